@@ -1,0 +1,3 @@
+# Several features side by side: write feature=hjorth+mfcc
+_target_: ictal.features.Combined
+parts: {}

@@ -1,0 +1,13 @@
+# Three entropies and two energies of each DWT detail band
+_target_: ictal.features.Dwt
+statistics: [sure, shannon, correntropy, teager, log_energy]
+threshold: 3.0  # µV, for sure and threshold
+lag: 1  # coefficients, for correntropy
+bandwidth: 1.0  # standard deviations, for correntropy
+wavelet: ${wavelet}
+level: ${oc.select:level,5}
+details: null  # how many of the deepest detail bands; null: all
+approximation: false
+window: ${oc.select:window,2}
+overlap: ${oc.select:overlap,0}
+aggregate: ${oc.select:aggregate,median}

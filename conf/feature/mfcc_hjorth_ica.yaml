@@ -1,0 +1,8 @@
+# MFCCs, Hjorth's parameters and the ICA feature
+defaults:
+  - mfcc@parts.mfcc
+  - hjorth@parts.hjorth
+  - ica@parts.ica
+  - _self_
+
+_target_: ictal.features.Combined

@@ -1,0 +1,11 @@
+# Kurtosis of each MODWT sub-band
+_target_: ictal.features.Modwt
+statistics: [kurt]
+wavelet: ${wavelet}
+level: ${oc.select:level,6}
+details: null  # how many of the deepest detail bands; null: all
+approximation: true
+window: ${oc.select:window,0.5}
+overlap: ${oc.select:overlap,50}
+aggregate: ${oc.select:aggregate,mean}
+taper: true  # Hann

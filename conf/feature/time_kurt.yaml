@@ -1,0 +1,7 @@
+# Kurtosis of the signal
+_target_: ictal.features.Time
+statistics: [kurt]
+window: ${oc.select:window,0.5}
+overlap: ${oc.select:overlap,50}
+aggregate: ${oc.select:aggregate,mean}
+taper: true  # Hann

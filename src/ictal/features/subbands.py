@@ -1,0 +1,152 @@
+"""Statistics of wavelet sub-bands."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ictal.errors import IctalError
+from ictal.features import settings, wavelets
+from ictal.features.frames import Frames
+from ictal.features.illustration import Illustration
+from ictal.features.summary import Summary
+
+_DEEPEST_LEVEL = 30
+_FEW_COEFFICIENTS = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subbands(Summary):
+    """Transforms each window, and keeps the deepest `details` bands (None: all of them)."""
+
+    level: int = 6
+    details: int | None = None
+    approximation: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settings.require_integer("level", self.level, 1, _DEEPEST_LEVEL)
+        if self.details is not None:
+            settings.require_integer("feature.details", self.details, 1)
+        settings.require_flag("feature.approximation", self.approximation)
+
+    @abstractmethod
+    def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        """D1, D2, ... and then the approximation."""
+
+    @abstractmethod
+    def _fewest_coefficients(self, length: int) -> int:
+        """The values in the shortest band of a window of `length` samples."""
+
+    def notes(self, sfreq: float, n_times: int) -> list[str]:
+        notes = super().notes(sfreq, n_times)
+        if self.details is not None and self.details > self.level:
+            notes.append(
+                f"feature.details={self.details} is more than level={self.level} gives, so all "
+                "the detail bands are used."
+            )
+        if (count := self._fewest_coefficients(self._length(sfreq, n_times))) < _FEW_COEFFICIENTS:
+            notes.append(
+                f"At level={self.level} the deepest band has {count} coefficients per window, so "
+                "its statistics say little. A longer window or a lower level gives more."
+            )
+        return notes
+
+    def illustrate(self, signal: np.ndarray, sfreq: float) -> Illustration:
+        bands = (band[0] for band in self._bands(signal[None]))
+        return Illustration(bands=dict(zip(self._kept().values(), bands, strict=True)))
+
+    def _kept(self) -> dict[int, str]:
+        """The bands in use, by their place in the transform."""
+        first = max(0, self.level - (self.details or self.level))
+        kept = {index: f"D{index + 1}" for index in range(first, self.level)}
+        return kept | {self.level: f"A{self.level}"} if self.approximation else kept
+
+    def _bands(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        kept = self._kept()
+        return (band for index, band in enumerate(self._transform(rows)) if index in kept)
+
+    def _transformed_length(self, sfreq: float, n_times: int) -> int:
+        return self._length(sfreq, n_times)
+
+    def _labels(self, sfreq: float, n_times: int) -> list[str]:
+        length = self._transformed_length(sfreq, n_times)
+        if 2**self.level > length:
+            raise IctalError(
+                f"level={self.level} is too deep: it needs {2**self.level} samples, and the "
+                f"transform gets {length} ({length / sfreq:.4g} s). Use "
+                f"level={length.bit_length() - 1} or less."
+            )
+        self._require_lag_within(self._fewest_coefficients(self._length(sfreq, n_times)))
+        return [f"{band}/{name}" for band in self._kept().values() for name in self.statistics]
+
+    def _measure(self, frames: Frames, sfreq: float) -> np.ndarray:
+        return frames.map(lambda windows: self._table(map(Frames.whole, self._bands(windows))))
+
+    def _table(self, bands: Iterator[Frames]) -> np.ndarray:
+        columns = [column for band in bands for column in self._summarise(band)]
+        return np.stack(columns, axis=1, dtype=np.float64)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orthogonal(Subbands):
+    """Sub-bands of any orthogonal `wavelet` in PyWavelets."""
+
+    wavelet: str = "db4"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if str(self.wavelet).startswith(("bior", "rbio", "dmey", "mor", "mexh", "gaus", "cmor")):
+            raise IctalError(
+                f"wavelet={self.wavelet} is not orthogonal. Use haar or one of the db, sym and "
+                "coif families, such as db4."
+            )
+        settings.require_choice("wavelet", self.wavelet, wavelets.FILTER_LENGTHS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dwt(Orthogonal):
+    """Statistics of each window's discrete wavelet transform: see `wavelets.dwt`."""
+
+    def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        return wavelets.dwt(rows, self.wavelet, self.level)
+
+    def _fewest_coefficients(self, length: int) -> int:
+        counts = [length]
+        for _ in range(self.level):
+            counts.append((counts[-1] + wavelets.FILTER_LENGTHS[self.wavelet] - 1) // 2)
+        return min(counts[1:])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Modwt(Orthogonal):
+    """Statistics of windows of the whole span's maximal overlap DWT: see `wavelets.modwt`.
+
+    The span is transformed first, because a deep level's filter is longer than a short window.
+    """
+
+    def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        return wavelets.modwt(rows, self.wavelet, self.level)
+
+    def _fewest_coefficients(self, length: int) -> int:
+        return length
+
+    def _transformed_length(self, sfreq: float, n_times: int) -> int:
+        return n_times
+
+    def _measure(self, frames: Frames, sfreq: float) -> np.ndarray:
+        return self._table(replace(frames, rows=band) for band in self._bands(frames.rows))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dtcwt(Subbands):
+    """Statistics of the magnitudes of each window's dual-tree transform: see `wavelets.dtcwt`."""
+
+    def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        for band in wavelets.dtcwt(rows, self.level):
+            pairs = band.view(np.complex128)  # the approximation's two trees too
+            yield np.sqrt(pairs.real**2 + pairs.imag**2)
+
+    def _fewest_coefficients(self, length: int) -> int:
+        return -(-length // 2**self.level)
