@@ -1,0 +1,2 @@
+# Train on the classes as they come
+_target_: ictal.learn.NoBalance

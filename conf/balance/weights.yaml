@@ -1,0 +1,2 @@
+# Weight every class equally in training
+_target_: ictal.learn.Weights

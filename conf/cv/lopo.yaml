@@ -1,0 +1,2 @@
+# Leave one patient out
+_target_: ictal.evaluate.LeaveOnePatientOut

@@ -1,0 +1,3 @@
+# Chance: ignores the features and always predicts one class
+_target_: ictal.learn.Dummy
+search: {}

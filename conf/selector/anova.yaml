@@ -1,0 +1,3 @@
+# The k features with the largest ANOVA F statistic
+_target_: ictal.learn.Anova
+k: 10

@@ -1,0 +1,66 @@
+"""Runs folds at once where that pays, with the same results as one after another."""
+
+import contextlib
+import functools
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+Caught = list[tuple[type[Warning], str]]
+
+# Seconds of remaining work from which each way repays its start-up.
+THREADS_FROM = 0.5
+PROCESSES_FROM = 8.0
+
+
+@contextlib.contextmanager
+def controlled() -> Iterator[Caught]:
+    """Holds BLAS and OpenMP to one thread, as sums depend on their count. Collects warnings."""
+    caught: Caught = []
+    with _thread_pools().limit(limits=1), warnings.catch_warnings(record=True) as records:
+        warnings.simplefilter("always", UserWarning)
+        yield caught
+        caught += [(record.category, str(record.message)) for record in records]
+
+
+def run_all(tasks: Sequence[Callable[[], T]], workers: int, threads: bool) -> Iterator[T]:
+    """The results in order; call it under `controlled`. The first task is timed to choose a way."""
+    start = time.perf_counter()
+    first, rest = tasks[0](), tasks[1:]
+    remaining = (time.perf_counter() - start) * len(rest)
+    yield first
+    workers = min(workers, len(rest))
+    if workers > 1 and remaining >= PROCESSES_FROM:
+        # Without memory-mapping, arrays are laid out in the workers as they are here.
+        pool = Parallel(workers, backend="loky", return_as="generator", max_nbytes=None)
+        for result, caught in pool(delayed(_in_process)(task) for task in rest):
+            for category, message in caught:
+                warnings.warn(message, category, stacklevel=1)
+            yield result
+    elif workers > 1 and remaining >= THREADS_FROM and threads:
+        with ThreadPoolExecutor(workers) as executor:
+            yield from executor.map(_in_thread, rest)
+    else:
+        yield from (task() for task in rest)
+
+
+def _in_process(task: Callable[[], T]) -> tuple[T, Caught]:
+    with controlled() as caught:
+        result = task()
+    return result, caught
+
+
+def _in_thread(task: Callable[[], T]) -> T:
+    with _thread_pools().select(user_api="openmp").limit(limits=1):  # This limit is per thread.
+        return task()
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()

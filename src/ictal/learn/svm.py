@@ -1,0 +1,88 @@
+"""Three solvers for support vector machines."""
+
+import warnings
+
+import numpy as np
+from sklearn import config_context
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.svm import SVC
+
+from ictal.learn.kernel_machine import KernelMachine
+
+# Up to here BLAS builds the whole kernel matrix faster than libsvm builds the rows it needs.
+_MOST_PRECOMPUTED = 3000
+
+
+class Svm(KernelMachine):
+    """The soft-margin SVM, by sequential minimal optimisation (libsvm)."""
+
+    def _solve(
+        self, X: np.ndarray, codes: np.ndarray, costs: np.ndarray, table: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        # Without a limit, a large C on a polynomial or linear kernel can run for hours.
+        solver = SVC(max_iter=20_000 + 50 * len(X))
+        if len(X) <= _MOST_PRECOMPUTED:
+            solver.kernel, inputs = "precomputed", self._gram(X, table)
+        else:
+            solver.kernel, inputs = self.kernel, X / self.scale_
+            solver.gamma, solver.degree = 1.0, self.degree
+            solver.coef0 = float(self.kernel == "poly")
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            solver.fit(inputs, codes, sample_weight=costs)
+
+        # libsvm packs the coefficients of a class against each of the others into rows.
+        coefficients = np.zeros((len(X), len(solver.intercept_)))
+        for column, (first, second) in enumerate(self._pairs()):
+            for own, row in ((first, second - 1), (second, first)):
+                members = codes[solver.support_] == own
+                coefficients[solver.support_[members], column] = solver.dual_coef_[row, members]
+        sign = 1 if self.n_classes_ == 2 else -1
+        return sign * coefficients, sign * solver.intercept_
+
+
+class LsSvm(KernelMachine):
+    """The least-squares SVM: solves [[0, 1'], [1, K + diag(1 / C)]] [b, a] = [0, y]."""
+
+    kernel_matrices = 3
+
+    def _solve_pair(
+        self, gram: np.ndarray, signs: np.ndarray, costs: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        gram[np.diag_indices_from(gram)] += 1 / costs
+        targets = np.column_stack([np.ones(len(signs)), signs])
+        try:
+            for_ones, for_signs = np.linalg.solve(gram, targets).T
+        except np.linalg.LinAlgError:  # 1 / C vanishes beside a huge polynomial kernel.
+            for_ones, for_signs = np.linalg.lstsq(gram, targets)[0].T
+        intercept = for_signs.sum() / for_ones.sum()
+        return for_signs - intercept * for_ones, intercept
+
+
+class QpSvm(KernelMachine):
+    """The dual problem of `Svm`, by a general interior-point QP solver (PIQP)."""
+
+    kernel_matrices = 6
+
+    def _solve_pair(
+        self, gram: np.ndarray, signs: np.ndarray, costs: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        import piqp
+
+        if self.kernel == "sigmoid":  # Indefinite, and the solver needs a convex problem.
+            values, vectors = np.linalg.eigh(gram)
+            gram = (vectors * np.maximum(values, 0)) @ vectors.T
+        solver = piqp.DenseSolver()
+        solver.settings.max_iter = 100
+        solver.setup(
+            P=gram.T,
+            c=-signs,
+            A=np.ones((1, len(signs)), order="F"),
+            b=np.zeros(1),
+            x_l=np.minimum(signs * costs, 0),
+            x_u=np.maximum(signs * costs, 0),
+        )
+        if solver.solve() != piqp.PIQP_SOLVED:
+            warnings.warn("The QP solver stopped early.", ConvergenceWarning, stacklevel=2)
+        # An interior point never reaches 0 exactly. The intercept is the multiplier of sum(x) = 0.
+        x = np.array(solver.result.x)
+        return np.where(abs(x) > 1e-9 * abs(x).max(), x, 0), float(solver.result.y[0])

@@ -1,0 +1,28 @@
+"""Simulated samples and features."""
+
+import numpy as np
+import pandas as pd
+
+
+def samples_of(patients, labels, **columns):
+    """Two samples per seizure and four per recording, within each patient."""
+    table = pd.DataFrame({"patient": patients, "label": labels}).astype(str)
+    position = table.groupby("patient").cumcount()
+    names = [f"s{i:05}" for i in range(len(table))]
+    table = table.assign(
+        sample=names,
+        signal=names,
+        recording=table["patient"] + "/r" + (position // 4).astype(str),
+        seizure=table["patient"] + "/z" + (position // 2).astype(str),
+        split="",
+    )
+    return table.assign(**columns)
+
+
+def cohort(patients=10, each=12, classes=("bckg", "seiz"), features=4, effect=1.5, seed=0):
+    """Every patient has every class, and feature i is raised in class i."""
+    codes = np.arange(patients * each) // 2 % len(classes)
+    values = np.random.default_rng(seed).normal(size=(len(codes), features))
+    values[np.arange(len(codes)), codes % features] += effect
+    names = np.repeat([f"p{i:02}" for i in range(patients)], each)
+    return values, samples_of(names, np.array(classes)[codes])
