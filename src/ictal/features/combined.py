@@ -7,7 +7,7 @@ import numpy as np
 
 from ictal.errors import IctalError
 from ictal.features.illustration import Illustration, illustrate
-from ictal.features.protocol import Feature, notes_of
+from ictal.features.protocol import Feature, checked_compute, notes_of
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Combined:
     def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
         # Copies, so that a part which works in place cannot change what the next one sees.
         parts = self.parts.values()
-        return np.column_stack([part.compute(signals.copy(), channels, sfreq) for part in parts])
+        return np.hstack([checked_compute(part, signals.copy(), channels, sfreq) for part in parts])
 
     def notes(self, sfreq: float, n_times: int) -> list[str]:
         return [note for part in self.parts.values() for note in notes_of(part, sfreq, n_times)]

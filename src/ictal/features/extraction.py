@@ -11,7 +11,7 @@ import numpy as np
 
 from ictal.cache import Cache, Entry, code_version, fingerprint
 from ictal.errors import IctalError
-from ictal.features.protocol import Feature, notes_of
+from ictal.features.protocol import Feature, checked_compute, notes_of
 from ictal.progress import track
 
 if TYPE_CHECKING:
@@ -57,7 +57,8 @@ def _names(feature: Feature, data: Data) -> list[str]:
             f"feature: {kind} is not a feature. Give it `names` and `compute` methods."
         )
     shortest, longest = int(data.samples["n_times"].min()), int(data.samples["n_times"].max())
-    names = list(feature.names(data.channels, data.sfreq, shortest))
+    given = feature.names(data.channels, data.sfreq, shortest)
+    names = list(given) if isinstance(given, Iterable) else []
     if not names or not all(isinstance(name, str) for name in names):
         raise IctalError(f"feature: {kind}.names must return a list with a string per column.")
     name, count = Counter(names).most_common(1)[0]
@@ -85,13 +86,7 @@ def _build(feature: Feature, data: Data) -> Entry:
     values = np.empty((len(data.samples), len(names)))
     done = 0
     for batch in _batches(track(data.signals(), "Extracting features", len(values))):
-        result = np.asarray(feature.compute(batch, data.channels, data.sfreq))
-        if result.shape != (len(batch), len(names)) or result.dtype.kind not in "biuf":
-            raise IctalError(
-                f"feature: {kind}.compute returned {result.dtype} of shape {result.shape}. It must "
-                f"return real numbers of shape {len(batch), len(names)}: a row per span and a "
-                "column per name."
-            )
+        result = checked_compute(feature, batch, data.channels, data.sfreq)
         if len(bad := np.argwhere(~np.isfinite(result))):
             row, column = bad[0]
             raise IctalError(

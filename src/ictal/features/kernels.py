@@ -98,6 +98,34 @@ def circular_filters(
 
 
 @compiled
+def decimating_filters(
+    rows: np.ndarray,
+    low: tuple[float, ...],
+    high: tuple[float, ...],
+    smooth: np.ndarray,
+    detail: np.ndarray,
+) -> None:
+    """One level of the DWT, on rows that are mirrored at both ends."""
+    n, count = rows.shape[1], smooth.shape[1]
+    taps = len(low)
+    source = (np.arange(2 * count + taps - 2) - (taps - 2)) % (2 * n)
+    source = np.minimum(source, 2 * n - 1 - source)
+    even, odd = np.empty(len(source) // 2), np.empty(len(source) // 2)
+    for row in range(len(rows)):
+        for t in range(len(even)):
+            even[t] = rows[row, uint64(source[2 * t])]
+            odd[t] = rows[row, uint64(source[2 * t + 1])]
+        for t in range(count):
+            slow = fast = 0.0
+            for pair in range(taps // 2):
+                at = uint64(t + taps // 2 - 1 - pair)
+                slow += low[2 * pair] * odd[at] + low[2 * pair + 1] * even[at]
+                fast += high[2 * pair] * odd[at] + high[2 * pair + 1] * even[at]
+            smooth[row, t] = slow
+            detail[row, t] = fast
+
+
+@compiled
 def mean_gaussian_of_pairs(rows: np.ndarray, out: np.ndarray) -> None:
     """The mean of exp(-(x[i] - x[j])^2 / 2) over all i and j, in time linear in the length.
 

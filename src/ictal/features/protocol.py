@@ -5,6 +5,8 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from ictal.errors import IctalError
+
 
 @runtime_checkable
 class Feature(Protocol):
@@ -21,6 +23,25 @@ class Feature(Protocol):
     def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
         """(spans, channels, times) in µV -> (spans, features)."""
         ...
+
+
+def checked_compute(
+    feature: Feature, signals: np.ndarray, channels: Sequence[str], sfreq: float
+) -> np.ndarray:
+    """`feature.compute`, held to the shape that its names promise."""
+    shape = len(signals), len(feature.names(channels, sfreq, signals.shape[-1]))
+    result = feature.compute(signals, channels, sfreq)
+    try:
+        result = np.asarray(result)
+    except ValueError:  # rows of differing length
+        result = np.asarray(result, object)
+    if result.shape != shape or result.dtype.kind not in "biuf":
+        raise IctalError(
+            f"feature: {type(feature).__name__}.compute returned {result.dtype} of shape "
+            f"{result.shape}. It must return real numbers of shape {shape}: a row per span and a "
+            "column per name."
+        )
+    return result
 
 
 def notes_of(feature: Feature, sfreq: float, n_times: int) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ictal.errors import IctalError
+from ictal.errors import IctalError, suggest
 from ictal.features import settings, wavelets
 from ictal.features.frames import Frames
 from ictal.features.illustration import Illustration
@@ -14,6 +14,7 @@ from ictal.features.summary import Summary
 
 _DEEPEST_LEVEL = 30
 _FEW_COEFFICIENTS = 4
+_NOT_ORTHOGONAL = ("bior", "rbio", "dmey", "morl", "mexh", "gaus", "cgau", "cmor", "shan", "fbsp")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,12 +98,13 @@ class Orthogonal(Subbands):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if str(self.wavelet).startswith(("bior", "rbio", "dmey", "mor", "mexh", "gaus", "cmor")):
-            raise IctalError(
-                f"wavelet={self.wavelet} is not orthogonal. Use haar or one of the db, sym and "
-                "coif families, such as db4."
-            )
-        settings.require_choice("wavelet", self.wavelet, wavelets.FILTER_LENGTHS)
+        name = str(self.wavelet)
+        if name not in wavelets.FILTER_LENGTHS:
+            cause = "not orthogonal" if name.startswith(_NOT_ORTHOGONAL) else "unknown"
+            fix = suggest(name, wavelets.FILTER_LENGTHS)
+            if not fix.endswith("?") or cause != "unknown":
+                fix = "Use haar, db1 to db38, sym2 to sym20 or coif1 to coif17."
+            raise IctalError(f"wavelet={name} is {cause}. {fix}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +117,7 @@ class Dwt(Orthogonal):
     def _fewest_coefficients(self, length: int) -> int:
         counts = [length]
         for _ in range(self.level):
-            counts.append((counts[-1] + wavelets.FILTER_LENGTHS[self.wavelet] - 1) // 2)
+            counts.append(wavelets.dwt_length(counts[-1], self.wavelet))
         return min(counts[1:])
 
 

@@ -61,13 +61,21 @@ def modwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
 
 
 def dwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
-    """Mallat's decimated transform with symmetric extension, as in `pywt.wavedec`."""
-    import pywt
+    """Mallat's decimated transform with symmetric extension, equal to `pywt.wavedec`."""
+    from ictal.features import kernels
 
+    low, high = _filters(wavelet, 1.0)
     for _ in range(level):
-        rows, detail = pywt.dwt(rows, wavelet)
+        smooth, detail = np.empty((2, len(rows), dwt_length(rows.shape[1], wavelet)))
+        kernels.decimating_filters(rows, low, high, smooth, detail)
+        rows = smooth
         yield detail
     yield rows
+
+
+def dwt_length(length: int, wavelet: str) -> int:
+    """The coefficients in each half of one level of the DWT."""
+    return (length + FILTER_LENGTHS[wavelet] - 1) // 2
 
 
 def dtcwt(rows: np.ndarray, level: int) -> Iterator[np.ndarray]:

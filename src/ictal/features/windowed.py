@@ -32,7 +32,7 @@ class Windowed:
 
     def _length(self, sfreq: float, n_times: int) -> int:
         """The samples in a window."""
-        length = n_times if self.window is None else round(self.window * sfreq)
+        length = n_times if self.window is None else round(min(self.window * sfreq, n_times + 1))
         if length > n_times:
             raise IctalError(
                 f"window={self.window:g} is longer than a span of {n_times / sfreq:.4g} s. Give "
