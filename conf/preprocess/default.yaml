@@ -1,0 +1,8 @@
+# No filter, at the dataset's own rate
+_target_: ictal.data.Preprocess
+sfreq: auto  # Hz; auto: the dataset's own default; null: never resample
+highpass: null  # Hz, the lower edge of a zero-phase Butterworth filter
+lowpass: null  # Hz, its upper edge
+order: 4
+notch: null  # Hz
+reference: null  # average, or an electrode such as CZ

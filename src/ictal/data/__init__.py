@@ -1,0 +1,29 @@
+"""Corpora and recordings, read into labelled and preprocessed spans."""
+
+from ictal.data.bonn import Bonn
+from ictal.data.corpus import Corpus, Dataset, Span
+from ictal.data.formats import open_recording
+from ictal.data.loading import load
+from ictal.data.manifest import Manifest
+from ictal.data.montage import available_channels
+from ictal.data.preprocess import Preprocess
+from ictal.data.reading import read_span
+from ictal.data.recording import Recording, from_array, from_raw
+from ictal.data.signals import Data
+
+__all__ = [
+    "Bonn",
+    "Corpus",
+    "Data",
+    "Dataset",
+    "Manifest",
+    "Preprocess",
+    "Recording",
+    "Span",
+    "available_channels",
+    "from_array",
+    "from_raw",
+    "load",
+    "open_recording",
+    "read_span",
+]

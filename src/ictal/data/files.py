@@ -1,0 +1,41 @@
+"""Finding a corpus's files, and noticing when they change."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from ictal.data.messages import blaming
+
+
+def is_hidden(name: str) -> bool:
+    return (name.startswith(".") and name not in (".", "..")) or name == "__MACOSX"
+
+
+def walk(folder: str | Path, suffixes: tuple[str, ...]) -> list[str]:
+    """The files below `folder` that end in one of `suffixes`, in any case. Links are followed."""
+    return sorted(_walk(os.fspath(folder), suffixes, {os.path.realpath(folder)}))
+
+
+def _walk(folder: str, suffixes: tuple[str, ...], followed: set[str]) -> Iterator[str]:
+    with blaming(folder), os.scandir(folder) as listing:
+        entries = sorted(listing, key=lambda entry: entry.name)
+    for entry in entries:
+        if is_hidden(entry.name) or entry.name == "lost+found":
+            continue
+        if not entry.is_dir():
+            if entry.name.lower().endswith(suffixes):
+                yield entry.path
+        elif not entry.is_symlink():
+            yield from _walk(entry.path, suffixes, followed)
+        elif (target := os.path.realpath(entry.path)) not in followed:
+            followed.add(target)
+            yield from _walk(entry.path, suffixes, followed)
+
+
+def stamp(path: str | Path) -> tuple[int, int, int] | None:
+    """Changes whenever the file does: the change time cannot be set back by a copy."""
+    try:
+        status = os.stat(path)  # noqa: PTH116 (a Path for each file would double the time)
+    except (OSError, ValueError):
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns

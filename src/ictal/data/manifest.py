@@ -1,0 +1,169 @@
+"""A lab's own recordings, listed in a table."""
+
+import os
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+
+from ictal.cache import Cache
+from ictal.data.channels import canonical
+from ictal.data.corpus import Corpus, Index, Span, given_root
+from ictal.data.files import stamp
+from ictal.data.formats import with_companions
+from ictal.data.messages import blaming, counted, some
+from ictal.data.settings import check_choice, check_number
+from ictal.data.tables import Table, at_line, read_table
+from ictal.data.text import Numbers
+from ictal.data.units import check_unit
+from ictal.errors import IctalError
+
+_REQUIRED = ("path", "label")
+_NEVER_EMPTY = (*_REQUIRED, "patient", "split", "channel")
+_COLUMNS = (*_NEVER_EMPTY, "recording", "seizure", "start", "stop", "sfreq", "unit")
+_ALIASES = {
+    **dict.fromkeys(("file", "filename", "file_name", "file_path", "filepath"), "path"),
+    **dict.fromkeys(("patient_id", "subject", "subject_id", "participant_id"), "patient"),
+    **dict.fromkeys(("start_time", "start_s", "start_(s)", "onset"), "start"),
+    **dict.fromkeys(("stop_time", "stop_s", "stop_(s)", "end", "end_time"), "stop"),
+    **dict.fromkeys(("fs", "sfreq_(hz)", "sampling_rate"), "sfreq"),
+    "recording_id": "recording",
+    "class": "label",
+}
+_SPLITS = {"train": "train", "dev": "dev", "eval": "eval", "test": "eval"}
+_LINES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Manifest(Corpus):
+    root: str | Path | None = None
+
+    def locate(self, cache: Cache) -> Path:
+        table = given_root(self.root, "MANIFEST_ROOT")
+        if table is None or table.is_dir():
+            raise IctalError(
+                "dataset.root must name a table (CSV, TSV or xlsx) with the columns path and "
+                "label" + (f", but {table} is a folder." if table else ".")
+            )
+        return table
+
+    def files(self, root: Path) -> list[str]:
+        with blaming(root):
+            cells = {row["path"] for _, row in read_table(root, _REQUIRED, _ALIASES).rows}
+        return [str(root), *with_companions(_resolve(root, cell) for cell in cells if cell)]
+
+    def index(self, root: Path, files: list[str]) -> Index:
+        with blaming(root):
+            table = read_table(root, _REQUIRED, _ALIASES)
+            notes = table.notes + _check_columns(table)
+            if "channel" in table.columns and self.channels:
+                raise IctalError("it has a channel column, so dataset.channels must be null.")
+            notes += _unify(table, "label") + _unify(table, "patient") + _lookalikes(table)
+            return Index(root.stem, _spans(table, root), notes=notes)
+
+
+def _resolve(table: Path, cell: str) -> str:
+    path = os.path.normpath(os.path.join(table.parent, cell.replace("\\", "/")))  # noqa: PTH118
+    if stamp(path) is not None:
+        return path
+    if cell.startswith("~/"):
+        return str(Path(cell).expanduser())
+    # Windows ignores case, and macOS stores accents as separate characters.
+    found = Path("/")
+    for part in Path(path).parts:
+        if stamp(found / part) is None:
+            siblings = found.glob("*") if stamp(found) else ()
+            matches = [other.name for other in siblings if _fold(other.name) == _fold(part)]
+            if len(matches) != 1:
+                return path
+            part = matches[0]
+        found /= part
+    return str(found)
+
+
+def _fold(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+
+
+def _check_columns(table: Table) -> list[str]:
+    absent = [name for name in _COLUMNS if name not in table.columns]
+    unused = [name for name in table.columns if name not in _COLUMNS]
+    for name in unused:
+        if meant := get_close_matches(name, absent, n=1, cutoff=0.8):
+            raise IctalError(f"the column {name} is not known. Did you mean {meant[0]}?")
+    if "duration" in unused and "start" in table.columns and "stop" in absent:
+        raise IctalError("it has start and duration. Give the end of each span in a column stop.")
+    return [f"The manifest's columns {some(unused, 8)} are not used."] if unused else []
+
+
+def _unify(table: Table, column: str) -> list[str]:
+    """Gives values that differ only in case or spacing their most frequent spelling."""
+    if column not in table.columns:
+        return []
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    for _, row in table.rows:
+        spellings[_fold(row[column])][row[column]] += 1
+    chosen = {key: max(seen, key=lambda s: (seen[s], s)) for key, seen in spellings.items()}
+    for _, row in table.rows:
+        row[column] = chosen[_fold(row[column])]
+    return [
+        f"The {column}s {some(map(repr, sorted(seen)))} are read as one, {chosen[key]!r}."
+        for key, seen in spellings.items()
+        if len(seen) > 1
+    ]
+
+
+def _lookalikes(table: Table) -> list[str]:
+    by_number = defaultdict(set)
+    for patient in {row.get("patient", "") for _, row in table.rows}:
+        by_number[re.sub(r"(?<!\d)0+(?=\d)", "", patient)].add(patient)
+    pairs = sorted(" and ".join(sorted(ids)) for ids in by_number.values() if len(ids) > 1)
+    return [f"The patients {some(pairs, 3)} are kept apart, as typed."] if pairs else []
+
+
+def _spans(table: Table, root: Path) -> list[Span]:
+    numbers = table.numbers("start", "stop", "sfreq")
+    spans, faults = [], []
+    for line, row in table.rows:
+        try:
+            with at_line(line):
+                spans.append(_span(row, root, numbers))
+        except IctalError as error:
+            faults.append(str(error))
+    if len(faults) > 1:
+        shown = [f"{counted(len(faults), 'row')} must be mended:", *faults[:_LINES_SHOWN]]
+        raise IctalError("\n  ".join(shown + ["..."] * (len(faults) > _LINES_SHOWN)))
+    if faults or not spans:
+        raise IctalError(faults[0] if faults else "it has no rows under its header.")
+    return spans
+
+
+def _span(row: dict[str, str], root: Path, numbers: Numbers) -> Span:
+    for column in _NEVER_EMPTY:
+        if row.get(column) == "":
+            raise IctalError(f"the {column} cell is empty. Fill it in, in every row.")
+    start = numbers.seconds(row["start"], "start") if row.get("start") else 0.0
+    stop = numbers.seconds(row["stop"], "stop") if row.get("stop") else None
+    sfreq = numbers.number(row["sfreq"], "sfreq") if row.get("sfreq") else None
+    check_number("start", start, zero=True)
+    check_number("sfreq", sfreq, optional=True)
+    check_unit("unit", row.get("unit") or None)
+    if stop is not None and stop <= start:
+        raise IctalError(f"stop ({stop:g} s) must come after start ({start:g} s).")
+    if "split" in row:
+        check_choice("split", row["split"].lower(), _SPLITS)
+    return Span(
+        _resolve(root, row["path"]),
+        row["label"],
+        patient=row.get("patient", ""),
+        start=start,
+        stop=stop,
+        recording=row.get("recording", ""),
+        seizure=row.get("seizure", ""),
+        split=_SPLITS.get(row.get("split", "").lower(), ""),
+        channel=canonical(row["channel"]) if "channel" in row else None,
+        sfreq=sfreq,
+        unit=row.get("unit") or None,
+    )

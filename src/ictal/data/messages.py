@@ -1,0 +1,54 @@
+"""Phrases that errors and notes share."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+
+from ictal.errors import IctalError
+
+
+class FileError(IctalError):
+    """A fault of one file, which `dataset.on_error=skip` can pass over."""
+
+    def __init__(self, file: str, reason: str) -> None:
+        super().__init__(file, reason)
+        self.file, self.reason = file, reason
+
+    def __str__(self) -> str:
+        return f"{self.file}: {self.reason}"
+
+
+@contextlib.contextmanager
+def blaming(file: object) -> Iterator[None]:
+    """Puts the name of the file in front of whatever goes wrong inside."""
+    try:
+        yield
+    except FileError:
+        raise
+    except IctalError as error:
+        raise FileError(str(file), str(error)) from None
+    except FileNotFoundError:
+        raise FileError(str(file), "there is no such file.") from None
+    except OSError as error:
+        raise FileError(str(file), f"it cannot be read ({error.strerror or error}).") from None
+
+
+@contextlib.contextmanager
+def parsing(form: str) -> Iterator[None]:
+    """Around another library's parser, which answers damage with errors of any type."""
+    try:
+        yield
+    except IctalError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise IctalError(f"it cannot be read as {form} ({cause}).") from None
+
+
+def some(names: Iterable[object], limit: int = 5) -> str:
+    listed = [str(name) for name in names]
+    rest = f" and {len(listed) - limit} more" if len(listed) > limit else ""
+    return ", ".join(listed[:limit]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,121 @@
+"""Filtering and resampling: the settings, the margin they need, and their application."""
+
+import functools
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ictal.data.settings import check_count, check_number
+from ictal.errors import IctalError
+
+AUTO = "auto"
+_NOTCH_QUALITY = 30.0
+_TIME_CONSTANTS = 8.0  # of margin, which leaves e^-8 of a filter's transient
+_SINC_LOBES = 10  # on each side, as in scipy.signal.resample_poly
+
+
+@dataclass(frozen=True)
+class Preprocess:
+    """Re-referencing, a zero-phase Butterworth filter, a notch, then polyphase resampling."""
+
+    sfreq: float | str | None = AUTO
+    highpass: float | None = None
+    lowpass: float | None = None
+    order: int = 4
+    notch: float | None = None
+    reference: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.sfreq != AUTO:
+            check_number("preprocess.sfreq", self.sfreq, optional=True)
+        if isinstance(self.sfreq, int | float) and not 1 <= self.sfreq <= 100_000:
+            raise IctalError(f"preprocess.sfreq={self.sfreq} must be from 1 to 100000 Hz.")
+        for key, value in self._frequencies().items():
+            check_number(f"preprocess.{key}", value)
+        check_count("preprocess.order", self.order, 1, 16)
+        if self.highpass and self.lowpass and self.highpass >= self.lowpass:
+            raise IctalError(
+                f"preprocess.highpass={self.highpass} must be below "
+                f"preprocess.lowpass={self.lowpass}: they are the edges of the band that is kept."
+            )
+        if self.reference is not None and not (isinstance(self.reference, str) and self.reference):
+            raise IctalError(
+                f"preprocess.reference={self.reference} must be average, an electrode, or null."
+            )
+
+    def _frequencies(self) -> dict[str, float]:
+        named = {"highpass": self.highpass, "lowpass": self.lowpass, "notch": self.notch}
+        return {key: value for key, value in named.items() if value is not None}
+
+    def check_rate(self, source: float) -> None:
+        for key, value in self._frequencies().items():
+            if value >= source / 2:
+                raise IctalError(
+                    f"preprocess.{key}={value} must be below half the sampling rate, "
+                    f"which is {source:g} Hz."
+                )
+
+    def margin(self, source: float, target: float) -> int:
+        """The samples to read on each side of a span, so that it shows no edge effects."""
+        seconds = 0.0 if source == target else (_SINC_LOBES + 1) / min(source, target)
+        if edges := [edge for edge in (self.highpass, self.lowpass) if edge]:
+            slowest = min(edges[0], source / 2 - edges[-1])
+            if len(edges) == 2:
+                slowest *= (edges[1] - edges[0]) / (edges[1] + edges[0])
+            decay = 2 * math.pi * slowest * math.sin(math.pi / (2 * self.order))
+            seconds += _TIME_CONSTANTS / decay
+        if self.notch:
+            seconds += _TIME_CONSTANTS * _NOTCH_QUALITY / (math.pi * self.notch)
+        return math.ceil(seconds * source)
+
+    def apply(self, values: np.ndarray, source: float, target: float) -> np.ndarray:
+        """(channels, times) at the rate `source`, filtered and brought to `target`."""
+        if self._frequencies():
+            from scipy.signal import sosfiltfilt
+
+            for sections in _filters(self, source):
+                too_short = values.shape[1] <= 3 * (2 * len(sections) + 1)
+                values = sosfiltfilt(sections, values, padlen=0 if too_short else None)
+        up, down = ratio(source, target)
+        if up == down:
+            return values
+        from scipy.signal import resample_poly
+
+        # The phases of the filter differ slightly in gain, which would turn an offset into a tone.
+        offset = values.mean(axis=1, keepdims=True)
+        window = _sinc(max(up, down))
+        return resample_poly(values - offset, up, down, 1, window, padtype="edge") + offset
+
+
+@functools.cache
+def ratio(source: float, target: float) -> tuple[int, int]:
+    """Up and down factors: exact for the usual rates, within a millionth or so for 173.61 Hz."""
+    fraction = Fraction(min(source, target) / max(source, target)).limit_denominator(4096)
+    if not fraction:
+        raise IctalError(f"its rate of {source:g} Hz is too far from {target:g} Hz to resample.")
+    small, large = fraction.as_integer_ratio()
+    return (small, large) if target < source else (large, small)
+
+
+@functools.cache
+def _sinc(factor: int) -> np.ndarray:
+    from scipy.signal import firwin
+
+    return firwin(2 * _SINC_LOBES * factor + 1, 1 / factor, window=("kaiser", 5.0))
+
+
+@functools.cache
+def _filters(settings: Preprocess, sfreq: float) -> list[np.ndarray]:
+    from scipy.signal import butter, iirnotch
+
+    low, high = settings.highpass, settings.lowpass
+    filters = []
+    if low or high:
+        kind = "bandpass" if low and high else "highpass" if low else "lowpass"
+        edges = [low, high] if low and high else low or high
+        filters.append(butter(settings.order, edges, kind, fs=sfreq, output="sos"))
+    if settings.notch:
+        filters.append(np.concatenate(iirnotch(settings.notch, _NOTCH_QUALITY, sfreq))[None])
+    return filters

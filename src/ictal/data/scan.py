@@ -1,0 +1,106 @@
+"""Reads every span once, to check it and to fingerprint its content."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ictal.data.corpus import Index, Span
+from ictal.data.messages import counted, some
+from ictal.data.naming import file_names, sample_ids, with_groups
+from ictal.data.preprocess import Preprocess
+from ictal.data.reading import Excerpt, read_excerpt
+from ictal.data.survey import by_file, open_span
+from ictal.data.units import microvolts_per
+from ictal.progress import track
+
+_PLAUSIBLE_MICROVOLTS = (0.5, 5000.0)  # standard deviation of a file's median channel
+
+
+@dataclass
+class Scan:
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    simulated: bool = False
+
+
+def context_hash(excerpt: Excerpt) -> str:
+    """Covers all that the preprocessed span depends on in the file, margins included."""
+    digest = hashlib.sha256()
+    for piece in excerpt.pieces:
+        digest.update(repr((piece.sfreq, piece.span, piece.lead, excerpt.n_times)).encode())
+        digest.update(piece.values.data)
+    return digest.hexdigest()[:24]
+
+
+def _signal_hash(excerpt: Excerpt) -> str:
+    digest = hashlib.sha256()
+    for piece in excerpt.pieces:
+        # Single precision hides the rounding that a change of unit leaves.
+        digest.update(np.ascontiguousarray(piece.values[:, piece.span], np.float32).data)
+    return digest.hexdigest()[:24]
+
+
+def scan(index: Index, channels: Sequence[str], preprocess: Preprocess) -> Scan:
+    """One row for each span of the sound files. The others go to `index.problems`."""
+    result = Scan()
+    found: list[tuple[Span, dict[str, Any]]] = []
+    doubts = defaultdict(list)
+    runs = [run for run in by_file(index.spans) if run[0].file not in index.problems]
+    for run in track(runs, "Checking signals", len(runs)):
+        with index.trying(run[0].file):
+            recording = open_span(run[0])
+            amplitudes, units = [], set()
+            for span in run:
+                stop = recording.duration if span.stop is None else span.stop
+                wanted = [span.channel] if span.channel else channels
+                excerpt = read_excerpt(recording, wanted, span.start, stop, preprocess)
+                found.append((replace(span, stop=stop), _facts(excerpt)))
+                piece = excerpt.pieces[-1]
+                amplitudes += [row[piece.span].std() for row in piece.values]
+                units |= excerpt.units
+            result.simulated |= recording.simulated
+            if doubt := _doubt_about_unit(units, amplitudes):
+                doubts[doubt].append(Path(recording.name).name)
+    index.notes += [
+        f"{doubt}, in {counted(len(files), 'file')} ({some(files, 3)}). If the values are in "
+        "another unit, set dataset.unit to V, mV or uV."
+        for doubt, files in doubts.items()
+    ]
+    found = [(span, facts) for span, facts in found if span.file not in index.problems]
+    names = file_names({span.file for span, _ in found})
+    found.sort(key=lambda pair: _position(pair[0], names))
+    spans = with_groups([span for span, _ in found], names)
+    for sample, span, (_, facts) in zip(sample_ids(spans, names), spans, found, strict=True):
+        times = {"start": float(span.start), "stop": float(span.stop or 0)}
+        result.rows.append(vars(span) | times | facts | {"sample": sample, "path": str(span.path)})
+    return result
+
+
+def _position(span: Span, names: dict[str, str]) -> tuple:
+    return names[span.file], span.start, span.stop, span.channel or "", span.label
+
+
+def _facts(excerpt: Excerpt) -> dict[str, Any]:
+    return {
+        "signal": _signal_hash(excerpt),
+        "context": context_hash(excerpt),
+        "source_sfreq": excerpt.pieces[-1].sfreq,
+        "n_times": excerpt.n_times,
+        "flat_channels": int(excerpt.flat.sum()),
+    }
+
+
+def _doubt_about_unit(units: set[str], amplitudes: list[float]) -> str | None:
+    if unknown := sorted(unit for unit in units if microvolts_per(unit) is None):
+        return f"The unit {unknown[0]!r} is not known and was read as microvolts"
+    low, high = _PLAUSIBLE_MICROVOLTS
+    live = [amplitude for amplitude in amplitudes if amplitude > 1e-11]
+    if live and np.median(live) < low:
+        return f"The amplitude is implausibly small for EEG, under {low:g} µV"
+    if live and np.median(live) > high:
+        return f"The amplitude is implausibly large for EEG, over {high:g} µV"
+    return None
