@@ -63,7 +63,8 @@ class Survey:
     def choices(self) -> tuple[str, ...]:
         """The montage, where each sample is one channel out of it."""
         named = {canonical(span.channel) for span in self.index.spans if span.channel}
-        return tuple(self.index.channels or in_order(named)) if named else ()
+        stated = self.corpus.channels or self.index.channels
+        return tuple(stated or in_order(named)) if named else ()
 
     def coverage(self) -> Counter[str]:
         """The number of files that hold each EEG channel."""

@@ -1,0 +1,11 @@
+# Seizure detection on a BIDS dataset, with SzCORE or plain events
+_target_: ictal.data.Bids
+root: null  # the folder with sub-*/; null: $BIDS_ROOT
+events: null  # the event types that are seizures; null: sz, sz_*, seiz, seizure, ictal
+channels: null  # null: the EEG channels that the files share
+duration: 4.0  # seconds in a sample
+per_seizure: 5  # the most samples cut from one seizure
+gap: 30.0  # the least seconds between background and any seizure
+seed: 0  # draws the background
+unit: null  # uV, mV or V, in place of what the files say
+on_error: stop  # or skip: go on without damaged files

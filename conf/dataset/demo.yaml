@@ -1,0 +1,10 @@
+# A small simulated corpus in the layout of TUSZ; nothing to download
+_target_: ictal.data.Demo
+task: onset3  # or type4, type7, detect
+only_sfreq: null  # keep only the recordings at this rate, in Hz
+channels: null  # null: the task's own, from the TCP montage
+duration: 4.0  # onset3, detect: seconds in a sample
+per_seizure: 5  # detect: the most samples cut from one seizure
+gap: 30.0  # type4, detect: the least seconds between background and any seizure
+seed: 0  # type4, detect: draws the background
+on_error: stop  # or skip: go on without damaged files

@@ -1,0 +1,130 @@
+"""BIDS datasets with SzCORE or plain events, for seizure detection."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ictal.cache import Cache
+from ictal.data.corpus import Index, as_names, given_root
+from ictal.data.detection import DETECT, AnnotatedCorpus
+from ictal.data.events import Annotated, Mark, checked_mark, origin
+from ictal.data.files import walk
+from ictal.data.formats import open_recording, with_companions
+from ictal.data.messages import blaming, some
+from ictal.data.tables import at_line, read_table
+from ictal.errors import IctalError
+from ictal.progress import track
+
+_EVENTS = "_events.tsv"
+_RECORDINGS = tuple(
+    f"_{kind}.{suffix}" for kind in ("eeg", "ieeg") for suffix in ("edf", "bdf", "vhdr", "set")
+)
+_KIND_COLUMNS = ("eventtype", "event_type", "trial_type", "value")
+_MISSING = ("", "n/a")
+_SEIZURE = re.compile(r"sz([_-].*)?|seiz|seizure|ictal")
+_BACKGROUND = ("bckg", "background", "interictal", "baseline", "non-seizure", "nonseizure")
+
+
+@dataclass(frozen=True)
+class Bids(AnnotatedCorpus):
+    root: str | Path | None = None
+    events: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.events is not None:
+            names = as_names("dataset.events", self.events)
+            object.__setattr__(self, "events", tuple(name.strip().lower() for name in names))
+
+    def locate(self, cache: Cache) -> Path:
+        root = given_root(self.root, "BIDS_ROOT")
+        if root is None:
+            raise IctalError(
+                "dataset=bids has no corpus. Set BIDS_ROOT or dataset.root to the folder that "
+                "holds sub-*."
+            )
+        return root
+
+    def files(self, root: Path) -> list[str]:
+        top = len(str(root))
+        return with_companions(
+            file
+            for file in walk(root, (_EVENTS, *_RECORDINGS))
+            if not re.search(r"[/\\](derivatives|sourcedata)[/\\]", file[top:])
+        )
+
+    def index(self, root: Path, files: list[str]) -> Index:
+        index = Index(DETECT)
+        signals = [file for file in files if file.lower().endswith(_RECORDINGS)]
+        if not signals:
+            raise IctalError(f"dataset.root: there are no recordings (*_eeg.edf) under {root}.")
+        tables = {f[: -len(_EVENTS)]: f for f in files if f.lower().endswith(_EVENTS)}
+        recordings = []
+        seen: Counter[str] = Counter()
+        for file in track(signals, "Reading annotations", len(signals)):
+            with index.trying(file):
+                table = tables.get(file.rpartition("_")[0])
+                subject = re.match(r"sub-[^_]+", Path(file).name, re.I)
+                if subject is None:
+                    raise IctalError("its name does not start with sub-, so it has no patient.")
+                if table is None:
+                    raise IctalError(f"it has no annotation file beside it (*{_EVENTS}).")
+                with blaming(table):
+                    seizures, others = self._classify(read_events(Path(table)))
+                seen.update(mark.kind for mark in seizures + others)
+                source = origin(file, subject[0])
+                recordings.append(Annotated.of(source, open_recording(file), seizures, others))
+        for stem in tables.keys() - {file.rpartition("_")[0] for file in signals}:
+            if Path(stem).parent.name.lower() in ("eeg", "ieeg"):
+                index.problems[tables[stem]] = "its recording is missing."
+        index.notes += self._check_kinds(seen, damaged=bool(index.problems))
+        self.add_detection_spans(index, recordings)
+        return index
+
+    def _is_seizure(self, kind: str) -> bool:
+        return kind in self.events if self.events else _SEIZURE.fullmatch(kind) is not None
+
+    def _classify(self, marks: list[Mark]) -> tuple[list[Mark], list[Mark]]:
+        seizures = [mark for mark in marks if self._is_seizure(mark.kind)]
+        if instant := next((mark for mark in seizures if mark.stop == mark.start), None):
+            raise IctalError(f"the seizure at {instant.start:g} s has no duration. Give it one.")
+        others = [m for m in marks if not self._is_seizure(m.kind) and m.kind not in _BACKGROUND]
+        return seizures, others
+
+    def _check_kinds(self, seen: Counter[str], damaged: bool) -> list[str]:
+        others = [f"{kind} ({n})" for kind, n in sorted(seen.items()) if not self._is_seizure(kind)]
+        if len(others) == len(seen) and not damaged:
+            raise IctalError(
+                f"No event is a seizure; the event types are {some(others, 12) or 'background'}. "
+                "Name those that are seizures in dataset.events."
+            )
+        notes = [
+            f"dataset.events: there is no {kind}." for kind in self.events or () if kind not in seen
+        ]
+        if others:
+            notes.append(
+                f"These events count as neither seizure nor background: {some(others, 12)}. "
+                "dataset.events names the seizures."
+            )
+        return notes
+
+
+def read_events(path: Path) -> list[Mark]:
+    table = read_table(path, ("onset", "duration"))
+    column = next((name for name in _KIND_COLUMNS if name in table.columns), None)
+    if column is None:
+        raise IctalError("it needs a column eventType or trial_type.")
+    numbers = table.numbers("onset", "duration")
+    marks = []
+    for line, row in table.rows:
+        with at_line(line):
+            if not row[column]:
+                raise IctalError(f"the {column} cell is empty.")
+            onset = numbers.seconds(row["onset"], "the onset")
+            is_instant = row["duration"].lower() in _MISSING
+            stop = onset + (0 if is_instant else numbers.seconds(row["duration"], "the duration"))
+            if stop >= 0 or stop < onset:  # BIDS allows events before the recording starts
+                marks.append(checked_mark(max(onset, 0.0), stop, row[column].lower()))
+    return marks
