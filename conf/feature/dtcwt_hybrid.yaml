@@ -1,7 +1,7 @@
 # Three entropies and two energies of each DTCWT detail band
 _target_: ictal.features.Dtcwt
 statistics: [sure, shannon, correntropy, teager, log_energy]
-threshold: 3.0  # µV, for sure and threshold
+threshold: 20.0  # µV, for sure and threshold
 lag: 1  # coefficients, for correntropy
 bandwidth: 1.0  # standard deviations, for correntropy
 level: ${oc.select:level,5}

@@ -51,7 +51,7 @@ BY_HAND = {  # of 1, -2, 4, -5, with the threshold at 3
 @pytest.mark.parametrize("name", STATISTICS)
 def test_each_statistic_equals_an_independent_value(name):
     if name in BY_HAND:
-        assert measure(name, [1, -2, 4, -5]) == pytest.approx(BY_HAND[name])
+        assert measure(name, [1, -2, 4, -5], threshold=3) == pytest.approx(BY_HAND[name])
     else:
         assert measure(name, X) == pytest.approx(ORACLES[name](X), rel=1e-11)
 

@@ -34,7 +34,7 @@ class Summary(Tapered):
     """A feature made of `statistics`, which `ictal.features.statistics` defines."""
 
     statistics: Sequence[str]
-    threshold: float = 3.0
+    threshold: float = 20.0
     lag: int = 1
     bandwidth: float = 1.0
 
