@@ -1,0 +1,1 @@
+"""From the command line to resolved settings. No Hydra config leaves this package."""

@@ -1,0 +1,139 @@
+"""One job's resolved config, and which parts of it the job uses."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from ictal.components import leaves
+from ictal.config.options import GROUPS
+from ictal.config.overrides import PATH_KEYS, Override
+from ictal.errors import IctalError
+from ictal.tracking.address import public_uri
+
+# Top-level keys that mean something only where an option refers to them.
+SHARED = ("window", "overlap", "level", "kernel", "wavelet", "aggregate")
+# Top-level keys that say how and where a job runs, not what it computes.
+RUNTIME = ("force", "workers", "diagnostics", "tracking", "cache")
+
+_REFERENCE = re.compile(r"\$\{(?:oc\.select:)?\s*(\w+)\s*[,.}]")
+
+
+@dataclass
+class Settings:
+    values: dict[str, Any]
+    choices: dict[str, str]  # the option of each group
+    overrides: list[Override]
+    sources: dict[str, str]  # dotted key -> the top-level key that it follows
+    unused: dict[str, str] = field(default_factory=dict)  # dotted key -> why, and the fix
+    notes: list[str] = field(default_factory=list)
+
+    def why_unused(self, key: str) -> str | None:
+        for unused, reason in self.unused.items():
+            if key == unused or key.startswith(f"{unused}."):
+                return reason
+        if key.partition(".")[0] in (*GROUPS, *RUNTIME, "seed") or "@" in key:
+            return None
+        followers = [path for path, source in self.sources.items() if source == key]
+        reasons = [self.why_unused(path) for path in followers]
+        if reasons:
+            return None if None in reasons else reasons[0]
+        if key == "kernel":
+            return (
+                f"model={self.choices['model']} does not follow `kernel`. Use model=svm "
+                "(or ls_svm, qp_svm), which does."
+            )
+        if key in SHARED:
+            return f"feature={self.choices['feature']} does not follow `{key}`. Leave it out."
+        return "no option refers to it. Leave it out."
+
+    def used(self) -> dict[str, Any]:
+        """Every setting that bears on the result, by dotted key, the headline ones first."""
+        parts = {
+            key: value
+            for group in GROUPS
+            for key, value in leaves(self.values.get(group) or {}, f"{group}.")
+            if not self.why_unused(key)
+        }
+        shared = {}
+        for name in SHARED:
+            followers = [key for key in parts if self.sources.get(key) == name]
+            distinct = {repr(parts[key]) for key in followers}
+            if len(distinct) == 1:
+                shared[name] = parts[followers[0]]
+                parts = {key: value for key, value in parts.items() if key not in followers}
+        return {**self.choices, **shared, "seed": self.values["seed"], **parts}
+
+    def as_yaml(self) -> str:
+        used = self.used()
+        shared = {name: used[name] for name in SHARED if name in used}
+        rest = {key: value for key, value in self.values.items() if key not in SHARED}
+        return OmegaConf.to_yaml({"choices": self.choices, **shared, **rest})
+
+
+def resolve(config: DictConfig, choices: dict[str, str], overrides: list[Override]) -> Settings:
+    written: Any = OmegaConf.to_container(config)
+    sources = {
+        key: match[1]
+        for key, value in leaves(written)
+        if isinstance(value, str) and (match := _REFERENCE.match(value))
+    }
+    try:
+        for key in PATH_KEYS:
+            if (path := OmegaConf.select(config, key)) not in (None, ""):
+                OmegaConf.update(config, key, str(Path(str(path)).expanduser().absolute()))
+        values: Any = OmegaConf.to_container(config, resolve=True)
+    except OmegaConfBaseException as error:
+        raise IctalError(
+            f"{error.full_key}: {str(error).splitlines()[0]}. Set the key that it refers to, or "
+            "give a default, as in ${oc.select:level,6}."
+        ) from error
+    _check_runtime(values)
+    if uri := values["tracking"]["uri"]:
+        values["tracking"]["uri"] = public_uri(str(uri))
+    settings = Settings(values, choices, overrides, sources)
+    _mark_unwindowed(settings)
+    _mark_tuned(settings)
+    return settings
+
+
+def _check_runtime(values: dict[str, Any]) -> None:
+    if type(values["seed"]) is not int or not 0 <= values["seed"] < 2**32:
+        raise IctalError(f"seed={values['seed']} is not valid. Give a whole number from 0.")
+    workers = values["workers"]
+    if workers is not None and (type(workers) is not int or workers < 1):
+        raise IctalError(f"workers={workers} is not valid. Give a whole number from 1, or null.")
+    for key in ("force", "diagnostics"):
+        if not isinstance(values[key], bool):
+            raise IctalError(f"{key}={values[key]} is not valid. Give true or false.")
+    for key, example in (("tracking", "uri"), ("cache", "dir")):
+        if not isinstance(values[key], dict):
+            raise IctalError(f"{key} is a section. Set one of its keys, such as {key}.{example}.")
+
+
+def _mark_unwindowed(settings: Settings) -> None:
+    reason = "the feature takes the whole span as one window. Set window too, or leave it out."
+    for key, value in leaves(settings.values["feature"], "feature."):
+        if key.endswith(".window") and value is None:
+            for sibling in ("overlap", "aggregate"):
+                settings.unused[key.removesuffix("window") + sibling] = reason
+
+
+def _mark_tuned(settings: Settings) -> None:
+    """What the user set by hand leaves the search; what stays in it has no fixed value."""
+    if not settings.values.get("tuner"):
+        settings.unused["model.search"] = "tuner=none searches nothing. Choose a tuner."
+        return
+    search = settings.values["model"].get("search") or {}
+    typed = {override.key for override in settings.overrides}
+    for name in list(search):
+        key = f"model.{name}"
+        if key in typed or settings.sources.get(key) in typed:
+            del search[name]
+            settings.unused[f"model.search.{name}"] = f"{name} is set by hand. Keep one of the two."
+            settings.notes.append(f"{name} is set by hand, so the tuner leaves it alone.")
+        else:
+            settings.unused[key] = f"the tuner chooses {name}."
