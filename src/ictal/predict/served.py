@@ -1,0 +1,46 @@
+"""A model as MLflow calls it: a table with one recording per row."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ictal.data import from_array
+from ictal.errors import IctalError
+from ictal.predict.storage import load
+
+
+class Served:
+    def __init__(self, folder: Path) -> None:
+        # Whoever loads a model through MLflow already runs the code that it brings.
+        self._model = load(folder, trust_code=True)
+
+    def predict(self, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
+        tables = []
+        for row, request in enumerate(model_input.to_dict("records")):
+            if len({len(samples) for samples in request["signal"]}) != 1:
+                raise IctalError(
+                    f"Row {row}: signal needs one list per channel, all of one length."
+                )
+            signal = np.array([np.asarray(samples, float) for samples in request["signal"]])
+            recording = from_array(signal, list(request["channels"]), request["sfreq"])
+            recording.name = f"Row {row}"
+            start, stop = (None if pd.isna(t := request.get(k)) else t for k in ("start", "stop"))
+            for table in self._model.stream(recording, start, stop, None):
+                table.insert(0, "row", row)
+                tables.append(table)
+        if not tables:
+            raise IctalError("The request has no rows. Give one per recording.")
+        return pd.concat(tables, ignore_index=True)
+
+
+def example_request(description: dict[str, Any]) -> dict[str, Any]:
+    """The shortest request that the model takes, made of seeded noise."""
+    channels = description["channel_choices"][:1] or description["channels"]
+    n_times = int(np.ceil(description["shortest_span"] * description["sfreq"]))
+    noise = np.random.default_rng(0).normal(0, 20, (len(channels), n_times)).round(1)
+    return {
+        "columns": ["signal", "channels", "sfreq"],
+        "data": [[noise.tolist(), channels, float(description["sfreq"])]],
+    }

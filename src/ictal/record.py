@@ -1,0 +1,60 @@
+"""What is kept of a job, in plain values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+# Covers a run's tags and artifacts, and results that wait on disk to be logged.
+FORMAT_VERSION = 1
+
+PREDICTION_TEXT = ["sample", "patient", "recording", "seizure", "group", "label", "predicted"]
+
+
+@dataclass(frozen=True)
+class Run:
+    id: str
+    name: str
+    experiment: str
+    params: dict[str, str]
+    metrics: dict[str, float]
+    tags: dict[str, str]
+
+    @property
+    def leakage(self) -> str:
+        return self.tags["leakage"]
+
+    @property
+    def leaky(self) -> bool:
+        return self.leakage not in ("none", "unknown")
+
+    @property
+    def simulated(self) -> bool:
+        return self.tags["simulated"] == "true"
+
+    @property
+    def data(self) -> str:
+        return f"{self.params['dataset']} {self.tags['task']}"
+
+    @property
+    def protocol(self) -> str:
+        settings = [
+            f"{key.removeprefix('cv.')} {value}"
+            for key, value in sorted(self.params.items())
+            if key.startswith("cv.") and not key.startswith("cv.dataset.")
+        ]
+        return f"cv={self.params['cv']}" + (f" ({', '.join(settings)})" if settings else "")
+
+    @property
+    def contest(self) -> tuple[str, str, str]:
+        """Runs are ranked together only if this is equal. The digest covers the task's labels."""
+        return self.tags["data_digest"], self.protocol, self.leakage
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run with its `predictions.csv` and `data.json`."""
+
+    run: Run
+    predictions: pd.DataFrame
+    data: dict[str, Any]

@@ -1,0 +1,152 @@
+"""Wrapping a saved model as an MLflow model, and fetching one."""
+
+import functools
+import io
+import json
+import platform
+import shutil
+import tempfile
+import zipfile
+from importlib.metadata import version
+from pathlib import Path
+
+import mlflow.artifacts
+import mlflow.pyfunc
+import yaml
+from mlflow.entities import LoggedModelOutput
+from mlflow.models import Model, ModelSignature
+from mlflow.types import ColSpec, Schema
+from mlflow.types.schema import Array, DataType
+
+from ictal.errors import IctalError
+from ictal.predict.served import example_request
+from ictal.predict.storage import read_description
+from ictal.tracking.address import private_uri, public_uri
+from ictal.tracking.store import Store, StoreError
+
+_LOADER = "ictal_model_loader"
+_REQUIREMENTS = (
+    "mlflow numpy scipy pandas scikit-learn skops pywavelets numba hydra-core filelock platformdirs"
+)
+# What prediction needs of the package.
+_SHIPPED = ("*.py", "data/**/*.py", "features/**/*.py", "learn/**/*.py", "predict/**/*.py")
+
+
+def log_model(store: Store, experiment_id: str, run_id: str, saved: Path) -> str:
+    """Logs the folder that `predict.storage.save` wrote as the run's model. Returns its id."""
+    logged = store.client.create_logged_model(experiment_id, name="model", source_run_id=run_id)
+    model = Model(
+        artifact_path=logged.artifact_location,
+        run_id=run_id,
+        model_id=logged.model_id,
+        model_uuid=logged.model_id,
+    )
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(shutil.copytree(saved, Path(temporary, "model")))
+        _wrap(folder, model)
+        store.client.log_model_artifacts(logged.model_id, str(folder))
+    store.client.finalize_logged_model(logged.model_id, "READY")
+    store.client.log_outputs(run_id, [LoggedModelOutput(logged.model_id, 0)])
+    return str(logged.model_id)
+
+
+def download_model(model_uri: str, tracking_uri: str | None, folder: Path) -> Path:
+    if not model_uri.startswith(("models:/", "runs:/")):
+        raise IctalError(
+            f"{model_uri} is not a model. Give models:/NAME@champion, models:/NAME/VERSION, "
+            "runs:/RUN_ID/model or a model's folder."
+        )
+    store = Store(public_uri(tracking_uri))
+    uri = private_uri(store.uri)
+    try:
+        with store.errors():
+            path = mlflow.artifacts.download_artifacts(
+                model_uri, dst_path=str(folder), tracking_uri=uri, registry_uri=uri
+            )
+    except StoreError as error:
+        raise IctalError(
+            f"Cannot fetch {model_uri}. {error} `ictal register --name NAME` registers a model."
+        ) from None
+    return Path(path)
+
+
+def _wrap(folder: Path, model: Model) -> None:
+    description = read_description(folder)
+    code = folder / "code"
+    code.mkdir(exist_ok=True)
+    (code / "ictal.zip").write_bytes(_package_as_zip())
+    shutil.copyfile(Path(__file__).with_name("model_loader.py"), code / f"{_LOADER}.py")
+    _write_environment(folder, [*_pinned(), *description["requirements"]])
+
+    example = json.dumps(example_request(description))
+    (folder / "input_example.json").write_text(example)
+    (folder / "serving_input_example.json").write_text(f'{{"dataframe_split": {example}}}')
+    model.saved_input_example_info = {
+        "artifact_path": "input_example.json",
+        "serving_input_path": "serving_input_example.json",
+        "type": "dataframe",
+        "pandas_orient": "split",
+    }
+    model.signature = _signature(description["classes"])
+    model.metadata = {key: description[key] for key in ("format_version", "simulated", "leakage")}
+    mlflow.pyfunc.add_to_model(
+        model,
+        _LOADER,
+        data="data",
+        code="code",
+        conda_env="conda.yaml",
+        python_env="python_env.yaml",
+    )
+    model.save(str(folder / "MLmodel"))
+
+
+def _signature(classes: list[str]) -> ModelSignature:
+    inputs = [
+        ColSpec(Array(Array(DataType.double)), "signal"),
+        ColSpec(Array(DataType.string), "channels"),
+        ColSpec("double", "sfreq"),
+        ColSpec("double", "start", required=False),
+        ColSpec("double", "stop", required=False),
+    ]
+    outputs = [
+        ColSpec("long", "row"),
+        ColSpec("double", "start"),
+        ColSpec("double", "stop"),
+        ColSpec("string", "channel", required=False),
+        ColSpec("string", "predicted"),
+        *(ColSpec("double", f"score_{label}") for label in classes),
+    ]
+    return ModelSignature(Schema([*inputs]), Schema([*outputs]))
+
+
+def _write_environment(folder: Path, requirements: list[str]) -> None:
+    python = platform.python_version()
+    conda = {
+        "name": "ictal-model",
+        "channels": ["conda-forge"],
+        "dependencies": [f"python={python}", "pip", {"pip": requirements}],
+    }
+    venv = {
+        "python": python,
+        "build_dependencies": ["pip"],
+        "dependencies": ["-r requirements.txt"],
+    }
+    (folder / "requirements.txt").write_text("\n".join(requirements) + "\n")
+    (folder / "conda.yaml").write_text(yaml.safe_dump(conda))
+    (folder / "python_env.yaml").write_text(yaml.safe_dump(venv))
+
+
+@functools.cache
+def _pinned() -> list[str]:
+    return [f"{name}=={version(name)}" for name in _REQUIREMENTS.split()]
+
+
+@functools.cache
+def _package_as_zip() -> bytes:
+    package = Path(__file__).parents[1]
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as zipped:
+        for pattern in _SHIPPED:
+            for path in sorted(package.glob(pattern)):
+                zipped.write(path, path.relative_to(package.parent))
+    return archive.getvalue()

@@ -1,0 +1,53 @@
+"""A computed result as a folder, which waits on disk when the store is out of reach."""
+
+import json
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ictal.record import FORMAT_VERSION
+
+
+@dataclass(frozen=True)
+class Bundle:
+    folder: Path
+
+    @property
+    def artifacts(self) -> Path:
+        return self.folder / "artifacts"
+
+    @property
+    def model(self) -> Path:
+        return self.folder / "model"
+
+    def write(self, metrics: dict[str, list[float]], tags: dict[str, str]) -> None:
+        """Each metric is a list of values by step."""
+        record = {"format_version": FORMAT_VERSION, "metrics": metrics, "tags": tags}
+        (self.folder / "run.json").write_text(json.dumps(record))
+
+    def read(self) -> Any:
+        return json.loads((self.folder / "run.json").read_text())
+
+
+@dataclass(frozen=True)
+class Outbox:
+    folder: Path
+
+    def waiting(self, key: str) -> Bundle | None:
+        return Bundle(self.folder / key) if (self.folder / key).is_dir() else None
+
+    def keep(self, key: str, bundle: Bundle) -> Path:
+        """Only a whole copy ever gets the job's key as its name."""
+        if not self.waiting(key):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=self.folder) as partial:
+                shutil.copytree(bundle.folder, Path(partial, key))
+                Path(partial, key).rename(self.folder / key)
+        return self.folder / key
+
+    def discard(self, key: str) -> None:
+        if self.waiting(key):
+            with tempfile.TemporaryDirectory(dir=self.folder) as trash:
+                (self.folder / key).rename(Path(trash, key))

@@ -1,0 +1,135 @@
+"""Finding runs and reading them back."""
+
+import json
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ictal.errors import IctalError, suggest
+from ictal.progress import track
+from ictal.record import FORMAT_VERSION, PREDICTION_TEXT, Result, Run
+from ictal.spreadsheet import read_csv
+from ictal.tracking.runs import LATEST_SWEEP, user_tag
+from ictal.tracking.store import Store, StoreError
+
+PAGE_SIZE = 500
+
+
+@dataclass(frozen=True)
+class Selection:
+    """With nothing set, the user's latest sweep."""
+
+    runs: Sequence[str] = ()  # names, ids or the first characters of ids
+    experiment: str | None = None
+    sweep: str | None = None
+    filter: str | None = None  # in MLflow's search syntax
+
+
+def search(store: Store, experiment_ids: list[str], query: str = "") -> Iterator[Any]:
+    """MLflow's runs that ictal wrote, newest first, from every page."""
+    token = None
+    while experiment_ids:
+        page = store.client.search_runs(
+            experiment_ids, query, max_results=PAGE_SIZE, page_token=token
+        )
+        yield from (run for run in page if {"job", "format_version"} <= run.data.tags.keys())
+        if not (token := page.token):
+            return
+
+
+def as_record(run: Any, experiment: str) -> Run:
+    if int(run.data.tags["format_version"]) > FORMAT_VERSION:
+        raise IctalError(f"Run {run.info.run_id} was written by a later ictal. Upgrade to read it.")
+    data = run.data
+    return Run(run.info.run_id, run.info.run_name, experiment, data.params, data.metrics, data.tags)
+
+
+def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
+    """The finished runs, oldest first, and notes on those that were left out."""
+    with store.errors():
+        experiments = _experiments(store, selection.experiment)
+        sweep = selection.sweep
+        if not (sweep or selection.runs or selection.experiment or selection.filter):
+            sweep = _latest_sweep(experiments)
+        names = {experiment.experiment_id: experiment.name for experiment in experiments}
+        query = selection.filter or ""
+        if sweep and not query and sweep.replace("-", "").isalnum():
+            query = f"tags.`sweep.{sweep}` = 'member'"
+        found = list(search(store, list(names), query))
+    if sweep:
+        found = [run for run in found if f"sweep.{sweep}" in run.data.tags]
+    if selection.runs:
+        found = list({r.info.run_id: r for w in selection.runs for r in _named(found, w)}.values())
+    finished = [run for run in found if run.info.status == "FINISHED"]
+    if not finished:
+        where = f"sweep {sweep}" if sweep else "the selection"
+        raise IctalError(
+            f"No finished run in {where} ({len(found)} unfinished). Run a sweep, or select other "
+            "runs with --experiment or --filter."
+        )
+    notes = []
+    done = {run.data.tags["job"] for run in finished}
+    if missing := {run.data.tags["job"] for run in found} - done:
+        notes.append(f"Left out: {len(missing)} job(s) that failed or have not finished.")
+    if not selection.runs and len(done) < len(finished):
+        notes.append(f"Left out: {len(finished) - len(done)} earlier run(s) of a repeated job.")
+        finished = list({run.data.tags["job"]: run for run in reversed(finished)}.values())
+    finished.sort(key=lambda run: (run.info.start_time, run.info.run_id))
+    return [as_record(run, names[run.info.experiment_id]) for run in finished], notes
+
+
+def load(store: Store, runs: list[Run]) -> list[Result]:
+    results = []
+    with tempfile.TemporaryDirectory() as folder:
+        for run in track(runs, "Reading predictions", len(runs)):
+            try:
+                with store.errors():
+                    table, data = (
+                        Path(store.client.download_artifacts(run.id, name, folder))
+                        for name in ("predictions.csv", "data.json")
+                    )
+                predictions = read_csv(table, PREDICTION_TEXT)
+                results.append(Result(run, predictions, json.loads(data.read_bytes())))
+            except (StoreError, ValueError, KeyError) as error:
+                raise IctalError(
+                    f"Cannot read the artifacts of run {run.id} ({run.name}): {error} Restore "
+                    "mlruns/ to where it was written, or repeat the run with force=true."
+                ) from None
+    return results
+
+
+def _experiments(store: Store, name: str | None) -> list[Any]:
+    page = store.client.search_experiments()
+    experiments = list(page)
+    while page.token:
+        page = store.client.search_experiments(page_token=page.token)
+        experiments += page
+    known = [experiment.name for experiment in experiments]
+    if name is not None and name not in known:
+        raise IctalError(f"There is no experiment {name!r}. {suggest(name, known)}")
+    return [experiment for experiment in experiments if name in (None, experiment.name)]
+
+
+def _latest_sweep(experiments: list[Any]) -> str:
+    marks = [
+        (key == user_tag(), sweep)
+        for experiment in experiments
+        for key, sweep in experiment.tags.items()
+        if key.startswith(LATEST_SWEEP)
+    ]
+    if not marks:
+        raise IctalError("The store holds no sweep yet. Run one with `python -m run`.")
+    return str(max(marks)[1])
+
+
+def _named(runs: list[Any], wanted: str) -> list[Any]:
+    matches = [
+        run
+        for run in runs
+        if run.info.run_name == wanted or (len(wanted) >= 6 and run.info.run_id.startswith(wanted))
+    ]
+    if not matches:
+        raise IctalError(f"There is no run with the id or name {wanted!r}. See `ictal compare`.")
+    return matches
