@@ -1,0 +1,60 @@
+"""The model card of a registered version, in Markdown."""
+
+from ictal.report.contests import leakage_in_words
+from ictal.report.markup import markdown_table, markdown_text
+from ictal.report.ranking import Contest, Entry, interval
+
+_SCORES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
+_PIPELINE = (
+    "preprocess",
+    "feature",
+    "window",
+    "overlap",
+    "level",
+    "selector",
+    "model",
+    "kernel",
+    "tuner",
+)
+_LONGEST = 4900  # MLflow keeps 5,000 characters of a description
+
+
+def model_card(entry: Entry, contest: Contest) -> str:
+    run, data = entry.run, entry.result.data
+    total = data["total"]
+    patients = f"{total['patients']} patients" if total["patients"] else "unknown patients"
+    classes = ", ".join(f"{name} ({n['samples']})" for name, n in data["classes"].items())
+    pipeline = ", ".join(f"{key}={run.params[key]}" for key in _PIPELINE if key in run.params)
+    scores = [
+        ["MCC (95 % interval)", *(name.replace("_", " ") for name in _SCORES)],
+        [
+            f"{entry.mcc[0]:.3f} ({interval(entry.mcc)})",
+            *(f"{run.metrics[name]:.3f}" for name in _SCORES),
+        ],
+    ]
+    limits = [
+        "The scores hold for spans cut and labelled as in this dataset. Other hospitals, recorders "
+        "and whole recordings, where seizures are rare, can score far lower.",
+        "Each span is given one of the classes above, even if none fits.",
+        "The model stores no signal, but may store feature values of training samples.",
+        *data["notes"],
+    ]
+    if run.leakage != "none":
+        limits.insert(0, "The scores do not show how the model does on new patients.")
+    sections = {
+        "Data": markdown_text(
+            f"{'SIMULATED data, ' * run.simulated}{run.data}: {total['samples']} samples from "
+            f"{total['recordings']} recordings of {patients}, at {data['sfreq']:g} Hz. Classes: "
+            f"{classes[:600]}. Channels: {', '.join(data['channels'])[:600]}. "
+            f"Digest {run.tags['data_digest']}."
+        ),
+        "Protocol": markdown_text(
+            f"{pipeline}. Scored by {run.protocol}; {leakage_in_words(run)}. Then refitted on all "
+            f"the data. Run {run.id}, made by: {run.tags['command']}"
+        ),
+        "Scores": markdown_table(scores) + f"\n\n{contest.correction}" * (entry.rank == 1),
+        "Limits": "\n".join(f"- {markdown_text(limit)}" for limit in limits),
+    }
+    card = "**A research tool, not a medical device. Do not use it for diagnosis or care.**"
+    card += "".join(f"\n\n### {title}\n\n{text.strip()}" for title, text in sections.items())
+    return card if len(card) <= _LONGEST else f"{card[:_LONGEST]}… (see the run's data.json)"

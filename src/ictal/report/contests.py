@@ -1,0 +1,109 @@
+"""Which runs may be ranked together, how they differ, and what a leak adds."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ictal.record import Run
+
+_LEAKS = {
+    "none": "patients held out",
+    "unknown": "no patient ids, so a patient may be on both sides",
+    "patients": "LEAKY: patients on both sides",
+    "tuning": "LEAKY: tuned on the test folds",
+    "patients,tuning": "LEAKY: patients on both sides, and tuned on the test folds",
+}
+
+
+@dataclass(frozen=True)
+class Gap:
+    """One pipeline on one dataset, scored with more leakage and with less."""
+
+    pipeline: str
+    leaky: Run
+    stricter: Run
+
+    @property
+    def size(self) -> float:
+        return self.leaky.metrics["mcc"] - self.stricter.metrics["mcc"]
+
+    def __str__(self) -> str:
+        return (
+            f"{self.pipeline}: MCC {self.leaky.metrics['mcc']:.3f} with {conditions(self.leaky)}, "
+            f"{self.stricter.metrics['mcc']:.3f} with {conditions(self.stricter)}; the gap is "
+            f"{self.size:+.3f}."
+        )
+
+
+def heading(run: Run) -> str:
+    data = f"{run.data} (SIMULATED DATA)" if run.simulated else run.data
+    return f"{data}, {run.protocol}, {leakage_in_words(run)}"
+
+
+def leakage_in_words(run: Run) -> str:
+    return _LEAKS[run.leakage]
+
+
+def conditions(run: Run) -> str:
+    return f"cv={run.params['cv']} (leakage: {run.leakage})"
+
+
+def split_into_contests(runs: Sequence[Run]) -> list[list[Run]]:
+    """Each ranked by MCC. Honest contests come before leaky ones, real before simulated."""
+    contests = defaultdict(list)
+    for run in sorted(runs, key=lambda run: (-run.metrics["mcc"], run.name)):
+        contests[run.contest].append(run)
+    return sorted(
+        contests.values(), key=lambda c: (c[0].leaky, c[0].simulated, -len(c), heading(c[0]))
+    )
+
+
+def differing_settings(runs: Sequence[Run]) -> list[str]:
+    """Leaves out a setting that differs only because the option that owns it does."""
+    seen = defaultdict(set)
+    for run in runs:
+        for key, value in run.params.items():
+            owner = run.params.get(key.partition(".")[0]) if "." in key else None
+            seen[key, owner].add(value)
+    keys = {key for (key, _), values in seen.items() if len(values) > 1}
+    if len({run.params.get("experiment") for run in runs}) > 1:
+        keys.add("experiment")
+    order = ["experiment", "feature", "selector", "model", "tuner", "window", "overlap", "level"]
+    return sorted(
+        (key for key in keys if not key.endswith("dataset.root")),
+        key=lambda key: (order.index(key) if key in order else len(order), "." in key, key),
+    )
+
+
+def label(run: Run, keys: Sequence[str]) -> str:
+    settings = " ".join(f"{key}={run.params[key]}" for key in keys if key in run.params)
+    if settings:
+        return settings
+    return " ".join(
+        f"{key}={run.params[key]}"
+        for key in (["experiment"] if "experiment" in run.params else ["feature", "model"])
+    )
+
+
+def leakage_gaps(runs: Sequence[Run]) -> list[Gap]:
+    """Largest first."""
+
+    def is_pipeline(key: str) -> bool:
+        return key.partition(".")[0] != "cv" and key not in ("tuner.nested", "dataset.root")
+
+    def leaks(run: Run) -> set[str]:
+        return set(run.leakage.split(",")) if run.leaky else set()
+
+    alike = defaultdict(list)
+    for run in runs:
+        pipeline = frozenset(item for item in run.params.items() if is_pipeline(item[0]))
+        alike[run.tags["data_digest"], pipeline].append(run)
+    keys = [key for key in differing_settings(runs) if is_pipeline(key)]
+    gaps = [
+        Gap(label(leaky, keys), leaky, stricter)
+        for group in alike.values()
+        for leaky in group
+        for stricter in group
+        if leaks(stricter) < leaks(leaky)
+    ]
+    return sorted(gaps, key=lambda gap: -gap.size)

@@ -1,0 +1,53 @@
+"""Text and tables for the terminal, Markdown and LaTeX. Users' text stays text in each."""
+
+import re
+
+Rows = list[list[str]]  # the header first
+
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: f"{{{character}}}" for character in "[]*"},  # each means something after \\
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def text_table(rows: Rows) -> str:
+    cells = [["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)) for row in cells)
+    return "\n".join(f"  {line}".rstrip() for line in lines)
+
+
+def markdown_text(text: str) -> str:
+    """Uses entities, which work in every dialect."""
+    marks = r"[&<>\[\]*`|\\~$]|(?<![^\W_])_|_(?![^\W_])"
+    return re.sub(marks, lambda match: f"&#{ord(match[0])};", " ".join(text.split()))
+
+
+def markdown_table(rows: Rows) -> str:
+    header, *body = [f"| {' | '.join(map(markdown_text, row))} |" for row in rows]
+    return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
+
+
+def latex_text(text: str) -> str:
+    return " ".join(text.split()).translate(str.maketrans(_LATEX))
+
+
+def latex_table(caption: str, rows: Rows) -> str:
+    header, *body = [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
+    return "\n".join(
+        [
+            r"\begin{table}[h]",
+            r"\centering\small",
+            rf"\caption{{{latex_text(caption)}}}",
+            rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}",
+            *(r"\hline", header, r"\hline", *body, r"\hline"),
+            r"\end{tabular}",
+            r"\end{table}",
+        ]
+    )

@@ -1,0 +1,121 @@
+"""A ranking as one HTML page that needs nothing else."""
+
+import itertools
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ictal import __version__
+from ictal.evaluate import metrics, per_group_scores, roc_curves
+from ictal.report.canvas import colour
+from ictal.report.contests import conditions, leakage_in_words
+from ictal.report.ranking import Contest, Entry, Ranking, interval
+
+_DETAILED_RUNS = 6
+_MOST_HEAT_MAPS = 4
+_NATURAL_PAIRS = (("window", "overlap"), ("level", "kernel"), ("feature", "model"))
+_ROC_POINTS = 200
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    row_key: str
+    column_key: str
+    rows: list[str]
+    columns: list[str]
+    cells: dict[tuple[str, str], float]
+    is_best_of_several: bool
+
+
+def render(ranking: Ranking) -> str:
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    entries = [entry for contest in ranking.contests for entry in contest.entries]
+    return templates.get_template("report.html").render(
+        ranking=ranking,
+        sections=[_section(contest) for contest in ranking.contests],
+        entries=entries,
+        presets=[
+            (entry, preset)
+            for entry in entries
+            if "published" in (preset := json.loads(entry.run.tags.get("preset", "{}")))
+        ],
+        version=__version__,
+        today=date.today(),
+        colour=colour,
+        conditions=conditions,
+        interval=interval,
+        leakage_in_words=leakage_in_words,
+    )
+
+
+def _section(contest: Contest) -> dict[str, Any]:
+    patients = None
+    if contest.unit == "patients":
+        predictions = contest.leader.result.predictions
+        table = per_group_scores(predictions)
+        table["single_class"] = table["group"].map(
+            predictions.groupby("group")["label"].nunique() == 1
+        )
+        patients = table.sort_values("accuracy", kind="stable").to_dict("records")
+    return {
+        "contest": contest,
+        # The left end of the axis on which intervals are drawn.
+        "floor": min(0.0, *(entry.mcc[1] for entry in contest.entries)),
+        "heat_maps": _heat_maps(contest),
+        "details": [_details(entry) for entry in contest.entries[:_DETAILED_RUNS]],
+        "patients": patients,
+    }
+
+
+def _details(entry: Entry) -> dict[str, Any]:
+    scores = metrics(entry.result.predictions)
+    curves = []
+    for label, (fpr, tpr, auc) in roc_curves(entry.result.predictions).items():
+        kept = np.unique(np.linspace(0, len(fpr) - 1, _ROC_POINTS).round().astype(int))
+        points = " ".join(f"{100 * fpr[i]:.1f},{100 * (1 - tpr[i]):.1f}" for i in kept)
+        curves.append({"label": label, "auc": auc, "points": points})
+    return {
+        "entry": entry,
+        "classes": list(scores.confusion.index),
+        "confusion": scores.confusion.to_numpy().tolist(),
+        "per_class": scores.per_class,
+        "curves": curves,
+    }
+
+
+def _heat_maps(contest: Contest) -> list[HeatMap]:
+    keys = contest.settings
+    natural = [pair for pair in _NATURAL_PAIRS if set(pair) <= set(keys)]
+    others = [p for p in itertools.combinations(keys, 2) if set(p) not in map(set, natural)]
+    maps = []
+    for row_key, column_key in [*natural, *others]:
+        scores = defaultdict(list)
+        for entry in contest.entries:
+            params = entry.run.params
+            scores[params.get(row_key, "–"), params.get(column_key, "–")].append(entry.mcc[0])
+        rows, columns = (sorted(set(side), key=_by_value) for side in zip(*scores, strict=True))
+        # Settings that only ever change together would give a diagonal, not a map.
+        if len(scores) > max(len(rows), len(columns)):
+            best = {cell: max(values) for cell, values in scores.items()}
+            several = len(scores) < len(contest.entries)
+            maps.append(HeatMap(row_key, column_key, rows, columns, best, several))
+    return maps[:_MOST_HEAT_MAPS]
+
+
+def _by_value(text: str) -> tuple[float, str]:
+    try:
+        return float(text), text
+    except ValueError:
+        return float("inf"), text

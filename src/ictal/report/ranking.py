@@ -1,0 +1,133 @@
+"""From stored predictions to a decision."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ictal.evaluate import compare_predictions
+from ictal.record import Result, Run
+from ictal.report.contests import (
+    Gap,
+    differing_settings,
+    heading,
+    label,
+    leakage_gaps,
+    leakage_in_words,
+    split_into_contests,
+)
+
+Estimate = tuple[float, float, float]  # a value and its 95 % interval
+
+
+@dataclass(frozen=True)
+class Entry:
+    result: Result
+    rank: int
+    label: str
+    mcc: Estimate
+    behind: Estimate  # the leader's MCC minus this one's, paired
+    p_holm: float
+    tied: bool
+
+    @property
+    def run(self) -> Run:
+        return self.result.run
+
+    @property
+    def verdict(self) -> str:
+        return "best" if self.rank == 1 else "cannot be told apart" if self.tied else "worse"
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Runs on the same data by the same protocol, best first."""
+
+    entries: list[Entry]
+    settings: list[str]  # those that differ
+    corrected: Estimate  # the winner's MCC, corrected for having been chosen
+    n_groups: int
+    unit: str  # what was resampled
+
+    @property
+    def leader(self) -> Entry:
+        return self.entries[0]
+
+    @property
+    def heading(self) -> str:
+        return heading(self.leader.run)
+
+    @property
+    def conclusion(self) -> str:
+        run, others = self.leader.run, len(self.entries) - 1
+        data = f"simulated data ({run.data})" if run.simulated else run.data
+        place = f"On {data} ({leakage_in_words(run)})"
+        score = f"MCC {self.leader.mcc[0]:.2f} ({interval(self.leader.mcc, 2)})"
+        if not others:
+            return f"{place}, {self.leader.label} scores {score}."
+        tied = sum(entry.tied for entry in self.entries[1:])
+        if others == 1:
+            rest = "but the other run cannot" if tied else "and the other run can"
+        elif tied == others:
+            rest = f"but none of the other {others} runs can"
+        elif tied:
+            rest = f"but {tied} of the other {others} runs cannot"
+        else:
+            rest = f"and all {others} other runs can"
+        return f"{place}, {self.leader.label} leads with {score}, {rest} be told apart from it."
+
+    @property
+    def correction(self) -> str:
+        if len(self.entries) == 1:
+            return ""
+        return (
+            f"The best of {len(self.entries)} runs is optimistic. Corrected for that choice, "
+            f"expect MCC {self.corrected[0]:.3f} ({interval(self.corrected)})."
+        )
+
+    @property
+    def method(self) -> str:
+        paired = " Differences are paired; p has Holm's correction." * (len(self.entries) > 1)
+        return f"Intervals are 95 %, resampling {self.n_groups} {self.unit}.{paired}"
+
+
+@dataclass(frozen=True)
+class Ranking:
+    contests: list[Contest]
+    gaps: list[Gap]
+    notes: list[str]
+
+
+def interval(estimate: Estimate, digits: int = 3) -> str:
+    return f"{estimate[1]:.{digits}f} to {estimate[2]:.{digits}f}"
+
+
+def rank(results: Sequence[Result], notes: Sequence[str] = ()) -> Ranking:
+    by_id = {result.run.id: result for result in results}
+    runs = [result.run for result in results]
+    contests = [_contest([by_id[run.id] for run in group]) for group in split_into_contests(runs)]
+    if len(contests) > 1:
+        notes = [
+            *notes,
+            f"The runs differ in data, task or protocol, so there are {len(contests)} separate "
+            "rankings.",
+        ]
+    return Ranking(contests, leakage_gaps(runs), list(notes))
+
+
+def _contest(results: list[Result]) -> Contest:
+    found = compare_predictions([result.predictions for result in results])
+    settings = differing_settings([result.run for result in results])
+    order = sorted(range(len(results)), key=lambda i: (i != found.leader, -found.mcc[i]))
+    entries = []
+    for place, i in enumerate(order, 1):
+        run = results[i].run
+        # The run's own interval, so that it reads the same here as in MLflow.
+        mcc = float(found.mcc[i]), run.metrics["mcc_ci_low"], run.metrics["mcc_ci_high"]
+        behind = found.difference[i], found.difference_low[i], found.difference_high[i]
+        p, tied = float(found.p_holm[i]), bool(found.tied[i])
+        entries.append(Entry(results[i], place, label(run, settings), mcc, behind, p, tied))
+    table = results[0].predictions
+    units = (
+        name for name in ("patient", "recording", "seizure") if table[name].equals(table["group"])
+    )
+    corrected = found.corrected_mcc, found.corrected_low, found.corrected_high
+    return Contest(entries, settings, corrected, found.n_groups, f"{next(units, 'sample')}s")
