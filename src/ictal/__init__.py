@@ -1,3 +1,20 @@
 """Experiments on classifying epileptic seizures in EEG."""
 
+from typing import TYPE_CHECKING, Any
+
+from ictal.errors import IctalError
+
+if TYPE_CHECKING:
+    from ictal.api import extract_features, load_model, load_results, run
+
 __version__ = "0.1.0"
+__all__ = ["IctalError", "extract_features", "load_model", "load_results", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # Late, so that `ictal --help` stays quick.
+    if name in __all__:
+        import importlib
+
+        return getattr(importlib.import_module("ictal.api"), name)
+    raise AttributeError(f"module 'ictal' has no attribute {name!r}")

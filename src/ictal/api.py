@@ -1,0 +1,120 @@
+"""The Python API. Overrides are the strings that `python -m run` takes."""
+
+import logging
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ictal.errors import IctalError
+from ictal.record import Run
+
+if TYPE_CHECKING:
+    from ictal.job import Parts
+    from ictal.predict.model import Model
+
+log = logging.getLogger(__name__)
+
+_SAMPLE_COLUMNS = ["sample", "patient", "recording", "seizure", "label"]
+
+
+def run(*overrides: str) -> pd.DataFrame:
+    """Runs a job or a sweep in this process, logs it, and returns its rows of `load_results`.
+
+    If jobs fail, the others still run, and `IctalError` is raised at the end.
+    """
+    from ictal.config.composer import Composer
+    from ictal.sweep import execution, planning
+
+    if hydra := [word for word in overrides if word.lstrip("+~").startswith(("hydra.", "hydra/"))]:
+        raise IctalError(
+            f"{hydra[0]}: Hydra's launchers and folders work on the command line only."
+        )
+    jobs = Composer().jobs(overrides, multirun=True)
+    sweep = planning.plan(jobs)
+    _warn(sweep.notes)
+    store = execution.open_store(sweep)
+    outcomes, todo = execution.resume(store, sweep)
+    execution.close_abandoned(store, sweep, todo)
+    outcomes += [execution.execute(ticket, sweep.workers) for ticket in todo]
+    _warn(note for outcome in outcomes for note in outcome.notes)
+    if failures := [f"{outcome.name}: {outcome.error}" for outcome in outcomes if outcome.error]:
+        raise IctalError("\n".join([f"{len(failures)} of {len(outcomes)} jobs failed.", *failures]))
+    return _as_table([outcome.run for outcome in outcomes if outcome.run])
+
+
+def extract_features(*overrides: str) -> pd.DataFrame:
+    """A row per sample: its ids, its label, whether it is `simulated`, then the features."""
+    from ictal import features
+
+    parts = single_job(overrides, ("dataset", "preprocess", "feature"))
+    data = parts.load_data()
+    _warn([*parts.settings.notes, *data.notes, *features.check(parts.feature, data)])
+    table = features.extract(parts.feature, data, parts.cache)
+    about = data.samples[_SAMPLE_COLUMNS].assign(simulated=data.simulated)
+    return pd.concat([about, pd.DataFrame(table.values, columns=table.names)], axis=1)
+
+
+def load_results(
+    experiment: str | None = None,
+    *,
+    sweep: str | None = None,
+    filter: str | None = None,
+    tracking_uri: str | None = None,
+) -> pd.DataFrame:
+    """A row per finished run, with its settings and metrics. By default, of the latest sweep."""
+    from ictal.tracking.address import public_uri
+    from ictal.tracking.queries import Selection, select
+    from ictal.tracking.store import Store
+
+    runs, notes = select(Store(public_uri(tracking_uri)), Selection((), experiment, sweep, filter))
+    _warn(notes)
+    return _as_table(runs)
+
+
+def load_model(
+    model: str | Path, *, tracking_uri: str | None = None, trust_code: bool = False
+) -> "Model":
+    """`model` is `models:/NAME@champion`, `runs:/RUN_ID/model` or a model's folder."""
+    from ictal.predict.storage import load
+
+    if Path(model).is_dir():
+        return load(Path(model), trust_code=trust_code)
+    from ictal.tracking.models import download_model
+
+    with tempfile.TemporaryDirectory() as folder:
+        return load(download_model(str(model), tracking_uri, Path(folder)), trust_code=trust_code)
+
+
+def single_job(overrides: Sequence[str], groups: Sequence[str]) -> "Parts":
+    """For commands that use only some `groups` of one job. Not public."""
+    from ictal.config.composer import Composer
+    from ictal.config.options import GROUPS
+    from ictal.sweep.planning import assemble_all
+
+    jobs = Composer().jobs(overrides, multirun=True)
+    if len(jobs) > 1:
+        swept = next(override.key for override in jobs[0].overrides if override.swept)
+        raise IctalError(f"{swept} has several values, but this takes one. Only runs are swept.")
+    idle = {*GROUPS, "kernel", "force", "workers", "tracking"} - {*groups, "experiment"}
+    if keys := [o.key for o in jobs[0].overrides if o.key.partition(".")[0] in idle]:
+        jobs[0].notes.append(f"These have no effect here: {', '.join(keys)}.")
+    return assemble_all(jobs)[0]
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        log.warning("%s", note)
+
+
+def _as_table(runs: list[Run]) -> pd.DataFrame:
+    def row(run: Run) -> dict[str, Any]:
+        tags = {key: run.tags[key] for key in ("task", "data_digest", "leakage", "command")}
+        about = {"run_id": run.id, "name": run.name, "simulated": run.simulated, **tags}
+        scores = {key: value for key, value in run.metrics.items() if key != "fold_mcc"}
+        return about | dict(sorted(run.params.items())) | dict(sorted(scores.items()))
+
+    table = pd.DataFrame(map(row, runs))
+    return table.sort_values(["mcc", "name"], ascending=[False, True], ignore_index=True)

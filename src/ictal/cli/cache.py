@@ -1,0 +1,20 @@
+"""`ictal cache`."""
+
+from argparse import Namespace
+
+from ictal.cache import Cache
+from ictal.report.markup import text_table
+
+
+def cache(arguments: Namespace) -> None:
+    store = Cache(arguments.dir)
+    usage = store.usage()
+    total = sum(size for _, size in usage.values())
+    if arguments.clear or arguments.action == "clear":
+        store.clear()
+        print(f"Cleared {total / 1e6:,.1f} MB from {store.directory}.")
+        return
+    print(f"{store.directory}: {total / 1e6:,.1f} MB")
+    if usage:
+        rows = [[kind, str(files), f"{size / 1e6:,.1f}"] for kind, (files, size) in usage.items()]
+        print(text_table([["kind", "files", "MB"], *rows]))

@@ -1,0 +1,73 @@
+"""Messages and progress go to standard error; results go to standard output or to a file."""
+
+import contextlib
+import io
+import logging
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ictal import progress
+from ictal.errors import IctalError
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+def set_up(*, bars: bool = True) -> None:
+    logger = logging.getLogger("ictal")
+    logger.handlers = [_Notes(logging.WARNING)]
+    logger.propagate = False
+    progress.show_with(_bar if bars and sys.stderr.isatty() else None)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
+    # MLflow's own patience with a server that is down runs to minutes.
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "1")
+    logging.getLogger("urllib3").setLevel(logging.ERROR)
+
+
+def say(message: str) -> None:
+    # One write, so that the lines of parallel jobs do not mix.
+    sys.stderr.write(f"{message}\n")
+    sys.stderr.flush()
+
+
+def note(message: str) -> None:
+    say(f"Warning: {message}")
+
+
+def error(message: str) -> None:
+    say(f"Error: {message}")
+
+
+def check_output(path: Path, suffixes: tuple[str, ...]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise IctalError(f"-o {path}: the file's name must end in {' or '.join(suffixes)}.")
+    if path.is_dir() or not path.parent.is_dir():
+        cause = "it is a folder" if path.is_dir() else f"the folder {path.parent} does not exist"
+        raise IctalError(f"-o {path}: {cause}. Name a file in an existing folder.")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write that becomes `path` once whole, so that a failure spoils nothing."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _bar(items: Iterable[Any], description: str, total: int) -> Iterable[Any]:
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # no thread, as workers are forked later
+    return tqdm(items, description, total, leave=False, delay=0.5)

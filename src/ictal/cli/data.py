@@ -1,0 +1,82 @@
+"""`ictal inspect`, `ictal features` and `ictal simulate`."""
+
+import shlex
+from argparse import Namespace
+from dataclasses import is_dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from ictal import api, data
+from ictal.cli import console
+from ictal.config.overrides import quoted
+from ictal.errors import IctalError
+from ictal.report.markup import text_table
+from ictal.spreadsheet import write_csv
+
+
+def inspect(arguments: Namespace) -> None:
+    parts = api.single_job(arguments.overrides, ("dataset", "preprocess", "cv"))
+    lenient = replace(parts, dataset=_skipping(parts.dataset), external=_skipping(parts.external))
+    loaded = lenient.load_data()
+    summary = data.summarise(loaded)
+    choices, samples = parts.settings.choices, loaded.samples
+    patients = len(set(samples["patient"]) - {""}) or "unknown"
+    print(
+        f"{choices['dataset']} {loaded.task}{' (SIMULATED DATA)' * loaded.simulated}: "
+        f"{len(samples)} samples, {samples['recording'].nunique()} recordings, {patients} patients, "
+        f"{len(loaded.channels)} channel(s) at {loaded.sfreq:g} Hz. Digest {loaded.digest[:12]}."
+    )
+    tables = {
+        "Classes": summary.classes,
+        "Samples by recorded rate": summary.rates,
+        "Channels": summary.channels.replace({"used": {True: "yes", False: "no"}}),
+        "Identical signals": summary.duplicates,
+        "Skipped files": summary.skipped,
+    }
+    for title, table in tables.items():
+        print(f"\n{title}\n{_as_text(table)}" if len(table) else f"\n{title}: none")
+    notes = [*parts.settings.notes, *loaded.notes, *summary.warnings]
+    if loaded.skipped and getattr(parts.dataset, "on_error", "stop") == "stop":
+        notes.append("A run stops at the skipped files, unless you set dataset.on_error=skip.")
+    try:
+        plan = parts.cv.plan(samples, parts.recipe.seed)
+        print(
+            f"\ncv={choices['cv']} is possible: {len(plan.folds)} fold(s), leakage {plan.leakage}."
+        )
+        notes += plan.notes
+    except IctalError as error:
+        print(f"\ncv={choices['cv']} is not possible: {error}")
+    for note in dict.fromkeys(notes):
+        print(f"Warning: {note}")
+
+
+def features(arguments: Namespace) -> None:
+    console.check_output(arguments.output, (".csv", ".parquet"))
+    table = api.extract_features(*arguments.overrides)
+    with console.replacing(arguments.output) as file:
+        if arguments.output.suffix.lower() == ".csv":
+            write_csv(table, file)
+        else:
+            table.to_parquet(file, index=False)
+    kind = "simulated samples" if table["simulated"].any() else "samples"
+    count = len(table.select_dtypes("float").columns)
+    console.say(f"Wrote {count} features of {len(table)} {kind} to {arguments.output}.")
+
+
+def simulate(arguments: Namespace) -> None:
+    given = {key: value for key, value in vars(arguments).items() if value is not None}
+    del given["handler"]
+    root = data.simulate(**given)
+    override = shlex.quote(f"dataset.root={quoted(str(root))}")
+    print(f"Wrote a simulated corpus to {root}. Try:\n  python -m run dataset=tuh {override}")
+
+
+def _skipping(dataset: Any) -> Any:
+    can_skip = is_dataclass(dataset) and hasattr(dataset, "on_error")
+    return replace(dataset, on_error="skip") if can_skip else dataset
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    rows = [list(table.columns), *table.itertuples(index=False)]
+    return text_table([[f"{v:g}" if isinstance(v, float) else str(v) for v in row] for row in rows])

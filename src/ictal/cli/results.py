@@ -1,0 +1,107 @@
+"""`ictal compare`, `ictal report` and `ictal register`."""
+
+import shlex
+from argparse import Namespace
+from collections.abc import Sequence
+
+from ictal.cli import console
+from ictal.errors import IctalError
+from ictal.record import Run
+from ictal.report import exports, page
+from ictal.report.card import model_card
+from ictal.report.contests import heading, leakage_in_words, split_into_contests
+from ictal.report.ranking import Ranking, interval, rank
+from ictal.tracking import queries, registry
+from ictal.tracking.address import public_uri
+from ictal.tracking.store import Store
+
+_FORMAT_OF = {".txt": "text", ".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
+
+
+def compare(arguments: Namespace) -> None:
+    output, kind = arguments.output, arguments.format
+    if output:
+        console.check_output(output, tuple(s for s, k in _FORMAT_OF.items() if kind in (None, k)))
+        kind = _FORMAT_OF[output.suffix.lower()]
+    ranking = _ranking(arguments)
+    text = exports.FORMATS[kind or "text"](ranking)
+    if kind == "csv":
+        for note in ranking.notes:
+            console.note(note)
+    if output is None:
+        print(text, end="")
+        return
+    with console.replacing(output) as file:
+        file.write_text(text, encoding="utf-8")
+    console.say(f"Wrote {output}.")
+
+
+def report(arguments: Namespace) -> None:
+    console.check_output(arguments.output, (".html", ".htm"))
+    ranking = _ranking(arguments)
+    with console.replacing(arguments.output) as file:
+        file.write_text(page.render(ranking), encoding="utf-8")
+    print(f"{ranking.contests[0].conclusion}\nWrote {arguments.output}.")
+
+
+def register(arguments: Namespace) -> None:
+    store, runs, notes = _select(arguments, [arguments.run] if arguments.run else [])
+    for note in notes:
+        console.note(note)
+    if arguments.run and len(runs) > 1:
+        ids = ", ".join(run.id[:8] for run in runs)
+        raise IctalError(f"--run {arguments.run} fits several runs. Give one id: {ids}.")
+    candidates = runs if arguments.run else _candidates(runs, arguments.allow_leaky)
+    contest = rank(queries.load(store, candidates)).contests[0]
+    entry, name = contest.leader, arguments.name
+    if entry.run.leaky or entry.run.simulated:
+        console.note(f"This model's score comes from {heading(entry.run)}.")
+    done = registry.register(
+        store, name, entry.run, model_card(entry, contest), force=arguments.force
+    )
+    print(
+        f"Registered run {entry.run.id[:8]} ({entry.label}) as version {done.version} of {name}: "
+        f"MCC {entry.mcc[0]:.3f} ({interval(entry.mcc)}), {leakage_in_words(entry.run)}."
+    )
+    if done.objection:
+        print(f"`champion` stays where it is, as {done.objection}. --force moves it.")
+    else:
+        uri = shlex.quote(f"models:/{name}@champion")
+        print(f"It is the champion. Use it:\n  ictal predict {uri} FILE... -o predictions.csv")
+
+
+def _select(arguments: Namespace, named: Sequence[str]) -> tuple[Store, list[Run], list[str]]:
+    store = Store(public_uri(arguments.tracking_uri))
+    selection = queries.Selection(named, arguments.experiment, arguments.sweep, arguments.filter)
+    return store, *queries.select(store, selection)
+
+
+def _ranking(arguments: Namespace) -> Ranking:
+    store, runs, notes = _select(arguments, arguments.runs)
+    return rank(queries.load(store, runs), notes)
+
+
+def _candidates(runs: list[Run], allow_leaky: bool) -> list[Run]:
+    """The one contest whose winner is the best run."""
+    honest = [run for run in runs if not run.leaky]
+    if not allow_leaky and not honest:
+        raise IctalError(
+            f"All {len(runs)} run(s) are leaky ({runs[0].leakage}). Run with cv=patient and nested "
+            "tuning, or add --allow-leaky."
+        )
+    if not allow_leaky and len(honest) < len(runs):
+        console.note(
+            f"Passing over {len(runs) - len(honest)} leaky run(s); --allow-leaky admits them."
+        )
+    contests = split_into_contests(runs if allow_leaky else honest)
+    if len(contests) > 1:
+        leaders = [f"  --run {contest[0].id[:8]}   {heading(contest[0])}" for contest in contests]
+        raise IctalError(
+            "\n".join(
+                [
+                    "The runs differ in data or protocol, so none is the best. Pick a leader:",
+                    *leaders,
+                ]
+            )
+        )
+    return contests[0]

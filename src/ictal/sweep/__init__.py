@@ -1,0 +1,1 @@
+"""Many jobs: checked before any work, each run once, and resumed after a stop."""

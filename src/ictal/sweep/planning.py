@@ -1,0 +1,150 @@
+"""From settings to the distinct, checked jobs of a sweep."""
+
+import json
+import secrets
+import shlex
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from joblib import cpu_count
+
+from ictal.cache import fingerprint
+from ictal.config.overrides import PATH_KEYS, Override, quoted
+from ictal.config.settings import RUNTIME, Settings
+from ictal.data import Corpus, Data
+from ictal.errors import IctalError
+from ictal.job import Job, Parts, assemble, prepare
+from ictal.tracking.address import public_uri
+from ictal.tracking.outbox import Outbox
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """All that a worker needs to run one job, anywhere. It holds no credentials."""
+
+    settings: Settings
+    name: str
+    experiment: str
+    params: dict[str, str]
+    tags: dict[str, str]
+    uri: str
+    outbox: Outbox
+
+    @property
+    def key(self) -> str:
+        return self.tags["job"]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    id: str
+    tickets: list[Ticket]
+    notes: list[str]
+
+    @property
+    def workers(self) -> int:
+        return self.tickets[0].settings.values["workers"] or cpu_count()
+
+
+def assemble_all(jobs: list[Settings]) -> list[Parts]:
+    """Refuses an override that no job uses."""
+    _check_used(jobs)  # most mistakes show before anything is built
+    parts = [assemble(settings) for settings in jobs]
+    _check_used(jobs)
+    return parts
+
+
+def plan(jobs: list[Settings], config_dir: Path | None = None) -> Sweep:
+    uris = {public_uri(settings.values["tracking"]["uri"]) for settings in jobs}
+    if len(uris) > 1:
+        raise IctalError("tracking.uri differs between the jobs. A sweep goes to one store.")
+    (uri,) = uris
+    sweep = f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
+    loaded: dict[str, Data] = {}
+    tickets: dict[str, Ticket] = {}
+    notes: list[str] = []
+    for parts in assemble_all(jobs):
+        source = fingerprint(parts.dataset, parts.external, parts.preprocess, parts.cache)
+        if source not in loaded:
+            loaded[source] = parts.load_data()
+        _pin_roots(parts)
+        job = prepare(parts, loaded[source])
+        notes += job.notes
+        tickets.setdefault(job.key, _ticket(job, sweep, uri, config_dir))
+    if repeats := len(jobs) - len(tickets):
+        notes.append(
+            f"{repeats} of the {len(jobs)} jobs came out the same as another: each runs once."
+        )
+    return Sweep(sweep, list(tickets.values()), list(dict.fromkeys(notes)))
+
+
+def _check_used(jobs: list[Settings]) -> None:
+    for override in jobs[0].overrides:
+        reasons = [settings.why_unused(override.key) for settings in jobs]
+        if None not in reasons:
+            # Only the key is shown, as a value could be a password.
+            raise IctalError(f"{override.key}: {reasons[0]}")
+
+
+def _pin_roots(parts: Parts) -> None:
+    """Writes the folders that the environment named into the settings, which then stand alone."""
+    values = parts.settings.values
+    pairs = ((values["dataset"], parts.dataset), (values["cv"].get("dataset"), parts.external))
+    for config, corpus in pairs:
+        if isinstance(corpus, Corpus) and config.get("root", "") is None:
+            root = corpus.locate(parts.cache)
+            if not root.is_relative_to(parts.cache.directory):
+                config["root"] = str(root)
+
+
+def _ticket(job: Job, sweep: str, uri: str, config_dir: Path | None) -> Ticket:
+    settings, data = job.parts.settings, job.data
+    used = settings.used()
+    typed = [override for override in settings.overrides if not settings.why_unused(override.key)]
+    tags = {
+        "job": job.key,
+        "sweep": sweep,
+        f"sweep.{sweep}": "member",
+        "command": _command(used, typed, config_dir),
+        "task": data.task,
+        "data_digest": data.digest,
+        "simulated": str(data.simulated).lower(),
+    }
+    if preset := settings.values.get("preset", {}):
+        about = {key: value for key, value in preset.items() if key != "when"}
+        changes = [str(o) for o in typed if _is_method(o) and o.key != "experiment"]
+        tags["preset"] = json.dumps({**about, "changes": changes})
+    return Ticket(
+        settings,
+        _name(settings, typed),
+        str(settings.values["tracking"]["experiment"] or f"{used['dataset']}-{data.task}"),
+        {key: _as_text(value) for key, value in used.items() if not key.endswith("_target_")},
+        tags,
+        uri,
+        Outbox(Path("multirun", "unlogged").absolute()),
+    )
+
+
+def _is_method(override: Override) -> bool:
+    return override.key not in PATH_KEYS and override.key.partition(".")[0] not in RUNTIME
+
+
+def _name(settings: Settings, typed: list[Override]) -> str:
+    """What sets the job apart in its sweep; for a lone job, from the defaults."""
+    telling = [o for o in typed if o.swept] or [o for o in typed if _is_method(o)]
+    words = [f"{override.key}={override.value}" for override in telling]
+    return " ".join(words or [settings.choices["feature"], settings.choices["model"]])[:250]
+
+
+def _command(used: dict[str, Any], typed: list[Override], config_dir: Path | None) -> str:
+    words = [str(o) for o in typed if o.key not in ("force", "workers", *PATH_KEYS)]
+    words += [f"{key}={quoted(used[key])}" for key in PATH_KEYS if used.get(key)]
+    if config_dir:
+        words += ["--config-dir", str(config_dir.absolute())]
+    return shlex.join(["python", "-m", "run", *words])
+
+
+def _as_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
