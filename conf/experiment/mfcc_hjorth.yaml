@@ -1,0 +1,16 @@
+# @package _global_
+# MFCCs and Hjorth's parameters of one frontal channel, with a cubic SVM
+defaults:
+  - override /dataset: tuh
+  - override /feature: mfcc_hjorth
+  - override /model: cubic_svm
+  - override /cv: sample
+  - override /balance: none
+
+preset:
+  citation: Saputro et al., J. Phys. Conf. Ser. 1201:012065, 2019
+  published_on: Published on 210 signals of TUSZ.
+  published: {accuracy: 0.914, sensitivity: 0.9025, specificity: 0.9783}
+  when: # settings that hold only while one of these options is chosen
+    dataset:
+      tuh, demo: {task: type4}
