@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ictal.data.channels import default_names
 from ictal.data.limits import ARRAY_BYTES, check_size
 from ictal.data.messages import parsing, some
 from ictal.data.text import decode
@@ -17,6 +18,7 @@ _RATE_NAMES = {"fs", "sfreq", "srate", "sampling_rate", "sampling_frequency", "s
 _LABEL_NAMES = {"channels", "ch_names", "labels", "label", "channel_names"}
 _AXIS_NAME = re.compile(r"|(t|time|times|timestamps?|seconds|samples?|index)([ _]*[(\[_].*)?", re.I)
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf)", re.I)
+_COMMENT = ("#", "%")
 _TITLE_WITHIN = 100  # lines
 
 
@@ -65,26 +67,33 @@ def read_mat(path: Path) -> Array:
 
 def parse_text(content: bytes) -> Array:
     """Numbers, with an optional title, and channel names above the columns or before the rows."""
+    if not content.translate(None, b"-0123456789\r\n") and content.strip():
+        with parsing("a column of numbers"):  # the commonest form, read ten times as fast
+            return Array(np.array(content.split(), dtype=float)[None])
     lines = [line for line in decode(content)[0].split("\n") if line.strip(" \t,;\xa0")]
-    lines = [line for line in lines if not line.startswith(("#", "%"))]
+    while lines and lines[-1].startswith(_COMMENT):
+        lines.pop()
     if not lines:
         raise IctalError("it holds no numbers.")
     delimiter = _delimiter(lines[-_TITLE_WITHIN:])
-    rows = (_cells(line, delimiter) for line in lines[:_TITLE_WITHIN])
     width = len(_cells(lines[-1], delimiter))
-    top = next((at for at, cells in enumerate(rows) if _is_data(cells, width)), None)
+    top = next(
+        (at for at, line in enumerate(lines[:_TITLE_WITHIN]) if _is_data(line, delimiter, width)),
+        None,
+    )
     if top is None:
         raise IctalError("it holds no rows of numbers.")
-    header = _cells(lines[top - 1], delimiter) if top else []
+    header = _cells(lines[top - 1].lstrip("#% "), delimiter) if top else []
     body, labels = lines[top:], None
-    if not _NUMBER.fullmatch(_cells(body[0], delimiter)[0]) and width > len(body):
+    has_row_names = header[:1] == [""] or not _NUMBER.fullmatch(_cells(body[0], delimiter)[0])
+    if has_row_names and width > len(body):
         labels = [_cells(line, delimiter)[0] for line in body]
         signal = _numbers([line.split(delimiter, 1)[-1] for line in body], delimiter)
-    elif len(header) == width and width <= len(body):
+    elif len(header) == width <= len(body):
         labels, signal = header, _numbers(body, delimiter).T
     else:
         signal = _by_channel(_numbers(body, delimiter))
-    return _without_time_axis(signal, labels)
+    return _with_time_named(signal, None if _is_numbering(labels or []) else labels)
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -109,10 +118,18 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _is_data(cells: list[str], width: int) -> bool:
-    if len(cells) < width and not _NUMBER.fullmatch(cells[0]):
+def _is_numbering(cells: list[str]) -> bool:
+    """Whether these are the names 0, 1, 2... that pandas gives."""
+    numbers = cells[1:] if cells[:1] == [""] else cells
+    return bool(numbers) and numbers == [str(number) for number in range(len(numbers))]
+
+
+def _is_data(line: str, delimiter: str | None, width: int) -> bool:
+    cells = _cells(line, delimiter)
+    if line.startswith(_COMMENT) or (_is_numbering(cells) and (width > 2 or not cells[0])):
         return False
-    return all(_NUMBER.fullmatch(cell) for cell in cells[1:] or cells)
+    numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+    return numbers == len(cells) or (2 * numbers >= width and len(cells) == width)
 
 
 def _numbers(lines: list[str], delimiter: str | None) -> np.ndarray:
@@ -122,6 +139,8 @@ def _numbers(lines: list[str], delimiter: str | None) -> np.ndarray:
     if delimiter != ",":
         if "," in text and "." in text:
             raise IctalError("it mixes commas and points in its numbers. Use one decimal mark.")
+        if "," in text and _may_group_thousands(text):
+            raise IctalError("its commas may be decimal marks or thousands separators. Use points.")
         text = text.replace(",", ".")
     with parsing("a table of numbers"):
         return np.loadtxt(
@@ -129,13 +148,18 @@ def _numbers(lines: list[str], delimiter: str | None) -> np.ndarray:
         )
 
 
-def _without_time_axis(signal: np.ndarray, labels: list[str] | None) -> Array:
-    """Drops a first column that counts time or samples, which would pass for a channel."""
+def _may_group_thousands(text: str) -> bool:
+    return not re.search(r",(?!\d{3}(?!\d))|(?<!\d)0,", text) and bool(
+        re.search(r"(?<![\d,])\d+(?![\d,])", text)
+    )
+
+
+def _with_time_named(signal: np.ndarray, labels: list[str] | None) -> Array:
+    """Names a first column that counts time or samples, which would pass for a channel."""
     steps = np.diff(signal[0]) if np.isfinite(signal[0]).all() else np.empty(0)
     is_ramp = len(steps) > 8 and 0 < steps.max() <= 2.001 * steps.min()
-    is_named = labels is not None and _AXIS_NAME.fullmatch(labels[0])
-    if len(signal) > 1 and (is_named or (is_ramp and labels is None)):
-        return Array(signal[1:], labels and labels[1:])
+    if len(signal) > 1 and (_AXIS_NAME.fullmatch(labels[0]) if labels else is_ramp):
+        labels = ["TIME", *(labels[1:] if labels else default_names(len(signal) - 1))]
     return Array(signal, labels)
 
 

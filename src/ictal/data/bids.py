@@ -24,7 +24,8 @@ _RECORDINGS = tuple(
 _KIND_COLUMNS = ("eventtype", "event_type", "trial_type", "value")
 _MISSING = ("", "n/a")
 _SEIZURE = re.compile(r"sz([_-].*)?|seiz|seizure|ictal")
-_BACKGROUND = ("bckg", "background", "interictal", "baseline", "non-seizure", "nonseizure")
+_BACKGROUND = re.compile(r"bckg|background|inter[-_ ]?ictal|non?[-_ ]?seizure|n/a")
+_NOT_BACKGROUND = re.compile(r"sz|seiz|ictal|impd|art[ie]fact|^bad")
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,9 @@ class Bids(AnnotatedCorpus):
                 if table is None:
                     raise IctalError(f"it has no annotation file beside it (*{_EVENTS}).")
                 with blaming(table):
-                    seizures, others = self._classify(read_events(Path(table)))
-                seen.update(mark.kind for mark in seizures + others)
+                    marks = read_events(Path(table))
+                    seizures, others = self._classify(marks)
+                seen.update(mark.kind for mark in marks)
                 source = origin(file, subject[0])
                 recordings.append(Annotated.of(source, open_recording(file), seizures, others))
         for stem in tables.keys() - {file.rpartition("_")[0] for file in signals}:
@@ -90,24 +92,25 @@ class Bids(AnnotatedCorpus):
         seizures = [mark for mark in marks if self._is_seizure(mark.kind)]
         if instant := next((mark for mark in seizures if mark.stop == mark.start), None):
             raise IctalError(f"the seizure at {instant.start:g} s has no duration. Give it one.")
-        others = [m for m in marks if not self._is_seizure(m.kind) and m.kind not in _BACKGROUND]
-        return seizures, others
+        return seizures, [mark for mark in marks if self._is_avoided(mark.kind)]
+
+    def _is_avoided(self, kind: str) -> bool:
+        is_plain = self._is_seizure(kind) or _BACKGROUND.fullmatch(kind)
+        return not is_plain and _NOT_BACKGROUND.search(kind) is not None
 
     def _check_kinds(self, seen: Counter[str], damaged: bool) -> list[str]:
-        others = [f"{kind} ({n})" for kind, n in sorted(seen.items()) if not self._is_seizure(kind)]
-        if len(others) == len(seen) and not damaged:
+        if not any(map(self._is_seizure, seen)) and not damaged:
             raise IctalError(
-                f"No event is a seizure; the event types are {some(others, 12) or 'background'}. "
+                f"No event is a seizure; the event types are: {some(sorted(seen), 12) or 'none'}. "
                 "Name those that are seizures in dataset.events."
             )
         notes = [
             f"dataset.events: there is no {kind}." for kind in self.events or () if kind not in seen
         ]
-        if others:
-            notes.append(
-                f"These events count as neither seizure nor background: {some(others, 12)}. "
-                "dataset.events names the seizures."
-            )
+        rest = sorted(k for k in seen if not (self._is_seizure(k) or _BACKGROUND.fullmatch(k)))
+        for avoided, role in ((True, "neither seizure nor background"), (False, "background")):
+            if kinds := [f"{k} ({seen[k]})" for k in rest if self._is_avoided(k) == avoided]:
+                notes.append(f"The events {some(kinds, 12)} count as {role}; see dataset.events.")
         return notes
 
 

@@ -26,7 +26,7 @@ _DUMMY = re.compile(r"[-._ ]*|[-.]+-\d+")
 _OTHER_SIGNAL = re.compile(
     r"E[CKOMX]G|RESP|PHOTIC|TRIG|MARK|EVENT|ANNOT|PULSE|PLETH|S[AP]O2|CO2|FLOW|SNORE|THOR|ABD"
     r"|(?<![A-Z])(IBI|BURSTS|SUPPR|STATUS|STIM?|HR|TEMP|DC|[LR]OC|LUC|RLC|LUE|CHIN|VNS|ACC|GYRO?"
-    r"|ERGO|MK|REF_EEG)(?![A-Z])"
+    r"|ERGO|MK|TIME|REF_EEG)(?![A-Z])"
 )
 _RANK = {name: rank for rank, name in enumerate(TEN_TWENTY + TCP)}
 
@@ -62,6 +62,10 @@ def is_scalp(label: str) -> bool:
 @functools.lru_cache(maxsize=8192)
 def may_be_eeg(label: str) -> bool:
     return not (_DUMMY.fullmatch(label) or _OTHER_SIGNAL.search(label.upper()))
+
+
+def default_names(count: int) -> list[str]:
+    return [f"CH{number + 1}" for number in range(count)] if count > 1 else [ANY_CHANNEL]
 
 
 def in_order(names: Iterable[str]) -> tuple[str, ...]:

@@ -96,4 +96,4 @@ def _seizures(name: str, block: list[tuple[int, str, str]]) -> list[Mark]:
             f"for {name}, the number of seizures ({some(f'{n:g}' for n in counts) or 'missing'}) "
             f"does not match its {len(times['start'])} start and {len(times['end'])} end times."
         )
-    return [checked_mark(*pair, SEIZURE) for pair in zip(*times.values(), strict=True)]
+    return [checked_mark(a, b, SEIZURE) for a, b in zip(times["start"], times["end"], strict=True)]

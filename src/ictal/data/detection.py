@@ -36,7 +36,10 @@ class AnnotatedCorpus(Corpus):
     def add_detection_spans(self, index: Index, recordings: Sequence[Annotated]) -> None:
         """Each recording gives as many background spans as seizure spans, and at least one."""
         too_short = crowded = 0
+        originals: dict[tuple, Annotated] = {}
         for recording in recordings:
+            # A copy gives the same spans as its original, so that they are found to be identical.
+            original = originals.setdefault((recording.content, recording.stretches), recording)
             wanted = 0
             for number, seizure in enumerate(recording.seizures, 1):
                 starts = self._tile(recording, seizure)
@@ -46,7 +49,7 @@ class AnnotatedCorpus(Corpus):
                     recording.span(SEIZURE, start, start + self.duration, f"seizure{number}")
                     for start in starts
                 ]
-            drawn = self._draw(recording, max(wanted, 1))
+            drawn = self._draw(recording, max(wanted, 1), self._random(original))
             crowded += len(drawn) < max(wanted, 1)
             index.spans += drawn
         if too_short:
@@ -99,9 +102,9 @@ class AnnotatedCorpus(Corpus):
         starts = self._slots(recorded)
         return starts[_spread(len(starts), min(self.per_seizure, len(starts)))].tolist()
 
-    def _draw(self, recording: Annotated, count: int) -> list[Span]:
+    def _draw(self, recording: Annotated, count: int, random: np.random.Generator) -> list[Span]:
         starts = self._slots(self._free(recording))
-        chosen = self._random(recording).choice(starts, min(count, len(starts)), replace=False)
+        chosen = random.choice(starts, min(count, len(starts)), replace=False)
         return [_background(recording, start, self.duration) for start in chosen.tolist()]
 
     def _slots(self, intervals: list[Interval]) -> np.ndarray:
@@ -117,7 +120,7 @@ class AnnotatedCorpus(Corpus):
         for seizure in recording.seizures:
             free = _without(free, seizure.start - self.gap, seizure.stop + self.gap)
         for other in recording.others:
-            free = _without(free, other.start, other.stop)
+            free = _without(free, other.start - self.gap, other.stop + self.gap)
         return free
 
     def _random(self, recording: Annotated) -> np.random.Generator:

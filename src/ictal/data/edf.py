@@ -60,7 +60,6 @@ class EdfRecording(Recording):
         self._first_records = [record for record, _ in runs]
         lengths = [b - a for a, b in pairwise([*self._first_records, n_records])]
         super().__init__(
-            str(path),
             [
                 Channel(
                     labels[i],
@@ -69,6 +68,7 @@ class EdfRecording(Recording):
                 )
                 for i in self._signals
             ],
+            str(path),
             [Stretch(at, at + n * seconds) for (_, at), n in zip(runs, lengths, strict=True)],
             simulated=SIMULATED_MARK.encode() in fixed[8:168],
         )

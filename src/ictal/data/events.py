@@ -66,6 +66,7 @@ def checked_mark(start: float, stop: float, kind: str, channel: str = "") -> Mar
 class Annotated:
     origin: Span  # the file, patient, recording and split
     stretches: tuple[Stretch, ...]
+    content: bytes  # a few samples, by which a copy under another name is known
     seizures: list[Event]
     others: tuple[Mark, ...] = ()  # neither seizure nor background
 
@@ -81,7 +82,10 @@ class Annotated:
                     f"of the file at {end:g} s. Check that the file is whole."
                 )
         inside = (mark._replace(stop=min(mark.stop, end)) for mark in seizures if mark.start < end)
-        return cls(origin, tuple(recording.stretches), merge(inside), tuple(others))
+        pick = (recording.eeg or [0])[0]
+        length = round(recording.stretches[0].stop * recording.channels[pick].sfreq)
+        content = recording.read([pick], 0, max(length - 32, 0), length).tobytes()
+        return cls(origin, tuple(recording.stretches), content, merge(inside), tuple(others))
 
     def span(self, label: str, start: float, stop: float, event: str, **more: Any) -> Span:
         return replace(

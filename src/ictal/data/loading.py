@@ -67,6 +67,7 @@ def _build(found: list[tuple[Corpus, Path, list[str]]], preprocess: Preprocess) 
     for survey in surveys:
         if not survey.headers:
             _check_damage(survey, [])
+    notes: list[str]
     if len(surveys) == 1:
         channels, notes = first.choose_channels(), []
     else:
@@ -134,10 +135,12 @@ def _check_damage(survey: Survey, rows: Rows) -> list[tuple[str, str]]:
 
 def _check_classes(index: Index, rows: Rows) -> None:
     if len({row["label"] for row in rows}) < 2:
+        hints = " ".join(index.notes)
         lost = "".join(f"\n  skipped {file}: {why}" for file, why in sorted(index.problems.items()))
         raise IctalError(
             f"The dataset has a single class, {rows[0]['label']}, in {index.task}; classifying "
-            f"needs two or more. Check dataset.root and the labels.{lost}"
+            f"needs two or more. Check dataset.root and the labels. {hints}".rstrip()
+            + lost
         )
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from ictal.data.channels import ANY_CHANNEL, canonical, is_bipolar, terminals
 from ictal.data.messages import some
-from ictal.data.recording import Recording
+from ictal.data.recording import Layout
 from ictal.errors import IctalError
 
 AVERAGE = "average"
@@ -17,14 +17,14 @@ Terms = dict[int, float]  # weight by index of the recording's channel
 
 
 def available_channels(
-    recording: Recording, wanted: Sequence[str], reference: str | None = None
+    recording: Layout, wanted: Sequence[str], reference: str | None = None
 ) -> list[str]:
     """Those of `wanted` that `read_span` can give."""
     terms = _all_terms(recording, wanted, reference)
     return [name for name, found in zip(wanted, terms, strict=True) if found is not None]
 
 
-def derive(recording: Recording, wanted: Sequence[str], reference: str | None) -> list[Terms]:
+def derive(recording: Layout, wanted: Sequence[str], reference: str | None) -> list[Terms]:
     terms = _all_terms(recording, wanted, reference)
     missing = [name for name, found in zip(wanted, terms, strict=True) if found is None]
     if not missing:
@@ -38,7 +38,7 @@ def derive(recording: Recording, wanted: Sequence[str], reference: str | None) -
     raise IctalError(f"it lacks the channels {some(missing, 24)}{against}. It has {held}.")
 
 
-def twins(recording: Recording, pick: int) -> list[int]:
+def twins(recording: Layout, pick: int) -> list[int]:
     """The later channels that bear the same name as `pick`."""
     return _twins(recording.labels).get(pick, [])
 
@@ -52,7 +52,7 @@ def _twins(labels: tuple[str, ...]) -> dict[int, list[int]]:
 
 
 def _all_terms(
-    recording: Recording, wanted: Sequence[str], reference: str | None
+    recording: Layout, wanted: Sequence[str], reference: str | None
 ) -> Sequence[Terms | None]:
     if list(wanted) == [ANY_CHANNEL]:
         return [{recording.eeg[0]: 1.0} if len(recording.eeg_names) == 1 else None]
@@ -64,7 +64,7 @@ def _solve(
     labels: tuple[str, ...], wanted: tuple[str, ...], reference: str | None
 ) -> list[Terms | None]:
     electrodes = [canonical(name) for name in wanted if not is_bipolar(name)]
-    present = {end for label in labels for end in terminals(label)}
+    present = _edges(labels)
     # The average reference is the same whichever electrode it is first measured against.
     base = next((e for e in electrodes if e in present), "") if reference == AVERAGE else reference
     solved = []
@@ -93,20 +93,26 @@ def _solve(
     ]
 
 
-def _path(labels: tuple[str, ...], source: str, target: str) -> Terms | None:
+@functools.lru_cache(maxsize=8)
+def _edges(labels: tuple[str, ...]) -> dict[str, list[tuple[str, int, float]]]:
     edges = defaultdict(list)
-    for index, label in enumerate(labels):
-        plus, minus = terminals(label)
-        edges[plus].append((minus, index, 1.0))
-        edges[minus].append((plus, index, -1.0))
+    # A channel as recorded comes before the reverse of its mirror image.
+    for sign in (1, -1):
+        for index, label in enumerate(labels):
+            source, target = terminals(label)[::sign]
+            edges[source].append((target, index, float(sign)))
+    return dict(edges)
+
+
+def _path(labels: tuple[str, ...], source: str, target: str) -> Terms | None:
+    edges = _edges(labels)
     if source not in edges:
         return None
     reached: dict[str, Terms] = {source: {}}
     queue = deque([source])
     while queue and target not in reached:
         node = queue.popleft()
-        # A channel as recorded is preferred to the reverse of its mirror image.
-        for neighbour, index, sign in sorted(edges[node], key=lambda edge: -edge[2]):
+        for neighbour, index, sign in edges[node]:
             if neighbour not in reached:
                 reached[neighbour] = reached[node] | {index: sign}
                 queue.append(neighbour)

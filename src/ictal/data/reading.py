@@ -9,7 +9,7 @@ from ictal.data.limits import SPAN_VALUES
 from ictal.data.messages import blaming, some
 from ictal.data.montage import Terms, derive, twins
 from ictal.data.preprocess import Preprocess, ratio
-from ictal.data.recording import Recording
+from ictal.data.recording import Layout, Recording
 from ictal.errors import IctalError
 
 _BATCH_VALUES = 2_000_000  # filtered at once, which bounds the temporary copies
@@ -61,7 +61,7 @@ def read_span(
     return read_excerpt(recording, channels, start, stop, preprocess).preprocessed(preprocess)
 
 
-def source_rates(recording: Recording, terms: Sequence[Terms]) -> list[float]:
+def source_rates(recording: Layout, terms: Sequence[Terms]) -> list[float]:
     return sorted({recording.channels[pick].sfreq for channel in terms for pick in channel})
 
 

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ictal.data.channels import ANY_CHANNEL, canonical, is_scalp, may_be_eeg
+from ictal.data.channels import canonical, default_names, is_scalp, may_be_eeg
 from ictal.data.limits import check_channel_count
 from ictal.data.messages import blaming, parsing, some
 from ictal.data.settings import check_number
@@ -30,21 +31,16 @@ class Stretch(NamedTuple):
 
 
 @dataclass(eq=False)
-class Recording(ABC):
-    name: str
-    channels: Sequence[Channel]
-    stretches: Sequence[Stretch]
-    simulated: bool = False
+class Layout:
+    """The channels of a recording."""
 
-    @property
+    channels: Sequence[Channel]
+
+    @cached_property
     def labels(self) -> tuple[str, ...]:
         return tuple(channel.label for channel in self.channels)
 
-    @property
-    def duration(self) -> float:
-        return self.stretches[-1].stop
-
-    @property
+    @cached_property
     def eeg(self) -> list[int]:
         """The channels that hold EEG. In a scalp recording, those with an electrode's name."""
         likely = [
@@ -55,9 +51,20 @@ class Recording(ABC):
         scalp = [index for index in likely if is_scalp(self.channels[index].label)]
         return scalp if 2 * len(scalp) >= len(likely) else likely
 
-    @property
+    @cached_property
     def eeg_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(canonical(self.channels[index].label) for index in self.eeg))
+
+
+@dataclass(eq=False)
+class Recording(Layout, ABC):
+    name: str
+    stretches: Sequence[Stretch]
+    simulated: bool = False
+
+    @property
+    def duration(self) -> float:
+        return self.stretches[-1].stop
 
     def read(self, picks: Sequence[int], stretch: int, first: int, last: int) -> np.ndarray:
         """Samples `first` to `last` of a stretch, in µV, for channels that share a rate."""
@@ -82,14 +89,13 @@ class ArrayRecording(Recording):
             )
         check_channel_count(len(signal))
         if labels is None:
-            numbered = [f"CH{number + 1}" for number in range(len(signal))]
-            labels = numbered if len(signal) > 1 else [ANY_CHANNEL]
+            labels = default_names(len(signal))
         if len(labels) != len(signal):
             raise IctalError(
                 f"it has {len(signal)} rows but {len(labels)} channel names ({some(labels)})."
             )
         channels = [Channel(str(label), round(float(sfreq), 6), unit) for label in labels]
-        super().__init__(name, channels, [Stretch(0.0, signal.shape[1] / channels[0].sfreq)])
+        super().__init__(channels, name, [Stretch(0.0, signal.shape[1] / channels[0].sfreq)])
         self._signal = signal
 
     def _read(self, picks: Sequence[int], stretch: int, first: int, last: int) -> np.ndarray:
@@ -104,7 +110,7 @@ class MneRecording(Recording):
             Channel(label, sfreq, unit, kind not in ("eeg", "seeg", "ecog", "dbs", "misc"))
             for label, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
         ]
-        super().__init__(name, channels, [Stretch(0.0, int(raw.n_times) / sfreq)])
+        super().__init__(channels, name, [Stretch(0.0, int(raw.n_times) / sfreq)])
         self._raw = raw
 
     def _read(self, picks: Sequence[int], stretch: int, first: int, last: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from ictal.data.messages import counted, some
 from ictal.data.montage import available_channels, derive
 from ictal.data.preprocess import AUTO, Preprocess
 from ictal.data.reading import source_rates
-from ictal.data.recording import Recording
+from ictal.data.recording import Layout, Recording
 from ictal.errors import IctalError
 from ictal.progress import track
 
@@ -26,25 +26,18 @@ def open_span(span: Span) -> Recording:
     return open_recording(span.path, sfreq=span.sfreq, unit=span.unit, member=span.member)
 
 
-class _Header(Recording):
-    """What is kept of a recording once it is closed."""
-
-    def _read(self, *_: object) -> None:  # type: ignore[override]
-        raise TypeError("A header holds no samples.")
-
-
 @dataclass
 class Survey:
     corpus: Corpus
     index: Index
-    headers: dict[str, Recording]  # by file
+    headers: dict[str, Layout]  # by file
 
     @classmethod
     def of(cls, corpus: Corpus, index: Index) -> "Survey":
         spans = (replace(span, unit=span.unit or corpus.unit) for span in index.spans)
         index.spans = sorted(spans, key=lambda span: (span.file, span.start))
-        headers: dict[str, Recording] = {}
-        layouts: dict[tuple, Recording] = {}  # most files share theirs, which saves memory
+        headers: dict[str, Layout] = {}
+        layouts: dict[tuple, Layout] = {}  # most files share theirs, which saves memory
         runs = list(by_file(index.spans))
         for span, *_ in track(runs, "Reading headers", len(runs)):
             with index.trying(span.file):
@@ -52,11 +45,11 @@ class Survey:
                 if not opened.eeg and corpus.channels is None and span.channel is None:
                     raise IctalError(f"it has no EEG channel, only {some(opened.labels, 8)}.")
                 layout = tuple(opened.channels)
-                headers[span.file] = layouts.setdefault(layout, _Header("", layout, []))
+                headers[span.file] = layouts.setdefault(layout, Layout(layout))
         return cls(corpus, index, headers)
 
     @property
-    def layouts(self) -> Counter[Recording]:
+    def layouts(self) -> Counter[Layout]:
         return Counter(self.headers.values())
 
     @property
@@ -123,6 +116,7 @@ class Survey:
 def common_channels(train: Survey, test: Survey) -> tuple[tuple[str, ...], list[str]]:
     """The channels for both datasets, and a note that says which they are."""
     ours, theirs = train.choose_channels(), test.choose_channels()
+    common: tuple[str, ...]
     if ANY_CHANNEL in (*ours, *theirs):
         common = (ANY_CHANNEL,) if len(ours) == len(theirs) == 1 else ()
         for survey, names in ((train, ours), (test, theirs)):
