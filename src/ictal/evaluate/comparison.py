@@ -48,6 +48,7 @@ class _Resampled:
     of_run: np.ndarray
     mcc: np.ndarray
     n_groups: np.ndarray
+    n_effective: np.ndarray
     without_group: np.ndarray
     in_bag: np.ndarray
     out_of_bag: np.ndarray
@@ -61,7 +62,8 @@ def compare_predictions(runs: Sequence[pd.DataFrame], seed: int = 0) -> Comparis
     scores = _resample(runs, groups, seed)
     leader = int(scores.mcc.argmax())
     low, high = np.array(list(map(interval, scores.in_bag, scores.mcc, scores.n_groups))).T
-    difference, margin, p = _paired_tests(scores, leader)
+    difference = scores.mcc[leader] - scores.mcc
+    difference_low, difference_high, p = _paired_tests(scores, leader)
     p_holm = _holm(p, leader)
     corrected = _corrected(scores, leader) or (scores.mcc[leader], low[leader], high[leader])
     rows = scores.of_run
@@ -70,8 +72,8 @@ def compare_predictions(runs: Sequence[pd.DataFrame], seed: int = 0) -> Comparis
         ci_low=low[rows],
         ci_high=high[rows],
         difference=difference[rows],
-        difference_low=np.maximum(difference - margin, -2)[rows],
-        difference_high=np.minimum(difference + margin, 2)[rows],
+        difference_low=np.minimum(difference_low, difference)[rows],
+        difference_high=np.maximum(difference_high, difference)[rows],
         p_holm=p_holm[rows],
         tied=p_holm[rows] >= ALPHA,
         leader=int(np.argmax(rows == leader)),
@@ -86,7 +88,9 @@ def _resample(runs: Sequence[pd.DataFrame], groups: pd.Index, seed: int) -> _Res
     drawn = bootstrap_counts(len(groups), seed)
     left_out = (drawn == 0).astype(np.float32)
     row_of: dict[bytes, int] = {}
-    of_run, mcc, n_groups, without_group, in_bag, out_of_bag = [], [], [], [], [], []
+    of_run, mcc, sizes, without_group = [], [], [], []
+    in_bag: list[np.ndarray] = []
+    out_of_bag: list[np.ndarray] = []
     for start in range(0, len(runs), _RUNS_PER_PRODUCT):
         batch = []
         for index in range(start, min(start + _RUNS_PER_PRODUCT, len(runs))):
@@ -97,35 +101,48 @@ def _resample(runs: Sequence[pd.DataFrame], groups: pd.Index, seed: int) -> _Res
                 batch.append(margins)
                 total = margins.sum(0)
                 mcc.append(mean_mcc(total))
-                n_groups.append(margins.any((1, 2)).sum())
+                sizes.append(margins[..., 1:].sum((1, 2), dtype=float) / 2)
                 without_group.append(mean_mcc(total - margins))
             of_run.append(row_of[key])
         if batch:
             in_bag.extend(resampled_mcc(drawn, batch))
             out_of_bag.extend(resampled_mcc(left_out, batch))
-    return _Resampled(*map(np.array, (of_run, mcc, n_groups, without_group, in_bag, out_of_bag)))
+    return _Resampled(
+        of_run=np.array(of_run),
+        mcc=np.array(mcc),
+        n_groups=np.count_nonzero(sizes, axis=1),
+        n_effective=np.sum(sizes, axis=1) ** 2 / np.square(sizes).sum(1),  # Kish's
+        without_group=np.array(without_group),
+        in_bag=np.array(in_bag),
+        out_of_bag=np.array(out_of_bag),
+    )
 
 
 def _paired_tests(scores: _Resampled, leader: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Differences from the leader, their 95 % margins, and two-sided p-values.
+    """The 95 % interval of each run's difference from the leader, and its two-sided p-value.
 
-    The error is the jackknife's, leaving out one group at a time, and the test is Student's.
-    Unlike bootstrap percentiles, this holds its level with few groups and has no smallest p.
+    Student's test with the jackknife's error, leaving out one group at a time. Unlike bootstrap
+    percentiles, it holds its level with few groups and has no smallest p. It works on arcsin(MCC),
+    whose spread does not shrink towards 1, and counts groups of unequal size as fewer.
     """
-    difference = scores.mcc[leader] - scores.mcc
-    shifts = scores.without_group[leader] - scores.without_group - difference[:, None]
-    n = np.minimum(scores.n_groups, scores.n_groups[leader])
-    freedom = np.maximum(n - 1, 1)
-    error = np.sqrt((shifts**2).sum(1) * freedom / n)
-    varies = error > 1e-12
-    p = 2 * stdtr(freedom, -difference / np.where(varies, error, 1))
-    # With the same difference whichever group is left out, only a sign test is left.
-    p = np.where(varies, p, 0.5 ** (n - 1))
-    return (
-        difference,
-        stdtrit(freedom, 1 - ALPHA / 2) * error,
-        np.where((difference > 1e-12) & (n > 1), p, 1.0),
+    angles, without_group = (
+        np.arcsin(np.clip(mcc, -1, 1)) for mcc in (scores.mcc, scores.without_group)
     )
+    gap = angles[leader] - angles
+    shifts = without_group[leader] - without_group - gap[:, None]
+    n = np.minimum(scores.n_groups, scores.n_groups[leader])
+    error = np.sqrt((shifts**2).sum(1) * (n - 1) / n)
+    freedom = np.maximum(np.minimum(scores.n_effective, scores.n_effective[leader]) - 1, 1)
+    varies = error > 1e-12
+    # With the same gap whichever group is left out, only a sign test is left.
+    p = np.where(varies, 2 * stdtr(freedom, -gap / np.where(varies, error, 1)), 0.5 ** (n - 1))
+
+    margin, middle = stdtrit(freedom, 1 - ALPHA / 2) * error, (angles[leader] + angles) / 2
+    low, high = (
+        2 * np.cos(middle) * np.sin(np.clip(end, -np.pi, np.pi) / 2)
+        for end in (gap - margin, gap + margin)
+    )
+    return low, high, np.where(gap > 1e-12, p, 1.0)
 
 
 def _holm(p: np.ndarray, leader: int) -> np.ndarray:

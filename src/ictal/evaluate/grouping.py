@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ictal.evaluate.stratify import deal
+from ictal.evaluate.stratify import deal_folds, draw_holdout
 
 Split = tuple[np.ndarray, np.ndarray]
 UNITS = ("patient", "recording", "seizure", "sample")
@@ -43,12 +43,12 @@ class Grouping:
         """Stratified folds, or one per group if there are no more groups than that."""
         parts = self.groups
         if folds < self.n_groups:
-            parts = deal(self.groups, self.classes, np.full(folds, 1 / folds), rng)
+            parts = deal_folds(self.groups, self.classes, folds, rng)
         return [self.split(parts != part, parts == part) for part in range(parts.max() + 1)]
 
     def holdout(self, test_size: float, rng: np.random.Generator) -> Split:
-        parts = deal(self.groups, self.classes, np.array([1 - test_size, test_size]), rng)
-        return self.split(parts == 0, parts == 1)
+        tested = draw_holdout(self.groups, self.classes, test_size, rng)
+        return self.split(~tested, tested)
 
     def split(self, train: np.ndarray, test: np.ndarray) -> Split:
         """Masks as rows, less the training samples that are copies of test samples."""

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -97,7 +97,7 @@ def evaluate(
     return Evaluation(predictions, leakage, notes, dict(seconds), list(fits), pipeline)
 
 
-def _run(tasks: list[Callable[[], Any]], title: str, recipe: Recipe, workers: int) -> list[Any]:
+def _run(tasks: Sequence[Callable[[], Any]], title: str, recipe: Recipe, workers: int) -> list[Any]:
     parts = [part for part in (recipe.model, recipe.selector) if part is not None]
     threads = all(type(part).__module__.startswith(_THREAD_SAFE) for part in parts)
     return list(track(run_all(tasks, workers, threads), title, len(tasks)))

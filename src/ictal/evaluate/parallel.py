@@ -16,7 +16,7 @@ Caught = list[tuple[type[Warning], str]]
 
 # Seconds of remaining work from which each way repays its start-up.
 THREADS_FROM = 0.5
-PROCESSES_FROM = 8.0
+PROCESSES_FROM = 10.0
 
 
 @contextlib.contextmanager

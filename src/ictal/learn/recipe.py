@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-import psutil
 from sklearn.base import clone
 
 from ictal.errors import IctalError
@@ -53,6 +52,8 @@ class Recipe:
 
     def fits_in_memory(self, n_samples: int) -> int:
         """How many fits at once have room for their kernel matrices."""
+        import psutil
+
         return psutil.virtual_memory().total // 2 // max(1, self._kernel_bytes(n_samples))
 
     def _kernel_bytes(self, n_samples: int) -> int:
