@@ -2,13 +2,15 @@
 
 import math
 import os
+import tempfile
+import weakref
 from collections.abc import Iterable
 from pathlib import Path
 
 from ictal.data.archives import unzip
 from ictal.data.arrays import Array, parse_text, read_mat, read_npy
 from ictal.data.edf import EdfRecording
-from ictal.data.files import walk
+from ictal.data.files import stamp, walk
 from ictal.data.limits import ARRAY_BYTES, check_size
 from ictal.data.messages import blaming, parsing
 from ictal.data.recording import ArrayRecording, MneRecording, Recording
@@ -19,7 +21,19 @@ _EDF = (".edf", ".bdf", ".rec")
 _TEXT = (".txt", ".csv", ".tsv")
 _SELF_CONTAINED = (*_EDF, *_TEXT, ".npy", ".mat")
 # Formats that keep their samples beside the file that is named.
-_COMPANIONS = (".eeg", ".dat", ".fdt", ".fif", ".vhdr", ".21e", ".lay", ".dap", ".dpa", ".head")
+_COMPANIONS = (
+    ".eeg",
+    ".dat",
+    ".fdt",
+    ".fif",
+    ".vhdr",
+    ".vmrk",
+    ".21e",
+    ".lay",
+    ".dap",
+    ".dpa",
+    ".head",
+)
 
 
 def open_recording(
@@ -58,9 +72,11 @@ def with_companions(paths: Iterable[str]) -> list[str]:
     """`paths`, and the other files that their readers may open."""
     found, folders = set(paths), set()
     for path in [Path(path) for path in found if not path.lower().endswith(_SELF_CONTAINED)]:
+        if stamp(path) is None:
+            continue
         if path.is_dir():
             found.update(walk(path, ("",)))
-        elif path.parent not in folders and path.exists():
+        elif path.parent not in folders:
             folders.add(path.parent)
             beside = map(os.fspath, path.parent.iterdir())
             found.update(other for other in beside if other.lower().endswith(_COMPANIONS))
@@ -84,11 +100,25 @@ def _check_rate(given: float | None, stated: list[float]) -> None:
         )
 
 
+def _lower_case_links(path: Path) -> tempfile.TemporaryDirectory:
+    """A view of the file and its companions under the extensions that MNE insists on."""
+    links = tempfile.TemporaryDirectory()
+    for file in map(Path, with_companions([str(path.absolute())])):
+        for name in (file.name, file.stem + file.suffix.lower()):
+            if not (link := Path(links.name, name)).exists():
+                link.symlink_to(file)
+    return links
+
+
 def _through_mne(path: Path, unit: str | None) -> Recording:
     import mne
 
     with parsing("a recording"):
-        raw = mne.io.read_raw(path, verbose="error")
+        links = None if path.suffix.islower() else _lower_case_links(path)
+        source = Path(links.name, path.stem + path.suffix.lower()) if links else path
+        raw = mne.io.read_raw(source, verbose="error")
     recording = MneRecording(str(path), raw, unit or "V")
+    if links:
+        weakref.finalize(recording, links.cleanup)
     recording.read([0], 0, raw.n_times - 1, raw.n_times)  # fails now if the file is truncated
     return recording

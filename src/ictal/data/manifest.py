@@ -74,7 +74,7 @@ def _resolve(table: Path, cell: str) -> str:
     found = Path("/")
     for part in Path(path).parts:
         if stamp(found / part) is None:
-            siblings = found.glob("*") if stamp(found) else ()
+            siblings = found.glob("*")
             matches = [other.name for other in siblings if _fold(other.name) == _fold(part)]
             if len(matches) != 1:
                 return path

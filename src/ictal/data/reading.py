@@ -12,6 +12,7 @@ from ictal.data.preprocess import Preprocess, ratio
 from ictal.data.recording import Layout, Recording
 from ictal.errors import IctalError
 
+_FLAT_MICROVOLTS = 0.1  # of standard deviation
 _BATCH_VALUES = 2_000_000  # filtered at once, which bounds the temporary copies
 
 
@@ -32,7 +33,7 @@ class Excerpt:
     pieces: list[Piece]
     sfreq: float  # to be reached
     n_times: int
-    flat: np.ndarray  # by channel: constant, or derived from a constant electrode
+    flat: np.ndarray  # by channel: flat, or derived from a flat electrode
     units: set[str]
 
     def preprocessed(self, preprocess: Preprocess) -> np.ndarray:
@@ -96,7 +97,7 @@ def read_excerpt(
             preprocess.check_rate(rate)
             picks = [pick for pick in used if recording.channels[pick].sfreq == rate]
             piece = _read_piece(recording, picks, stretch, start, stop, target, preprocess)
-            dead |= set(np.array(picks)[_is_constant(piece.values[:, piece.span])].tolist())
+            dead |= set(np.array(picks)[_is_flat(piece.values[:, piece.span])].tolist())
             values = _combine(dict(zip(picks, piece.values, strict=True)), terms)
             pieces.append(Piece(values, rate, piece.span, piece.lead))
     flat = np.all([_is_constant(piece.values[:, piece.span]) for piece in pieces], axis=0)
@@ -187,6 +188,12 @@ def _combine(sources: dict[int, np.ndarray], terms: Sequence[Terms]) -> np.ndarr
             if pick in sources:
                 row += weight * sources[pick]
     return combined
+
+
+def _is_flat(rows: np.ndarray) -> np.ndarray:
+    """A dead electrode is seldom exactly constant once the recorder has filtered it."""
+    spread = rows.std(axis=1)
+    return _is_constant(rows) | (spread < min(_FLAT_MICROVOLTS, spread.max() / 100))
 
 
 def _is_constant(rows: np.ndarray) -> np.ndarray:

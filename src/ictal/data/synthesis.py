@@ -29,13 +29,13 @@ class Rhythm(NamedTuple):
 
 
 RHYTHMS = {
-    "tcsz": Rhythm(12.0, 3.0, 75, 0.55, ("F3", "F4", "C3", "C4"), 1.05),
-    "cpsz": Rhythm(6.0, 4.0, 65, 0.25, ("T3", "T4", "F7", "F8"), 0.9),
-    "fnsz": Rhythm(3.5, 2.0, 60, 0.45, ("F7", "F4", "T5", "P4", "C3"), 0.9),
-    "gnsz": Rhythm(2.8, 1.8, 70, 0.55, ("F3", "F4"), 1.05),
-    "spsz": Rhythm(9.0, 6.0, 40, 0.3, ("C3", "C4"), 0.5),
-    "absz": Rhythm(3.4, 2.7, 130, 0.75, ("FZ",), 2.0),
-    "tnsz": Rhythm(19.0, 13.0, 45, 0.2, ("CZ",), 1.5),
+    "tcsz": Rhythm(10.0, 5.0, 165, 0.75, ("F3", "F4", "C3", "C4"), 1.05),
+    "cpsz": Rhythm(6.0, 4.0, 143, 0.2, ("T3", "T4", "F7", "F8"), 0.9),
+    "fnsz": Rhythm(3.5, 2.0, 132, 0.65, ("F7", "F4", "T5", "P4", "C3"), 0.9),
+    "gnsz": Rhythm(2.8, 1.8, 154, 0.75, ("F3", "F4"), 1.05),
+    "spsz": Rhythm(9.0, 6.0, 88, 0.5, ("C3", "C4"), 0.5),
+    "absz": Rhythm(3.4, 2.7, 220, 0.85, ("FZ",), 2.0),
+    "tnsz": Rhythm(19.0, 13.0, 99, 0.4, ("CZ",), 1.5),
 }
 
 
@@ -60,9 +60,9 @@ class Traits:
             smoothness=random.uniform(0.8, 1.3),
             alpha_hz=random.uniform(8.5, 11.5),
             alpha_microvolts=random.uniform(5, 20),
-            tempo=random.lognormal(0, 0.15),
+            tempo=random.lognormal(0, 0.225),
             spikiness=random.uniform(-0.12, 0.12),
-            shape=random.normal(0, 0.5),
+            shape=random.normal(0, 1.0),
             strength=random.lognormal(0, 0.25),
             focus=int(random.integers(1000)),
         )
