@@ -54,7 +54,7 @@ def test_predictions_equal_plain_cross_validation():
 
 @pytest.mark.parametrize("name", names("model"))
 def test_every_model_learns_and_its_pipeline_survives_skops(name):
-    values, samples = cohort(6, classes=("007", "<b>x</b>", "NA"), effect=4)
+    values, samples = cohort(8, classes=("007", "<b>x</b>", "NA"), effect=4)
     recipe = recipe_of(name)
     fewer = [key for key in recipe.model.get_params() if key.endswith("n_estimators")]
     recipe.model.set_params(**dict.fromkeys(fewer + ["max_iter"] * (name == "boosting"), 10))
@@ -208,8 +208,9 @@ def test_classes_from_single_patients_count_as_errors(labels, model):
 
 
 def test_one_tested_patient_is_resampled_by_recording():
-    predictions = run(*cohort(4), cv=Holdout()).predictions
-    assert predictions["patient"].nunique() == 1
+    evaluation = run(*cohort(4), cv=Holdout())
+    predictions = evaluation.predictions
+    assert "Only one patient is tested" in evaluation.notes[0]
     assert predictions["group"].tolist() == predictions["recording"].tolist()
 
 

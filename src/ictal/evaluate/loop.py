@@ -94,6 +94,11 @@ def evaluate(
             "classes to train on, and keep the model's own settings."
         )
     predictions = _predictions(samples, plan.folds, np.concatenate(scores), np.unique(labels))
+    if len(tested := predictions["patient"].unique()) == 1 and tested[0]:
+        notes.append(
+            "Only one patient is tested, so the interval describes that patient's data and says "
+            "nothing of others."
+        )
     return Evaluation(predictions, leakage, notes, dict(seconds), list(fits), pipeline)
 
 

@@ -67,7 +67,11 @@ class KernelMachine(Classifier):
         X, codes = self._training_data(X, y)
         if len(self.classes_) < 2:
             raise ValueError("An SVM needs two classes or more, and got one class.")
-        return self.fit_coded(X, codes, self._class_weights(self.class_weight, codes))
+        weights = self._class_weights(self.class_weight, codes)
+        require(
+            weights.min() > 0, "model.class_weight", self.class_weight, "above 0 for every class"
+        )
+        return self.fit_coded(X, codes, weights)
 
     def fit_coded(
         self,

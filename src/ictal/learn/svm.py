@@ -3,9 +3,8 @@
 import warnings
 
 import numpy as np
-from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.svm import SVC
+from sklearn.svm import _libsvm
 
 from ictal.learn.kernel_machine import KernelMachine
 
@@ -19,25 +18,35 @@ class Svm(KernelMachine):
     def _solve(
         self, X: np.ndarray, codes: np.ndarray, costs: np.ndarray, table: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        # Without a limit, a large C on a polynomial or linear kernel can run for hours.
-        solver = SVC(max_iter=20_000 + 50 * len(X))
         if len(X) <= _MOST_PRECOMPUTED:
-            solver.kernel, inputs = "precomputed", self._gram(X, table)
+            kernel, inputs = "precomputed", self._gram(X, table)
         else:
-            solver.kernel, inputs = self.kernel, X / self.scale_
-            solver.gamma, solver.degree = 1.0, self.degree
-            solver.coef0 = float(self.kernel == "poly")
-        with config_context(assume_finite=True, skip_parameter_validation=True):
-            solver.fit(inputs, codes, sample_weight=costs)
+            kernel, inputs = self.kernel, np.ascontiguousarray(X / self.scale_)
+        # SVC's own binding: on a few hundred samples, SVC's input checks cost as much as solving.
+        _libsvm.set_verbosity_wrap(0)
+        support, _, _, packed, intercepts, _, _, stopped_early, _ = _libsvm.fit(
+            inputs,
+            codes.astype(float),
+            kernel=kernel,
+            degree=self.degree,
+            gamma=1.0,
+            coef0=float(self.kernel == "poly"),
+            sample_weight=costs,
+            cache_size=200.0,
+            # Without a limit, a large C on a polynomial or linear kernel can run for hours.
+            max_iter=20_000 + 50 * len(X),
+        )
+        if stopped_early:
+            warnings.warn("SMO stopped at its iteration limit.", ConvergenceWarning, stacklevel=2)
 
-        # libsvm packs the coefficients of a class against each of the others into rows.
-        coefficients = np.zeros((len(X), len(solver.intercept_)))
+        # libsvm packs the coefficients of a class against each of the others into rows, and
+        # takes a pair's first class as positive.
+        coefficients = np.zeros((len(X), len(intercepts)))
         for column, (first, second) in enumerate(self._pairs()):
             for own, row in ((first, second - 1), (second, first)):
-                members = codes[solver.support_] == own
-                coefficients[solver.support_[members], column] = solver.dual_coef_[row, members]
-        sign = 1 if self.n_classes_ == 2 else -1
-        return sign * coefficients, sign * solver.intercept_
+                members = codes[support] == own
+                coefficients[support[members], column] = -packed[row, members]
+        return coefficients, -intercepts
 
 
 class LsSvm(KernelMachine):
