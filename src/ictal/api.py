@@ -106,7 +106,7 @@ def single_job(overrides: Sequence[str], groups: Sequence[str]) -> "Parts":
 
 def _warn(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
-        log.warning("%s", note)
+        log.warning(note)
 
 
 def _as_table(runs: list[Run]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What is kept of a job, in plain values."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +35,10 @@ class Run:
 
     @property
     def data(self) -> str:
-        return f"{self.params['dataset']} {self.tags['task']}"
+        dataset, task = self.params["dataset"], self.tags["task"]
+        if task == dataset:  # a table called manifest.csv is better known by its folder
+            return "/".join(re.split(r"[/\\]", self.params.get("dataset.root", dataset))[-2:])
+        return f"{dataset} {task}"
 
     @property
     def protocol(self) -> str:

@@ -21,12 +21,7 @@ def write_csv(table: pd.DataFrame, target: Path | IO[str], *, header: bool = Tru
 
 def read_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
     """Reads what `write_csv` wrote. In `text_columns`, `007` and `NA` stay as they are."""
-    table = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(text_columns, str),
-        keep_default_na=False,
-        float_precision="round_trip",
-    )
+    table = pd.read_csv(path, dtype=dict.fromkeys(text_columns, str), keep_default_na=False)
     for column in text_columns:
         escaped = [text for text in table[column].unique() if text.startswith("'")]
         if escaped:

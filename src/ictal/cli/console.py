@@ -5,6 +5,7 @@ import io
 import logging
 import os
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,20 +14,34 @@ from ictal import progress
 from ictal.errors import IctalError
 
 
+_MOST_ALIKE = 3
+
+
 class _Notes(logging.Handler):
+    """A warning that many files raise is shown for the first few."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._seen: Counter[str] = Counter()
+
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage())
+        self._seen[record.msg] += 1
+        if self._seen[record.msg] <= _MOST_ALIKE:
+            note(record.getMessage())
+        elif self._seen[record.msg] == _MOST_ALIKE + 1:
+            note(f"{record.getMessage()} (Further warnings of this kind are not shown.)")
 
 
 def set_up(*, bars: bool = True) -> None:
     logger = logging.getLogger("ictal")
-    logger.handlers = [_Notes(logging.WARNING)]
+    logger.handlers = [_Notes()]
     logger.propagate = False
     progress.show_with(_bar if bars and sys.stderr.isatty() else None)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     # MLflow's own patience with a server that is down runs to minutes.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "1")

@@ -24,8 +24,9 @@ def inspect(arguments: Namespace) -> None:
     patients = len(set(samples["patient"]) - {""}) or "unknown"
     print(
         f"{choices['dataset']} {loaded.task}{' (SIMULATED DATA)' * loaded.simulated}: "
-        f"{len(samples)} samples, {samples['recording'].nunique()} recordings, {patients} patients, "
-        f"{len(loaded.channels)} channel(s) at {loaded.sfreq:g} Hz. Digest {loaded.digest[:12]}."
+        f"{len(samples)} samples, {samples['recording'].nunique()} recordings, "
+        f"{patients} patients, {len(loaded.channels)} channel(s) at {loaded.sfreq:g} Hz. "
+        f"Digest {loaded.digest[:12]}."
     )
     tables = {
         "Classes": summary.classes,

@@ -3,6 +3,7 @@
 import copy
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import yaml
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
@@ -32,7 +34,7 @@ class Composer:
         self.folders = options.folders(config_dir)
         search_path = create_config_search_path(f"file://{self.folders[0]}")
         for folder in self.folders[1:]:
-            search_path.append("user", f"file://{folder}")
+            search_path.prepend("user", f"file://{folder}", SearchPathQuery(provider="schema"))
             # A user's options name classes in modules that lie beside their conf/.
             if str(folder.parent) not in sys.path:
                 sys.path.append(str(folder.parent))
@@ -76,7 +78,7 @@ class Composer:
                 )
             except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
                 cause = " ".join(str(error).split("Config search path")[0].split())
-                if "submitit" in cause:
+                if "submitit" in cause and not find_spec("submitit"):
                     cause = "Slurm needs the `slurm` extra: pip install '.[slurm]' in the checkout."
                 raise IctalError(f"Cannot compose the config. {cause}") from error
         return self._composed[arguments]

@@ -75,9 +75,7 @@ class Model:
         picks = self._picks(recording, channel)
         self._warn_of_low_rate(recording)
         todo = (
-            (*span, pick)
-            for span in self._spans(recording, start, stop)
-            for pick in picks or [None]
+            (*span, pick) for span in self._spans(recording, start, stop) for pick in picks or [""]
         )
         size = max(1, int(_BATCH_VALUES / (self.description["span"] * sfreq * len(trained_on))))
         while batch := list(itertools.islice(todo, size)):
@@ -140,7 +138,7 @@ class Model:
             raise IctalError(f"{recording.name} has no {length:g} s without a gap, as are needed.")
         if (rest := end - begin - covered) > _ROUNDING_SECONDS:
             log.warning(
-                "%s: %.4g s fill no whole span of %.4g s and are not classified.",
+                "%s: a remainder of %.4g s is not classified, as spans last %.4g s.",
                 *(recording.name, rest, length),
             )
 

@@ -41,7 +41,7 @@ def write(folder: Path, data: Data, feature: Any, table: FeatureTable, cache: Ca
 
 
 def _describe_features(table: FeatureTable, labels: np.ndarray, mark: str) -> dict[str, bytes]:
-    tests = anova(table.values, labels, table.names).set_index("feature").loc[table.names]
+    tests = anova(table.values, labels.tolist(), table.names).set_index("feature").loc[table.names]
     ranked = np.argsort(-tests["F"].fillna(0).to_numpy(), kind="stable")
     text = io.StringIO()
     write_csv(tests.iloc[ranked].reset_index(), text)
@@ -58,7 +58,9 @@ def _box_plots(
     """All on one standardised axis, which is quicker to draw and to read than a grid."""
     classes = np.unique(labels)
     values = _standardised(table.values[:, shown])
-    title = f"The {len(shown)} of {len(table.names)} features with the largest ANOVA F"
+    title = "Features by class, in order of ANOVA F"
+    if len(shown) < len(table.names):
+        title += f" (the first {len(shown)} of {len(table.names)})"
     png, size = io.BytesIO(), (9.0, 1.9 + len(shown) * max(0.55, 0.17 * len(classes)))
     with drawing(png, size, title, mark, (2.6, 0.6, 1.9)) as figure:
         axes = figure.add_subplot(xlabel="Standardised value: median, quartiles, 5 % and 95 %")

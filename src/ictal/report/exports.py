@@ -65,7 +65,7 @@ def as_latex(ranking: Ranking) -> str:
 def as_csv(ranking: Ranking) -> str:
     runs = [entry.run for contest in ranking.contests for entry in contest.entries]
     settings = differing_settings(runs)
-    rows = []
+    rows: list[dict[str, Any]] = []
     for number, contest in enumerate(_plain(ranking)["rankings"], 1):
         about = {key: contest[key] for key in ("data", "protocol", "leakage", "simulated")}
         for run in contest["runs"]:

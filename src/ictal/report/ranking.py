@@ -85,8 +85,12 @@ class Contest:
 
     @property
     def method(self) -> str:
-        paired = " Differences are paired; p has Holm's correction." * (len(self.entries) > 1)
-        return f"Intervals are 95 %, resampling {self.n_groups} {self.unit}.{paired}"
+        paired = (
+            " Differences are paired. The verdict follows p, which alone has Holm's correction."
+        )
+        return f"Intervals are 95 %, resampling {self.n_groups} {self.unit}." + paired * (
+            len(self.entries) > 1
+        )
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def _registered_model(store: Store, name: str) -> Any:
 
 
 def _objection(store: Store, name: str, version: str, run: Run) -> str | None:
-    run_id = store.client.get_model_version(name, version).run_id
+    run_id = store.client.get_model_version(name, version).run_id or ""
     try:
         champion = as_record(store.client.get_run(run_id), "")
         contest = champion.contest

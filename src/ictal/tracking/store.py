@@ -1,6 +1,7 @@
 """The connection to an MLflow store."""
 
 import contextlib
+import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
@@ -71,23 +72,31 @@ def _cause(error: Exception) -> str:
 
 
 def _create_sqlite(uri: str, path: Path, cache: Cache) -> None:
-    """MLflow migrates in place, which a second sweep or a kill would spoil. This is atomic."""
-    empty = cache.fetch("store", fingerprint(mlflow.__version__), _migrate).arrays["database"]
+    """MLflow sets a store up in place, which a second sweep or a kill would spoil. This is atomic."""
+    blank = cache.fetch("store", fingerprint(mlflow.__version__), _blank).arrays["database"]
     path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{path}.lock"):
+    lock, partial = Path(f"{path}.lock"), Path(f"{path}.partial")
+    with FileLock(lock), _opened_by_mlflow(blank.tobytes()) as ready:
         if is_missing(uri):
-            partial = Path(f"{path}.partial")
-            partial.write_bytes(empty.tobytes())
+            shutil.copyfile(ready, partial)
             partial.replace(path)
-            # The first client to open a store writes to it too.
-            mlflow.MlflowClient(uri)
+    with contextlib.suppress(OSError):
+        lock.unlink()
 
 
-def _migrate() -> Entry:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        path = Path(folder, "empty.db")
-        mlflow.MlflowClient(f"sqlite:///{path.as_posix()}")
+def _blank() -> Entry:
+    """The migrated tables, which take seconds to make."""
+    with _opened_by_mlflow(b"") as path:
         with contextlib.closing(sqlite3.connect(path)) as database, database:
             # The default experiment names this folder. MLflow adds it again where it is missing.
             database.execute("DELETE FROM experiments")
         return Entry(arrays={"database": np.fromfile(path, np.uint8)})
+
+
+@contextlib.contextmanager
+def _opened_by_mlflow(content: bytes) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "new.db")
+        path.write_bytes(content)
+        mlflow.MlflowClient(f"sqlite:///{path.as_posix()}")
+        yield path
