@@ -1,0 +1,63 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+
+.PHONY: help setup demo test lint test-cluster test-install test-docs \
+	reproduce methods bench scale lock
+
+help: ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
+
+setup: .venv/.ictal ## install ictal in .venv
+
+demo: .venv/.ictal ## run a six-job sweep on simulated data
+	$(BIN)/python -m run dataset=demo feature=modwt_skew model=rbf_svm -m window=0.5,1 overlap=0,25,50
+
+test: .venv/.dev ## run the tests
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -rs
+
+lint: .venv/.dev ## check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+test-cluster: .venv/.dev ## run a sweep on Slurm with PostgreSQL, on loopback (needs root)
+	$(BIN)/python -m pytest -m cluster -rs
+
+test-install: .venv/.dev ## install the wheel, the git URL and a model in new environments
+	$(BIN)/python -m pytest -m install -rs
+
+test-docs: .venv/.dev ## run the commands of the README and of docs/
+	$(BIN)/python -m pytest -m docs -n 2 -rs
+
+reproduce: .venv/.ictal ## published beside measured, on the corpora at hand
+	$(BIN)/python -m benchmarks.reproduce
+
+methods: .venv/.ictal ## the five methods and `best` on the same data and folds
+	$(BIN)/python -m benchmarks.methods
+
+bench: .venv/.dev ## speed, as ratios to baselines
+	$(BIN)/python -m benchmarks.speed
+
+scale: .venv/.dev ## memory and time on a simulated corpus of TUSZ's size
+	$(BIN)/python -m benchmarks.scale
+
+lock: ## renew requirements.lock (needs uv)
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.lock
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"ictal needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/.ictal: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing ictal in .venv, which takes a few minutes the first time."
+	$(INSTALL) .
+	@touch $@
+
+.venv/.dev: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing ictal and its test tools in .venv, which takes a few minutes the first time."
+	$(INSTALL) '.[dev]'
+	@touch $@ .venv/.ictal
