@@ -1,9 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 
 from ictal.cache import Cache
+from tests.app import unavailable, write_clinic
 
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 
@@ -14,10 +16,7 @@ def real_data():
     folder = os.environ.get("ICTAL_TEST_DATA")
     if folder and Path(folder).is_dir():
         return Path(folder).resolve()
-    reason = "needs real EEG: set ICTAL_TEST_DATA to the folder with bonn/ and siena_clips/"
-    if os.environ.get("ICTAL_REQUIRE_ALL_TESTS"):
-        pytest.fail(reason)
-    pytest.skip(reason)
+    return unavailable("needs real EEG: set ICTAL_TEST_DATA to the folder with bonn/ and the rest")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -36,3 +35,34 @@ def isolated_environment(tmp_path_factory):
 @pytest.fixture
 def cache(tmp_path):
     return Cache(tmp_path / "cache")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder, with a name as awkward as users' folders have."""
+    path = tmp_path / "my EEG (é)"
+    path.mkdir()
+    monkeypatch.chdir(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def clinic(tmp_path_factory):
+    """The overrides for a small manifest of simulated EDF files."""
+    manifest = write_clinic(tmp_path_factory.mktemp("clinic"))
+    return ["dataset=manifest", f"dataset.root={manifest}", "diagnostics=false"]
+
+
+@pytest.fixture
+def page():
+    """A tab of headless Chromium."""
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    if program is None:
+        unavailable("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=quiet)
+        yield browser.new_page(viewport={"width": 1600, "height": 1000})
+        browser.close()

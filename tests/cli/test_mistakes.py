@@ -1,0 +1,78 @@
+import pytest
+
+from tests.app import ictal, write_clinic
+
+MISTAKES = {
+    "windw=1": "Did you mean window?",
+    "modle=svm": "Did you mean model?",
+    "folds=3": "Did you mean cv.folds?",
+    "cv.fold=3": "Did you mean cv.folds?",
+    "model=rbf_smv": "Did you mean rbf_svm?",
+    "feature=hjorth+mfc": "Did you mean mfcc?",
+    "overlap=100": "overlap",
+    "window=60": "window",
+    "level=30": "level",
+    "wavelet=db99": "wavelet",
+    "model=svm kernel=lineer": "Did you mean linear?",
+    "model=rbf_svm kernel=linear": "Use model=svm",
+    "model=svm model.degree=2": "model.degree: it applies only where kernel is poly",
+    "feature=hjorth level=4": "does not follow `level`",
+    "window=null overlap=25": "whole span",
+    "tuner.trials=5": "Choose another tuner",
+    "model.search.C.high=5": "Choose a tuner",
+    "cv=lopo cv.folds=3": "cv=lopo has no such setting",
+    "+colour=red": "no option refers to it",
+    "+model.colour=red": "unexpected keyword argument 'colour'",
+    "window=0.5,1": "Add -m",
+    "-m window=0.5, 1": "cannot read the value",
+    "-m window=1,60": "window",
+    "seed=1 seed=2": "given twice",
+    "seed=-1": "whole number",
+    "force=maybe": "true or false",
+    "window": "key=value",
+    "cv=external": "cv.dataset=",
+    "cv.dataset=bonn": "Add cv=external",
+    "tracking.uri=./mlruns": "not a database or a server",
+    "hydra/launcher=slrum": "slrum",
+    "--multi": "unrecognized arguments",
+}
+
+
+def assert_refused(folder, arguments, advice):
+    finished = ictal(*arguments, expect=1)
+    assert advice in finished.err
+    assert len(finished.err.splitlines()) <= 2
+    assert not {"mlflow.db", "multirun", "mlruns"} & {path.name for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(("line", "advice"), MISTAKES.items())
+def test_a_mistake_is_named_before_any_work(folder, clinic, line, advice):
+    assert_refused(folder, ["run", *clinic, *line.split()], advice)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("run dataset=tuh", "ictal simulate"),
+        ("run dataset=tuh dataset.root=nowhere", "nowhere, which does not exist"),
+        ("compaer", "Did you mean compare?"),
+        ("compare", "no runs here"),
+        ("ui", "no runs here"),
+        ("report -o nowhere/report.html", "does not exist"),
+        ("features -o table.xls", ".csv or .parquet"),
+        ("features window=1,2 -o table.csv", "takes one"),
+        ("predict models:/x@champion gone.edf", "gone.edf does not exist"),
+        ("register", "--name"),
+    ],
+)
+def test_other_commands_refuse_as_briefly(folder, line, advice):
+    assert_refused(folder, line.split(), advice)
+
+
+def test_a_single_class_is_refused(folder):
+    manifest = write_clinic(folder, labels=("seizure", "seizure"), patients=2, each=2)
+    assert_refused(folder, ["run", "dataset=manifest", f"dataset.root={manifest}"], "single class")
+
+
+def test_an_overlap_below_one_gets_a_warning(folder, clinic):
+    assert "per cent" in ictal("features", *clinic, "overlap=0.5", "-o", "table.csv").err
