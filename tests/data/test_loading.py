@@ -49,7 +49,7 @@ def damage(table):
 
 def test_every_damaged_file_is_listed_at_once_or_skipped(table, cache):
     expected = damage(table)
-    with pytest.raises(IctalError, match="5 files cannot be used.*on_error=skip") as error:
+    with pytest.raises(IctalError, match=r"5 files cannot be used.*on_error=skip") as error:
         load_lab(table, cache)
     data = load_lab(table, cache, on_error="skip")
     assert [Path(file).name for file, _ in data.skipped] == list(expected)
@@ -71,7 +71,7 @@ sys.addaudithook(lambda event, args: event == "open" and opened.append(str(args[
 data = load(Manifest({str(table)!r}), Preprocess(80), Cache({str(cache.directory)!r}))
 print(sum(signal.sum() for signal in data.signals()))
 print([name for name in opened if name.endswith(".edf")])
-print([name for name in ("scipy.signal", "mne", "edfio", "pooch", "openpyxl") if name in sys.modules])
+print(sorted({{"scipy.signal", "mne", "edfio", "pooch", "openpyxl"}} & set(sys.modules)))
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stdout.split() == [str(total), "[]", "[]"], result.stderr
@@ -211,6 +211,10 @@ def test_an_external_dataset_is_read_in_the_common_channels_at_one_rate(table, c
     assert {signal.shape for signal in data.signals()} == {(1, 1000)}
     with pytest.raises(IctalError, match="no channels in common"):
         load(Manifest(table), Preprocess(), cache, external=Manifest(other, channels=["C3-P3"]))
+    other.with_name("r1.edf").rename(other.with_name("r1.bak"))
+    with pytest.raises(IctalError, match=r"cv\.dataset\.on_error=skip"):
+        load(Manifest(table), Preprocess(), cache, external=Manifest(other))
+    other.with_name("r1.bak").rename(other.with_name("r1.edf"))
     other.write_text(other.read_text().replace("calm", "sleep"))
     with pytest.raises(IctalError, match="has the labels sleep"):
         load(Manifest(table), Preprocess(), cache, external=Manifest(other))

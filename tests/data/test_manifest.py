@@ -81,6 +81,17 @@ def test_what_was_interpreted_is_said(table, cache):
     assert says(notes, "age", "not used")
 
 
+def test_labels_that_look_alike_are_pointed_out(table, cache):
+    table.write_text(CLEAN.replace("NA", "seizure."), encoding="utf-8")
+    assert says(load_lab(table, cache).notes, "seizure and seizure.", "kept apart")
+
+
+def test_a_mix_of_encodings_is_refused(table, cache):
+    table.write_bytes(CLEAN.encode().replace(b"None", b"N\xf6ne"))
+    with pytest.raises(IctalError, match="one known encoding"):
+        load_lab(table, cache)
+
+
 def test_excel_cells_are_read_as_shown(table, cache):
     book = openpyxl.Workbook()
     book.active.append(["Notes only"])

@@ -12,6 +12,7 @@ from ictal.data.channels import default_names
 from ictal.data.limits import ARRAY_BYTES, check_size
 from ictal.data.messages import parsing, some
 from ictal.data.text import decode
+from ictal.data.units import microvolts_per
 from ictal.errors import IctalError
 
 _RATE_NAMES = {"fs", "sfreq", "srate", "sampling_rate", "sampling_frequency", "samplingrate"}
@@ -19,6 +20,7 @@ _LABEL_NAMES = {"channels", "ch_names", "labels", "label", "channel_names"}
 _AXIS_NAME = re.compile(r"|(t|time|times|timestamps?|seconds|samples?|index)([ _]*[(\[_].*)?", re.I)
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf)", re.I)
 _COMMENT = ("#", "%")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TITLE_WITHIN = 100  # lines
 
 
@@ -84,6 +86,12 @@ def parse_text(content: bytes) -> Array:
     if top is None:
         raise IctalError("it holds no rows of numbers.")
     header = _cells(lines[top - 1].lstrip("#% "), delimiter) if top else []
+    if delimiter and len(header) > width > 1:
+        raise IctalError(f"its header has {len(header)} names, but its rows {width} values.")
+    if top > 1 and all(microvolts_per(cell.strip("[]()")) for cell in header[1:] or header):
+        raise IctalError(
+            f"it has a row of units ({some(header, 3)}). Remove it, and set dataset.unit."
+        )
     body, labels = lines[top:], None
     has_row_names = header[:1] == [""] or not _NUMBER.fullmatch(_cells(body[0], delimiter)[0])
     if has_row_names and width > len(body):
@@ -126,9 +134,10 @@ def _is_numbering(cells: list[str]) -> bool:
 
 def _is_data(line: str, delimiter: str | None, width: int) -> bool:
     cells = _cells(line, delimiter)
-    if line.startswith(_COMMENT) or (_is_numbering(cells) and (width > 2 or not cells[0])):
+    is_comment = line.startswith(_COMMENT) and not _SPREADSHEET_ERROR.match(line)
+    if is_comment or (_is_numbering(cells) and (width > 2 or not cells[0])):
         return False
-    numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+    numbers = sum(bool(_NUMBER.fullmatch(c) or _SPREADSHEET_ERROR.match(c)) for c in cells)
     return numbers == len(cells) or (2 * numbers >= width and len(cells) == width)
 
 

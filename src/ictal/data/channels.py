@@ -47,14 +47,17 @@ def terminals(label: str) -> tuple[str, str]:
     return "-".join(parts), "<REF>"
 
 
+@functools.lru_cache(maxsize=8192)
 def is_bipolar(label: str) -> bool:
     return not terminals(label)[1].startswith("<")
 
 
+@functools.lru_cache(maxsize=8192)
 def canonical(label: str) -> str:
     return "-".join(terminals(label)) if is_bipolar(label) else terminals(label)[0]
 
 
+@functools.lru_cache(maxsize=8192)
 def is_scalp(label: str) -> bool:
     return _ELECTRODE.fullmatch(terminals(label)[0]) is not None
 

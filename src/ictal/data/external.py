@@ -1,5 +1,8 @@
 """Joins a training and a test dataset into one table of samples."""
 
+import contextlib
+import re
+from collections.abc import Iterator
 from typing import Any
 
 from ictal.data.messages import some
@@ -7,6 +10,18 @@ from ictal.errors import IctalError
 
 _PREFIX = "external/"
 Rows = list[dict[str, Any]]
+
+
+@contextlib.contextmanager
+def keys_of(position: int) -> Iterator[None]:
+    """Makes errors about the second dataset name its own config keys."""
+    try:
+        yield
+    except IctalError as error:
+        if not position:
+            raise
+        renamed = re.sub(r"(?<![^ ])dataset\.(?=[a-z_]+\b)", "cv.dataset.", str(error))
+        raise IctalError(renamed) from None
 
 
 def join(train: Rows, test: Rows) -> tuple[Rows, list[str]]:

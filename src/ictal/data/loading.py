@@ -12,7 +12,7 @@ from ictal.cache import Cache, Entry, fingerprint
 from ictal.data.channels import ANY_CHANNEL, in_order, is_bipolar
 from ictal.data.corpus import Corpus, Dataset, Index
 from ictal.data.custom import as_corpus
-from ictal.data.external import join
+from ictal.data.external import join, keys_of
 from ictal.data.files import stamp
 from ictal.data.messages import counted, some
 from ictal.data.preprocess import Preprocess
@@ -35,9 +35,12 @@ def load(
     external: Corpus | Dataset | None = None,
 ) -> Data:
     """The samples of `dataset`, followed by those of `external` if it is given."""
-    corpora = [as_corpus(each) for each in (dataset, external) if each is not None]
-    roots = [corpus.locate(cache) for corpus in corpora]
-    found = [(c, root, c.files(root)) for c, root in zip(corpora, roots, strict=True)]
+    found = []
+    for position, each in enumerate([dataset] if external is None else [dataset, external]):
+        with keys_of(position):
+            corpus = as_corpus(each)
+            root = corpus.locate(cache)
+            found.append((corpus, root, corpus.files(root)))
     stamps = [[stamp(file) for file in files] for _, _, files in found]
     key = fingerprint(found, stamps, preprocess, reader_version())
     meta = cache.fetch("index", key, lambda: Entry(_build(found, preprocess))).meta
@@ -62,11 +65,13 @@ def load(
 
 
 def _build(found: list[tuple[Corpus, Path, list[str]]], preprocess: Preprocess) -> dict[str, Any]:
-    surveys = [Survey.of(corpus, corpus.index(root, files)) for corpus, root, files in found]
+    surveys = []
+    for position, (corpus, root, files) in enumerate(found):
+        with keys_of(position):
+            surveys.append(Survey.of(corpus, corpus.index(root, files)))
+            if not surveys[-1].headers:
+                _check_damage(surveys[-1], [])
     first = surveys[0]
-    for survey in surveys:
-        if not survey.headers:
-            _check_damage(survey, [])
     notes: list[str]
     if len(surveys) == 1:
         channels, notes = first.choose_channels(), []
@@ -79,9 +84,10 @@ def _build(found: list[tuple[Corpus, Path, list[str]]], preprocess: Preprocess) 
         preprocess.check_rate(max(rates))
     scans = [scan(survey.index, channels, replace(preprocess, sfreq=sfreq)) for survey in surveys]
     skipped = []
-    for survey, result in zip(surveys, scans, strict=True):
-        skipped += _check_damage(survey, result.rows)
-        _check_classes(survey.index, result.rows)
+    for position, (survey, result) in enumerate(zip(surveys, scans, strict=True)):
+        with keys_of(position):
+            skipped += _check_damage(survey, result.rows)
+            _check_classes(survey.index, result.rows)
     notes = [note for survey in surveys for note in survey.index.notes] + notes + rate_notes
     rows = scans[0].rows
     if len(scans) > 1:

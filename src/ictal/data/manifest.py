@@ -60,7 +60,8 @@ class Manifest(Corpus):
             notes = table.notes + _check_columns(table)
             if "channel" in table.columns and self.channels:
                 raise IctalError("it has a channel column, so dataset.channels must be null.")
-            notes += _unify(table, "label") + _unify(table, "patient") + _lookalikes(table)
+            for column in ("label", "patient"):
+                notes += _unify(table, column) + _lookalikes(table, column)
             return Index(root.stem, _spans(table, root), notes=notes)
 
 
@@ -84,7 +85,7 @@ def _resolve(table: Path, cell: str) -> str:
 
 
 def _fold(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def _check_columns(table: Table) -> list[str]:
@@ -115,12 +116,13 @@ def _unify(table: Table, column: str) -> list[str]:
     ]
 
 
-def _lookalikes(table: Table) -> list[str]:
-    by_number = defaultdict(set)
-    for patient in {row.get("patient", "") for _, row in table.rows}:
-        by_number[re.sub(r"(?<!\d)0+(?=\d)", "", patient)].add(patient)
-    pairs = sorted(" and ".join(sorted(ids)) for ids in by_number.values() if len(ids) > 1)
-    return [f"The patients {some(pairs, 3)} are kept apart, as typed."] if pairs else []
+def _lookalikes(table: Table, column: str) -> list[str]:
+    """Notes values that differ only in punctuation or leading zeros."""
+    alike = defaultdict(set)
+    for value in {row.get(column, "") for _, row in table.rows}:
+        alike[re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", _fold(value))].add(value)
+    pairs = sorted(" and ".join(sorted(values)) for values in alike.values() if len(values) > 1)
+    return [f"The {column}s {some(pairs, 3)} are kept apart, as typed."] if pairs else []
 
 
 def _spans(table: Table, root: Path) -> list[Span]:

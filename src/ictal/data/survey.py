@@ -106,8 +106,9 @@ class Survey:
     def rates(self, channels: Sequence[str], reference: str | None) -> Counter[float]:
         """The number of files at each rate, counting the channels in use."""
         counts: Counter[float] = Counter()
+        wanted = self.choices or channels
         for header, files in self.layouts.items():
-            usable = available_channels(header, self.choices or channels, reference)
+            usable = available_channels(header, wanted, reference)
             rates = source_rates(header, derive(header, usable, reference))
             counts.update(dict.fromkeys(rates, files))
         return counts

@@ -52,7 +52,8 @@ def read_table(
     if magic == b"\xd0\xcf\x11\xe0":
         raise IctalError("it is an old or locked Excel file. Save it as .xlsx or CSV.")
     text, encoding = ("", "") if magic == b"PK\x03\x04" else read_text(path)
-    readings = {d: _text_rows(text, d) for d in ",;\t|"} if encoding else _sheets(path)
+    delimiters = [d for d in ",;\t|" if d in text] or [","]
+    readings = {d: _text_rows(text, d) for d in delimiters} if encoding else _sheets(path)
     tables, seen = {}, []
     for reading, rows in readings.items():
         for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):

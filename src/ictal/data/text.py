@@ -31,11 +31,13 @@ def decode(content: bytes) -> tuple[str, str]:
         try:
             text = content.decode(candidate)
         except UnicodeDecodeError:
+            if not content.decode("utf-8", "ignore").isascii():
+                break  # partly UTF-8, which a code page would garble
             continue
         if "\0" not in text:
             text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
             return text.replace("\r\n", "\n").replace("\r", "\n"), candidate
-    raise IctalError("it is not text in a known encoding. Save it as UTF-8.")
+    raise IctalError("it is not text in one known encoding. Save it as UTF-8.")
 
 
 def read_text(path: Path) -> tuple[str, str]:

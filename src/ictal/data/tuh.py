@@ -21,6 +21,7 @@ from ictal.progress import track
 
 _ONSET = "onset3"
 _SHORTEST_EVENT = 2.0  # seconds
+_EARS = tuple(name for name in TCP if name not in TCP_WITHOUT_EARS)
 _SPLITS = ("train", "dev", "eval")
 _TYPES = ("fnsz", "gnsz", "spsz", "cpsz", "absz", "tnsz", "tcsz")
 _LABELS = {
@@ -129,7 +130,7 @@ class TuszLayout(AnnotatedCorpus):
     ) -> None:
         labels, montage = _LABELS[_ONSET], index.channels or ()
         # Only the ear electrodes may be absent: any other missing channel is damage.
-        absent = set(TCP) - set(TCP_WITHOUT_EARS) - set(available_channels(header, TCP))
+        absent = set(_EARS) - set(available_channels(header, _EARS))
         for number, seizure in enumerate(recording.seizures, 1):
             kinds = {mark.kind for mark in seizure.first_marks}
             if later := sum(part.start > seizure.start for _, part in seizure.by_kind()):
