@@ -91,6 +91,7 @@ def test_every_dataset_runs(run, clinic, tmp_path, choice, request):
     elif name in ("chbmit", "bids"):
         write_detection_corpus(root)
     extra = {"demo": [], "manifest": clinic[1:2]}.get(name, [f"dataset.root={root}"])
+    extra += ["dataset.channels=[FP1-F7,F7-T3]"] * (name == "chbmit")
     assert run(choice, *extra, "feature=hjorth", "cv.folds=2")["leakage"] in ("none", "unknown")
 
 

@@ -91,6 +91,13 @@ def test_the_command_the_api_and_a_server_agree(recording, raw):
     pd.testing.assert_frame_equal(pd.DataFrame(answer["predictions"]).drop(columns="row"), expected)
 
 
+@pytest.mark.parametrize("uri", [MODEL, "models:/m/1", "models:/m/latest"])
+def test_a_model_is_fetched_from_the_store_that_is_named(trained, recording, folder, uri):
+    store = f"sqlite:///{trained / 'mlflow.db'}"
+    assert len(predicted(uri, recording, "--tracking-uri", store)) == 1
+    assert not list(folder.iterdir())
+
+
 def test_order_case_names_and_rate_do_not_matter(recording, raw, tmp_path):
     signals = resample_poly(raw.get_data() * 1e6, 4, 1, axis=1)[[2, 0, 1, 1]]
     write_edf(tmp_path / "other.edf", signals, 512, ["EEG T7-Ref", "fp1", "F7", "O2"])

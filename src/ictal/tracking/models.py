@@ -4,6 +4,7 @@ import functools
 import io
 import json
 import platform
+import re
 import shutil
 import tempfile
 import zipfile
@@ -25,6 +26,10 @@ from ictal.tracking.address import private_uri, public_uri
 from ictal.tracking.store import Store, StoreError
 
 _LOADER = "ictal_model_loader"
+_MODEL_URI = re.compile(
+    r"runs:/(?P<run>\w+)/model/?|models:/(?P<id>m-[0-9a-f]+)"
+    r"|models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d+|latest))"
+)
 _REQUIREMENTS = (
     "mlflow numpy scipy pandas scikit-learn skops pywavelets numba hydra-core filelock platformdirs"
 )
@@ -51,23 +56,42 @@ def log_model(store: Store, experiment_id: str, run_id: str, saved: Path) -> str
 
 
 def download_model(model_uri: str, tracking_uri: str | None, folder: Path) -> Path:
-    if not model_uri.startswith(("models:/", "runs:/")):
+    match = _MODEL_URI.fullmatch(model_uri)
+    if match is None:
         raise IctalError(
             f"{model_uri} is not a model. Give models:/NAME@champion, models:/NAME/VERSION, "
             "runs:/RUN_ID/model or a model's folder."
         )
     store = Store(public_uri(tracking_uri))
-    uri = private_uri(store.uri)
     try:
         with store.errors():
             path = mlflow.artifacts.download_artifacts(
-                model_uri, dst_path=str(folder), tracking_uri=uri, registry_uri=uri
+                _location(store, match), dst_path=str(folder), tracking_uri=private_uri(store.uri)
             )
     except StoreError as error:
         raise IctalError(
-            f"Cannot fetch {model_uri}. {error} `ictal register --name NAME` registers a model."
+            f"Cannot fetch {model_uri}. {error} `ictal ui` lists the models."
         ) from None
     return Path(path)
+
+
+def _location(store: Store, uri: re.Match[str]) -> str:
+    """MLflow would look these URIs up in its global store, whichever it is given."""
+    client, name, number = store.client, uri["name"], uri["version"]
+    if uri["run"] or uri["id"]:
+        model_id = uri["id"] or client.get_run(uri["run"]).data.tags.get("model")
+        if model_id is None:
+            raise IctalError(f"Run {uri['run']} has no model. Choose one that has finished.")
+        return str(client.get_logged_model(model_id).artifact_location)
+    if uri["alias"]:
+        number = client.get_model_version_by_alias(name, uri["alias"]).version
+    elif number == "latest":
+        number = max(
+            int(each.version) for each in client.get_registered_model(name).latest_versions
+        )
+    location = client.get_model_version_download_uri(name, str(number))
+    further = _MODEL_URI.fullmatch(location)
+    return _location(store, further) if further else str(location)
 
 
 def _wrap(folder: Path, model: Model) -> None:

@@ -68,7 +68,7 @@ def _cause(error: Exception) -> str:
         return "it does not answer. Check that the server is up and that tracking.uri is right."
     if "401" in text or "not authenticated" in text:
         return "login refused. Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
-    return text[:400]
+    return text[:400].rstrip(".") + "."
 
 
 def _create_sqlite(uri: str, path: Path, cache: Cache) -> None:
