@@ -1,8 +1,8 @@
 """What holds for every feature in conf/feature."""
 
-import re
 import tracemalloc
 import zipfile
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -72,7 +72,7 @@ def test_rounding_noise_on_a_flat_channel_changes_nothing(name, offset):
     assert_allclose(table(feature, noisy, 250), table(feature, flat, 250), rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", sorted(set(NAMES) - {"broad"}))
+@every_feature
 def test_short_windows_and_deep_levels_work(name):
     for window, level, sfreq in [(0.5, 6, 173.61), (1, 4, 173.61), (0.5, 6, 250), (1, 4, 250)]:
         feature = shipped(name, window=window, overlap=0, level=level, aggregate="concat")
@@ -80,15 +80,23 @@ def test_short_windows_and_deep_levels_work(name):
         assert (values[0] != values[1]).any()
 
 
-@every_feature
-def test_real_eeg_gives_values_that_vary(name, real_data):
-    with zipfile.ZipFile(real_data / "bonn" / "s.zip") as archive:
-        files = [file for file in archive.namelist() if re.search(r"(^|/)S00[123].txt$", file)]
-        bonn = np.array([[np.loadtxt(archive.open(file))] for file in files])
+@pytest.fixture(scope="module")
+def real_spans(real_data):
+    bonn = []
+    for letter in "ZFS":
+        with zipfile.ZipFile(real_data / "bonn" / f"{letter.lower()}.zip") as archive:
+            (file,) = (name for name in archive.namelist() if Path(name).name == f"{letter}001.txt")
+            bonn.append([np.loadtxt(archive.open(file))])
     clips = sorted((real_data / "siena_clips").glob("PN00/*.edf"))[:3]
-    siena = np.array([[row.data[:2500] for row in edfio.read_edf(clip).signals] for clip in clips])
-    for signals, sfreq in [(bonn, 173.61), (siena, 500)]:
-        assert (np.ptp(table(shipped(name), signals, sfreq), axis=0) > 0).mean() > 0.8
+    siena = [[row.data[:2500] for row in edfio.read_edf(clip).signals] for clip in clips]
+    return [(np.array(bonn), 173.61), (np.array(siena), 500)]
+
+
+@every_feature
+def test_real_eeg_gives_values_that_vary(name, real_spans):
+    for signals, sfreq in real_spans:
+        varying = np.ptp(table(shipped(name), signals, sfreq), axis=0) > 0
+        assert varying.mean() > (0.6 if name == "broad" else 0.9)  # unnamed channels have no side
 
 
 @pytest.mark.parametrize("name", ["modwt_skew", "spectral_kurt", "dwt_energy", "mfcc"])

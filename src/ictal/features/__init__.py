@@ -1,5 +1,6 @@
 """Features: each turns a span of EEG into a row of named numbers."""
 
+from ictal.features.broad import Broad
 from ictal.features.combined import Combined
 from ictal.features.cumulants import Cumulants
 from ictal.features.extraction import FeatureTable, check, extract
@@ -12,6 +13,7 @@ from ictal.features.subbands import Dtcwt, Dwt, Modwt
 from ictal.features.summary import Time
 
 __all__ = [
+    "Broad",
     "Combined",
     "Cumulants",
     "Dtcwt",

@@ -9,14 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ictal.features import settings
 from ictal.features.frames import SILENCE
-from ictal.features.windowed import Windowed
+from ictal.features.windowed import Joint
 
 _MOST_COMPONENTS = 256
 _RANK_TOLERANCE = 1e-10  # of the largest variance; a bipolar montage has dependent channels
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ica(Windowed):
+class Ica(Joint):
     """sum(w s) / sum(w), with w = |s|, of the independent component s of highest kurtosis.
 
     This is equation 8 of Saputro et al. 2019, which leaves the weights open. Seeded FastICA, with
@@ -33,36 +33,29 @@ class Ica(Windowed):
         settings.require_integer("feature.components", self.components, 2, _MOST_COMPONENTS)
         settings.require_integer("feature.seed", self.seed, 0, 2**32 - 1)
 
-    def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
+    def _labels(self, sfreq: float, n_times: int) -> list[str]:
         length, by = self._length(sfreq, n_times), f"feature.components={self.components}"
         self._require_samples(2 * self.components, length, sfreq, by, "fewer components")
-        return self._joined_names(["component/weighted_mean"], sfreq, n_times)
+        return ["component/weighted_mean"]
 
     def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
         import sklearn.decomposition  # noqa: F401  (loads the BLAS that is limited below)
         from threadpoolctl import threadpool_limits
 
-        self.names(channels, sfreq, signals.shape[-1])
-        frames = self._frames(signals[0], sfreq)
-        starts = range(0, frames.per_row * frames.step, frames.step)
         # The iteration magnifies rounding, which depends on the number of threads.
         with threadpool_limits(1):
-            values = [
-                [[self._weighted_mean(span[:, start : start + frames.length]) for start in starts]]
-                for span in signals
-            ]
-        return self._join(np.array(values))
+            return super().compute(signals, channels, sfreq)
 
-    def _weighted_mean(self, window: np.ndarray) -> float:
+    def _measure(self, window: np.ndarray, channels: Sequence[str], sfreq: float) -> list[float]:
         if len(window) == 1:
             window = sliding_window_view(window[0], self.components).T
         white = self._whiten(np.array(window, np.float64, order="C"))
         if not len(white):
-            return 0.0
+            return [0.0]
         sources = self._unmix(white) if len(white) > 1 else white
         source = sources[np.square(sources * sources).mean(axis=1).argmax()]
         weights = np.abs(source)
-        return float(np.copysign(1, (source**3).sum()) * (weights * source).sum() / weights.sum())
+        return [np.copysign(1, (source**3).sum()) * (weights * source).sum() / weights.sum()]
 
     def _whiten(self, mixed: np.ndarray) -> np.ndarray:
         """The leading principal components that are not silent, at unit variance."""

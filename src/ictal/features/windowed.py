@@ -14,7 +14,7 @@ _FEWEST_SAMPLES = 4  # as many as the moments that are estimated from them
 
 
 @dataclass(frozen=True, kw_only=True)
-class Windowed:
+class Windowed(ABC):
     """`window` is in seconds (None: the whole span) and `overlap` in per cent."""
 
     window: float | None = None
@@ -29,6 +29,10 @@ class Windowed:
 
     def notes(self, sfreq: float, n_times: int) -> list[str]:
         return settings.percent_notes("overlap", self.overlap)
+
+    @abstractmethod
+    def _labels(self, sfreq: float, n_times: int) -> list[str]:
+        """The names of one window's values. Raises where the settings do not fit the span."""
 
     def _length(self, sfreq: float, n_times: int) -> int:
         """The samples in a window."""
@@ -56,7 +60,8 @@ class Windowed:
         length = self._length(sfreq, rows.shape[1])
         return Frames(rows, length, step_for(length, self.overlap))
 
-    def _joined_names(self, names: list[str], sfreq: float, n_times: int) -> list[str]:
+    def _joined_names(self, sfreq: float, n_times: int) -> list[str]:
+        names = self._labels(sfreq, n_times)
         count = self._frames(np.empty((0, n_times)), sfreq).per_row
         if self.aggregate != "concat" or self.window is None:
             return names
@@ -70,19 +75,15 @@ class Windowed:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PerChannel(Windowed, ABC):
+class PerChannel(Windowed):
     """A feature that measures each window of each channel alone."""
-
-    @abstractmethod
-    def _labels(self, sfreq: float, n_times: int) -> list[str]:
-        """The names of one window's values. Raises where the settings do not fit the span."""
 
     @abstractmethod
     def _measure(self, frames: Frames, sfreq: float) -> np.ndarray:
         """(windows, values)."""
 
     def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
-        labels = self._joined_names(self._labels(sfreq, n_times), sfreq, n_times)
+        labels = self._joined_names(sfreq, n_times)
         return [f"{channel}/{label}" for channel in channels for label in labels]
 
     def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
@@ -93,3 +94,25 @@ class PerChannel(Windowed, ABC):
             frames = self._frames(block, sfreq)
             values.append(self._join(frames.by_row(self._measure(frames, sfreq))))
         return np.concatenate(values).reshape(len(signals), -1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Joint(Windowed):
+    """A feature that measures each window over all its channels together."""
+
+    @abstractmethod
+    def _measure(self, window: np.ndarray, channels: Sequence[str], sfreq: float) -> list[float]:
+        """The values of one C-contiguous window (channels, times)."""
+
+    def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
+        return self._joined_names(sfreq, n_times)
+
+    def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
+        count = len(self._labels(sfreq, signals.shape[-1]))
+        frames = self._frames(signals[0], sfreq)
+        values = np.empty((len(signals), count, frames.per_row))
+        for span, index in np.ndindex(len(signals), frames.per_row):
+            window = signals[span, :, index * frames.step :][:, : frames.length]
+            window = np.ascontiguousarray(window, np.float64)
+            values[span, :, index] = self._measure(window, channels, sfreq)
+        return self._join(values)

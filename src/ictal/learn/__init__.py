@@ -4,6 +4,7 @@ from ictal.learn.balance import NoBalance, Undersample, Weights
 from ictal.learn.bpso import Bpso
 from ictal.learn.classifier import Dummy, class_scores
 from ictal.learn.knn import Knn
+from ictal.learn.laplace_ridge import LaplaceRidge
 from ictal.learn.recipe import Recipe, unused_settings
 from ictal.learn.selectors import Anova, Pca
 from ictal.learn.svm import LsSvm, QpSvm, Svm
@@ -16,6 +17,7 @@ __all__ = [
     "Dummy",
     "GridSearch",
     "Knn",
+    "LaplaceRidge",
     "LsSvm",
     "NoBalance",
     "Pca",

@@ -1,0 +1,88 @@
+"""Kernel ridge classification with a Laplace kernel."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import check_random_state, gen_batches
+from sklearn.utils.validation import _check_sample_weight
+
+from ictal.learn.classifier import Classifier
+from ictal.learn.settings import is_number, require, require_whole
+
+_CLIP = 4  # standard deviations; one wild feature must not put a sample far from all others
+_ROWS_AT_ONCE = 2048
+_MOST_LANDMARKS = 10_000  # three matrices of this order take 2.4 GB
+_JITTER = 1e-13  # of the diagonal; landmarks may all but coincide
+
+
+class LaplaceRidge(Classifier):
+    """Fits f(x) = prior + sum_j a_j k(x, z_j) to each class's indicator, by least squares.
+
+    It minimises sum_i w_i |y_i - f(x_i)|^2 + a'Ka / C. The kernel is exp(-gamma |x - z| / s), where
+    s^2 is the features' total variance. Its cusp lets f follow single samples while staying smooth
+    between them, so one C suits both clean and noisy labels.
+
+    The z_j are the distinct training rows. Past `landmarks` of them, that many are drawn by weight
+    and still fitted to all the rows, which bounds the memory and the size of the model.
+    """
+
+    def __init__(
+        self, C: float = 40.0, gamma: float = 0.5, landmarks: int = 2000, random_state: Any = None
+    ) -> None:
+        self.C = C
+        self.gamma = gamma
+        self.landmarks = landmarks
+        self.random_state = random_state
+
+    def check_settings(self) -> None:
+        for key, value in {"model.C": self.C, "model.gamma": self.gamma}.items():
+            require(is_number(value) and value > 0, key, value, "a number above 0")
+        require_whole("model.landmarks", self.landmarks, 1)
+        limit = f"at most {_MOST_LANDMARKS:,}"
+        require(self.landmarks <= _MOST_LANDMARKS, "model.landmarks", self.landmarks, limit)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        self.check_settings()
+        X, codes = self._training_data(X, y)
+        weights = _check_sample_weight(sample_weight, X, ensure_non_negative=True)
+        X, codes, weights = X[weights > 0], codes[weights > 0], weights[weights > 0]
+        mean = np.average(X, axis=0, weights=weights)
+        deviation = np.sqrt(np.average((X - mean) ** 2, axis=0, weights=weights))
+        self.bounds_ = np.array([mean - _CLIP * deviation, mean + _CLIP * deviation])
+        self.scale_ = float(np.linalg.norm(deviation)) or 1.0
+        self.landmarks_ = self._draw_landmarks(X.clip(*self.bounds_), weights)
+
+        targets = np.eye(len(self.classes_))[codes]
+        self.prior_ = np.average(targets, axis=0, weights=weights)
+        system = np.vstack([kernel for _, kernel in self._kernels(self.landmarks_)]) / self.C
+        right = np.zeros((len(system), len(self.classes_)))
+        for rows, kernel in self._kernels(X):
+            root = np.sqrt(weights[rows, None])
+            kernel *= root
+            system += kernel.T @ kernel
+            right += kernel.T @ (root * (targets[rows] - self.prior_))
+        system[np.diag_indices_from(system)] *= 1 + _JITTER
+        self.dual_coef_ = np.linalg.solve(system, right)
+        return self
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Near 1 for the likely class and near 0 for others; for two classes, the difference."""
+        kernels = self._kernels(self._new_data(X))
+        scores = np.vstack([kernel @ self.dual_coef_ for _, kernel in kernels]) + self.prior_
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def _draw_landmarks(self, X: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        distinct, index = np.unique(X, axis=0, return_inverse=True)
+        if len(distinct) <= self.landmarks:
+            return distinct
+        chances = np.bincount(index.ravel(), weights) / weights.sum()
+        random = check_random_state(self.random_state)
+        return distinct[random.choice(len(distinct), self.landmarks, replace=False, p=chances)]
+
+    def _kernels(self, X: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        from scipy.spatial.distance import cdist
+
+        for rows in gen_batches(len(X), _ROWS_AT_ONCE):
+            distances = cdist(X[rows].clip(*self.bounds_), self.landmarks_)
+            yield rows, np.exp(-self.gamma / self.scale_ * distances)
