@@ -3,8 +3,9 @@
 import edfio
 import numpy as np
 
-from ictal.data import Manifest, Preprocess, load, open_recording, read_span
+from ictal.data import Manifest, Preprocess, load, open_recording
 from ictal.data.channels import TEN_TWENTY
+from ictal.data.reading import read_excerpt
 
 RAW = Preprocess(sfreq=None)
 NAMES = ("FP1", "F7", "T3")
@@ -85,3 +86,7 @@ def load_lab(table, cache, preprocess=None, **settings):
 
 def says(notes, *words):
     return any(all(word in note for word in words) for note in notes)
+
+
+def read_span(recording, channels, start, stop, preprocess):
+    return read_excerpt(recording, channels, start, stop, preprocess).preprocessed(preprocess)

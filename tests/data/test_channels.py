@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ictal.data import Preprocess, available_channels, from_array, read_span
+from ictal.data import Preprocess, available_channels, from_array
 from ictal.data.channels import TCP, TEN_TWENTY, canonical, in_order, may_be_eeg
 from ictal.errors import IctalError
-from tests.data.making import RAW, eeg
+from tests.data.making import RAW, eeg, read_span
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,18 @@ import numpy as np
 import pyedflib
 import pytest
 
-from ictal.data import Preprocess, open_recording, read_span
+from ictal.data import Preprocess, open_recording
 from ictal.errors import IctalError
-from tests.data.making import NAMES, RAW, eeg, patch, read_whole, write_edf, write_with_gap
+from tests.data.making import (
+    NAMES,
+    RAW,
+    eeg,
+    patch,
+    read_span,
+    read_whole,
+    write_edf,
+    write_with_gap,
+)
 
 UNITS_AT = 256 + 3 * 96
 

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from ictal.data import from_raw, open_recording, read_span
+from ictal.data import from_raw, open_recording
 from ictal.errors import IctalError
-from tests.data.making import NAMES, RAW, eeg, load_lab, read_whole, write_edf
+from tests.data.making import NAMES, RAW, eeg, load_lab, read_span, read_whole, write_edf
 
 SIGNAL = eeg(times=200) / 4
 NUMBERED = ["CH1", "CH2", "CH3"]

@@ -6,12 +6,12 @@ import random
 import numpy as np
 import pytest
 
-from ictal.data import Manifest, Preprocess, open_recording, read_span
+from ictal.data import Manifest, Preprocess, open_recording
 from ictal.data.bids import read_events
 from ictal.data.chbmit import read_summary
 from ictal.data.tuh_annotations import read_marks
 from ictal.errors import IctalError
-from tests.data.making import eeg, write_with_gap
+from tests.data.making import eeg, read_span, write_with_gap
 
 ROUNDS = int(os.environ.get("ICTAL_FUZZ_ROUNDS", "200"))
 TOKENS = [

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal as sp
 
-from ictal.data import Preprocess, from_array, read_span
+from ictal.data import Preprocess, from_array
 from ictal.errors import IctalError
-from tests.data.making import NAMES, RAW, eeg
+from tests.data.making import NAMES, RAW, eeg, read_span
 
 
 @pytest.mark.parametrize("source", [250, 256, 400, 1000])

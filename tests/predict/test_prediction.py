@@ -98,6 +98,11 @@ def test_a_model_is_fetched_from_the_store_that_is_named(trained, recording, fol
     assert not list(folder.iterdir())
 
 
+def test_an_implausible_amplitude_gets_a_warning(recording):
+    assert "implausibly" not in ictal("predict", "model", recording).err
+    assert "implausibly large" in ictal("predict", "model", recording, "--unit", "V").err
+
+
 def test_order_case_names_and_rate_do_not_matter(recording, raw, tmp_path):
     signals = resample_poly(raw.get_data() * 1e6, 4, 1, axis=1)[[2, 0, 1, 1]]
     write_edf(tmp_path / "other.edf", signals, 512, ["EEG T7-Ref", "fp1", "F7", "O2"])

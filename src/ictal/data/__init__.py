@@ -10,7 +10,6 @@ from ictal.data.loading import load
 from ictal.data.manifest import Manifest
 from ictal.data.montage import available_channels
 from ictal.data.preprocess import Preprocess
-from ictal.data.reading import read_span
 from ictal.data.recording import Recording, from_array, from_raw
 from ictal.data.signals import Data
 from ictal.data.simulator import simulate
@@ -36,7 +35,6 @@ __all__ = [
     "from_raw",
     "load",
     "open_recording",
-    "read_span",
     "simulate",
     "summarise",
 ]

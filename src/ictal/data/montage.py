@@ -19,7 +19,7 @@ Terms = dict[int, float]  # weight by index of the recording's channel
 def available_channels(
     recording: Layout, wanted: Sequence[str], reference: str | None = None
 ) -> list[str]:
-    """Those of `wanted` that `read_span` can give."""
+    """Those of `wanted` that `read_excerpt` can give."""
     terms = _all_terms(recording, wanted, reference)
     return [name for name, found in zip(wanted, terms, strict=True) if found is not None]
 

@@ -36,7 +36,13 @@ class Excerpt:
     flat: np.ndarray  # by channel: flat, or derived from a flat electrode
     units: set[str]
 
+    @property
+    def amplitudes(self) -> list[float]:
+        piece = self.pieces[-1]
+        return piece.values[:, piece.span].std(1).tolist()
+
     def preprocessed(self, preprocess: Preprocess) -> np.ndarray:
+        """Float64 microvolts of shape (channels, times)."""
         signal = np.zeros((len(self.flat), self.n_times))
         for piece in self.pieces:
             step = max(1, _BATCH_VALUES // piece.values.shape[1])
@@ -49,17 +55,6 @@ class Excerpt:
                 done[constant] = 0.0 if preprocess.highpass else rows[constant, piece.span][:, :1]
                 signal[top : top + step] += done
         return signal
-
-
-def read_span(
-    recording: Recording,
-    channels: Sequence[str],
-    start: float,
-    stop: float,
-    preprocess: Preprocess,
-) -> np.ndarray:
-    """The seconds from `start` to `stop` as float64 microvolts of shape (channels, times)."""
-    return read_excerpt(recording, channels, start, stop, preprocess).preprocessed(preprocess)
 
 
 def source_rates(recording: Layout, terms: Sequence[Terms]) -> list[float]:

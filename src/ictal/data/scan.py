@@ -15,10 +15,8 @@ from ictal.data.naming import file_names, sample_ids, with_groups
 from ictal.data.preprocess import Preprocess
 from ictal.data.reading import Excerpt, read_excerpt
 from ictal.data.survey import by_file, open_span
-from ictal.data.units import microvolts_per
+from ictal.data.units import doubt_about_unit
 from ictal.progress import track
-
-_PLAUSIBLE_MICROVOLTS = (0.5, 5000.0)  # standard deviation of a file's median channel
 
 
 @dataclass
@@ -59,11 +57,10 @@ def scan(index: Index, channels: Sequence[str], preprocess: Preprocess) -> Scan:
                 wanted = [span.channel] if span.channel else channels
                 excerpt = read_excerpt(recording, wanted, span.start, stop, preprocess)
                 found.append((replace(span, stop=stop), _facts(excerpt)))
-                piece = excerpt.pieces[-1]
-                amplitudes += [row[piece.span].std() for row in piece.values]
+                amplitudes += excerpt.amplitudes
                 units |= excerpt.units
             result.simulated |= recording.simulated
-            if doubt := _doubt_about_unit(units, amplitudes):
+            if doubt := doubt_about_unit(units, amplitudes):
                 doubts[doubt].append(Path(recording.name).name)
     index.notes += [
         f"{doubt}, in {counted(len(files), 'file')} ({some(files, 3)}). If the values are in "
@@ -92,15 +89,3 @@ def _facts(excerpt: Excerpt) -> dict[str, Any]:
         "n_times": excerpt.n_times,
         "flat_channels": int(excerpt.flat.sum()),
     }
-
-
-def _doubt_about_unit(units: set[str], amplitudes: list[float]) -> str | None:
-    if unknown := sorted(unit for unit in units if microvolts_per(unit) is None):
-        return f"The unit {unknown[0]!r} is not known and was read as microvolts"
-    low, high = _PLAUSIBLE_MICROVOLTS
-    live = [amplitude for amplitude in amplitudes if amplitude > 1e-11]
-    if live and np.median(live) < low:
-        return f"The amplitude is implausibly small for EEG, under {low:g} µV"
-    if live and np.median(live) > high:
-        return f"The amplitude is implausibly large for EEG, over {high:g} µV"
-    return None

@@ -1,10 +1,12 @@
 """Voltage units, as headers spell them."""
 
 import unicodedata
+from statistics import median
 
 from ictal.errors import IctalError
 
 _MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
+_PLAUSIBLE_MICROVOLTS = (0.5, 5000.0)  # standard deviation of a file's median channel
 _SPELLINGS = {
     "\x83\xca": "u",  # Shift JIS mu, read as Latin-1
     "æ": "u",  # DOS mu
@@ -29,3 +31,15 @@ def microvolts_per(unit: str) -> float | None:
 def check_unit(key: str, unit: object) -> None:
     if unit is not None and microvolts_per(str(unit)) is None:
         raise IctalError(f"{key}={unit} is not a voltage. Choose from: uV, mV, V, nV.")
+
+
+def doubt_about_unit(units: set[str], amplitudes: list[float]) -> str | None:
+    if unknown := sorted(unit for unit in units if microvolts_per(unit) is None):
+        return f"The unit {unknown[0]!r} is not known and was read as microvolts"
+    low, high = _PLAUSIBLE_MICROVOLTS
+    live = [amplitude for amplitude in amplitudes if amplitude > 1e-11]
+    if live and median(live) < low:
+        return f"The amplitude is implausibly small for EEG, under {low:g} µV"
+    if live and median(live) > high:
+        return f"The amplitude is implausibly large for EEG, over {high:g} µV"
+    return None

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ictal.data import Preprocess, Recording, available_channels, from_raw, read_span
+from ictal.data import Preprocess, Recording, available_channels, from_raw
 from ictal.data.channels import ANY_CHANNEL
+from ictal.data.reading import read_excerpt
+from ictal.data.units import doubt_about_unit
 from ictal.errors import IctalError
 from ictal.features import Feature
 from ictal.features.protocol import checked_compute
@@ -78,11 +80,17 @@ class Model:
             (*span, pick) for span in self._spans(recording, start, stop) for pick in picks or [""]
         )
         size = max(1, int(_BATCH_VALUES / (self.description["span"] * sfreq * len(trained_on))))
+        doubt = None
         while batch := list(itertools.islice(todo, size)):
-            signals = [
-                read_span(recording, [pick] if pick else trained_on, begin, end, self.preprocess)
-                for begin, end, pick in batch
-            ]
+            signals, units, amplitudes = [], set(), []
+            for begin, end, pick in batch:
+                wanted = [pick] if pick else trained_on
+                excerpt = read_excerpt(recording, wanted, begin, end, self.preprocess)
+                signals.append(excerpt.preprocessed(self.preprocess))
+                units |= excerpt.units
+                amplitudes += excerpt.amplitudes
+            if not doubt and (doubt := doubt_about_unit(units, amplitudes)):
+                log.warning("%s: %s. Check its unit (--unit).", recording.name, doubt)
             values = [
                 checked_compute(self.feature, np.stack(list(alike)), trained_on, sfreq)
                 for _, alike in itertools.groupby(signals, key=np.shape)
@@ -100,7 +108,7 @@ class Model:
             return []
         if channel is not None:
             return [channel]
-        if present := available_channels(recording, choices):
+        if present := available_channels(recording, choices, self.preprocess.reference):
             return present
         if len(recording.eeg_names) > 1:
             raise IctalError(
