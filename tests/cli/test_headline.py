@@ -1,6 +1,7 @@
 """The README's sweep, exactly as typed, in a process of its own."""
 
 import os
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -93,7 +94,7 @@ def test_the_ui_shows_the_runs_and_a_confusion_matrix(runs, page):
     port = free_port()
     with server(port, Path(sys.executable).with_name("ictal"), "ui", "--port", port):
         experiment = f"http://127.0.0.1:{port}/#/experiments/{runs[0].info.experiment_id}"
-        page.goto(f"{experiment}/runs")
+        page.goto(re.search(r"Open (\S+)", Path(f"server-{port}.log").read_text())[1])
         for name in NAMES:
             page.get_by_text(name, exact=True).first.wait_for(timeout=60_000)
         page.goto(f"{experiment}/runs/{runs[0].info.run_id}/artifacts/confusion_matrix.png")

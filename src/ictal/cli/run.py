@@ -96,7 +96,10 @@ def _conclude(sweep: "Sweep", outcomes: list["Outcome"]) -> int:
         here = sqlite_path(first.uri) == Path("mlflow.db").absolute()
         browse = first.uri if first.uri.startswith("http") else f"{ictal} ui{flag}"
         print(f"\n{sweep_summary(runs)}\n")
-        print(f"Browse:  {browse}" + "   (or `mlflow ui` in this folder)" * here)
+        print(
+            f"Browse:  {browse}"
+            + "   (or `mlflow ui` in this folder, and choose Model training)" * here
+        )
         print(f"Decide:  {ictal} compare{flag}", flush=True)
     if failed := [outcome for outcome in outcomes if outcome.error]:
         lines = [f"  {outcome.name}: {outcome.error}" for outcome in failed]

@@ -6,22 +6,26 @@ import sys
 from argparse import Namespace
 
 from ictal.errors import IctalError
-from ictal.tracking.address import check_exists, private_uri, public_uri
+from ictal.tracking.address import private_uri, public_uri
+from ictal.tracking.queries import latest_page
+from ictal.tracking.store import Store
 
 _LOOPBACK = "127.0.0.1"
 
 
 def ui(arguments: Namespace) -> None:
     uri, port = public_uri(arguments.tracking_uri), arguments.port
+    page = latest_page(Store(uri))
     if uri.startswith("http"):
-        print(f"The store in use is a server with its own UI. Open {uri}")
+        print(f"The store in use is a server with its own UI. Open {uri.rstrip('/')}{page}")
         return
-    check_exists(uri)
     try:
         socket.create_server((_LOOPBACK, port)).close()
     except (OSError, OverflowError):
         raise IctalError(f"Port {port} is in use or not allowed. Choose one with --port.") from None
-    print(f"Open http://{_LOOPBACK}:{port} once the server is up. Ctrl-C stops it.", flush=True)
+    print(
+        f"Open http://{_LOOPBACK}:{port}{page} once the server is up. Ctrl-C stops it.", flush=True
+    )
     command = ["-m", "mlflow", "ui", "--host", _LOOPBACK, "--port", str(port), "--workers", "1"]
     environment = {
         # These serve tracing only, and cost several processes.

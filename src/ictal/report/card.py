@@ -1,7 +1,7 @@
 """The model card of a registered version, in Markdown."""
 
 from ictal.report.contests import leakage_in_words
-from ictal.report.markup import markdown_table, markdown_text
+from ictal.report.markup import markdown_text
 from ictal.report.ranking import Contest, Entry, interval
 
 _SCORES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
@@ -26,11 +26,8 @@ def model_card(entry: Entry, contest: Contest) -> str:
     classes = ", ".join(f"{name} ({n['samples']})" for name, n in data["classes"].items())
     pipeline = ", ".join(f"{key}={run.params[key]}" for key in _PIPELINE if key in run.params)
     scores = [
-        ["MCC (95 % interval)", *(name.replace("_", " ") for name in _SCORES)],
-        [
-            f"{entry.mcc[0]:.3f} ({interval(entry.mcc)})",
-            *(f"{run.metrics[name]:.3f}" for name in _SCORES),
-        ],
+        f"MCC {entry.mcc[0]:.3f} (95 % interval {interval(entry.mcc)})",
+        *(f"{name} {run.metrics[name]:.3f}" for name in _SCORES),
     ]
     limits = [
         "The scores hold for spans cut and labelled as in this dataset. Other hospitals, recorders "
@@ -52,7 +49,7 @@ def model_card(entry: Entry, contest: Contest) -> str:
             f"{pipeline}. Scored by {run.protocol}; {leakage_in_words(run)}. Then refitted on all "
             f"the data. Run {run.id}, made by: {run.tags['command']}"
         ),
-        "Scores": markdown_table(scores) + f"\n\n{contest.correction}" * (entry.rank == 1),
+        "Scores": f"{', '.join(scores)}. {contest.correction}",
         "Limits": "\n".join(f"- {markdown_text(limit)}" for limit in limits),
     }
     card = "**A research tool, not a medical device. Do not use it for diagnosis or care.**"

@@ -42,19 +42,6 @@ def sqlite_path(uri: str) -> Path | None:
     return None
 
 
-def is_missing(uri: str) -> bool:
-    path = sqlite_path(uri)
-    return path is not None and not (path.is_file() and path.stat().st_size)
-
-
-def check_exists(uri: str) -> None:
-    if is_missing(uri):
-        raise IctalError(
-            f"There are no runs here: {sqlite_path(uri)} does not exist. Run a sweep in this "
-            "folder first, or name the store with --tracking-uri."
-        )
-
-
 def redact(text: str) -> str:
     """`text` without the credentials of any URI that this process was given."""
     for name, uri in os.environ.items():

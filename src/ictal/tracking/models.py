@@ -10,6 +10,7 @@ import tempfile
 import zipfile
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import mlflow.artifacts
 import mlflow.pyfunc
@@ -39,7 +40,9 @@ _SHIPPED = ("*.py", "data/**/*.py", "features/**/*.py", "learn/**/*.py", "predic
 
 def log_model(store: Store, experiment_id: str, run_id: str, saved: Path) -> str:
     """Logs the folder that `predict.storage.save` wrote as the run's model. Returns its id."""
-    logged = store.client.create_logged_model(experiment_id, name="model", source_run_id=run_id)
+    description = read_description(saved)
+    tags = {key: str(description[key]).lower() for key in ("simulated", "leakage")}
+    logged = store.client.create_logged_model(experiment_id, "model", run_id, tags)
     model = Model(
         artifact_path=logged.artifact_location,
         run_id=run_id,
@@ -48,7 +51,7 @@ def log_model(store: Store, experiment_id: str, run_id: str, saved: Path) -> str
     )
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(shutil.copytree(saved, Path(temporary, "model")))
-        _wrap(folder, model)
+        _wrap(folder, model, description)
         store.client.log_model_artifacts(logged.model_id, str(folder))
     store.client.finalize_logged_model(logged.model_id, "READY")
     store.client.log_outputs(run_id, [LoggedModelOutput(logged.model_id, 0)])
@@ -94,8 +97,7 @@ def _location(store: Store, uri: re.Match[str]) -> str:
     return _location(store, further) if further else str(location)
 
 
-def _wrap(folder: Path, model: Model) -> None:
-    description = read_description(folder)
+def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:
     code = folder / "code"
     code.mkdir(exist_ok=True)
     (code / "ictal.zip").write_bytes(_package_as_zip())

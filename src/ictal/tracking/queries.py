@@ -52,7 +52,9 @@ def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
         experiments = _experiments(store, selection.experiment)
         sweep = selection.sweep
         if not (sweep or selection.runs or selection.experiment or selection.filter):
-            sweep = _latest_sweep(experiments)
+            if (latest := _latest(experiments)) is None:
+                raise IctalError("The store holds no sweep yet. Run one with `python -m run`.")
+            sweep = latest[0]
         names = {experiment.experiment_id: experiment.name for experiment in experiments}
         query = selection.filter or ""
         if sweep and not query and sweep.replace("-", "").isalnum():
@@ -78,6 +80,13 @@ def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
         finished = list({run.data.tags["job"]: run for run in reversed(finished)}.values())
     finished.sort(key=lambda run: (run.info.start_time, run.info.run_id))
     return [as_record(run, names[run.info.experiment_id]) for run in finished], notes
+
+
+def latest_page(store: Store) -> str:
+    """The path to the latest sweep's runs in the UI, which by itself opens on language models."""
+    with store.errors():
+        latest = _latest(_experiments(store, None))
+    return f"/#/experiments/{latest[1]}/runs?workflowType=machine_learning" if latest else "/"
 
 
 def load(store: Store, runs: list[Run]) -> list[Result]:
@@ -112,16 +121,15 @@ def _experiments(store: Store, name: str | None) -> list[Any]:
     return [experiment for experiment in experiments if name in (None, experiment.name)]
 
 
-def _latest_sweep(experiments: list[Any]) -> str:
+def _latest(experiments: list[Any]) -> tuple[str, str] | None:
+    """The user's latest sweep, else anyone's, and an experiment that it wrote to."""
     marks = [
-        (key == user_tag(), sweep)
+        (key == user_tag(), sweep, experiment.experiment_id)
         for experiment in experiments
         for key, sweep in experiment.tags.items()
         if key.startswith(LATEST_SWEEP)
     ]
-    if not marks:
-        raise IctalError("The store holds no sweep yet. Run one with `python -m run`.")
-    return str(max(marks)[1])
+    return max(marks)[1:] if marks else None
 
 
 def _named(runs: list[Any], wanted: str) -> list[Any]:

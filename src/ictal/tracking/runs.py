@@ -18,6 +18,8 @@ from ictal.tracking.store import Store
 LATEST_SWEEP = "latest_sweep."
 # Below MLflow's limits for a param and for a tag.
 _LONGEST_VALUE = 5000
+# Shown in the UI's list of models too.
+_MODEL_METRICS = ("mcc", "accuracy")
 
 
 def user() -> str:
@@ -57,7 +59,7 @@ def finish(store: Store, experiment_id: str, run_id: str, bundle: Bundle) -> Non
         store.client.log_batch(
             run_id,
             metrics=[
-                Metric(key, value, now, step)
+                Metric(key, value, now, step, model_id if key in _MODEL_METRICS else None)
                 for key, values in record["metrics"].items()
                 for step, value in enumerate(values)
             ],

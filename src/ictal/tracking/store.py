@@ -15,7 +15,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from ictal.cache import Cache, Entry, fingerprint
 from ictal.errors import IctalError
-from ictal.tracking.address import check_exists, is_missing, private_uri, redact, sqlite_path
+from ictal.tracking.address import private_uri, redact, sqlite_path
 
 
 class StoreError(IctalError):
@@ -27,11 +27,15 @@ class Store:
 
     def __init__(self, uri: str, cache: Cache | None = None) -> None:
         self.uri = uri
-        if cache is None:
-            check_exists(uri)
+        path = sqlite_path(uri)
         with self.errors():
-            if cache and (path := sqlite_path(uri)) and is_missing(uri):
-                _create_sqlite(uri, path, cache)
+            if path and _is_missing(path):
+                if cache is None:
+                    raise IctalError(
+                        f"There are no runs here: {path} does not exist. Run a sweep in this "
+                        "folder first, or name the store with --tracking-uri."
+                    )
+                _create_sqlite(path, cache)
             self.client = mlflow.MlflowClient(private_uri(uri), private_uri(uri))
 
     @contextlib.contextmanager
@@ -71,13 +75,17 @@ def _cause(error: Exception) -> str:
     return text[:400].rstrip(".") + "."
 
 
-def _create_sqlite(uri: str, path: Path, cache: Cache) -> None:
+def _is_missing(path: Path) -> bool:
+    return not (path.is_file() and path.stat().st_size)
+
+
+def _create_sqlite(path: Path, cache: Cache) -> None:
     """MLflow sets a store up in place, which a second sweep or a kill would spoil. This is atomic."""
     blank = cache.fetch("store", fingerprint(mlflow.__version__), _blank).arrays["database"]
     path.parent.mkdir(parents=True, exist_ok=True)
     lock, partial = Path(f"{path}.lock"), Path(f"{path}.partial")
     with FileLock(lock), _opened_by_mlflow(blank.tobytes()) as ready:
-        if is_missing(uri):
+        if _is_missing(path):
             shutil.copyfile(ready, partial)
             partial.replace(path)
     with contextlib.suppress(OSError):
