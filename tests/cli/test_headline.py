@@ -9,9 +9,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 from sklearn import metrics
 
-from tests.app import artifact, free_port, ictal, output_of, python_m_run, server, stored_runs
+from tests.app import (
+    artifact,
+    free_port,
+    ictal,
+    output_of,
+    python_m_run,
+    server,
+    stored_runs,
+    wait_until,
+)
 
 COMMAND = "dataset=tuh feature=modwt_skew model=rbf_svm -m window=0.5,1 overlap=0,25,50"
 NAMES = {f"window={w} overlap={o}" for w in (0.5, 1) for o in (0, 25, 50)}
@@ -98,6 +108,7 @@ def test_the_ui_shows_the_runs_and_a_confusion_matrix(runs, page):
         for name in NAMES:
             page.get_by_text(name, exact=True).first.wait_for(timeout=60_000)
         page.goto(f"{experiment}/runs/{runs[0].info.run_id}/artifacts/confusion_matrix.png")
-        image = page.locator("img[src^='blob:'], img[src^='data:image/png']").first
-        image.wait_for(timeout=60_000)
-        assert image.evaluate("image => image.decode().then(() => image.naturalWidth)") > 400
+        height, width, _ = imread(artifact(runs[0], "confusion_matrix.png")).shape
+        shown = f"image.naturalWidth == {width} && image.naturalHeight == {height}"
+        readable = f"[...document.images].some(image => {shown} && image.width > 300)"
+        wait_until(lambda: page.evaluate(readable), 60)

@@ -13,7 +13,6 @@ from typing import Any
 from ictal import progress
 from ictal.errors import IctalError
 
-
 _MOST_ALIKE = 3
 
 

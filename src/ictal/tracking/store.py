@@ -80,7 +80,7 @@ def _is_missing(path: Path) -> bool:
 
 
 def _create_sqlite(path: Path, cache: Cache) -> None:
-    """MLflow sets a store up in place, which a second sweep or a kill would spoil. This is atomic."""
+    """Atomic, unlike MLflow's own set-up, which a second sweep or a kill would spoil."""
     blank = cache.fetch("store", fingerprint(mlflow.__version__), _blank).arrays["database"]
     path.parent.mkdir(parents=True, exist_ok=True)
     lock, partial = Path(f"{path}.lock"), Path(f"{path}.partial")

@@ -1,0 +1,69 @@
+"""The manual's code blocks, page by page and in order, in one folder.
+
+A YAML or Python block that starts with a file's name is saved under it. Other Python blocks and
+all `sh` blocks are run, unless a `not run` comment before them says why not.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from ictal.cli.arguments import parse
+from ictal.config.composer import Composer
+from ictal.data import simulate
+from ictal.sweep.planning import assemble_all
+from tests.app import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run[^\n]*\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+each_page = pytest.mark.parametrize("manual", PAGES, ids=lambda path: path.name)
+
+
+def blocks(manual):
+    """Saves the page's files, and yields (language, code, whether to run it) for the rest."""
+    for excuse, language, code in BLOCK.findall(manual.read_text()):
+        if name := re.match(r"# (\S+\.(?:yaml|py))\n", code):
+            Path(name[1]).parent.mkdir(parents=True, exist_ok=True)
+            Path(name[1]).write_text(code[name.end() :])
+        elif language in ("sh", "python"):
+            yield language, code, not excuse
+
+
+@each_page
+def test_links_lead_somewhere_and_commands_are_valid(manual, folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", manual.read_text()):
+        assert (manual.parent / target).exists()
+    for _, code, _ in blocks(manual):
+        joined = code.replace("\\\n", " ").replace("python -m run", "ictal run")
+        for line in re.findall(r"^ictal (.*)", joined, re.MULTILINE):
+            arguments = parse(shlex.split(line, comments=True))
+            if overrides := getattr(arguments, "overrides", None):
+                multirun = getattr(arguments, "multirun", False)
+                assert assemble_all(Composer().jobs(overrides, multirun=multirun))
+
+
+@pytest.mark.docs
+@each_page
+def test_the_examples_run(manual, folder, real_data):
+    runnable = [(language, code) for language, code, wanted in blocks(manual) if wanted]
+    (folder / "data").symlink_to(real_data)
+    with zipfile.ZipFile(real_data / "bonn" / "s.zip") as bonn:
+        name = next(name for name in bonn.namelist() if Path(name).name == "S001.txt")
+        Path("S001.txt").write_bytes(bonn.read(name))
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "BONN_ROOT": str(real_data / "bonn"),
+    }
+    if re.search("=tuh|experiment=[md]", str(runnable)):
+        environment["TUSZ_ROOT"] = str(simulate(folder / "simulated TUSZ"))
+    for language, code in runnable:
+        command = ["bash", "-e", "-c", code] if language == "sh" else [sys.executable, "-c", code]
+        finished = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert finished.returncode == 0, f"{code}\n{finished.stdout}\n{finished.stderr}"
