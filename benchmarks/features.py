@@ -25,15 +25,20 @@ def modwt_skew() -> tuple[float, float]:
     signals = _simulated_signals()
     feature = Modwt(statistics=["skew"], taper=True, **WINDOWS)
     taper = np.hanning(WINDOW + 2)[1:-1]
+    wavelet = pywt.Wavelet(filter_bank=np.flip(pywt.Wavelet("db4").filter_bank, 1) / np.sqrt(2))
 
     def ours():
         return feature.compute(signals[:, None], ["EEG"], SFREQ)
 
-    def baseline():
-        bands = pywt.swt(signals, "db4", level=6, norm=True, trim_approx=True)
-        return np.hstack([stats.skew(_windows(band) * taper, axis=-1) for band in bands[::-1]])
+    def baseline(shifts=()):
+        bands = pywt.swt(signals, wavelet, level=6, trim_approx=True)[::-1]
+        for index, shift in enumerate(shifts):
+            bands[index] = np.roll(bands[index], shift, axis=-1)
+        return np.hstack([stats.skew(_windows(band) * taper, axis=-1) for band in bands])
 
-    np.testing.assert_allclose(ours(), baseline(), atol=1e-9)
+    # swt centres its filters. That is undone for the comparison, and not charged to its time.
+    centring = [4 * (2**depth - 1) for depth in (1, 2, 3, 4, 5, 6, 6)]
+    np.testing.assert_allclose(ours(), baseline(centring), atol=1e-9)
     return _race(ours, baseline)
 
 

@@ -7,6 +7,7 @@ import pywt
 from numpy.testing import assert_allclose
 
 from ictal.features import Dtcwt, Dwt, Modwt, illustrate, wavelets
+from tests.features.stationary import modwt_by_swt
 
 REFERENCE = json.loads((Path(__file__).parent / "dtcwt_reference.json").read_text())
 
@@ -23,8 +24,14 @@ def test_the_known_wavelets_are_pywavelets_orthogonal_families():
 @pytest.mark.parametrize("wavelet", ["haar", "db4", "sym4", "coif3"])
 def test_modwt_equals_the_stationary_transform(wavelet):
     rows = noise(2, 192)
-    expected = pywt.swt(rows, wavelet, level=6, norm=True, trim_approx=True)[::-1]
+    expected = modwt_by_swt(rows, wavelet, 6)
     assert_allclose(list(wavelets.modwt(rows, wavelet, 6)), expected, atol=1e-12)
+
+
+def test_modwt_of_an_impulse_is_daubechies_filter_in_its_own_order():
+    root = np.sqrt(3)
+    _, smooth = wavelets.modwt(np.eye(1, 5), "db2", 1)
+    assert_allclose(8 * smooth[0], [1 + root, 3 + root, 3 - root, 1 - root, 0])
 
 
 @pytest.mark.parametrize("length", [64, 87, 125, 4097])
@@ -33,10 +40,10 @@ def test_modwt_keeps_energy_and_inverts_at_any_length(wavelet, length):
     rows = noise(1, length)
     *details, smooth = bands = list(wavelets.modwt(rows, wavelet, 6))
     assert np.square(bands).sum() == pytest.approx(np.square(rows).sum(), rel=1e-10)
-    low, high = np.array(pywt.Wavelet(wavelet).filter_bank[:2]) / np.sqrt(2)
+    low, high = np.array(pywt.Wavelet(wavelet).filter_bank[2:]) / np.sqrt(2)
     for depth in reversed(range(6)):
         smooth = sum(
-            np.roll(g * smooth + h * details[depth], 2**depth * (len(low) // 2 - tap))
+            np.roll(g * smooth + h * details[depth], -(2**depth) * tap)
             for tap, (g, h) in enumerate(zip(low, high, strict=True))
         )
     assert_allclose(smooth, rows, atol=1e-10)

@@ -6,6 +6,7 @@ from scipy import stats
 
 from ictal.features import Time, frames
 from tests.features.shipped import shipped
+from tests.features.stationary import modwt_by_swt
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -32,7 +33,7 @@ def test_modwt_skew_transforms_the_span_and_then_tapers_each_window():
     feature = shipped("modwt_skew", aggregate="concat")
     values = feature.compute(signal[None, None], ["FP1-F7"], 250)[0]
     found = dict(zip(feature.names(["FP1-F7"], 250, 1024), values, strict=True))
-    d3 = pywt.swt(signal, "db4", level=6, norm=True, trim_approx=True)[-3]
+    d3 = modwt_by_swt(signal, "db4", 6)[2]
     third_window = d3[124:249] * np.hanning(127)[1:-1]  # 125 samples, in steps of 62
     assert found["FP1-F7/D3/skew/w3"] == pytest.approx(stats.skew(third_window))
     assert len(found) == 7 * 15

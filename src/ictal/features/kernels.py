@@ -79,7 +79,7 @@ def circular_filters(
     taps = len(low)
     wrapped = np.empty(n + stride * (taps - 1))
     for row in range(len(rows)):
-        source = -stride * (taps // 2 - 1) % n
+        source = -stride * (taps - 1) % n
         filled = 0
         while filled < len(wrapped):
             run = min(n - source, len(wrapped) - filled)

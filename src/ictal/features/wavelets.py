@@ -34,24 +34,23 @@ _QSHIFT_HIGH = _QSHIFT_LOW[::-1] * (-1.0) ** np.arange(10)
 
 
 @functools.cache
-def _filters(wavelet: str, gain: float) -> tuple[tuple[float, ...], ...]:
+def _filter_bank(wavelet: str, gain: float) -> tuple[tuple[float, ...], ...]:
+    """PyWavelets' low- and high-pass filters for decomposition, then those for reconstruction."""
     import pywt
 
-    return tuple(
-        tuple(gain * tap for tap in taps) for taps in pywt.Wavelet(wavelet).filter_bank[:2]
-    )
+    return tuple(tuple(gain * tap for tap in taps) for taps in pywt.Wavelet(wavelet).filter_bank)
 
 
 def modwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
     """The maximal overlap DWT, periodic, for any length (Mathew et al. 2023, equations 10, 11).
 
-    W[j, t] = sum_l h[l] V[j - 1, (t + 2^(j - 1) (L / 2 - l)) mod N] / sqrt(2), and V[j] likewise
-    with the low-pass filter. The shift by half the filter length L makes it equal to
-    `pywt.swt(norm=True)` at the lengths which that takes.
+    W[j, t] = sum_l h[l] V[j - 1, (t - 2^(j - 1) l) mod N] / sqrt(2), and V[j] likewise with the
+    low-pass filter. The taps are in Daubechies' order, which is PyWavelets' for reconstruction.
+    `pywt.swt` runs them backwards, and that changes a band's skewness.
     """
     from ictal.features import kernels
 
-    low, high = _filters(wavelet, 0.5**0.5)
+    low, high = _filter_bank(wavelet, 0.5**0.5)[2:]
     for depth in range(level):
         smooth, detail = np.empty(rows.shape), np.empty(rows.shape)
         kernels.circular_filters(rows, low, high, 2**depth, smooth, detail)
@@ -64,7 +63,7 @@ def dwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
     """Mallat's decimated transform with symmetric extension, equal to `pywt.wavedec`."""
     from ictal.features import kernels
 
-    low, high = _filters(wavelet, 1.0)
+    low, high = _filter_bank(wavelet, 1.0)[:2]
     for _ in range(level):
         smooth, detail = np.empty((2, len(rows), dwt_length(rows.shape[1], wavelet)))
         kernels.decimating_filters(rows, low, high, smooth, detail)
