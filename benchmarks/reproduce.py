@@ -15,9 +15,10 @@ def reproduce(table: dict[str, Any]) -> str:
     overrides = [*table["overrides"], *(f"{key}={','.join(v)}" for key, v in axes.items())]
     corpus, metric = table["corpus"], table["metric"]
     if (root := root_of(corpus)) is None:
+        best, command = max(filter(None, table["values"])), " ".join(overrides)
         return (
-            f"{table['title']}: NOT MEASURED. Published: up to {max(filter(None, table['values']))} %. "
-            f"With the corpus in ${corpus}_ROOT, this runs:\n  python -m run -m {' '.join(overrides)}"
+            f"{table['title']}: NOT MEASURED. Published: up to {best} %. "
+            f"With the corpus in ${corpus}_ROOT, this runs:\n  python -m run -m {command}"
         )
     results = sweep([*overrides, f"dataset.root={root}"])
     measured = {tuple(row[key] for key in axes): row[metric] for _, row in results.iterrows()}

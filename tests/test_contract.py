@@ -150,8 +150,9 @@ def test_the_tusz_presets_run_on_simulated_data(run, scenario, n_features):
     [
         ("experiment=hos_cumulants", "accuracy", 0.97),
         ("experiment=dwt_bpso", "accuracy", 0.965),
-        ("dataset=bonn", "mcc", 0.82),
+        ("dataset=bonn", "mcc", 0.83),
+        ("experiment=best dataset=bonn", "accuracy", 0.99),
     ],
 )
 def test_scores_on_bonn(run, real_data, overrides, metric, lowest):
-    assert run(overrides, f"dataset.root={real_data / 'bonn'}")[metric] >= lowest
+    assert run(*overrides.split(), f"dataset.root={real_data / 'bonn'}")[metric] >= lowest

@@ -3,7 +3,3 @@
 defaults:
   - override /feature: broad
   - override /model: laplace_ridge
-  - _self_
-
-preset:
-  name: best

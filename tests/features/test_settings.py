@@ -32,7 +32,7 @@ def build(kind, **settings):
         (Dtcwt, {"statistics": []}, "one or more"),
         (Dtcwt, {"statistics": ["sure", "sure"]}, "twice"),
         (Dtcwt, {"statistics": ["correntropy"], "lag": 16}, "feature.lag=16"),
-        (Spectrum, {"statistics": ["teager"]}, "teager is unknown"),
+        (Spectrum, {"statistics": ["teager"]}, "teager is not known"),
         (Mfcc, {"nominal_sfreq": None}, "8 samples at 250 Hz, too few"),
         (Mfcc, {"frame": 240}, "feature.frame=240"),
         (Mfcc, {"coefficients": 27}, "feature.filters=26"),

@@ -87,8 +87,8 @@ def test_bad_settings_name_their_key(recipe, message):
     [
         ({}, "nothing to tune"),
         ({"c": [1]}, "model.search.c.*Did you mean C"),
-        ({"C": 3}, "model.search.C must be a list"),
-        ({"C": []}, "model.search.C must be a list"),
+        ({"C": 3}, "model.search.C=.* must be a list"),
+        ({"C": []}, "model.search.C=.* must be a list"),
         ({"C": {"low": 5, "high": 1}}, "model.search.C.high"),
         ({"C": {"low": 0, "high": 1, "log": True}}, "model.search.C.low"),
         ({"C": {"low": 0, "high": 50}}, "model.search.C includes 0"),

@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 import requests
 import skops.io
-from scipy.signal import resample_poly
 from sklearn.preprocessing import FunctionTransformer
 
 import ictal as library
@@ -103,11 +102,17 @@ def test_an_implausible_amplitude_gets_a_warning(recording):
     assert "implausibly large" in ictal("predict", "model", recording, "--unit", "V").err
 
 
-def test_order_case_names_and_rate_do_not_matter(recording, raw, tmp_path):
-    signals = resample_poly(raw.get_data() * 1e6, 4, 1, axis=1)[[2, 0, 1, 1]]
-    write_edf(tmp_path / "other.edf", signals, 512, ["EEG T7-Ref", "fp1", "F7", "O2"])
-    first, second = predicted("model", recording, tmp_path / "other.edf")["score_seizure"]
-    assert second == pytest.approx(first, abs=0.1)
+def test_order_case_names_and_rate_do_not_matter(tmp_path):
+    hertz, phases = np.random.default_rng(0).uniform(1, 45, (2, 3, 60, 1))
+
+    def at(sfreq):
+        return 4 * np.sin(2 * np.pi * hertz * np.arange(20 * sfreq) / sfreq + phases).sum(1)
+
+    write_edf(tmp_path / "a.edf", at(128), 128)
+    write_edf(tmp_path / "b.edf", at(512)[[2, 0, 1, 1]], 512, ["EEG T7-Ref", "fp1", "F7", "O2"])
+    table = predicted("model", tmp_path / "a.edf", tmp_path / "b.edf", "--start", 8, "--stop", 12)
+    first, second = table["score_seizure"]
+    assert second == pytest.approx(first, abs=0.02)
 
 
 def test_a_long_recording_is_cut_and_streamed(tmp_path):

@@ -1,4 +1,4 @@
-"""A sweep on a real Slurm, logging to an MLflow server on PostgreSQL with a login. All on loopback."""
+"""A sweep on Slurm, logged to an MLflow server on PostgreSQL with a login, all on loopback."""
 
 import contextlib
 import os

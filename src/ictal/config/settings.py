@@ -8,6 +8,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from ictal.checks import require_flag, require_whole
 from ictal.components import leaves
 from ictal.config.options import GROUPS
 from ictal.config.overrides import PATH_KEYS, Override
@@ -101,14 +102,11 @@ def resolve(config: DictConfig, choices: dict[str, str], overrides: list[Overrid
 
 
 def _check_runtime(values: dict[str, Any]) -> None:
-    if type(values["seed"]) is not int or not 0 <= values["seed"] < 2**32:
-        raise IctalError(f"seed={values['seed']} is not valid. Give a whole number from 0.")
-    workers = values["workers"]
-    if workers is not None and (type(workers) is not int or workers < 1):
-        raise IctalError(f"workers={workers} is not valid. Give a whole number from 1, or null.")
+    require_whole("seed", values["seed"], 0, 2**32 - 1)
+    if values["workers"] is not None:
+        require_whole("workers", values["workers"], 1)
     for key in ("force", "diagnostics"):
-        if not isinstance(values[key], bool):
-            raise IctalError(f"{key}={values[key]} is not valid. Give true or false.")
+        require_flag(key, values[key])
     for key, example in (("tracking", "uri"), ("cache", "dir")):
         if not isinstance(values[key], dict):
             raise IctalError(f"{key} is a section. Set one of its keys, such as {key}.{example}.")

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from ictal.cache import Cache
+from ictal.checks import require_choice
 from ictal.data.channels import canonical
 from ictal.data.files import stamp
 from ictal.data.messages import FileError, blaming
-from ictal.data.settings import check_choice
 from ictal.data.units import check_unit
 from ictal.errors import IctalError
 
@@ -74,7 +74,7 @@ class Corpus(ABC):
     default_sfreq: ClassVar[float | None] = None
 
     def __post_init__(self) -> None:
-        check_choice("dataset.on_error", self.on_error, ("stop", "skip"))
+        require_choice("dataset.on_error", self.on_error, ("stop", "skip"))
         check_unit("dataset.unit", self.unit)
         if self.channels is not None:
             names = tuple(map(canonical, as_names("dataset.channels", self.channels)))

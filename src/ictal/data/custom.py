@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ictal.cache import Cache
+from ictal.checks import require_positive
 from ictal.data.corpus import Corpus, Dataset, Index, Span
 from ictal.data.formats import with_companions
-from ictal.data.settings import check_number
 from ictal.errors import IctalError
 
 _TEXT_FIELDS = ("label", "patient", "recording", "seizure", "split")
@@ -46,8 +46,8 @@ def as_corpus(dataset: Corpus | Dataset) -> Corpus:
 def _checked(span: Span, name: str) -> Span:
     if not isinstance(span, Span):
         raise IctalError(f"dataset: {name}.spans() gave {span!r}, not an ictal.data.Span.")
-    check_number(f"dataset: {span.file}: start", span.start, zero=True)
-    check_number(f"dataset: {span.file}: stop", span.stop, optional=True)
+    require_positive(f"dataset: {span.file}: start", span.start, zero=True)
+    require_positive(f"dataset: {span.file}: stop", span.stop, optional=True)
     texts: dict = {key: getattr(span, key) for key in _TEXT_FIELDS}
     texts = {key: "" if value is None else str(value) for key, value in texts.items()}
     return replace(span, path=Path(span.path).expanduser().absolute(), **texts)

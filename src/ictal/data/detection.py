@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ictal.checks import require_positive, require_whole
 from ictal.data.corpus import Corpus, Index, Span
 from ictal.data.events import Annotated, Event
 from ictal.data.messages import counted
-from ictal.data.settings import check_count, check_number
 
 SEIZURE, BACKGROUND = "seizure", "background"
 DETECT = "detect"
@@ -28,10 +28,10 @@ class AnnotatedCorpus(Corpus):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("dataset.duration", self.duration)
-        check_count("dataset.per_seizure", self.per_seizure, 1)
-        check_number("dataset.gap", self.gap, zero=True)
-        check_count("dataset.seed", self.seed, 0)
+        require_positive("dataset.duration", self.duration)
+        require_whole("dataset.per_seizure", self.per_seizure, 1)
+        require_positive("dataset.gap", self.gap, zero=True)
+        require_whole("dataset.seed", self.seed, 0)
 
     def add_detection_spans(self, index: Index, recordings: Sequence[Annotated]) -> None:
         """Each recording gives as many background spans as seizure spans, and at least one."""

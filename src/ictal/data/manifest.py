@@ -9,12 +9,12 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ictal.cache import Cache
+from ictal.checks import require_choice, require_positive
 from ictal.data.channels import canonical
 from ictal.data.corpus import Corpus, Index, Span, given_root
 from ictal.data.files import stamp
 from ictal.data.formats import with_companions
 from ictal.data.messages import blaming, counted, some
-from ictal.data.settings import check_choice, check_number
 from ictal.data.tables import Table, at_line, read_table
 from ictal.data.text import Numbers
 from ictal.data.units import check_unit
@@ -149,13 +149,13 @@ def _span(row: dict[str, str], root: Path, numbers: Numbers) -> Span:
     start = numbers.seconds(row["start"], "start") if row.get("start") else 0.0
     stop = numbers.seconds(row["stop"], "stop") if row.get("stop") else None
     sfreq = numbers.number(row["sfreq"], "sfreq") if row.get("sfreq") else None
-    check_number("start", start, zero=True)
-    check_number("sfreq", sfreq, optional=True)
+    require_positive("start", start, zero=True)
+    require_positive("sfreq", sfreq, optional=True)
     check_unit("unit", row.get("unit") or None)
     if stop is not None and stop <= start:
         raise IctalError(f"stop ({stop:g} s) must come after start ({start:g} s).")
     if "split" in row:
-        check_choice("split", row["split"].lower(), _SPLITS)
+        require_choice("split", row["split"].lower(), _SPLITS)
     return Span(
         _resolve(root, row["path"]),
         row["label"],

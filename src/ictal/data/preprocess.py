@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ictal.data.settings import check_count, check_number
+from ictal.checks import require_positive, require_whole
 from ictal.errors import IctalError
 
 AUTO = "auto"
@@ -29,12 +29,12 @@ class Preprocess:
 
     def __post_init__(self) -> None:
         if self.sfreq != AUTO:
-            check_number("preprocess.sfreq", self.sfreq, optional=True)
+            require_positive("preprocess.sfreq", self.sfreq, optional=True)
         if isinstance(self.sfreq, int | float) and not 1 <= self.sfreq <= 100_000:
             raise IctalError(f"preprocess.sfreq={self.sfreq} must be from 1 to 100000 Hz.")
         for key, value in self._frequencies().items():
-            check_number(f"preprocess.{key}", value)
-        check_count("preprocess.order", self.order, 1, 16)
+            require_positive(f"preprocess.{key}", value)
+        require_whole("preprocess.order", self.order, 1, 16)
         if self.highpass and self.lowpass and self.highpass >= self.lowpass:
             raise IctalError(
                 f"preprocess.highpass={self.highpass} must be below "

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ictal.checks import require_positive
 from ictal.data.channels import canonical, default_names, is_scalp, may_be_eeg
 from ictal.data.limits import check_channel_count
 from ictal.data.messages import blaming, parsing, some
-from ictal.data.settings import check_number
 from ictal.data.units import microvolts_per
 from ictal.errors import IctalError
 
@@ -82,7 +82,7 @@ class ArrayRecording(Recording):
     def __init__(
         self, name: str, signal: np.ndarray, labels: Sequence[str] | None, sfreq: float, unit: str
     ) -> None:
-        check_number("sfreq", sfreq)
+        require_positive("sfreq", sfreq)
         if signal.ndim != 2 or not signal.size or signal.dtype.kind not in "iuf":
             raise IctalError(
                 f"it holds {signal.dtype} of shape {signal.shape}, not numbers by channel and time."

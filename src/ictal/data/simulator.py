@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ictal.checks import require_choice, require_whole
 from ictal.data.channels import TCP, TEN_TWENTY
 from ictal.data.events import Mark
-from ictal.data.settings import check_choice, check_count
 from ictal.data.synthesis import Traits, background_eeg, seizure_eeg
 from ictal.data.tuh_writing import write_csv, write_edf, write_tse_and_lbl
 from ictal.errors import IctalError
@@ -103,14 +103,14 @@ def simulate(
     Each patient has `recordings` files of `duration` seconds. `seizures` is the total, by default
     two a file. They come early in a file, so a longer `duration` keeps the same seizures.
     """
-    check_count("patients", patients, 1, 100_000)
-    check_count("recordings", recordings, 1, 999)
-    check_count("duration", duration, _ROOM_PER_SEIZURE, 7200)
-    check_count("seed", seed, 0)
-    check_choice("release", release, RELEASES)
+    require_whole("patients", patients, 1, 100_000)
+    require_whole("recordings", recordings, 1, 999)
+    require_whole("duration", duration, _ROOM_PER_SEIZURE, 7200)
+    require_whole("seed", seed, 0)
+    require_choice("release", release, RELEASES)
     files, most = patients * recordings, duration // _ROOM_PER_SEIZURE
     total = files * min(2, most) if seizures is None else seizures
-    check_count("seizures", total, 0, files * most)
+    require_whole("seizures", total, 0, files * most)
     root = Path(directory).expanduser().absolute()
     # Hidden until it is whole, so that an interrupted corpus is never read.
     partial = root / ".simulating"

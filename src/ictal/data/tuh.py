@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
+from ictal.checks import require_choice, require_positive
 from ictal.data.channels import TCP, TCP_WITHOUT_EARS
 from ictal.data.corpus import Index, given_root
 from ictal.data.detection import DETECT, AnnotatedCorpus
@@ -14,7 +15,6 @@ from ictal.data.formats import open_recording
 from ictal.data.messages import blaming, counted
 from ictal.data.montage import available_channels
 from ictal.data.recording import Recording
-from ictal.data.settings import check_choice, check_number
 from ictal.data.tuh_annotations import SEIZURE_KINDS, read_marks
 from ictal.errors import IctalError
 from ictal.progress import track
@@ -58,8 +58,8 @@ class TuszLayout(AnnotatedCorpus):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("dataset.task", self.task, _CHANNELS)
-        check_number("dataset.only_sfreq", self.only_sfreq, optional=True)
+        require_choice("dataset.task", self.task, _CHANNELS)
+        require_positive("dataset.only_sfreq", self.only_sfreq, optional=True)
 
     def files(self, root: Path) -> list[str]:
         return walk(root, (".edf", *_ANNOTATIONS[self.task]))

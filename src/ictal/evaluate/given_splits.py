@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ictal.checks import require_choice
 from ictal.errors import IctalError
 from ictal.evaluate.grouping import Grouping
 from ictal.evaluate.plan import SplitPlan, listed, make_plan
-from ictal.learn.settings import require_choice
 
 
 @dataclass(frozen=True)

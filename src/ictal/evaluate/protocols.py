@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ictal.checks import is_number, require, require_choice, require_whole
 from ictal.errors import IctalError
 from ictal.evaluate.grouping import UNITS, Grouping, unit_names
 from ictal.evaluate.plan import SplitPlan, listed, make_plan
-from ictal.learn.settings import is_number, require, require_choice, require_whole
 
 _MOST_RECORDINGS_LEFT_OUT = 20
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ictal import checks
 from ictal.errors import IctalError
-from ictal.features import settings
 from ictal.features.frames import Frames, step_for
 from ictal.features.illustration import Illustration
 from ictal.features.windowed import PerChannel
@@ -27,9 +27,9 @@ class Cumulants(PerChannel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.require_integer("feature.max_lag", self.max_lag, 0, _LARGEST_LAG)
-        settings.require_integer("feature.record", self.record, 3)
-        settings.require_percent("feature.record_overlap", self.record_overlap)
+        checks.require_whole("feature.max_lag", self.max_lag, 0, _LARGEST_LAG)
+        checks.require_whole("feature.record", self.record, 3)
+        checks.require_percent("feature.record_overlap", self.record_overlap)
         if self.max_lag >= self.record:
             raise IctalError(
                 f"feature.max_lag={self.max_lag} does not fit in feature.record={self.record} "
@@ -38,7 +38,7 @@ class Cumulants(PerChannel):
 
     def notes(self, sfreq: float, n_times: int) -> list[str]:
         notes = super().notes(sfreq, n_times)
-        notes += settings.percent_notes("feature.record_overlap", self.record_overlap)
+        notes += checks.percent_notes("feature.record_overlap", self.record_overlap)
         if (length := self._length(sfreq, n_times)) < self.record:
             notes.append(
                 f"feature.record is {self.record} samples. A window of only {length} is used as "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ictal.features import settings
+from ictal import checks
 from ictal.features.frames import SILENCE
 from ictal.features.windowed import Joint
 
@@ -30,8 +30,8 @@ class Ica(Joint):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.require_integer("feature.components", self.components, 2, _MOST_COMPONENTS)
-        settings.require_integer("feature.seed", self.seed, 0, 2**32 - 1)
+        checks.require_whole("feature.components", self.components, 2, _MOST_COMPONENTS)
+        checks.require_whole("feature.seed", self.seed, 0, 2**32 - 1)
 
     def _labels(self, sfreq: float, n_times: int) -> list[str]:
         length, by = self._length(sfreq, n_times), f"feature.components={self.components}"

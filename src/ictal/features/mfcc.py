@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ictal import checks
 from ictal.errors import IctalError
-from ictal.features import settings
 from ictal.features.frames import Frames, log_power
 from ictal.features.spectrum import power_spectrum
 from ictal.features.windowed import PerChannel
@@ -32,18 +32,18 @@ class Mfcc(PerChannel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.require_integer("feature.filters", self.filters, 1, _MOST_FILTERS)
-        settings.require_integer("feature.coefficients", self.coefficients, 1)
+        checks.require_whole("feature.filters", self.filters, 1, _MOST_FILTERS)
+        checks.require_whole("feature.coefficients", self.coefficients, 1)
         if self.coefficients > self.filters:
             raise IctalError(
                 f"feature.coefficients={self.coefficients} is more than feature.filters="
                 f"{self.filters}. Each coefficient needs a filter: change one of them."
             )
-        settings.require_positive("feature.frame", self.frame, "seconds at the nominal rate")
-        settings.require_positive("feature.hop", self.hop, "seconds at the nominal rate")
+        checks.require_positive("feature.frame", self.frame, "seconds at the nominal rate")
+        checks.require_positive("feature.hop", self.hop, "seconds at the nominal rate")
         if self.nominal_sfreq is not None:
             meaning = "a rate in Hz, or null for the true rate"
-            settings.require_positive("feature.nominal_sfreq", self.nominal_sfreq, meaning)
+            checks.require_positive("feature.nominal_sfreq", self.nominal_sfreq, meaning)
 
     def notes(self, sfreq: float, n_times: int) -> list[str]:
         notes = super().notes(sfreq, n_times)

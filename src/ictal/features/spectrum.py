@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ictal.features import settings
+from ictal import checks
 from ictal.features.frames import Frames, ratio
 from ictal.features.statistics import entropy_of_power
 from ictal.features.summary import Tapered
@@ -32,7 +32,7 @@ class Spectrum(Tapered):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.require_choices("feature.statistics", self.statistics, _STATISTICS)
+        checks.require_choices("feature.statistics", self.statistics, _STATISTICS)
 
     def _labels(self, sfreq: float, n_times: int) -> list[str]:
         return [f"spectrum/{name}" for name in self.statistics]

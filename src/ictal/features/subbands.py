@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ictal import checks
 from ictal.errors import IctalError, suggest
-from ictal.features import settings, wavelets
+from ictal.features import wavelets
 from ictal.features.frames import Frames
 from ictal.features.illustration import Illustration
 from ictal.features.summary import Summary
@@ -27,10 +28,10 @@ class Subbands(Summary):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.require_integer("level", self.level, 1, _DEEPEST_LEVEL)
+        checks.require_whole("level", self.level, 1, _DEEPEST_LEVEL)
         if self.details is not None:
-            settings.require_integer("feature.details", self.details, 1)
-        settings.require_flag("feature.approximation", self.approximation)
+            checks.require_whole("feature.details", self.details, 1)
+        checks.require_flag("feature.approximation", self.approximation)
 
     @abstractmethod
     def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:

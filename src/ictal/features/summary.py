@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ictal import checks
 from ictal.errors import IctalError
-from ictal.features import settings
 from ictal.features.frames import Frames, hann
 from ictal.features.statistics import PARAMETERS, STATISTICS
 from ictal.features.windowed import PerChannel
@@ -22,7 +22,7 @@ class Tapered(PerChannel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.require_flag("feature.taper", self.taper)
+        checks.require_flag("feature.taper", self.taper)
 
     def _frames(self, rows: np.ndarray, sfreq: float) -> Frames:
         frames = super()._frames(rows, sfreq)
@@ -40,10 +40,10 @@ class Summary(Tapered):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.require_choices("feature.statistics", self.statistics, STATISTICS)
-        settings.require_positive("feature.threshold", self.threshold, "an amplitude in µV")
-        settings.require_integer("feature.lag", self.lag, 1)
-        if not settings.is_number(self.bandwidth) or self.bandwidth < _NARROWEST_BANDWIDTH:
+        checks.require_choices("feature.statistics", self.statistics, STATISTICS)
+        checks.require_positive("feature.threshold", self.threshold, "an amplitude in µV")
+        checks.require_whole("feature.lag", self.lag, 1)
+        if not checks.is_number(self.bandwidth) or self.bandwidth < _NARROWEST_BANDWIDTH:
             raise IctalError(
                 f"feature.bandwidth={self.bandwidth} is not a usable kernel width. Give standard "
                 f"deviations, {_NARROWEST_BANDWIDTH} or more."

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ictal import checks
 from ictal.errors import IctalError
-from ictal.features import settings
 from ictal.features.frames import Frames, blocks, step_for
 
 _FEWEST_SAMPLES = 4  # as many as the moments that are estimated from them
@@ -23,12 +23,12 @@ class Windowed(ABC):
 
     def __post_init__(self) -> None:
         if self.window is not None:
-            settings.require_positive("window", self.window, "seconds, or null for the whole span")
-        settings.require_percent("overlap", self.overlap)
-        settings.require_choice("aggregate", self.aggregate, ("mean", "median", "concat"))
+            checks.require_positive("window", self.window, "seconds, or null for the whole span")
+        checks.require_percent("overlap", self.overlap)
+        checks.require_choice("aggregate", self.aggregate, ("mean", "median", "concat"))
 
     def notes(self, sfreq: float, n_times: int) -> list[str]:
-        return settings.percent_notes("overlap", self.overlap)
+        return checks.percent_notes("overlap", self.overlap)
 
     @abstractmethod
     def _labels(self, sfreq: float, n_times: int) -> list[str]:

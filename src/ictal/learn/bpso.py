@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import validate_data
 
+from ictal.checks import is_number, require, require_whole
 from ictal.learn.selectors import ColumnSelector
-from ictal.learn.settings import is_number, require, require_whole
 
 Splits = Sequence[tuple[np.ndarray, np.ndarray]]
 _VAR_SMOOTHING = 1e-9  # GaussianNB's default

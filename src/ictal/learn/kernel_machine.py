@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from ictal.checks import is_number, require, require_choice, require_positive, require_whole
 from ictal.learn.classifier import Classifier
-from ictal.learn.settings import is_number, require, require_choice, require_whole
 
 KERNELS = ("rbf", "linear", "poly", "sigmoid")
 _NAMED_SCALES = {"auto": 1.0, "fine": 0.25, "coarse": 4.0}
@@ -52,7 +52,7 @@ class KernelMachine(Classifier):
         self.class_weight = class_weight
 
     def check_settings(self) -> None:
-        require(is_number(self.C) and self.C > 0, "model.C", self.C, "a number above 0")
+        require_positive("model.C", self.C)
         require_choice("kernel", self.kernel, KERNELS)
         scale: Any = self.scale
         valid = scale in _NAMED_SCALES if isinstance(scale, str) else is_number(scale) and scale > 0

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ictal.checks import is_number, require, require_choice, require_whole
 from ictal.learn.classifier import Classifier
-from ictal.learn.settings import is_number, require, require_choice, require_whole
 
 _METRICS = ("euclidean", "manhattan", "chebyshev", "minkowski")
 _BLOCK_CELLS = 2**22

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.utils import check_random_state, gen_batches
 from sklearn.utils.validation import _check_sample_weight
 
+from ictal.checks import require_positive, require_whole
 from ictal.learn.classifier import Classifier
-from ictal.learn.settings import is_number, require, require_whole
 
 _CLIP = 4  # standard deviations; one wild feature must not put a sample far from all others
 _ROWS_AT_ONCE = 2048
@@ -36,11 +36,9 @@ class LaplaceRidge(Classifier):
         self.random_state = random_state
 
     def check_settings(self) -> None:
-        for key, value in {"model.C": self.C, "model.gamma": self.gamma}.items():
-            require(is_number(value) and value > 0, key, value, "a number above 0")
-        require_whole("model.landmarks", self.landmarks, 1)
-        limit = f"at most {_MOST_LANDMARKS:,}"
-        require(self.landmarks <= _MOST_LANDMARKS, "model.landmarks", self.landmarks, limit)
+        require_positive("model.C", self.C)
+        require_positive("model.gamma", self.gamma)
+        require_whole("model.landmarks", self.landmarks, 1, _MOST_LANDMARKS)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         self.check_settings()

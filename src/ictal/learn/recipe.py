@@ -7,10 +7,10 @@ from typing import Any
 
 from sklearn.base import clone
 
+from ictal.checks import require_whole
 from ictal.errors import IctalError
 from ictal.learn.balance import NoBalance, Weights, weighting_of
 from ictal.learn.classifier import Dummy
-from ictal.learn.settings import require_whole
 from ictal.learn.space import Space, parse_space
 from ictal.learn.tuners import Tuner
 

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ictal.learn.settings import is_number, is_whole, require, require_whole
+from ictal.checks import is_number, is_whole, require, require_whole
 
 
 def f_statistics(X: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, int, int]:

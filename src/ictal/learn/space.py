@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ictal.checks import is_number, is_whole, require, require_choice, require_flag
 from ictal.errors import IctalError, suggest
-from ictal.learn.settings import is_number, is_whole, require, require_choice
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,11 @@ def parse_space(search: Any, settings: Mapping[str, Any]) -> Space:
 
 def _parse_range(key: str, entry: Mapping[str, Any], real: bool) -> Range:
     for field in entry:
-        require_choice(f"A key of {key}", field, ("low", "high", "log", "step"))
+        require_choice(f"{key}: key", field, ("low", "high", "log", "step"))
     low, high, log = entry["low"], entry["high"], entry.get("log", False)
     require(is_number(low), f"{key}.low", low, "a number")
     require(is_number(high) and high > low, f"{key}.high", high, f"a number above {low}")
-    require(isinstance(log, bool), f"{key}.log", log, "true or false")
+    require_flag(f"{key}.log", log)
     require(low > 0 or not log, f"{key}.low", low, "above 0 on a log scale")
     whole = is_whole(low) and is_whole(high) and not real
     if "step" in entry:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ictal.checks import require_choice, require_flag, require_whole
 from ictal.learn.confusion import SCORES
-from ictal.learn.settings import require, require_choice, require_whole
 from ictal.learn.space import Choice, Range, Space, grid_of, grid_size
 
 Params = dict[str, Any]
@@ -20,7 +20,7 @@ class Tuner:
 
     def __post_init__(self) -> None:
         require_whole("tuner.trials", self.trials, 1)
-        require(isinstance(self.nested, bool), "tuner.nested", self.nested, "true or false")
+        require_flag("tuner.nested", self.nested)
         require_choice("tuner.metric", self.metric, SCORES)
         require_whole("tuner.folds", self.folds, 2)
 
