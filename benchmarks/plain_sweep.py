@@ -16,7 +16,7 @@ import pandas as pd
 import pywt
 from hydra.core.config_store import ConfigStore
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import stats
+from scipy import signal, stats
 from sklearn import metrics
 from sklearn.model_selection import StratifiedGroupKFold, cross_val_predict
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -53,9 +53,7 @@ def read_onsets(root: Path) -> tuple[np.ndarray, pd.DataFrame]:
             electrodes = list(dict.fromkeys(picks))
             data = raw.get_data(electrodes, first, last)[[electrodes.index(p) for p in picks]]
             bipolar = 1e6 * (data[::2] - data[1::2])
-            resampled = mne.filter.resample(
-                bipolar, SFREQ, rate, method="polyphase", verbose="error"
-            )
+            resampled = signal.resample_poly(bipolar, SFREQ, round(rate), axis=1)
             signals.extend(resampled[:, round(MARGIN * SFREQ) :][:, : SECONDS * SFREQ])
             patient = annotation.name.split("_")[0]
             samples += [(patient, LABELS[label]) for label in onset["label"]]

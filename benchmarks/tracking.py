@@ -62,14 +62,14 @@ def logging_one_run() -> tuple[float, float]:
     from ictal.config.composer import Composer
     from ictal.predict import storage
     from ictal.report import artifacts
-    from ictal.sweep import execution, planning
-    from ictal.tracking import runs
+    from ictal.sweep import planning
+    from ictal.tracking.ledger import Ledger
     from ictal.tracking.outbox import Bundle
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         sweep = planning.plan(Composer().jobs(["tracking.uri=sqlite:///mlflow.db"], multirun=False))
-        (ticket,), store = sweep.tickets, execution.open_store(sweep)
-        experiment = store.experiment_id(ticket.experiment)
+        (ticket,) = sweep.tickets
+        ledger = Ledger(*ticket.settings.store)
         parts = job.assemble(ticket.settings)
         ready = job.prepare(parts, parts.load_data())
         whole = Bundle(Path(folder))
@@ -77,11 +77,11 @@ def logging_one_run() -> tuple[float, float]:
         table = features.extract(parts.feature, ready.data, parts.cache)
         result = evaluate.evaluate(table.values, ready.data.samples, ready.plan, parts.recipe)
         plain = plain_sweep.evaluate(table.values, ready.data.samples[["patient", "label"]])
-        plain_sweep.mlflow.set_tracking_uri(store.uri)
+        plain_sweep.mlflow.set_tracking_uri(ticket.settings.store[0])
 
         def ours() -> None:
             bundle = Bundle(Path(tempfile.mkdtemp(dir=folder)))
-            run_id = runs.start(store, experiment, ticket.name, ticket.params, ticket.tags)
+            run_id = ledger.start(ticket.experiment, ticket.name, ticket.params, ticket.tags)
             bundle.artifacts.mkdir()
             artifacts.write_scores(
                 bundle.artifacts, result, evaluate.metrics(result.predictions), ""
@@ -89,7 +89,7 @@ def logging_one_run() -> tuple[float, float]:
             configs = {group: ticket.settings.values[group] for group in ("feature", "model")}
             storage.save(bundle.model, ready.data, configs, table.names, result.pipeline, "none")
             bundle.write(metrics, tags)
-            runs.finish(store, experiment, run_id, bundle)
+            ledger.finish(run_id, bundle)
 
         return _median_seconds(ours), _median_seconds(
             lambda: plain_sweep.log_run(ticket.params, *plain)

@@ -27,6 +27,7 @@ def run(*overrides: str) -> pd.DataFrame:
     """
     from ictal.config.composer import Composer
     from ictal.sweep import execution, planning
+    from ictal.tracking.ledger import Ledger
 
     if hydra := [word for word in overrides if word.lstrip("+~").startswith(("hydra.", "hydra/"))]:
         raise IctalError(
@@ -35,10 +36,12 @@ def run(*overrides: str) -> pd.DataFrame:
     jobs = Composer().jobs(overrides, multirun=True)
     sweep = planning.plan(jobs)
     _warn(sweep.notes)
-    store = execution.open_store(sweep)
-    outcomes, todo = execution.resume(store, sweep)
-    execution.close_abandoned(store, sweep, todo)
-    outcomes += [execution.execute(ticket, sweep.workers) for ticket in todo]
+    ledger = Ledger(*jobs[0].store)
+    outcomes, todo, _ = execution.resume(sweep, ledger)
+    try:
+        outcomes += [execution.execute(ticket, ledger, sweep.workers) for ticket in todo]
+    finally:
+        ledger.interrupt()
     _warn(note for outcome in outcomes for note in outcome.notes)
     if failures := [f"{outcome.name}: {outcome.error}" for outcome in outcomes if outcome.error]:
         raise IctalError("\n".join([f"{len(failures)} of {len(outcomes)} jobs failed.", *failures]))

@@ -1,4 +1,4 @@
-"""The error that users can act on."""
+"""The errors that users can act on."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class IctalError(ValueError):
     """Bad input. The message names the file or key, the cause and the fix."""
+
+
+class StoreError(IctalError):
+    """The store is out of reach, or refuses what was asked."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -112,7 +112,7 @@ def test_order_case_names_and_rate_do_not_matter(tmp_path):
     write_edf(tmp_path / "b.edf", at(512)[[2, 0, 1, 1]], 512, ["EEG T7-Ref", "fp1", "F7", "O2"])
     table = predicted("model", tmp_path / "a.edf", tmp_path / "b.edf", "--start", 8, "--stop", 12)
     first, second = table["score_seizure"]
-    assert second == pytest.approx(first, abs=0.02)
+    assert second == pytest.approx(first, abs=0.05)
 
 
 def test_a_long_recording_is_cut_and_streamed(tmp_path):

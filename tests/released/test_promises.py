@@ -14,8 +14,8 @@ from ictal.cli.arguments import COMMANDS, parser_of
 from ictal.components import leaves
 from ictal.config.composer import Composer
 from ictal.config.options import GROUPS, folders, options
-from ictal.predict.served import Served, example_request
-from ictal.predict.storage import read_description
+from ictal.predict.description import example_request, read_description
+from ictal.predict.served import Served
 from tests.app import client, ictal
 
 HERE = Path(__file__).parent

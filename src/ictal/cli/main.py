@@ -1,5 +1,7 @@
 """The `ictal` command. Nothing heavy is imported before a subcommand needs it."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -13,6 +15,10 @@ _INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # The libraries make a million objects that live for ever. Searching them for garbage, as
+    # they load and again at exit, would take seconds.
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)
     console.set_up()
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)

@@ -68,6 +68,11 @@ class Settings:
                 parts = {key: value for key, value in parts.items() if key not in followers}
         return {**self.choices, **shared, "seed": self.values["seed"], **parts}
 
+    @property
+    def store(self) -> tuple[str, str | None]:
+        """The tracking URI, without credentials, and the cache folder."""
+        return public_uri(self.values["tracking"]["uri"]), self.values["cache"]["dir"]
+
     def as_yaml(self) -> str:
         used = self.used()
         shared = {name: used[name] for name in SHARED if name in used}

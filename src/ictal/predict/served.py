@@ -33,14 +33,3 @@ class Served:
         if not tables:
             raise IctalError("The request has no rows. Give one per recording.")
         return pd.concat(tables, ignore_index=True)
-
-
-def example_request(description: dict[str, Any]) -> dict[str, Any]:
-    """The shortest request that the model takes, made of seeded noise."""
-    channels = description["channel_choices"][:1] or description["channels"]
-    n_times = int(np.ceil(description["shortest_span"] * description["sfreq"]))
-    noise = np.random.default_rng(0).normal(0, 20, (len(channels), n_times)).round(1)
-    return {
-        "columns": ["signal", "channels", "sfreq"],
-        "data": [[noise.tolist(), channels, float(description["sfreq"])]],
-    }

@@ -13,9 +13,8 @@ from ictal import __version__, features
 from ictal.components import build, targets
 from ictal.data import Data, Preprocess
 from ictal.errors import IctalError
+from ictal.predict.description import FORMAT_VERSION, read_description
 from ictal.predict.model import Model
-
-FORMAT_VERSION = 1
 
 # What fitted pipelines hold beyond the types that skops trusts by itself.
 _TRUSTED = (
@@ -66,23 +65,6 @@ def save(
     (folder / "data").mkdir(parents=True)
     (folder / "data" / "model.json").write_text(json.dumps(description, indent=1))
     skops.io.dump(pipeline, folder / "data" / "pipeline.skops", compression=8, compresslevel=1)
-
-
-def read_description(folder: Path) -> Any:
-    try:
-        description = json.loads((folder / "data" / "model.json").read_bytes())
-        later = description["format_version"] > FORMAT_VERSION
-    except (OSError, ValueError, KeyError, TypeError):
-        raise IctalError(
-            f"{folder} is not an ictal model: data/model.json is missing or damaged. Give the "
-            "folder that holds MLmodel."
-        ) from None
-    if later:
-        raise IctalError(
-            f"The model has format {description['format_version']}, from a later ictal. Upgrade "
-            "ictal to use it."
-        )
-    return description
 
 
 def load(folder: Path, *, trust_code: bool = False) -> Model:

@@ -55,7 +55,7 @@ def roc(curves: Mapping[str, tuple[np.ndarray, np.ndarray, float]], caution: str
         ]
         names = [f"{shorten(label)}, AUC {auc:.3f}" for label, (_, _, auc) in curves.items()]
         axes.legend(lines, names, loc="lower right")
-        axes.set(xlim=(-0.01, 1), ylim=(0, 1.01))
+        axes.set(xlim=(-0.01, 1), ylim=(0, 1.01), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
     return png.getvalue()
 
 

@@ -16,7 +16,6 @@ from ictal.config.settings import RUNTIME, Settings
 from ictal.data import Corpus, Data
 from ictal.errors import IctalError
 from ictal.job import Job, Parts, assemble, prepare
-from ictal.tracking.address import public_uri
 from ictal.tracking.outbox import Outbox
 
 
@@ -29,7 +28,6 @@ class Ticket:
     experiment: str
     params: dict[str, str]
     tags: dict[str, str]
-    uri: str
     outbox: Outbox
 
     @property
@@ -57,10 +55,8 @@ def assemble_all(jobs: list[Settings]) -> list[Parts]:
 
 
 def plan(jobs: list[Settings], config_dir: Path | None = None) -> Sweep:
-    uris = {public_uri(settings.values["tracking"]["uri"]) for settings in jobs}
-    if len(uris) > 1:
+    if len({settings.store[0] for settings in jobs}) > 1:
         raise IctalError("tracking.uri differs between the jobs. A sweep goes to one store.")
-    (uri,) = uris
     sweep = f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
     loaded: dict[str, Data] = {}
     tickets: dict[str, Ticket] = {}
@@ -72,7 +68,7 @@ def plan(jobs: list[Settings], config_dir: Path | None = None) -> Sweep:
         _pin_roots(parts)
         job = prepare(parts, loaded[source])
         notes += job.notes
-        tickets.setdefault(job.key, _ticket(job, sweep, uri, config_dir))
+        tickets.setdefault(job.key, _ticket(job, sweep, config_dir))
     if repeats := len(jobs) - len(tickets):
         notes.append(
             f"{repeats} of the {len(jobs)} jobs came out the same as another: each runs once."
@@ -99,7 +95,7 @@ def _pin_roots(parts: Parts) -> None:
                 config["root"] = str(root)
 
 
-def _ticket(job: Job, sweep: str, uri: str, config_dir: Path | None) -> Ticket:
+def _ticket(job: Job, sweep: str, config_dir: Path | None) -> Ticket:
     settings, data = job.parts.settings, job.data
     used = settings.used()
     typed = [override for override in settings.overrides if not settings.why_unused(override.key)]
@@ -122,7 +118,6 @@ def _ticket(job: Job, sweep: str, uri: str, config_dir: Path | None) -> Ticket:
         str(settings.values["tracking"]["experiment"] or f"{used['dataset']}-{data.task}"),
         {key: _as_text(value) for key, value in used.items() if not key.endswith("_target_")},
         tags,
-        uri,
         Outbox(Path("multirun", "unlogged").absolute()),
     )
 

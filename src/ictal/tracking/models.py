@@ -20,11 +20,10 @@ from mlflow.models import Model, ModelSignature
 from mlflow.types import ColSpec, Schema
 from mlflow.types.schema import Array, DataType
 
-from ictal.errors import IctalError
-from ictal.predict.served import example_request
-from ictal.predict.storage import read_description
+from ictal.errors import IctalError, StoreError
+from ictal.predict.description import example_request, read_description
 from ictal.tracking.address import private_uri, public_uri
-from ictal.tracking.store import Store, StoreError
+from ictal.tracking.store import Store
 
 _LOADER = "ictal_model_loader"
 _MODEL_URI = re.compile(

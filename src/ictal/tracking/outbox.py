@@ -1,12 +1,15 @@
 """A computed result as a folder, which waits on disk when the store is out of reach."""
 
+import contextlib
 import json
 import shutil
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ictal.errors import StoreError
 from ictal.record import FORMAT_VERSION
 
 
@@ -38,16 +41,26 @@ class Outbox:
     def waiting(self, key: str) -> Bundle | None:
         return Bundle(self.folder / key) if (self.folder / key).is_dir() else None
 
-    def keep(self, key: str, bundle: Bundle) -> Path:
+    @contextlib.contextmanager
+    def safeguarding(self, key: str, bundle: Bundle) -> Iterator[None]:
+        """Keeps `bundle` if the block that logs it fails, and lets go of it otherwise."""
+        try:
+            yield
+        except BaseException as error:
+            self._keep(key, bundle)
+            if isinstance(error, StoreError):
+                raise StoreError(
+                    f"{error} The result is kept in {self.folder}; the same command will log it."
+                ) from None
+            raise
+        if self.waiting(key):
+            with tempfile.TemporaryDirectory(dir=self.folder) as trash:
+                (self.folder / key).rename(Path(trash, key))
+
+    def _keep(self, key: str, bundle: Bundle) -> None:
         """Only a whole copy ever gets the job's key as its name."""
         if not self.waiting(key):
             self.folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=self.folder) as partial:
                 shutil.copytree(bundle.folder, Path(partial, key))
                 Path(partial, key).rename(self.folder / key)
-        return self.folder / key
-
-    def discard(self, key: str) -> None:
-        if self.waiting(key):
-            with tempfile.TemporaryDirectory(dir=self.folder) as trash:
-                (self.folder / key).rename(Path(trash, key))

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ictal.errors import IctalError, suggest
+from ictal.errors import IctalError, StoreError, suggest
 from ictal.progress import track
 from ictal.record import FORMAT_VERSION, PREDICTION_TEXT, Result, Run
 from ictal.spreadsheet import read_csv
 from ictal.tracking.runs import LATEST_SWEEP, user_tag
-from ictal.tracking.store import Store, StoreError
+from ictal.tracking.store import Store
 
 PAGE_SIZE = 500
 

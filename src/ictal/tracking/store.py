@@ -14,12 +14,8 @@ from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
 from ictal.cache import Cache, Entry, fingerprint
-from ictal.errors import IctalError
+from ictal.errors import IctalError, StoreError
 from ictal.tracking.address import private_uri, redact, sqlite_path
-
-
-class StoreError(IctalError):
-    """The store is out of reach, or refuses what was asked."""
 
 
 class Store:
@@ -64,6 +60,14 @@ class Store:
         return str(experiment.experiment_id)
 
 
+def open_or_prepare(uri: str, cache: Cache) -> Store | None:
+    """Opens a store that exists. For one that does not, makes creating it quick."""
+    if (path := sqlite_path(uri)) and _is_missing(path):
+        _blank_database(cache)
+        return None
+    return Store(uri)
+
+
 def _cause(error: Exception) -> str:
     text = " ".join(str(error).split("[SQL")[0].split())
     if isinstance(error, ImportError):
@@ -81,10 +85,9 @@ def _is_missing(path: Path) -> bool:
 
 def _create_sqlite(path: Path, cache: Cache) -> None:
     """Atomic, unlike MLflow's own set-up, which a second sweep or a kill would spoil."""
-    blank = cache.fetch("store", fingerprint(mlflow.__version__), _blank).arrays["database"]
     path.parent.mkdir(parents=True, exist_ok=True)
     lock, partial = Path(f"{path}.lock"), Path(f"{path}.partial")
-    with FileLock(lock), _opened_by_mlflow(blank.tobytes()) as ready:
+    with FileLock(lock), _opened_by_mlflow(_blank_database(cache)) as ready:
         if _is_missing(path):
             shutil.copyfile(ready, partial)
             partial.replace(path)
@@ -92,8 +95,13 @@ def _create_sqlite(path: Path, cache: Cache) -> None:
         lock.unlink()
 
 
-def _blank() -> Entry:
+def _blank_database(cache: Cache) -> bytes:
     """The migrated tables, which take seconds to make."""
+    entry = cache.fetch("store", fingerprint(mlflow.__version__), _migrate)
+    return entry.arrays["database"].tobytes()
+
+
+def _migrate() -> Entry:
     with _opened_by_mlflow(b"") as path:
         with contextlib.closing(sqlite3.connect(path)) as database, database:
             # The default experiment names this folder. MLflow adds it again where it is missing.

@@ -1,0 +1,79 @@
+"""The processes of a local sweep. Loading the libraries takes longer than most jobs do."""
+
+import contextlib
+import gc
+import multiprocessing
+import os
+import secrets
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from multiprocessing.managers import BaseManager
+from typing import Any
+
+from ictal.tracking.ledger import Ledger
+
+# Elsewhere, system libraries do not survive a fork.
+_CAN_FORK = sys.platform == "linux"
+
+
+class _Manager(BaseManager):
+    pass
+
+
+_Manager.register("Ledger", Ledger)
+
+
+@contextlib.contextmanager
+def open_ledger(uri: str, cache_dir: str | None, *, aside: bool) -> Iterator[Ledger]:
+    """With `aside`, in a process that loads MLflow meanwhile and then logs for all the workers."""
+    if not (aside and _CAN_FORK):
+        yield Ledger(uri, cache_dir)
+        return
+    # A socket without a file, which admits only this process and its children.
+    manager: Any = _Manager(
+        f"\0ictal-{secrets.token_hex(8)}", ctx=multiprocessing.get_context("fork")
+    )
+    manager.start(_serve_until_the_end_of, (os.getpid(),))
+    with manager:
+        ledger = manager.Ledger(uri, cache_dir)
+        ledger.warm_up()
+        yield ledger
+
+
+def load_job_libraries() -> None:
+    """Those that every job imports late."""
+    import matplotlib.backends.backend_agg
+    import matplotlib.figure  # noqa: F401
+    import skops.io  # noqa: F401
+
+
+def fork_joblib_workers() -> None:
+    """So that they start with the libraries loaded."""
+    from joblib.externals.loky.backend.context import set_start_method
+
+    if _CAN_FORK:
+        gc.freeze()  # or a worker's collector would copy all the memory that it shares
+        gc.set_threshold(50_000)
+        warnings.filterwarnings("ignore", "`fork` start method")
+        set_start_method("fork", force=True)
+
+
+def end_with(parent: int) -> None:
+    """Ends this process if the sweep's is killed, so that nothing runs on unseen."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if all(thread.name != "orphan" for thread in threading.enumerate()):
+        threading.Thread(target=watch, name="orphan", daemon=True).start()
+
+
+def _serve_until_the_end_of(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # it has runs to close after a Ctrl-C
+    end_with(parent)

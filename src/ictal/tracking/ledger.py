@@ -1,0 +1,108 @@
+"""What a sweep asks of the store. All in plain values, so that another process can answer."""
+
+import contextlib
+import threading
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
+
+from ictal.cache import Cache
+from ictal.errors import IctalError, StoreError
+from ictal.record import Run
+from ictal.tracking.outbox import Bundle
+
+if TYPE_CHECKING:
+    from ictal.tracking.store import Store
+
+
+class Ledger:
+    """MLflow is imported, and the store opened, on first use."""
+
+    def __init__(self, uri: str, cache_dir: str | None) -> None:
+        self._uri, self._cache_dir = uri, cache_dir
+        self._opening = threading.Lock()
+        self._opened: Store | None = None
+        self._running: dict[str, str] = {}  # the experiment of each run that is yet to be closed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ledger, (self._uri, self._cache_dir)
+
+    def warm_up(self) -> None:
+        """Starts the slow part of opening the store, without creating one."""
+
+        def prepare() -> None:
+            with self._opening, contextlib.suppress(IctalError):
+                from ictal.tracking import queries, store  # noqa: F401
+
+                self._opened = store.open_or_prepare(self._uri, Cache(self._cache_dir))
+
+        threading.Thread(target=prepare, daemon=True).start()
+
+    def begin_sweep(self, sweep: str, experiment: str, reusable: Collection[str]) -> dict[str, Run]:
+        """The finished runs of the `reusable` jobs, by job. They join the sweep."""
+        store = self._store()
+        from ictal.tracking import queries, runs
+
+        with store.errors():
+            experiment_id = store.experiment_id(experiment)
+            runs.mark_latest(store, experiment_id, sweep)
+            found: dict[str, Run] = {}
+            searched = [experiment_id] if reusable else []
+            for run in queries.search(store, searched, "attributes.status = 'FINISHED'"):
+                if (job := run.data.tags["job"]) in reusable and job not in found:
+                    found[job] = queries.as_record(run, experiment)
+            for run in found.values():
+                runs.join_sweep(store, run.id, sweep)
+        return found
+
+    def close_abandoned(self, experiment: str, repeated: Collection[str]) -> int:
+        """Marks as KILLED the runs that a dead process left RUNNING. Returns how many."""
+        store = self._store()
+        from ictal.tracking import queries, runs
+
+        with store.errors():
+            ids = [store.experiment_id(experiment)]
+            running = queries.search(store, ids, "attributes.status = 'RUNNING'")
+            dead = [run.info.run_id for run in running if runs.abandoned(run.data.tags, repeated)]
+            # One may have finished, and its process ended, since the search.
+            dead = [each for each in dead if store.client.get_run(each).info.status == "RUNNING"]
+        for run_id in dead:
+            runs.abort(store, run_id, "KILLED", "The job stopped before it had finished.")
+        return len(dead)
+
+    def start(
+        self, experiment: str, name: str, params: dict[str, str], tags: dict[str, str]
+    ) -> str:
+        store = self._store()
+        from ictal.tracking import runs
+
+        with store.errors():
+            experiment_id = store.experiment_id(experiment)
+        run_id = runs.start(store, experiment_id, name, params, tags)
+        self._running[run_id] = experiment_id
+        return run_id
+
+    def finish(self, run_id: str, bundle: Bundle) -> None:
+        from ictal.tracking import runs
+
+        runs.finish(self._store(), self._running[run_id], run_id, bundle)
+        self._running.pop(run_id, None)
+
+    def abort(self, run_id: str, status: str, cause: str, trace: str = "") -> None:
+        """A run that cannot be closed now is closed by the next sweep."""
+        from ictal.tracking import runs
+
+        if self._running.pop(run_id, None):
+            with contextlib.suppress(StoreError):
+                runs.abort(self._store(), run_id, status, cause, trace)
+
+    def interrupt(self) -> None:
+        for run_id in list(self._running):
+            self.abort(run_id, "KILLED", "The sweep was stopped.")
+
+    def _store(self) -> "Store":
+        with self._opening:
+            if self._opened is None:
+                from ictal.tracking.store import Store
+
+                self._opened = Store(self._uri, Cache(self._cache_dir))
+            return self._opened
