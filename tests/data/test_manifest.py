@@ -172,3 +172,29 @@ def test_the_siena_clips_load_as_they_are(real_data, cache):
     assert (len(data.channels), data.sfreq, data.simulated) == (17, 500, False)
     assert next(data.signals()).shape == (17, 2500)
     assert (data.samples["flat_channels"] > 0).sum() == 8
+
+
+@pytest.mark.parametrize("header", ["Start [s],Stop [s]", "Start (sec),End(s)", "onset,offset"])
+def test_time_columns_may_state_their_unit(table, cache, header):
+    table.write_text(CLEAN.replace("start,stop", header))
+    assert rows(load_lab(table, cache)) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("start,stop", "Start [ms],End [ms]", "Name it start if it holds seconds"),
+        (",7,None", ",N/A,None", "line 5: 'N/A' is not a patient"),
+    ],
+)
+def test_what_would_change_the_samples_in_silence_is_refused(table, cache, old, new, message):
+    table.write_text(CLEAN.replace(old, new))
+    with pytest.raises(IctalError, match=message):
+        load_lab(table, cache)
+
+
+def test_one_file_under_two_patients_is_reported(table, cache):
+    table.write_text(CLEAN.replace("007", "12").replace(",7,None", ",7.0,None"))
+    notes = " ".join(load_lab(table, cache).notes)
+    assert "The patients 7 and 7.0 are kept apart" in notes
+    assert "Several patients are named for one file: b.edf (7, 7.0)" in notes

@@ -88,7 +88,7 @@ def _from_plain(name: str, array: Array, sfreq: float | None, unit: str | None) 
         _check_rate(sfreq, [array.sfreq])
     rate = array.sfreq if sfreq is None else sfreq
     if rate is None:
-        raise IctalError("a plain array does not state its sampling rate. Give sfreq.")
+        raise IctalError("a plain array does not state its sampling rate. Give sfreq (--sfreq).")
     return ArrayRecording(name, array.signal, array.labels, rate, unit or "uV")
 
 

@@ -157,9 +157,17 @@ def _findings(rows: Rows, skipped: list[tuple[str, str]]) -> list[str]:
         notes.append(f"Skipped {counted(len(skipped), 'file')}: {some(names, 3)}.")
     if flat := sum(row["flat_channels"] > 0 for row in rows):
         notes.append(f"A channel or one of its electrodes is flat in {counted(flat, 'sample')}.")
-    by_signal = defaultdict(list)
+    by_signal, owners = defaultdict(list), defaultdict(set)
     for row in rows:
+        owners[row["path"], row["member"]].add(row["patient"])
         by_signal[row["signal"]].append(row)
+    if shared := [
+        f"{Path(f).name} ({some(sorted(p))})" for (f, _), p in owners.items() if len(p) > 1
+    ]:
+        notes.append(
+            f"Several patients are named for one file: {some(shared, 3)}. If they are one person, "
+            "correct the ids, or the scores leak without being tagged so."
+        )
     if copies := [group for group in by_signal.values() if len(group) > 1]:
         examples = (" = ".join(row["sample"] for row in group[:3]) for group in copies)
         conflicts = sum(len({row["label"] for row in group}) > 1 for group in copies)

@@ -25,14 +25,26 @@ _NEVER_EMPTY = (*_REQUIRED, "patient", "split", "channel")
 _COLUMNS = (*_NEVER_EMPTY, "recording", "seizure", "start", "stop", "sfreq", "unit")
 _ALIASES = {
     **dict.fromkeys(("file", "filename", "file_name", "file_path", "filepath"), "path"),
-    **dict.fromkeys(("patient_id", "subject", "subject_id", "participant_id"), "patient"),
-    **dict.fromkeys(("start_time", "start_s", "start_(s)", "onset"), "start"),
-    **dict.fromkeys(("stop_time", "stop_s", "stop_(s)", "end", "end_time"), "stop"),
-    **dict.fromkeys(("fs", "sfreq_(hz)", "sampling_rate"), "sfreq"),
+    **dict.fromkeys(("patient_id", "subject", "subject_id"), "patient"),
+    **dict.fromkeys(("participant", "participant_id"), "patient"),
+    **dict.fromkeys(("start_time", "onset"), "start"),
+    **dict.fromkeys(("stop_time", "end", "end_time", "offset"), "stop"),
+    **dict.fromkeys(("fs", "sampling_rate"), "sfreq"),
     "recording_id": "recording",
     "class": "label",
 }
-_SPLITS = {"train": "train", "dev": "dev", "eval": "eval", "test": "eval"}
+_UNITS = {"start": ("s", "sec", "secs", "seconds"), "sfreq": ("hz",)}
+_ALIASES |= {
+    spelling: column
+    for name, column in {**_ALIASES, "start": "start", "stop": "stop", "sfreq": "sfreq"}.items()
+    for unit in _UNITS.get(column.replace("stop", "start"), ())
+    for form in ("{}_{}", "{}_({})", "{}({})", "{}_[{}]", "{}[{}]")
+    if (spelling := form.format(name, unit))
+}
+_SPLITS = {"train": "train", "dev": "dev", "eval": "eval"}
+_SPLITS |= {"training": "train", "val": "dev", "validation": "dev", "test": "eval"}
+# As one patient, these rows could share a person with any other, and hide a leak.
+_NO_PATIENT = ("n/a", "#n/a", "nan", "?", "-", "unknown")
 _LINES_SHOWN = 20
 
 
@@ -94,6 +106,12 @@ def _check_columns(table: Table) -> list[str]:
     for name in unused:
         if meant := get_close_matches(name, absent, n=1, cutoff=0.8):
             raise IctalError(f"the column {name} is not known. Did you mean {meant[0]}?")
+        first_word = re.split(r"[\W_]", name)[0]
+        if (time := _ALIASES.get(first_word, first_word)) in {"start", "stop"} & {*absent}:
+            raise IctalError(
+                f"the column {name} is not known. Name it {time} if it holds seconds from the "
+                "file's first sample, or else rename it so that it does not look like a time."
+            )
     if "duration" in unused and "start" in table.columns and "stop" in absent:
         raise IctalError("it has start and duration. Give the end of each span in a column stop.")
     return [f"The manifest's columns {some(unused, 8)} are not used."] if unused else []
@@ -117,10 +135,10 @@ def _unify(table: Table, column: str) -> list[str]:
 
 
 def _lookalikes(table: Table, column: str) -> list[str]:
-    """Notes values that differ only in punctuation or leading zeros."""
+    """Notes values that differ only in punctuation or idle zeros."""
     alike = defaultdict(set)
     for value in {row.get(column, "") for _, row in table.rows}:
-        alike[re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", _fold(value))].add(value)
+        alike[re.sub(r"\.0+$|[\W_]|(?<!\d)0+(?=\d)", "", _fold(value))].add(value)
     pairs = sorted(" and ".join(sorted(values)) for values in alike.values() if len(values) > 1)
     return [f"The {column}s {some(pairs, 3)} are kept apart, as typed."] if pairs else []
 
@@ -146,6 +164,10 @@ def _span(row: dict[str, str], root: Path, numbers: Numbers) -> Span:
     for column in _NEVER_EMPTY:
         if row.get(column) == "":
             raise IctalError(f"the {column} cell is empty. Fill it in, in every row.")
+    if row.get("patient", "").lower() in _NO_PATIENT:
+        raise IctalError(
+            f"{row['patient']!r} is not a patient. Fill in who it is, or drop the row."
+        )
     start = numbers.seconds(row["start"], "start") if row.get("start") else 0.0
     stop = numbers.seconds(row["stop"], "stop") if row.get("stop") else None
     sfreq = numbers.number(row["sfreq"], "sfreq") if row.get("sfreq") else None

@@ -35,7 +35,10 @@ def derive(recording: Layout, wanted: Sequence[str], reference: str | None) -> l
     if missing == [ANY_CHANNEL]:
         raise IctalError(f"one EEG channel is needed, but it has several: {held}.")
     against = f" against the reference {reference}" if reference else ""
-    raise IctalError(f"it lacks the channels {some(missing, 24)}{against}. It has {held}.")
+    advice = ""
+    if not reference and all(map(is_bipolar, recording.eeg_names)) and not is_bipolar(missing[0]):
+        advice = " Those are bipolar: to use such files, train with dataset.channels=[FP1-F7,...]."
+    raise IctalError(f"it lacks the channels {some(missing, 24)}{against}. It has {held}.{advice}")
 
 
 def twins(recording: Layout, pick: int) -> list[int]:
