@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,9 @@ from ictal.errors import IctalError
 from ictal.record import Run
 
 if TYPE_CHECKING:
-    from ictal.job import Parts
     from ictal.predict.model import Model
 
 log = logging.getLogger(__name__)
-
-_SAMPLE_COLUMNS = ["sample", "patient", "recording", "seizure", "label"]
 
 
 def run(*overrides: str) -> pd.DataFrame:
@@ -50,14 +47,9 @@ def run(*overrides: str) -> pd.DataFrame:
 
 def extract_features(*overrides: str) -> pd.DataFrame:
     """A row per sample: its ids, its label, whether it is `simulated`, then the features."""
-    from ictal import features
+    from ictal.sweep.single import feature_table
 
-    parts = single_job(overrides, ("dataset", "preprocess", "feature"))
-    data = parts.load_data()
-    _warn([*parts.settings.notes, *data.notes, *features.check(parts.feature, data)])
-    table = features.extract(parts.feature, data, parts.cache)
-    about = data.samples[_SAMPLE_COLUMNS].assign(simulated=data.simulated)
-    return pd.concat([about, pd.DataFrame(table.values, columns=table.names)], axis=1)
+    return feature_table(overrides)
 
 
 def load_results(
@@ -85,26 +77,10 @@ def load_model(
 
     if Path(model).is_dir():
         return load(Path(model), trust_code=trust_code)
-    from ictal.tracking.models import download_model
+    from ictal.tracking.fetching import download_model
 
     with tempfile.TemporaryDirectory() as folder:
         return load(download_model(str(model), tracking_uri, Path(folder)), trust_code=trust_code)
-
-
-def single_job(overrides: Sequence[str], groups: Sequence[str]) -> "Parts":
-    """For commands that use only some `groups` of one job. Not public."""
-    from ictal.config.composer import Composer
-    from ictal.config.options import GROUPS
-    from ictal.sweep.planning import assemble_all
-
-    jobs = Composer().jobs(overrides, multirun=True)
-    if len(jobs) > 1:
-        swept = next(override.key for override in jobs[0].overrides if override.swept)
-        raise IctalError(f"{swept} has several values, but this takes one. Only runs are swept.")
-    idle = {*GROUPS, "kernel", "force", "workers", "tracking"} - {*groups, "experiment"}
-    if keys := [o.key for o in jobs[0].overrides if o.key.partition(".")[0] in idle]:
-        jobs[0].notes.append(f"These have no effect here: {', '.join(keys)}.")
-    return assemble_all(jobs)[0]
 
 
 def _warn(notes: Iterable[str]) -> None:

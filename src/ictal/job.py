@@ -16,7 +16,8 @@ from ictal.config.overrides import PATH_KEYS
 from ictal.config.settings import Settings
 from ictal.data import Data, load
 from ictal.errors import IctalError
-from ictal.evaluate import Metrics, SplitPlan, evaluate, metrics
+from ictal.evaluate import External, Metrics, Official, SplitPlan, evaluate, metrics
+from ictal.evaluate.resampling import interval_notes
 from ictal.learn import Recipe, unused_settings
 from ictal.predict import storage
 from ictal.report import artifacts, diagnostics
@@ -91,6 +92,10 @@ def prepare(parts: Parts, data: Data) -> Job:
     plan = parts.cv.plan(data.samples, parts.recipe.seed)
     names = parts.feature.names(data.channels, data.sfreq, int(data.samples["n_times"].min()))
     notes += [*plan.notes, *parts.recipe.check(len(data.samples), len(names))]
+    if not (data.simulated or isinstance(parts.cv, Official | External)) and any(
+        data.samples["split"]
+    ):
+        notes.append("The data has its own train and test split, which only cv=official follows.")
     # The digest stands for the data, wherever that lies. 1 and 1.0 are one setting.
     used = {
         key: int(value) if isinstance(value, float) and value.is_integer() else value
@@ -114,7 +119,8 @@ def compute(
     scores = metrics(evaluation.predictions, parts.recipe.seed)
     evaluated = time.perf_counter()
 
-    notes = [*job.notes, *evaluation.notes]
+    found = [*evaluation.notes, *interval_notes(evaluation.predictions["group"].nunique())]
+    notes = [*job.notes, *found]
     caution = artifacts.caution(data.simulated, evaluation.leakage)
     artifact_folder.mkdir()
     (artifact_folder / "config.yaml").write_text(parts.settings.as_yaml(), encoding="utf-8")
@@ -148,7 +154,7 @@ def compute(
     }
     if scores.positive is not None:
         tags["positive_class"] = scores.positive
-    return by_step, tags, evaluation.notes
+    return by_step, tags, found
 
 
 def _code_digest() -> str:

@@ -35,9 +35,17 @@ class Run:
 
     @property
     def data(self) -> str:
+        if tested_on := self.params.get("cv.dataset"):
+            root = self.params.get("cv.dataset.root", "")
+            name = _last_parts(root) if tested_on == "manifest" else tested_on
+            return f"{name}, trained on {self._own_data}"
+        return self._own_data
+
+    @property
+    def _own_data(self) -> str:
         dataset, task = self.params["dataset"], self.tags["task"]
         if task == dataset:  # a table called manifest.csv is better known by its folder
-            return "/".join(re.split(r"[/\\]", self.params.get("dataset.root", dataset))[-2:])
+            return _last_parts(self.params.get("dataset.root", dataset))
         return f"{dataset} {task}"
 
     @property
@@ -62,3 +70,7 @@ class Result:
     run: Run
     predictions: pd.DataFrame
     data: dict[str, Any]
+
+
+def _last_parts(path: str) -> str:
+    return "/".join(re.split(r"[/\\]", path)[-2:])

@@ -25,7 +25,6 @@ MISTAKES = {
     "+model.colour=red": "unexpected keyword argument 'colour'",
     "window=0.5,1": "Add -m",
     "-m window=0.5, 1": "cannot read the value",
-    "-m window=1,60": "window",
     "seed=1 seed=2": "given twice",
     "seed=-1": "whole number",
     "force=maybe": "true or false",
@@ -34,6 +33,10 @@ MISTAKES = {
     "cv.dataset=bonn": "Add cv=external",
     "tracking.uri=./mlruns": "not a database or a server",
     "hydra/launcher=slrum": "slrum",
+    "~seed": "cannot be removed",
+    "model=svm model.kernel=linear kernel=poly": "model.kernel is set too",
+    "model=dummy tuner=random": "nothing to tune",
+    "-m window=1,60": "In the job window=60",
     "--multi": "unrecognized arguments",
 }
 
@@ -67,6 +70,22 @@ def test_a_mistake_is_named_before_any_work(folder, clinic, line, advice):
 )
 def test_other_commands_refuse_as_briefly(folder, line, advice):
     assert_refused(folder, line.split(), advice)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("window: 2", "# @package _global_"),
+        ("# @package _global_\nwindw: 2", "Did you mean window?"),
+        ("# @package _global_\nmodel: knn", "- override /model: NAME"),
+        ("# @package _global_\nfeature: hjorth", "- override /feature: NAME"),
+        ("# @package _global_\npreset: {when: {cv: {folds: 3}}}", "three levels"),
+    ],
+)
+def test_a_mistake_in_a_users_preset_is_named(folder, clinic, text, advice):
+    (folder / "conf" / "experiment").mkdir(parents=True)
+    (folder / "conf" / "experiment" / "mine.yaml").write_text(text)
+    assert_refused(folder, ["run", *clinic, "experiment=mine"], advice)
 
 
 def test_a_single_class_is_refused(folder):

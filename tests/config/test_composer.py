@@ -83,3 +83,25 @@ def test_a_users_conf_adds_options_and_sweeps(folder, monkeypatch):
     assert [job.values["seed"] for job in jobs] == [1, 1, 2, 2]
     assert jobs[0].values["model"]["C"] == 100
     assert "knn.yaml is not used" in jobs[1].notes[0]
+
+
+def test_a_users_preset_wins_over_the_one_it_builds_on(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    (folder / "conf" / "experiment").mkdir(parents=True)
+    (folder / "conf" / "config.yaml").write_text("seed: 5")
+    (folder / "conf" / "experiment" / "2024.yaml").write_text(
+        "# @package _global_\ndefaults: [dwt_bpso, _self_]\ncv: {group: patient}\nmodel: {C: 7}"
+    )
+    (settings,) = Composer().jobs(["experiment=2024"], multirun=False)
+    used = settings.used()
+    assert (used["cv.group"], used["cv.repeats"], used["model.C"]) == ("patient", 10, 7)
+    assert "config.yaml is not used" in settings.notes[-1]
+
+
+def test_a_list_replaces_a_range_in_the_search(used):
+    assert used("tuner=grid model.search.C=[1,10]")["model.search.C"] == [1, 10]
+
+
+def test_a_baseline_without_a_search_runs_untuned_in_a_tuned_sweep(composer):
+    jobs = composer.jobs(["model=dummy,svm", "tuner=tpe", "tuner.trials=3"], multirun=True)
+    assert [job.used()["tuner"] for job in jobs] == ["none", "tpe"]

@@ -189,3 +189,7 @@ def test_a_single_channel_model_classifies_each_channel_of_its_montage(folder):
     arguments = [model, min(folder.glob("corpus/**/*.edf")), "--start", 4, "--stop", 8]
     assert predicted(*arguments)["channel"].tolist()[:2] == ["FP1-F7", "F7-T3"]
     assert predicted(*arguments, "--channel", "C3-CZ")["channel"].tolist() == ["C3-CZ"]
+    write_edf(Path("one.edf"), np.random.default_rng(0).normal(0, 20, (1, 800)), 100, ["Fpz-Cz"])
+    mixed = predicted(f"runs:/{model[6:14]}/model", arguments[1], "one.edf", "--stop", "0:00:04")
+    assert mixed["channel"].iloc[-1] == "FPZ-CZ"
+    assert mixed.notna().all(axis=None)

@@ -108,3 +108,27 @@ def test_training_on_one_dataset_and_testing_on_another(folder, clinic):
     (run,) = stored_runs()
     assert run.data.metrics["n_samples"] == 27
     assert run.data.params["cv.dataset"] == "manifest"
+    assert "trained on manifest clinic" in ictal("compare").out
+
+
+def test_rankings_say_how_they_differ_and_when_an_interval_is_too_narrow(folder, clinic):
+    sweep = [
+        "feature=hjorth",
+        "cv=holdout",
+        "cv.test_size=0.5",
+        "-m",
+        "dataset.channels=[FP1],[T3]",
+    ]
+    assert "too narrow" in ictal("run", *clinic, *sweep).err
+    out = ictal("compare").out
+    for part in ('dataset.channels=["FP1"]', 'dataset.channels=["T3"]', "too narrow"):
+        assert part in out
+
+
+def test_artifacts_stay_in_a_folder_whose_name_looks_like_a_uri(tmp_path, clinic, monkeypatch):
+    (tmp_path / "a%20b?").mkdir()
+    monkeypatch.chdir(tmp_path / "a%20b?")
+    ictal("run", *clinic, "feature=hjorth")
+    ictal("register", "--name", "m")
+    assert library.load_model("models:/m@champion").description["channels"] == ["FP1", "F7", "T3"]
+    assert [path.name for path in tmp_path.iterdir()] == ["a%20b?"]

@@ -73,10 +73,17 @@ def test_runs_are_selected_by_name_or_id(ids):
     ("arguments", "advice"),
     [
         (["-e", "manifest-clinik"], "Did you mean manifest-clinic?"),
-        (["--filter", "mcc is high"], "failed"),
+        (["--filter", "model = knn"], "params.model = 'knn'"),
         (["--sweep", "x` = 'y"], "No finished run"),
         (["no such run"], "no run with"),
     ],
 )
 def test_a_wrong_selection_is_explained(ids, arguments, advice):
     assert advice in ictal("compare", *arguments, expect=1).err
+
+
+def test_a_deleted_model_registers_nothing(folder, clinic):
+    ictal("run", *clinic, "feature=hjorth")
+    client().delete_logged_model(stored_runs()[0].data.tags["model"])
+    assert "force=true" in ictal("register", "--name", "m", expect=1).err
+    assert not client().search_registered_models()

@@ -67,8 +67,18 @@ def _overview() -> str:
     )
 
 
+def _seconds(text: str) -> float:
+    from ictal.data.text import Numbers
+
+    try:
+        return Numbers().seconds(text, "the time")
+    except IctalError as error:
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
+
+
 def _overrides(add: Any) -> None:
     add("overrides", nargs="*", metavar="KEY=VALUE", help="as for `python -m run`")
+    add("-cd", "--config-dir", type=Path, metavar="DIR", help="one more folder of options")
 
 
 def _store(add: Any) -> None:
@@ -95,7 +105,6 @@ def _run(add: Any) -> str:
     add("--version", action="version", version=f"ictal {__version__}")
     add("-c", "--cfg", choices=["job", "hydra", "all"])
     add("--resolve", action="store_true")  # Hydra's flag; here the config is always resolved
-    add("-cd", "--config-dir", type=Path)
     add("-sc", "--shell-completion", action="store_true")
     return "run:run"
 
@@ -119,7 +128,7 @@ def _simulate(add: Any) -> str:
     add("--seizures", type=int, metavar="N", help="in all; default: two per recording")
     add("--seed", type=int, metavar="N")
     add("--release", help="the layout: v2 (default) or v1.5.2")
-    return "data:simulate"
+    return "simulate:simulate"
 
 
 def _cache(add: Any) -> str:
@@ -156,8 +165,8 @@ def _predict(add: Any) -> str:
     add("model", metavar="MODEL", help="models:/NAME@champion, runs:/ID/model, or a folder")
     add("files", nargs="+", type=Path, metavar="FILE")
     add("-o", "--output", type=Path, metavar="FILE", help="a .csv; default: standard output")
-    add("--start", type=float, metavar="SECONDS")
-    add("--stop", type=float, metavar="SECONDS")
+    add("--start", type=_seconds, metavar="TIME", help="seconds, or h:mm:ss")
+    add("--stop", type=_seconds, metavar="TIME")
     add("--channel", help="the one to classify, for a single-channel model")
     add("--sfreq", type=float, metavar="HZ", help="the rate of plain arrays")
     add("--unit", help="uV, mV or V, in place of what the files say")

@@ -1,10 +1,12 @@
 """Shell completion for `ictal` and `python -m run`."""
 
 import contextlib
+import glob
 import os
 import re
 import shlex
 import sys
+from pathlib import Path
 
 from ictal.cli.arguments import COMMANDS, parser_of
 from ictal.config.options import GROUPS, folders, options
@@ -15,7 +17,9 @@ _ictal_complete() {
     local line=${COMP_LINE:0:$COMP_POINT} IFS=$'\n'
     [[ $line =~ ^[^\ ]*(ictal|python[0-9.]*\ +-m\ +run)\  ]] || return 0
     COMPREPLY=($(COMP_LINE=$line PYTHON -m run -sc query=SHELL 2>/dev/null))
-    if [[ ${#COMPREPLY[@]} == 1 && ${COMPREPLY[*]} != *= ]]; then COMPREPLY=("${COMPREPLY[*]} "); fi
+    if [[ ${#COMPREPLY[@]} == 1 && ${COMPREPLY[*]} != *[=/] ]]; then
+        COMPREPLY=("${COMPREPLY[*]} ")
+    fi
 }
 complete -o nospace -o default -F _ictal_complete ictal python python3
 """
@@ -31,6 +35,7 @@ end
 }
 _VALUES = {
     "kernel": ["rbf", "linear", "poly", "sigmoid"],
+    "dataset.task": ["onset3", "type4", "type7", "detect", "ABCD-E", "A-E", "A-B-C-D-E"],
     "aggregate": ["mean", "median", "concat"],
     "hydra/launcher": ["joblib", "basic", "slurm"],
     **{key: ["true", "false"] for key in ("force", "diagnostics", "tuner.nested")},
@@ -68,6 +73,9 @@ def complete(line: str) -> list[str]:
         key = word.partition("=")[0]
         group = key.removeprefix("cv.") if key == "cv.dataset" else key
         values = options(group, folders()) if group in GROUPS else _VALUES.get(key, [])
+        if key.endswith(("root", "dir")):
+            found = glob.glob(glob.escape(word.partition("=")[2]) + "*")  # noqa: PTH207
+            values = [path + "/" * Path(path).is_dir() for path in found]
         head = word[: max(map(word.rfind, "=,+")) + 1]
         candidates = [head + value for value in values]
     else:

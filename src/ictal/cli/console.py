@@ -44,7 +44,9 @@ def set_up(*, bars: bool = True) -> None:
     # MLflow's own patience with a server that is down runs to minutes.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "1")
-    logging.getLogger("urllib3").setLevel(logging.ERROR)
+    # What these log with a traceback, they also raise.
+    for name in ("urllib3", "mlflow.store.db.utils"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
 
 
 def say(message: str) -> None:
@@ -76,8 +78,11 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield partial
         partial.replace(path)
+    except OSError as error:
+        raise IctalError(f"-o {path}: {error.strerror or error}. Write somewhere else.") from None
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
 
 
 def _bar(items: Iterable[Any], description: str, total: int) -> Iterable[Any]:

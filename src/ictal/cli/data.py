@@ -1,22 +1,21 @@
-"""`ictal inspect`, `ictal features` and `ictal simulate`."""
+"""`ictal inspect` and `ictal features`."""
 
-import shlex
 from argparse import Namespace
 from dataclasses import is_dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from ictal import api, data
+from ictal import data
 from ictal.cli import console
-from ictal.config.overrides import quoted
 from ictal.errors import IctalError
 from ictal.report.markup import text_table
 from ictal.spreadsheet import write_csv
+from ictal.sweep.single import feature_table, single_job
 
 
 def inspect(arguments: Namespace) -> None:
-    parts = api.single_job(arguments.overrides, ("dataset", "preprocess", "cv"))
+    parts = single_job(arguments.overrides, ("dataset", "preprocess", "cv"), arguments.config_dir)
     lenient = replace(parts, dataset=_skipping(parts.dataset), external=_skipping(parts.external))
     loaded = lenient.load_data()
     summary = data.summarise(loaded)
@@ -54,7 +53,7 @@ def inspect(arguments: Namespace) -> None:
 
 def features(arguments: Namespace) -> None:
     console.check_output(arguments.output, (".csv", ".parquet"))
-    table = api.extract_features(*arguments.overrides)
+    table = feature_table(arguments.overrides, arguments.config_dir)
     with console.replacing(arguments.output) as file:
         if arguments.output.suffix.lower() == ".csv":
             write_csv(table, file)
@@ -63,14 +62,6 @@ def features(arguments: Namespace) -> None:
     kind = "simulated samples" if table["simulated"].any() else "samples"
     count = len(table.select_dtypes("float").columns)
     console.say(f"Wrote {count} features of {len(table)} {kind} to {arguments.output}.")
-
-
-def simulate(arguments: Namespace) -> None:
-    given = {key: value for key, value in vars(arguments).items() if value is not None}
-    del given["handler"]
-    root = data.simulate(**given)
-    override = shlex.quote(f"dataset.root={quoted(str(root))}")
-    print(f"Wrote a simulated corpus to {root}. Try:\n  python -m run dataset=tuh {override}")
 
 
 def _skipping(dataset: Any) -> Any:

@@ -21,6 +21,8 @@ def predict(arguments: Namespace) -> None:
     for path in arguments.files:
         if not path.exists():
             raise IctalError(f"{path} does not exist. Correct the path.")
+        if path.is_dir() and not path.suffix:
+            raise IctalError(f"{path} is a folder. Name its files, as in {path / '*.edf'}.")
         if output and output.exists() and output.samefile(path):
             raise IctalError(f"-o {output} is also an input. Write to another file.")
     model = load_model(

@@ -9,7 +9,7 @@ from ictal.errors import IctalError
 from ictal.record import Run
 from ictal.report import exports, page
 from ictal.report.card import model_card
-from ictal.report.contests import heading, leakage_in_words, split_into_contests
+from ictal.report.contests import heading, headings, leakage_in_words, split_into_contests
 from ictal.report.ranking import Ranking, interval, rank
 from ictal.tracking import queries, registry
 from ictal.tracking.address import public_uri
@@ -95,7 +95,10 @@ def _candidates(runs: list[Run], allow_leaky: bool) -> list[Run]:
         )
     contests = split_into_contests(runs if allow_leaky else honest)
     if len(contests) > 1:
-        leaders = [f"  --run {contest[0].id[:8]}   {heading(contest[0])}" for contest in contests]
+        leaders = [
+            f"  --run {best.id[:8]}   MCC {best.metrics['mcc']:.3f}   {title}"
+            for (best, *_), title in zip(contests, headings(contests), strict=True)
+        ]
         raise IctalError(
             "\n".join(
                 [

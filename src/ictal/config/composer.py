@@ -16,11 +16,11 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ictal.components import leaves
-from ictal.config import options
+from ictal.config import options, presets
 from ictal.config.overrides import Override, expand
 from ictal.config.settings import Settings, resolve
 from ictal.errors import IctalError, suggest
@@ -99,13 +99,16 @@ class Composer:
         if key in options.GROUPS:
             value = _feature_parts(value)[0] if key == "feature" else value
             self._check_option(key, value)
-            return [f"{key}={value}"]
+            return [f"{key}='{value}'"]
         return [str(override)]
 
     def _check_option(self, group: str, option: str) -> None:
         known = options.options(group, self.folders)
         if option not in known:
-            raise IctalError(f"{group}={option} is not an option. {suggest(option, known)}")
+            fix = suggest(option, known)
+            if any((folder / group / f"{option}.yml").exists() for folder in self.folders):
+                fix = f"Rename {option}.yml to {option}.yaml."
+            raise IctalError(f"{group}={option} is not an option. {fix}")
 
     def _settings(self, overrides: list[Override]) -> Settings:
         composed = self.compose(overrides)
@@ -120,16 +123,22 @@ class Composer:
         config = copy.deepcopy(
             OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
         )
-        _apply_preset(config, choices)
+        _check_shape(config, choices)
+        from_preset = presets.keys_set_by_user(choices.get("experiment"), self.folders)
+        presets.apply_when(config, choices, from_preset)
         OmegaConf.set_struct(config, True)
         own = [override for override in overrides if not override.is_for_hydra]
         unknown = _apply_values(config, own, choices)
-        settings = resolve(config, choices, own)
+        settings = resolve(config, choices, own, from_preset)
         settings.unused.update(unknown)
         settings.notes += [
             f"{path} is not used: a built-in option has that name. Rename the file."
             for group, option in choices.items()
             for path in options.shadowed(group, option, self.folders)
+        ]
+        settings.notes += [
+            f"{path} is not used. Put your settings in a preset, conf/experiment/NAME.yaml."
+            for path in options.shadowed("", "config", self.folders)
         ]
         return settings
 
@@ -139,15 +148,18 @@ def _feature_parts(value: str) -> list[str]:
     return list(dict.fromkeys(value.strip("[]'\"").replace("+", ",").split(",")))
 
 
-def _apply_preset(config: DictConfig, choices: dict[str, str]) -> None:
-    """`preset.when.<group>.<options>` holds settings that suit only those options."""
-    preset: Any = OmegaConf.to_container(config.preset) if "preset" in config else {}
-    with open_dict(config):
-        for group, by_options in preset.get("when", {}).items():
-            for names, values in by_options.items():
-                if choices.get(group) in [name.strip() for name in names.split(",")]:
-                    for key, value in values.items():
-                        config[group][key] = value
+def _check_shape(config: DictConfig, choices: dict[str, str]) -> None:
+    if "experiment" in config:
+        raise IctalError(
+            f"experiment={choices.get('experiment')}: its file must start with the line "
+            "`# @package _global_`."
+        )
+    for group in options.GROUPS:
+        if group in config and not isinstance(config[group], DictConfig):
+            raise IctalError(
+                f"{group} must hold `key: value` lines. To choose an option in a preset, put "
+                f"`- override /{group}: NAME` under `defaults:`."
+            )
 
 
 def _apply_values(
@@ -168,6 +180,10 @@ def _apply_values(
         if not exists and not override.prefix.startswith("+"):
             unknown[key] = _advice(key, known, choices)
             continue
+        if override.prefix == "~" and key.partition(".")[0] not in options.GROUPS:
+            raise IctalError(f"~{key}: this key cannot be removed. Give it a value instead.")
+        if override.value.startswith(("[", "{")) and ".search." in key:
+            OmegaConf.update(config, key, None, force_add=True)  # a list may replace a range
         try:
             text = f"~{key}" if override.prefix == "~" else f"++{key}={override.value}"
             ConfigLoaderImpl._apply_overrides_to_config(parser.parse_overrides([text]), config)

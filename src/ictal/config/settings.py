@@ -12,7 +12,7 @@ from ictal.checks import require_flag, require_whole
 from ictal.components import leaves
 from ictal.config.options import GROUPS
 from ictal.config.overrides import PATH_KEYS, Override
-from ictal.errors import IctalError
+from ictal.errors import IctalError, suggest
 from ictal.tracking.address import public_uri
 
 # Top-level keys that mean something only where an option refers to them.
@@ -28,9 +28,14 @@ class Settings:
     values: dict[str, Any]
     choices: dict[str, str]  # the option of each group
     overrides: list[Override]
+    from_preset: list[str]  # the keys that the user's own preset sets
     sources: dict[str, str]  # dotted key -> the top-level key that it follows
     unused: dict[str, str] = field(default_factory=dict)  # dotted key -> why, and the fix
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def set_by_user(self) -> list[str]:
+        return [*(override.key for override in self.overrides), *self.from_preset]
 
     def why_unused(self, key: str) -> str | None:
         for unused, reason in self.unused.items():
@@ -42,6 +47,8 @@ class Settings:
         reasons = [self.why_unused(path) for path in followers]
         if reasons:
             return None if None in reasons else reasons[0]
+        if rivals := [own for own in self.set_by_user if own.endswith(f".{key}")]:
+            return f"{rivals[0]} is set too, and takes its place. Keep one of the two."
         if key == "kernel":
             return (
                 f"model={self.choices['model']} does not follow `kernel`. Use model=svm "
@@ -49,7 +56,8 @@ class Settings:
             )
         if key in SHARED:
             return f"feature={self.choices['feature']} does not follow `{key}`. Leave it out."
-        return "no option refers to it. Leave it out."
+        known = [*SHARED, *RUNTIME, "seed"]
+        return f"no option refers to it. {suggest(key, known)}"
 
     def used(self) -> dict[str, Any]:
         """Every setting that bears on the result, by dotted key, the headline ones first."""
@@ -80,12 +88,14 @@ class Settings:
         return OmegaConf.to_yaml({"choices": self.choices, **shared, **rest})
 
 
-def resolve(config: DictConfig, choices: dict[str, str], overrides: list[Override]) -> Settings:
+def resolve(
+    config: DictConfig, choices: dict[str, str], overrides: list[Override], from_preset: list[str]
+) -> Settings:
     written: Any = OmegaConf.to_container(config)
     sources = {
         key: match[1]
         for key, value in leaves(written)
-        if isinstance(value, str) and (match := _REFERENCE.match(value))
+        if isinstance(value, str) and (match := _REFERENCE.search(value))
     }
     try:
         for key in PATH_KEYS:
@@ -100,7 +110,7 @@ def resolve(config: DictConfig, choices: dict[str, str], overrides: list[Overrid
     _check_runtime(values)
     if uri := values["tracking"]["uri"]:
         values["tracking"]["uri"] = public_uri(str(uri))
-    settings = Settings(values, choices, overrides, sources)
+    settings = Settings(values, choices, overrides, from_preset, sources)
     _mark_unwindowed(settings)
     _mark_tuned(settings)
     return settings
@@ -131,7 +141,14 @@ def _mark_tuned(settings: Settings) -> None:
         settings.unused["model.search"] = "tuner=none searches nothing. Choose a tuner."
         return
     search = settings.values["model"].get("search") or {}
-    typed = {override.key for override in settings.overrides}
+    if not search:
+        settings.unused["tuner"] = (
+            f"model={settings.choices['model']} has nothing to tune. Use tuner=none, or add a "
+            "setting to search, such as +model.search.NAME=[1,2,3]."
+        )
+        settings.notes.append(f"model={settings.choices['model']} has nothing to tune.")
+        settings.choices["tuner"], settings.values["tuner"] = "none", {}
+    typed = settings.set_by_user
     for name in list(search):
         key = f"model.{name}"
         if key in typed or settings.sources.get(key) in typed:

@@ -71,5 +71,17 @@ def interval(draws: np.ndarray, estimate: float, n_groups: int) -> tuple[float, 
     return float(min(low, estimate)), float(max(high, estimate))
 
 
+_FEWEST_RELIABLE = 5  # groups
+
+
 def groups_of(runs: Sequence[pd.DataFrame]) -> pd.Index:
     return pd.Index(sorted(set().union(*(run["group"].unique().tolist() for run in runs))))
+
+
+def interval_notes(n_groups: int) -> list[str]:
+    if n_groups >= _FEWEST_RELIABLE:
+        return []
+    return [
+        f"Only {n_groups} patients or recordings were tested, so the 95 % interval is too narrow "
+        "to trust. Test more, as with cv=lopo or cv.repeats."
+    ]

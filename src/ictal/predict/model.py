@@ -97,7 +97,9 @@ class Model:
             ]
             spans = pd.DataFrame(batch, columns=["start", "stop", "channel"])
             spans = spans.round({"start": 6, "stop": 6})
-            yield spans if picks else spans.drop(columns="channel"), np.concatenate(values)
+            if not (channel or self.description["channel_choices"]):
+                spans = spans.drop(columns="channel")
+            yield spans, np.concatenate(values)
 
     def _picks(self, recording: Recording, channel: str | None) -> Sequence[str]:
         """The channels to classify one by one, where the model takes a single channel."""
@@ -115,7 +117,7 @@ class Model:
                 f"{recording.name} has {len(recording.eeg_names)} EEG channels and the model takes "
                 f"one. Choose it, as in --channel {recording.eeg_names[0]}."
             )
-        return []
+        return recording.eeg_names
 
     def _spans(
         self, recording: Recording, start: float | None, stop: float | None

@@ -40,6 +40,26 @@ def heading(run: Run) -> str:
     return f"{data}, {run.protocol}, {leakage_in_words(run)}"
 
 
+def distinctions(contests: Sequence[Sequence[Run]]) -> list[str]:
+    """For each contest, what sets it apart from those with the same heading, as " [key=value]"."""
+    found = []
+    for run, *_ in contests:
+        twins = [other for other, *_ in contests if heading(other) == heading(run)]
+        about_data = ("dataset.", "cv.dataset.", "preprocess.reference")
+        keys = [
+            key
+            for key in sorted(run.params)
+            if key.startswith(about_data) and len({twin.params.get(key) for twin in twins}) > 1
+        ]
+        words = label(run, keys) if keys else f"data {run.tags['data_digest'][:8]}"
+        found.append(f" [{words}]" if len(twins) > 1 else "")
+    return found
+
+
+def headings(contests: Sequence[Sequence[Run]]) -> list[str]:
+    return [heading(c[0]) + end for c, end in zip(contests, distinctions(contests), strict=True)]
+
+
 def leakage_in_words(run: Run) -> str:
     return _LEAKS[run.leakage]
 

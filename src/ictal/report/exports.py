@@ -11,7 +11,7 @@ from ictal.record import Run
 from ictal.report.contests import (
     Gap,
     differing_settings,
-    heading,
+    headings,
     leakage_gaps,
     split_into_contests,
 )
@@ -33,7 +33,8 @@ _MOST_GAPS = 10
 def sweep_summary(runs: Sequence[Run]) -> str:
     """The table at the end of a sweep, from logged metrics alone."""
     blocks = []
-    for contest in split_into_contests(runs):
+    contests = split_into_contests(runs)
+    for contest, title in zip(contests, headings(contests), strict=True):
         settings = differing_settings(contest) or ["feature", "model"]
         rows = [["#", *settings, "MCC", "95 % interval", "accuracy", "sensitivity", "run"]]
         for place, run in enumerate(contest, 1):
@@ -41,7 +42,7 @@ def sweep_summary(runs: Sequence[Run]) -> str:
             rates = [f"{run.metrics[name]:.3f}" for name in ("accuracy", "sensitivity")]
             values = [run.params.get(key, "-") for key in settings]
             rows.append([str(place), *values, f"{mcc[0]:.3f}", interval(mcc), *rates, run.id[:8]])
-        blocks.append(f"{heading(contest[0])}\n{text_table(rows)}")
+        blocks.append(f"{title}\n{text_table(rows)}")
     if gaps := _gap_sentences(leakage_gaps(runs)):
         blocks.append("\n".join(gaps))
     return "\n\n".join(blocks)
@@ -134,7 +135,7 @@ def _plain(ranking: Ranking) -> dict[str, Any]:
         "format_version": JSON_FORMAT_VERSION,
         "rankings": [
             {
-                "data": contest.leader.run.data,
+                "data": contest.leader.run.data + contest.distinction,
                 "data_digest": contest.leader.run.tags["data_digest"],
                 "protocol": contest.leader.run.protocol,
                 "leakage": contest.leader.run.leakage,

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ictal.evaluate import compare_predictions
+from ictal.evaluate.resampling import interval_notes
 from ictal.record import Result, Run
 from ictal.report.contests import (
     Gap,
     differing_settings,
+    distinctions,
     heading,
     label,
     leakage_gaps,
@@ -46,6 +48,7 @@ class Contest:
     corrected: Estimate  # the winner's MCC, corrected for having been chosen
     n_groups: int
     unit: str  # what was resampled
+    distinction: str
 
     @property
     def leader(self) -> Entry:
@@ -53,13 +56,13 @@ class Contest:
 
     @property
     def heading(self) -> str:
-        return heading(self.leader.run)
+        return heading(self.leader.run) + self.distinction
 
     @property
     def conclusion(self) -> str:
         run, others = self.leader.run, len(self.entries) - 1
         data = f"simulated data ({run.data})" if run.simulated else run.data
-        place = f"On {data} ({leakage_in_words(run)})"
+        place = f"On {data}{self.distinction} ({leakage_in_words(run)})"
         score = f"MCC {self.leader.mcc[0]:.2f} ({interval(self.leader.mcc, 2)})"
         if not others:
             return f"{place}, {self.leader.label} scores {score}."
@@ -88,7 +91,8 @@ class Contest:
         paired = (
             " Differences are paired. The verdict follows p, which alone has Holm's correction."
         )
-        return f"Intervals are 95 %, resampling {self.n_groups} {self.unit}." + paired * (
+        doubt = "".join(f" {note}" for note in interval_notes(self.n_groups))
+        return f"Intervals are 95 %, resampling {self.n_groups} {self.unit}.{doubt}" + paired * (
             len(self.entries) > 1
         )
 
@@ -107,7 +111,11 @@ def interval(estimate: Estimate, digits: int = 3) -> str:
 def rank(results: Sequence[Result], notes: Sequence[str] = ()) -> Ranking:
     by_id = {result.run.id: result for result in results}
     runs = [result.run for result in results]
-    contests = [_contest([by_id[run.id] for run in group]) for group in split_into_contests(runs)]
+    groups = split_into_contests(runs)
+    contests = [
+        _contest([by_id[run.id] for run in group], distinction)
+        for group, distinction in zip(groups, distinctions(groups), strict=True)
+    ]
     if len(contests) > 1:
         notes = [
             *notes,
@@ -117,7 +125,7 @@ def rank(results: Sequence[Result], notes: Sequence[str] = ()) -> Ranking:
     return Ranking(contests, leakage_gaps(runs), list(notes))
 
 
-def _contest(results: list[Result]) -> Contest:
+def _contest(results: list[Result], distinction: str) -> Contest:
     found = compare_predictions([result.predictions for result in results])
     settings = differing_settings([result.run for result in results])
     order = sorted(range(len(results)), key=lambda i: (i != found.leader, -found.mcc[i]))
@@ -134,4 +142,6 @@ def _contest(results: list[Result]) -> Contest:
         name for name in ("patient", "recording", "seizure") if table[name].equals(table["group"])
     )
     corrected = found.corrected_mcc, found.corrected_low, found.corrected_high
-    return Contest(entries, settings, corrected, found.n_groups, f"{next(units, 'sample')}s")
+    return Contest(
+        entries, settings, corrected, found.n_groups, f"{next(units, 'sample')}s", distinction
+    )

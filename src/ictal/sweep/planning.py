@@ -11,8 +11,9 @@ from typing import Any
 from joblib import cpu_count
 
 from ictal.cache import fingerprint
+from ictal.config.options import GROUPS
 from ictal.config.overrides import PATH_KEYS, Override, quoted
-from ictal.config.settings import RUNTIME, Settings
+from ictal.config.settings import RUNTIME, SHARED, Settings
 from ictal.data import Corpus, Data
 from ictal.errors import IctalError
 from ictal.job import Job, Parts, assemble, prepare
@@ -51,6 +52,14 @@ def assemble_all(jobs: list[Settings]) -> list[Parts]:
     _check_used(jobs)  # most mistakes show before anything is built
     parts = [assemble(settings) for settings in jobs]
     _check_used(jobs)
+    for settings in jobs:
+        for key in settings.from_preset:
+            if reason := settings.why_unused(key):
+                message = f"{key}, in experiment={settings.choices['experiment']}: {reason}"
+                # An override on top of a preset may well idle one of its settings.
+                if key not in SHARED and key.partition(".")[0] not in GROUPS:
+                    raise IctalError(message)
+                settings.notes.append(message)
     return parts
 
 
@@ -66,7 +75,11 @@ def plan(jobs: list[Settings], config_dir: Path | None = None) -> Sweep:
         if source not in loaded:
             loaded[source] = parts.load_data()
         _pin_roots(parts)
-        job = prepare(parts, loaded[source])
+        try:
+            job = prepare(parts, loaded[source])
+        except IctalError as error:
+            swept = " ".join(str(each) for each in parts.settings.overrides if each.swept)
+            raise IctalError(f"{error} (In the job {swept}.)" if swept else str(error)) from None
         notes += job.notes
         tickets.setdefault(job.key, _ticket(job, sweep, config_dir))
     if repeats := len(jobs) - len(tickets):

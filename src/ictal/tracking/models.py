@@ -1,10 +1,9 @@
-"""Wrapping a saved model as an MLflow model, and fetching one."""
+"""Wrapping a saved model as an MLflow model."""
 
 import functools
 import io
 import json
 import platform
-import re
 import shutil
 import tempfile
 import zipfile
@@ -12,7 +11,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import mlflow.artifacts
 import mlflow.pyfunc
 import yaml
 from mlflow.entities import LoggedModelOutput
@@ -20,16 +18,10 @@ from mlflow.models import Model, ModelSignature
 from mlflow.types import ColSpec, Schema
 from mlflow.types.schema import Array, DataType
 
-from ictal.errors import IctalError, StoreError
 from ictal.predict.description import example_request, read_description
-from ictal.tracking.address import private_uri, public_uri
 from ictal.tracking.store import Store
 
 _LOADER = "ictal_model_loader"
-_MODEL_URI = re.compile(
-    r"runs:/(?P<run>\w+)/model/?|models:/(?P<id>m-[0-9a-f]+)"
-    r"|models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d+|latest))"
-)
 _REQUIREMENTS = (
     "mlflow numpy scipy pandas scikit-learn skops pywavelets numba hydra-core filelock platformdirs"
 )
@@ -55,45 +47,6 @@ def log_model(store: Store, experiment_id: str, run_id: str, saved: Path) -> str
     store.client.finalize_logged_model(logged.model_id, "READY")
     store.client.log_outputs(run_id, [LoggedModelOutput(logged.model_id, 0)])
     return str(logged.model_id)
-
-
-def download_model(model_uri: str, tracking_uri: str | None, folder: Path) -> Path:
-    match = _MODEL_URI.fullmatch(model_uri)
-    if match is None:
-        raise IctalError(
-            f"{model_uri} is not a model. Give models:/NAME@champion, models:/NAME/VERSION, "
-            "runs:/RUN_ID/model or a model's folder."
-        )
-    store = Store(public_uri(tracking_uri))
-    try:
-        with store.errors():
-            path = mlflow.artifacts.download_artifacts(
-                _location(store, match), dst_path=str(folder), tracking_uri=private_uri(store.uri)
-            )
-    except StoreError as error:
-        raise IctalError(
-            f"Cannot fetch {model_uri}. {error} `ictal ui` lists the models."
-        ) from None
-    return Path(path)
-
-
-def _location(store: Store, uri: re.Match[str]) -> str:
-    """MLflow would look these URIs up in its global store, whichever it is given."""
-    client, name, number = store.client, uri["name"], uri["version"]
-    if uri["run"] or uri["id"]:
-        model_id = uri["id"] or client.get_run(uri["run"]).data.tags.get("model")
-        if model_id is None:
-            raise IctalError(f"Run {uri['run']} has no model. Choose one that has finished.")
-        return str(client.get_logged_model(model_id).artifact_location)
-    if uri["alias"]:
-        number = client.get_model_version_by_alias(name, uri["alias"]).version
-    elif number == "latest":
-        number = max(
-            int(each.version) for each in client.get_registered_model(name).latest_versions
-        )
-    location = client.get_model_version_download_uri(name, str(number))
-    further = _MODEL_URI.fullmatch(location)
-    return _location(store, further) if further else str(location)
 
 
 def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:

@@ -47,11 +47,15 @@ class Outbox:
         try:
             yield
         except BaseException as error:
-            self._keep(key, bundle)
+            fate = f"The result is kept in {self.folder}; the same command will log it."
+            try:
+                self._keep(key, bundle)
+            except OSError as second:
+                fate = (
+                    f"Nor could it be kept in {self.folder} ({second.strerror or 'write error'})."
+                )
             if isinstance(error, StoreError):
-                raise StoreError(
-                    f"{error} The result is kept in {self.folder}; the same command will log it."
-                ) from None
+                raise StoreError(f"{error} {fate}") from None
             raise
         if self.waiting(key):
             with tempfile.TemporaryDirectory(dir=self.folder) as trash:

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mlflow.exceptions import MlflowException
+from mlflow.utils.search_utils import SearchUtils
+
 from ictal.errors import IctalError, StoreError, suggest
 from ictal.progress import track
 from ictal.record import FORMAT_VERSION, PREDICTION_TEXT, Result, Run
@@ -59,6 +62,7 @@ def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
         query = selection.filter or ""
         if sweep and not query and sweep.replace("-", "").isalnum():
             query = f"tags.`sweep.{sweep}` = 'member'"
+        _check_filter(query)
         found = list(search(store, list(names), query))
     if sweep:
         found = [run for run in found if f"sweep.{sweep}" in run.data.tags]
@@ -119,6 +123,16 @@ def _experiments(store: Store, name: str | None) -> list[Any]:
     if name is not None and name not in known:
         raise IctalError(f"There is no experiment {name!r}. {suggest(name, known)}")
     return [experiment for experiment in experiments if name in (None, experiment.name)]
+
+
+def _check_filter(query: str) -> None:
+    try:
+        SearchUtils.parse_search_filter(query)
+    except MlflowException:
+        raise IctalError(
+            f"The filter {query!r} is not in MLflow's syntax. Write, for example, "
+            "\"params.model = 'knn' and metrics.mcc > 0.5\"."
+        ) from None
 
 
 def _latest(experiments: list[Any]) -> tuple[str, str] | None:

@@ -24,9 +24,9 @@ def register(store: Store, name: str, run: Run, card: str, *, force: bool) -> Re
     if not name.strip() or any(character in name for character in "/:@"):
         raise IctalError(f"--name {name!r} would not fit in models:/NAME@alias. Avoid / : and @.")
     with store.errors():
+        model_id = _model_of(store, run)
         champion = _registered_model(store, name).aliases.get(CHAMPION)
         objection = None if force or champion is None else _objection(store, name, champion, run)
-        model_id = run.tags["model"]
         tags = {key: run.tags[key] for key in ("leakage", "simulated", "data_digest")}
         version = store.client.create_model_version(
             name,
@@ -39,6 +39,15 @@ def register(store: Store, name: str, run: Run, card: str, *, force: bool) -> Re
         if objection is None:
             store.client.set_registered_model_alias(name, CHAMPION, version)
     return Registration(str(version), objection)
+
+
+def _model_of(store: Store, run: Run) -> str:
+    try:
+        return str(store.client.get_logged_model(run.tags["model"]).model_id)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+    raise IctalError(f"The model of run {run.id[:8]} was deleted. Repeat the run with force=true.")
 
 
 def _registered_model(store: Store, name: str) -> Any:

@@ -1,6 +1,7 @@
 """The connection to an MLflow store."""
 
 import contextlib
+import secrets
 import shutil
 import sqlite3
 import tempfile
@@ -47,7 +48,7 @@ class Store:
         experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
             try:
-                return self.client.create_experiment(name)
+                return self.client.create_experiment(name, self._escaped_location())
             except MlflowException:
                 # Another sweep may have been quicker.
                 if (experiment := self.client.get_experiment_by_name(name)) is None:
@@ -58,6 +59,12 @@ class Store:
                 f"run `mlflow experiments restore -x {experiment.experiment_id}`."
             )
         return str(experiment.experiment_id)
+
+    def _escaped_location(self) -> str | None:
+        """MLflow reads its default folder for artifacts as a URI, which garbles some names."""
+        if self.uri.startswith(("http", "databricks")) or not set("%?#;") & set(str(Path.cwd())):
+            return None
+        return (Path.cwd() / "mlruns" / secrets.token_hex(4)).as_uri()
 
 
 def open_or_prepare(uri: str, cache: Cache) -> Store | None:
