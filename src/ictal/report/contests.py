@@ -1,5 +1,6 @@
 """Which runs may be ranked together, how they differ, and what a leak adds."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,7 +80,7 @@ def split_into_contests(runs: Sequence[Run]) -> list[list[Run]]:
 
 
 def differing_settings(runs: Sequence[Run]) -> list[str]:
-    """Leaves out a setting that differs only because the option that owns it does."""
+    """Leaves out a setting that differs only because the option or preset that sets it does."""
     seen = defaultdict(set)
     for run in runs:
         for key, value in run.params.items():
@@ -88,6 +89,10 @@ def differing_settings(runs: Sequence[Run]) -> list[str]:
     keys = {key for (key, _), values in seen.items() if len(values) > 1}
     if len({run.params.get("experiment") for run in runs}) > 1:
         keys.add("experiment")
+    commands = " ".join(run.tags["command"] for run in runs)
+    typed = keys & set(re.findall(r"([\w.]+)=", commands))
+    if len({label(run, sorted(typed)) for run in runs}) == len(runs) and typed:
+        keys = typed
     order = ["experiment", "feature", "selector", "model", "tuner", "window", "overlap", "level"]
     return sorted(
         (key for key in keys if not key.endswith("dataset.root")),

@@ -110,7 +110,7 @@ def _rows(contest: Contest) -> Rows:
     rows = [["#", *contest.settings, "MCC", "95 % interval", "behind best", "p", "verdict", "run"]]
     for entry in contest.entries:
         values = [entry.run.params.get(key, "-") for key in contest.settings]
-        test = [f"{entry.behind[0]:.3f} ({interval(entry.behind)})", f"{entry.p_holm:.3f}"]
+        test = [f"{entry.behind[0]:.3f} ({interval(entry.behind)})", entry.p_text]
         rows.append(
             [str(entry.rank), *values, f"{entry.mcc[0]:.3f}", interval(entry.mcc)]
             + (test if entry.rank > 1 else ["", ""])

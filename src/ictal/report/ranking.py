@@ -35,6 +35,10 @@ class Entry:
         return self.result.run
 
     @property
+    def p_text(self) -> str:
+        return f"{self.p_holm:.3f}" if self.p_holm >= 0.001 else "<0.001"
+
+    @property
     def verdict(self) -> str:
         return "best" if self.rank == 1 else "cannot be told apart" if self.tied else "worse"
 
@@ -61,7 +65,7 @@ class Contest:
     @property
     def conclusion(self) -> str:
         run, others = self.leader.run, len(self.entries) - 1
-        data = f"simulated data ({run.data})" if run.simulated else run.data
+        data = f"simulated data, {run.data}" if run.simulated else run.data
         place = f"On {data}{self.distinction} ({leakage_in_words(run)})"
         score = f"MCC {self.leader.mcc[0]:.2f} ({interval(self.leader.mcc, 2)})"
         if not others:
@@ -74,7 +78,7 @@ class Contest:
         elif tied:
             rest = f"but {tied} of the other {others} runs cannot"
         else:
-            rest = f"and all {others} other runs can"
+            rest = "and every other run can"
         return f"{place}, {self.leader.label} leads with {score}, {rest} be told apart from it."
 
     @property
