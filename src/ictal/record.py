@@ -20,6 +20,7 @@ class Run:
     params: dict[str, str]
     metrics: dict[str, float]
     tags: dict[str, str]
+    artifact_uri: str = ""
 
     @property
     def leakage(self) -> str:

@@ -22,7 +22,7 @@ def inspect(arguments: Namespace) -> None:
     choices, samples = parts.settings.choices, loaded.samples
     patients = len(set(samples["patient"]) - {""}) or "unknown"
     print(
-        f"{choices['dataset']} {loaded.task}{' (SIMULATED DATA)' * loaded.simulated}: "
+        f"dataset={choices['dataset']}, task {loaded.task}{' (SIMULATED DATA)' * loaded.simulated}: "
         f"{len(samples)} samples, {samples['recording'].nunique()} recordings, "
         f"{patients} patients, {len(loaded.channels)} channel(s) at {loaded.sfreq:g} Hz. "
         f"Digest {loaded.digest[:12]}."

@@ -1,6 +1,7 @@
 """Handing a sweep's jobs to a Hydra launcher, with one level of parallelism."""
 
 import os
+import pickle
 import warnings
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
@@ -37,11 +38,12 @@ class Launch:
             return []
         kind = self._launcher.kind
         at_once = min(self._cores, len(tickets)) if kind == "joblib" else 1
+        packed = [pickle.dumps(ticket) for ticket in tickets]
         if kind == "cluster":
-            task = _Task(tickets, Ledger(*tickets[0].settings.store), None, None)
+            task = _Task(packed, Ledger(*tickets[0].settings.store), None, None)
             console.say(f"Submitting {len(tickets)} job(s), with logs in {self._launcher.folder}.")
         else:
-            task = _Task(tickets, ledger, 1 if at_once > 1 else self._cores, os.getpid())
+            task = _Task(packed, ledger, 1 if at_once > 1 else self._cores, os.getpid())
             console.say(f"Running {len(tickets)} job(s), {at_once} at a time.")
         try:
             with warnings.catch_warnings():
@@ -57,14 +59,14 @@ class Launch:
 
 @dataclass(frozen=True)
 class _Task:
-    tickets: list[Ticket]
+    tickets: list[bytes]  # pickled, as all of them travel with each job
     ledger: Ledger
     workers: int | None  # for a job's folds; None: those that the cluster gave it
     parent: int | None
 
     def __call__(self, config: Any) -> Outcome:
         number = job_number()
-        ticket = self.tickets[number]
+        ticket: Ticket = pickle.loads(self.tickets[number])
         if os.getpid() != self.parent:
             console.set_up(bars=False)
             if self.parent is not None:

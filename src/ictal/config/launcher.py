@@ -1,6 +1,7 @@
 """Running resolved jobs through the launcher that the config names."""
 
 import copy
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,9 @@ class Launcher:
                 config.hydra.launcher.n_jobs = at_once
                 config.hydra.launcher.batch_size = "1"
         arguments = [[str(override) for override in settings.overrides] for settings in jobs]
-        by_arguments = dict(zip(map(tuple, arguments), jobs, strict=True))
+        # Launchers send all this with every job, and bytes are much quicker to send than objects.
+        values = (pickle.dumps(settings.values) for settings in jobs)
+        by_arguments = dict(zip(map(tuple, arguments), values, strict=True))
         context = HydraContext(_Resolved(self._search_path, by_arguments), Callbacks(config))
         try:
             launcher = Plugins.instance().instantiate_launcher(context, task, config)
@@ -73,14 +76,14 @@ class Launcher:
 class _Resolved(ConfigLoaderImpl):
     """Hands launchers the configs that were checked, where they would compose them again."""
 
-    def __init__(self, search_path: Any, jobs: dict[tuple[str, ...], Settings]) -> None:
+    def __init__(self, search_path: Any, jobs: dict[tuple[str, ...], bytes]) -> None:
         super().__init__(search_path)
         self._jobs = jobs
 
     def load_sweep_config(
         self, master_config: DictConfig, sweep_overrides: list[str]
     ) -> DictConfig:
-        config = OmegaConf.create(self._jobs[tuple(sweep_overrides)].values)
+        config = OmegaConf.create(pickle.loads(self._jobs[tuple(sweep_overrides)]))
         config.hydra = master_config.hydra
         with read_write(config.hydra):
             config.hydra.overrides.task = sweep_overrides

@@ -27,13 +27,15 @@ class Ledger:
         return Ledger, (self._uri, self._cache_dir)
 
     def warm_up(self) -> None:
-        """Starts the slow part of opening the store, without creating one."""
+        """Starts on the slow parts of logging a first run. It creates no store."""
 
         def prepare() -> None:
             with self._opening, contextlib.suppress(IctalError):
-                from ictal.tracking import queries, store  # noqa: F401
+                from ictal.tracking import models, queries, store  # noqa: F401
 
                 self._opened = store.open_or_prepare(self._uri, Cache(self._cache_dir))
+                models.package_as_zip()
+                models.pinned_requirements()
 
         threading.Thread(target=prepare, daemon=True).start()
 

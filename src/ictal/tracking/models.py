@@ -52,9 +52,9 @@ def log_model(store: Store, experiment_id: str, run_id: str, saved: Path) -> str
 def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:
     code = folder / "code"
     code.mkdir(exist_ok=True)
-    (code / "ictal.zip").write_bytes(_package_as_zip())
+    (code / "ictal.zip").write_bytes(package_as_zip())
     shutil.copyfile(Path(__file__).with_name("model_loader.py"), code / f"{_LOADER}.py")
-    _write_environment(folder, [*_pinned(), *description["requirements"]])
+    _write_environment(folder, [*pinned_requirements(), *description["requirements"]])
 
     example = json.dumps(example_request(description))
     (folder / "input_example.json").write_text(example)
@@ -115,12 +115,12 @@ def _write_environment(folder: Path, requirements: list[str]) -> None:
 
 
 @functools.cache
-def _pinned() -> list[str]:
+def pinned_requirements() -> list[str]:
     return [f"{name}=={version(name)}" for name in _REQUIREMENTS.split()]
 
 
 @functools.cache
-def _package_as_zip() -> bytes:
+def package_as_zip() -> bytes:
     package = Path(__file__).parents[1]
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as zipped:

@@ -45,8 +45,16 @@ def search(store: Store, experiment_ids: list[str], query: str = "") -> Iterator
 def as_record(run: Any, experiment: str) -> Run:
     if int(run.data.tags["format_version"]) > FORMAT_VERSION:
         raise IctalError(f"Run {run.info.run_id} was written by a later ictal. Upgrade to read it.")
-    data = run.data
-    return Run(run.info.run_id, run.info.run_name, experiment, data.params, data.metrics, data.tags)
+    info, data = run.info, run.data
+    return Run(
+        info.run_id,
+        info.run_name,
+        experiment,
+        data.params,
+        data.metrics,
+        data.tags,
+        info.artifact_uri,
+    )
 
 
 def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
@@ -99,18 +107,23 @@ def load(store: Store, runs: list[Run]) -> list[Result]:
         for run in track(runs, "Reading predictions", len(runs)):
             try:
                 with store.errors():
-                    table, data = (
-                        Path(store.client.download_artifacts(run.id, name, folder))
-                        for name in ("predictions.csv", "data.json")
-                    )
-                predictions = read_csv(table, PREDICTION_TEXT)
-                results.append(Result(run, predictions, json.loads(data.read_bytes())))
+                    table = _artifact(store, run, "predictions.csv", folder)
+                    data = json.loads(_artifact(store, run, "data.json", folder).read_bytes())
+                    predictions = read_csv(table, PREDICTION_TEXT)
+                results.append(Result(run, predictions, data))
             except (StoreError, ValueError, KeyError) as error:
                 raise IctalError(
                     f"Cannot read the artifacts of run {run.id} ({run.name}): {error} Restore "
                     "mlruns/ to where it was written, or repeat the run with force=true."
                 ) from None
     return results
+
+
+def _artifact(store: Store, run: Run, name: str, downloads: str) -> Path:
+    """A local file is read where it lies: MLflow takes 25 ms to copy one."""
+    if run.artifact_uri.startswith("/") and not store.uri.startswith("http"):
+        return Path(run.artifact_uri, name)
+    return Path(store.client.download_artifacts(run.id, name, downloads))
 
 
 def _experiments(store: Store, name: str | None) -> list[Any]:
