@@ -21,8 +21,9 @@ def inspect(arguments: Namespace) -> None:
     summary = data.summarise(loaded)
     choices, samples = parts.settings.choices, loaded.samples
     patients = len(set(samples["patient"]) - {""}) or "unknown"
+    mark = " (SIMULATED DATA)" * loaded.simulated
     print(
-        f"dataset={choices['dataset']}, task {loaded.task}{' (SIMULATED DATA)' * loaded.simulated}: "
+        f"dataset={choices['dataset']}, task {loaded.task}{mark}: "
         f"{len(samples)} samples, {samples['recording'].nunique()} recordings, "
         f"{patients} patients, {len(loaded.channels)} channel(s) at {loaded.sfreq:g} Hz. "
         f"Digest {loaded.digest[:12]}."
