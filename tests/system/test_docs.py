@@ -22,7 +22,11 @@ from tests.app import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run[^\n]*\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-each_page = pytest.mark.parametrize("manual", PAGES, ids=lambda path: path.name)
+WITH_EXAMPLES = [
+    page
+    for page in PAGES
+    if any(kind in ("sh", "python") and not why for why, kind, _ in BLOCK.findall(page.read_text()))
+]
 
 
 def blocks(manual):
@@ -35,7 +39,7 @@ def blocks(manual):
             yield language, code, not excuse
 
 
-@each_page
+@pytest.mark.parametrize("manual", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere_and_commands_are_valid(manual, folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", manual.read_text()):
@@ -50,7 +54,7 @@ def test_links_lead_somewhere_and_commands_are_valid(manual, folder, monkeypatch
 
 
 @pytest.mark.docs
-@each_page
+@pytest.mark.parametrize("manual", WITH_EXAMPLES, ids=lambda path: path.name)
 def test_the_examples_run(manual, folder, real_data):
     runnable = [(language, code) for language, code, wanted in blocks(manual) if wanted]
     (folder / "data").symlink_to(real_data)

@@ -27,8 +27,6 @@ class Comparison:
     """Arrays hold one value per run, in input order. Differences are leader minus run."""
 
     mcc: np.ndarray
-    ci_low: np.ndarray
-    ci_high: np.ndarray
     difference: np.ndarray
     difference_low: np.ndarray
     difference_high: np.ndarray
@@ -61,16 +59,14 @@ def compare_predictions(runs: Sequence[pd.DataFrame], seed: int = 0) -> Comparis
     groups = groups_of(runs)
     scores = _resample(runs, groups, seed)
     leader = int(scores.mcc.argmax())
-    low, high = np.array(list(map(interval, scores.in_bag, scores.mcc, scores.n_groups))).T
+    own_interval = interval(scores.in_bag[leader], scores.mcc[leader], scores.n_groups[leader])
     difference = scores.mcc[leader] - scores.mcc
     difference_low, difference_high, p = _paired_tests(scores, leader)
     p_holm = _holm(p, leader)
-    corrected = _corrected(scores, leader) or (scores.mcc[leader], low[leader], high[leader])
+    corrected = _corrected(scores, leader) or (scores.mcc[leader], *own_interval)
     rows = scores.of_run
     return Comparison(
         mcc=scores.mcc[rows],
-        ci_low=low[rows],
-        ci_high=high[rows],
         difference=difference[rows],
         difference_low=np.minimum(difference_low, difference)[rows],
         difference_high=np.maximum(difference_high, difference)[rows],
