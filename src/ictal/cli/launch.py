@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from joblib import cpu_count, effective_n_jobs
-from threadpoolctl import threadpool_limits
 
 from ictal.cli import console, processes
 from ictal.config.composer import Composer
 from ictal.config.launcher import Launcher, job_number
 from ictal.errors import IctalError
+from ictal.evaluate.parallel import thread_pools
 from ictal.sweep.execution import Outcome, execute
 from ictal.sweep.planning import Sweep, Ticket
 from ictal.tracking.address import sqlite_path
@@ -48,6 +48,7 @@ class Launch:
         try:
             with warnings.catch_warnings():
                 if at_once > 1:
+                    thread_pools()  # found once, for all the workers
                     processes.fork_joblib_workers()
                 jobs = [ticket.settings for ticket in tickets]
                 return self._launcher.launch(jobs, task, at_once)
@@ -72,7 +73,7 @@ class _Task:
             if self.parent is not None:
                 processes.end_with(self.parent)
         allotted = int(os.environ.get("SLURM_CPUS_PER_TASK", cpu_count()))
-        with threadpool_limits(1):
+        with thread_pools().limit(limits=1):
             workers = self.workers or ticket.settings.values["workers"] or allotted
             outcome = execute(ticket, self.ledger, workers)
         result = "FAILED"

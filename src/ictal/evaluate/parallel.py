@@ -23,7 +23,7 @@ PROCESSES_FROM = 10.0
 def controlled() -> Iterator[Caught]:
     """Holds BLAS and OpenMP to one thread, as sums depend on their count. Collects warnings."""
     caught: Caught = []
-    with _thread_pools().limit(limits=1), warnings.catch_warnings(record=True) as records:
+    with thread_pools().limit(limits=1), warnings.catch_warnings(record=True) as records:
         warnings.simplefilter("always", UserWarning)
         yield caught
         caught += [(record.category, str(record.message)) for record in records]
@@ -57,10 +57,11 @@ def _in_process(task: Callable[[], T]) -> tuple[T, Caught]:
 
 
 def _in_thread(task: Callable[[], T]) -> T:
-    with _thread_pools().select(user_api="openmp").limit(limits=1):  # This limit is per thread.
+    with thread_pools().select(user_api="openmp").limit(limits=1):  # This limit is per thread.
         return task()
 
 
 @functools.cache
-def _thread_pools() -> Any:
+def thread_pools() -> Any:
+    """Cached, as finding them means a search of every loaded library."""
     return ThreadpoolController()
