@@ -86,8 +86,10 @@ def slurm(state):
         for daemon in ("slurmctld", "slurmd"):
             stack.enter_context(process(daemon, "-D", stdout=log))
         wait_until(lambda: "idle" in subprocess.getoutput("sinfo --noheader --format=%t"), 60)
-        stack.callback(succeeds, "scancel", "--partition=main")
         yield
+        # A job's step daemon outlives Slurm unless it has reported back.
+        succeeds("scancel", "--partition=main")
+        wait_until(lambda: not subprocess.getoutput("squeue --noheader"))
 
 
 @pytest.fixture(scope="module")
