@@ -12,6 +12,10 @@ FORMAT_VERSION = 1
 PREDICTION_TEXT = ["sample", "patient", "recording", "seizure", "group", "label", "predicted"]
 
 
+def is_leaky(leakage: str) -> bool:
+    return leakage not in ("none", "unknown")
+
+
 @dataclass(frozen=True)
 class Run:
     id: str
@@ -28,7 +32,7 @@ class Run:
 
     @property
     def leaky(self) -> bool:
-        return self.leakage not in ("none", "unknown")
+        return is_leaky(self.leakage)
 
     @property
     def simulated(self) -> bool:

@@ -33,13 +33,13 @@ _ALIASES = {
     "recording_id": "recording",
     "class": "label",
 }
-_UNITS = {"start": ("s", "sec", "secs", "seconds"), "sfreq": ("hz",)}
+_SECONDS = ("s", "sec", "secs", "seconds")
+_UNITS = {"start": _SECONDS, "stop": _SECONDS, "sfreq": ("hz",)}
 _ALIASES |= {
-    spelling: column
-    for name, column in {**_ALIASES, "start": "start", "stop": "stop", "sfreq": "sfreq"}.items()
-    for unit in _UNITS.get(column.replace("stop", "start"), ())
+    form.format(name, unit): column
+    for name, column in (_ALIASES | {column: column for column in _UNITS}).items()
+    for unit in _UNITS.get(column, ())
     for form in ("{}_{}", "{}_({})", "{}({})", "{}_[{}]", "{}[{}]")
-    if (spelling := form.format(name, unit))
 }
 _SPLITS = {"train": "train", "dev": "dev", "eval": "eval"}
 _SPLITS |= {"training": "train", "val": "dev", "validation": "dev", "test": "eval"}

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ictal.checks import require_choice
+from ictal.data.messages import some
 from ictal.errors import IctalError
 from ictal.evaluate.grouping import Grouping
-from ictal.evaluate.plan import SplitPlan, listed, make_plan
+from ictal.evaluate.plan import SplitPlan, make_plan
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,11 @@ class _GivenSplit:
                     "different people, set cv.shared=distinct; to accept the leak, cv.shared=keep."
                 )
             notes.append(
-                f"Patients on both sides ({listed(both)}) are dropped from training, with "
+                f"Patients on both sides ({some(both)}) are dropped from training, with "
                 f"{dropped.sum()} samples. If they are different people, set cv.shared=distinct."
             )
         elif both and self.shared == "distinct":
-            notes.append(f"Patient ids on both sides ({listed(both)}) count as different people.")
+            notes.append(f"Patient ids on both sides ({some(both)}) count as different people.")
             apart = samples["split"] + "/" + patients
             samples = samples.assign(patient=apart.where(patients != "", ""))
         grouping = Grouping.by("patient", samples)
@@ -54,7 +55,7 @@ class Official(_GivenSplit):
         if tested is None or "train" not in splits:
             raise IctalError(
                 "cv=official needs a train split and an eval or dev split, and this data has "
-                f"{listed(sorted(splits - {''})) or 'none'}. Use cv=patient."
+                f"{some(sorted(splits - {''})) or 'none'}. Use cv=patient."
             )
         note = f"cv=official trains on train and tests on {tested}"
         if unused := int((~samples["split"].isin(["train", tested])).sum()):
@@ -72,7 +73,7 @@ class External(_GivenSplit):
         trained, tested = (set(samples["label"][samples["split"] == s]) for s in ("train", "test"))
         if not trained & tested:
             raise IctalError(
-                f"cv.dataset has the classes {listed(sorted(tested))}, and dataset has "
-                f"{listed(sorted(trained))}. Choose tasks or labels that the two share."
+                f"cv.dataset has the classes {some(sorted(tested))}, and dataset has "
+                f"{some(sorted(trained))}. Choose tasks or labels that the two share."
             )
         return self._plan(samples, "test", [])

@@ -1,11 +1,12 @@
 """The folds of a run, with what they leak and where they fall short."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ictal.data.messages import some
 from ictal.errors import IctalError
 from ictal.evaluate.grouping import Grouping, Split
 
@@ -55,11 +56,6 @@ def make_plan(
     return SplitPlan(folds, leakage, notes, grouping)
 
 
-def listed(names: Iterable[str], most: int = 5) -> str:
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
-
-
 def _leakage(patients: pd.Series, folds: list[Fold]) -> tuple[str, list[str]]:
     codes, known = pd.factorize(patients.where(patients != ""))
     shared: set[int] = set()
@@ -94,14 +90,14 @@ def _class_notes(classes: np.ndarray, grouping: Grouping, folds: list[Fold]) -> 
     notes = []
     if (unseen := (tested & ~trained).any(0)).any():
         notes.append(
-            f"Some folds test a class that their training data lacks ({listed(classes[unseen])}). "
+            f"Some folds test a class that their training data lacks ({some(classes[unseen])}). "
             "Those samples cannot be predicted, and count as errors."
         )
     if lone := int((trained.sum(1) == 1).sum()):
         notes.append(f"{lone} of {len(folds)} folds have one class to train on, and predict it.")
     if (untested := ~by_repeat.all(0)).any():
         where = "some repeats" if len(by_repeat) > 1 else "this split"
-        notes.append(f"The test data of {where} has no sample of {listed(classes[untested])}.")
+        notes.append(f"The test data of {where} has no sample of {some(classes[untested])}.")
     if (by_repeat.sum(1) == 1).any():
         notes.append("With one class to test, MCC is undefined and counts as 0, and AUC as 0.5.")
     return notes

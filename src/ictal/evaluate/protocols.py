@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ictal.checks import is_number, require, require_choice, require_whole
+from ictal.data.messages import some
 from ictal.errors import IctalError
 from ictal.evaluate.grouping import UNITS, Grouping, unit_names
-from ictal.evaluate.plan import SplitPlan, listed, make_plan
+from ictal.evaluate.plan import SplitPlan, make_plan
 
 _MOST_RECORDINGS_LEFT_OUT = 20
 
@@ -39,7 +40,7 @@ class KFold:
         if len(rare := per_class[per_class < min(self.folds, grouping.n_groups)]):
             notes.append(
                 f"Some classes have fewer {unit}s than there are folds: "
-                f"{listed(f'{label} ({count})' for label, count in rare.items())}. They are "
+                f"{some(f'{label} ({count})' for label, count in rare.items())}. They are "
                 "missing from some test folds; the scores pool all folds, so they count in full."
             )
         repeats = [grouping.k_fold(self.folds, rng) for rng in _generators(seed, self.repeats)]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ictal.data import Data
 from ictal.evaluate import Evaluation, Fit, Metrics, roc_curves
-from ictal.record import FORMAT_VERSION
+from ictal.record import FORMAT_VERSION, is_leaky
 from ictal.report import score_figures
 from ictal.report.markup import markdown_text
 from ictal.spreadsheet import write_csv
@@ -17,7 +17,7 @@ from ictal.spreadsheet import write_csv
 def caution(simulated: bool, leakage: str) -> str:
     """What nobody may miss about a result, if anything."""
     marks = ["SIMULATED DATA"] if simulated else []
-    if leakage not in ("none", "unknown"):
+    if is_leaky(leakage):
         marks.append(f"LEAKY: {leakage.replace(',', ', ')}")
     return " · ".join(marks)
 
