@@ -59,12 +59,12 @@ def logging_one_run() -> tuple[float, float]:
     """Params, metrics, predictions, a confusion matrix, ROC curves and the model, on SQLite."""
     from benchmarks import plain_sweep
     from ictal import evaluate, features, job
+    from ictal.artifacts import files as artifacts
     from ictal.config.composer import Composer
     from ictal.predict import storage
-    from ictal.report import artifacts
     from ictal.sweep import planning
-    from ictal.tracking.ledger import Ledger
     from ictal.tracking.outbox import Bundle
+    from ictal.tracking.sweep_log import Ledger
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         sweep = planning.plan(Composer().jobs(["tracking.uri=sqlite:///mlflow.db"], multirun=False))

@@ -8,10 +8,10 @@ import pytest
 
 import ictal as library
 from ictal import job
+from ictal.artifacts import score_figures
 from ictal.config.composer import Composer
 from ictal.config.options import folders, options
 from ictal.data import from_array
-from ictal.report import score_figures
 from tests.app import write_edf
 
 QUICK = {

@@ -24,7 +24,7 @@ def run(*overrides: str) -> pd.DataFrame:
     """
     from ictal.config.composer import Composer
     from ictal.sweep import execution, planning
-    from ictal.tracking.ledger import Ledger
+    from ictal.tracking.sweep_log import Ledger
 
     if hydra := [word for word in overrides if word.lstrip("+~").startswith(("hydra.", "hydra/"))]:
         raise IctalError(

@@ -9,6 +9,7 @@ from typing import Any
 from hydra.utils import get_object
 
 from ictal import __version__, features
+from ictal.artifacts import diagnostics, files
 from ictal.cache import Cache, code_version, fingerprint
 from ictal.components import build, targets
 from ictal.config.options import GROUPS
@@ -20,7 +21,6 @@ from ictal.evaluate import External, Metrics, Official, SplitPlan, evaluate, met
 from ictal.evaluate.resampling import interval_notes
 from ictal.learn import Recipe, unused_settings
 from ictal.predict import storage
-from ictal.report import artifacts, diagnostics
 
 
 @dataclass(frozen=True)
@@ -121,12 +121,12 @@ def compute(
 
     found = [*evaluation.notes, *interval_notes(evaluation.predictions["group"].nunique())]
     notes = [*job.notes, *found]
-    caution = artifacts.caution(data.simulated, evaluation.leakage)
+    caution = files.caution(data.simulated, evaluation.leakage)
     artifact_folder.mkdir()
     (artifact_folder / "config.yaml").write_text(parts.settings.as_yaml(), encoding="utf-8")
-    artifacts.write_data(artifact_folder, data, notes)
-    artifacts.write_scores(artifact_folder, evaluation, scores, caution)
-    artifacts.write_choices(artifact_folder, evaluation.fits, table.names, caution)
+    files.write_data(artifact_folder, data, notes)
+    files.write_scores(artifact_folder, evaluation, scores, caution)
+    files.write_choices(artifact_folder, evaluation.fits, table.names, caution)
     if values["diagnostics"]:
         diagnostics.write(artifact_folder, data, parts.feature, table, parts.cache)
     configs = {group: values.get(group) for group in ("feature", "selector", "model")}
@@ -150,7 +150,7 @@ def compute(
     tags = {
         "leakage": evaluation.leakage,
         "code_version": f"{__version__}+{_code_digest()[:12]}",
-        "mlflow.note.content": artifacts.description(caution, notes),
+        "mlflow.note.content": files.description(caution, notes),
     }
     if scores.positive is not None:
         tags["positive_class"] = scores.positive

@@ -4,8 +4,8 @@ import edfio
 import numpy as np
 
 from ictal.data import Manifest, Preprocess, load, open_recording
-from ictal.data.channels import TEN_TWENTY
-from ictal.data.reading import read_excerpt
+from ictal.data.signal.channels import TEN_TWENTY
+from ictal.data.signal.reading import read_excerpt
 
 RAW = Preprocess(sfreq=None)
 NAMES = ("FP1", "F7", "T3")

@@ -68,7 +68,7 @@ def _overview() -> str:
 
 
 def _seconds(text: str) -> float:
-    from ictal.data.text import Numbers
+    from ictal.data.formats.text import Numbers
 
     try:
         return Numbers().seconds(text, "the time")

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ictal.cache import Cache
-from ictal.report.markup import text_table
+from ictal.markup import text_table
 
 
 def cache(arguments: Namespace) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from ictal import data
 from ictal.cli import console
 from ictal.errors import IctalError
-from ictal.report.markup import text_table
+from ictal.markup import text_table
 from ictal.spreadsheet import write_csv
 from ictal.sweep.single import feature_table, single_job
 

@@ -17,7 +17,7 @@ from ictal.evaluate.parallel import thread_pools
 from ictal.sweep.execution import Outcome, execute
 from ictal.sweep.planning import Sweep, Ticket
 from ictal.tracking.address import sqlite_path
-from ictal.tracking.ledger import Ledger
+from ictal.tracking.sweep_log import Ledger
 
 
 class Launch:

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from multiprocessing.managers import BaseManager
 from typing import Any
 
-from ictal.tracking.ledger import Ledger
+from ictal.tracking.sweep_log import Ledger
 
 # Elsewhere, system libraries do not survive a fork.
 _CAN_FORK = sys.platform == "linux"

@@ -9,7 +9,7 @@ from ictal.errors import IctalError
 from ictal.record import Run
 from ictal.report import exports, page
 from ictal.report.card import model_card
-from ictal.report.contests import heading, headings, leakage_in_words, split_into_contests
+from ictal.report.comparable import heading, headings, leakage_in_words, split_into_contests
 from ictal.report.ranking import Ranking, interval, rank
 from ictal.tracking import queries, registry
 from ictal.tracking.address import public_uri

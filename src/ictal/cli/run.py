@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ictal.config.composer import Composer
     from ictal.config.settings import Settings
     from ictal.sweep.execution import Outcome
-    from ictal.tracking.ledger import Ledger
+    from ictal.tracking.sweep_log import Ledger
 
 
 def run(arguments: Namespace) -> int:

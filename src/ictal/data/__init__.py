@@ -1,20 +1,20 @@
 """Corpora and recordings, read into labelled and preprocessed spans."""
 
-from ictal.data.bids import Bids
-from ictal.data.bonn import Bonn
-from ictal.data.chbmit import Chbmit
-from ictal.data.corpus import Corpus, Dataset, Span
-from ictal.data.demo import Demo
-from ictal.data.formats import open_recording
-from ictal.data.loading import load
-from ictal.data.manifest import Manifest
-from ictal.data.montage import available_channels
-from ictal.data.preprocess import Preprocess
-from ictal.data.recording import Recording, from_array, from_raw
-from ictal.data.signals import Data
-from ictal.data.simulator import simulate
-from ictal.data.summary import Summary, summarise
-from ictal.data.tuh import Tuh
+from ictal.data.corpora.bids import Bids
+from ictal.data.corpora.bonn import Bonn
+from ictal.data.corpora.chbmit import Chbmit
+from ictal.data.corpora.corpus import Corpus, Dataset, Span
+from ictal.data.corpora.manifest import Manifest
+from ictal.data.corpora.tuh import Tuh
+from ictal.data.formats.opening import open_recording
+from ictal.data.samples.loading import load
+from ictal.data.samples.signals import Data
+from ictal.data.samples.summary import Summary, summarise
+from ictal.data.signal.montage import available_channels
+from ictal.data.signal.preprocess import Preprocess
+from ictal.data.signal.recording import Recording, from_array, from_raw
+from ictal.data.simulator.corpus import simulate
+from ictal.data.simulator.demo import Demo
 
 __all__ = [
     "Bids",

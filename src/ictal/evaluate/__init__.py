@@ -1,7 +1,7 @@
 """Splits, the evaluation loop, metrics and statistics."""
 
 from ictal.evaluate.comparison import Comparison, compare_predictions
-from ictal.evaluate.feature_tests import anova
+from ictal.evaluate.feature_anova import anova
 from ictal.evaluate.given_splits import External, Official
 from ictal.evaluate.loop import Evaluation, Fit, evaluate
 from ictal.evaluate.plan import Fold, SplitPlan

@@ -1,6 +1,6 @@
 """Features: each turns a span of EEG into a row of named numbers."""
 
-from ictal.features.broad import Broad
+from ictal.features.broad.feature import Broad
 from ictal.features.combined import Combined
 from ictal.features.cumulants import Cumulants
 from ictal.features.extraction import FeatureTable, check, extract

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ictal.data import Preprocess, Recording, available_channels, from_raw
-from ictal.data.channels import ANY_CHANNEL
-from ictal.data.reading import read_excerpt
-from ictal.data.units import doubt_about_unit
+from ictal.data.signal.channels import ANY_CHANNEL
+from ictal.data.signal.reading import read_excerpt
+from ictal.data.signal.units import doubt_about_unit
 from ictal.errors import IctalError
 from ictal.features import Feature
 from ictal.features.protocol import checked_compute

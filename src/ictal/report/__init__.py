@@ -1,1 +1,1 @@
-"""Figures, tables and pages."""
+"""What several runs say: rankings, exports, the page and the model card."""

@@ -1,7 +1,7 @@
 """The model card of a registered version, in Markdown."""
 
-from ictal.report.contests import leakage_in_words
-from ictal.report.markup import markdown_text
+from ictal.markup import markdown_text
+from ictal.report.comparable import leakage_in_words
 from ictal.report.ranking import Contest, Entry, interval
 
 _SCORES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")

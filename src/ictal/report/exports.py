@@ -7,21 +7,21 @@ from typing import Any
 
 import pandas as pd
 
-from ictal.record import Run
-from ictal.report.contests import (
-    Gap,
-    differing_settings,
-    headings,
-    leakage_gaps,
-    split_into_contests,
-)
-from ictal.report.markup import (
+from ictal.markup import (
     Rows,
     latex_table,
     latex_text,
     markdown_table,
     markdown_text,
     text_table,
+)
+from ictal.record import Run
+from ictal.report.comparable import (
+    Gap,
+    differing_settings,
+    headings,
+    leakage_gaps,
+    split_into_contests,
 )
 from ictal.report.ranking import Contest, Ranking, interval
 from ictal.spreadsheet import write_csv

@@ -12,9 +12,9 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ictal import __version__
+from ictal.artifacts.canvas import colour
 from ictal.evaluate import metrics, per_group_scores, roc_curves
-from ictal.report.canvas import colour
-from ictal.report.contests import conditions, leakage_in_words
+from ictal.report.comparable import conditions, leakage_in_words
 from ictal.report.ranking import Contest, Entry, Ranking, interval
 
 _DETAILED_RUNS = 6

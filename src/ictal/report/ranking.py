@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ictal.evaluate import compare_predictions
 from ictal.evaluate.resampling import interval_notes
 from ictal.record import Result, Run
-from ictal.report.contests import (
+from ictal.report.comparable import (
     Gap,
     differing_settings,
     distinctions,

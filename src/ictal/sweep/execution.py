@@ -12,8 +12,8 @@ from ictal.job import assemble, compute, prepare
 from ictal.record import Run
 from ictal.sweep.planning import Sweep, Ticket
 from ictal.tracking.address import redact
-from ictal.tracking.ledger import Ledger
 from ictal.tracking.outbox import Bundle
+from ictal.tracking.sweep_log import Ledger
 
 
 @dataclass(frozen=True)

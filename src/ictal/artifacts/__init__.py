@@ -1,0 +1,1 @@
+"""What one run stores: its tables and figures."""

@@ -1,0 +1,116 @@
+"""What the features and the signals look like. It describes all samples, and no model sees it."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ictal.artifacts.canvas import colour, drawing, shorten
+from ictal.artifacts.examples import draw_examples, what_is_drawn
+from ictal.artifacts.files import caution
+from ictal.cache import Cache, Entry, code_version, fingerprint
+from ictal.data import Data
+from ictal.evaluate import anova
+from ictal.features import FeatureTable
+from ictal.spreadsheet import write_csv
+
+_BOX_PLOTS = 8
+_MOST_CORRELATED = 200
+_MOST_NAMED = 40
+
+
+def write(folder: Path, data: Data, feature: Any, table: FeatureTable, cache: Cache) -> None:
+    """Jobs that share their features share these files, so each is drawn once."""
+    mark = caution(data.simulated, "none")
+    labels = data.samples["label"].to_numpy(str)
+
+    def store(inputs: Any, draw: Callable[[], dict[str, bytes]]) -> None:
+        key = fingerprint(
+            data.key, inputs, mark, code_version("artifacts"), code_version("features")
+        )
+
+        def build() -> Entry:
+            return Entry(arrays={name: np.frombuffer(b, np.uint8) for name, b in draw().items()})
+
+        for name, content in cache.fetch("figures", key, build).arrays.items():
+            (folder / name).write_bytes(content.tobytes())
+
+    store([table.values, table.names], lambda: _describe_features(table, labels, mark))
+    store(what_is_drawn(feature), lambda: {"examples.png": draw_examples(data, feature, mark)})
+
+
+def _describe_features(table: FeatureTable, labels: np.ndarray, mark: str) -> dict[str, bytes]:
+    tests = anova(table.values, labels.tolist(), table.names).set_index("feature").loc[table.names]
+    ranked = np.argsort(-tests["F"].fillna(0).to_numpy(), kind="stable")
+    text = io.StringIO()
+    write_csv(tests.iloc[ranked].reset_index(), text)
+    return {
+        "anova.csv": text.getvalue().encode(),
+        "anova.png": _box_plots(table, labels, tests, ranked[:_BOX_PLOTS], mark),
+        "feature_correlation.png": _correlation(table, np.sort(ranked[:_MOST_CORRELATED]), mark),
+    }
+
+
+def _box_plots(
+    table: FeatureTable, labels: np.ndarray, tests: pd.DataFrame, shown: np.ndarray, mark: str
+) -> bytes:
+    """All on one standardised axis, which is quicker to draw and to read than a grid."""
+    classes = np.unique(labels)
+    values = _standardised(table.values[:, shown])
+    title = "Features by class, in order of ANOVA F"
+    if len(shown) < len(table.names):
+        title += f" (the first {len(shown)} of {len(table.names)})"
+    png, size = io.BytesIO(), (9.0, 1.9 + len(shown) * max(0.55, 0.17 * len(classes)))
+    with drawing(png, size, title, mark, (2.6, 0.6, 1.9)) as figure:
+        axes = figure.add_subplot(xlabel="Standardised value: median, quartiles, 5 % and 95 %")
+        step = 0.75 / len(classes)
+        boxes = []
+        for index, label in enumerate(classes):
+            y = np.arange(len(shown)) + (index - (len(classes) - 1) / 2) * step
+            low, q1, median, q3, high = np.percentile(
+                values[labels == label], [5, 25, 50, 75, 95], 0
+            )
+            axes.hlines(y, low, high, color=colour(index), linewidth=1)
+            boxes.append(axes.barh(y, q3 - q1, 0.8 * step, q1, color=colour(index), alpha=0.75))
+            axes.vlines(median, y - 0.4 * step, y + 0.4 * step, color="black", linewidth=1.5)
+        names = [
+            f"{shorten(name, 32)}\nF {row['F']:.1f}, p {row['p']:.1g}"
+            for name, row in tests.iloc[shown].iterrows()
+        ]
+        axes.set_yticks(range(len(shown)), names, size=9)
+        axes.use_sticky_edges = False
+        axes.set_ylim(len(shown) - 0.5, -0.5)
+        axes.legend(
+            boxes, [shorten(c, 16) for c in classes], loc="upper left", bbox_to_anchor=(1, 1)
+        )
+    return png.getvalue()
+
+
+def _correlation(table: FeatureTable, shown: np.ndarray, mark: str) -> bytes:
+    values = _standardised(table.values[:, shown])
+    title = "Correlation between features"
+    if len(shown) < len(table.names):
+        title += f" (the {len(shown)} of {len(table.names)} with the largest F)"
+    ticks = np.arange(0, len(shown), -(-len(shown) // _MOST_NAMED))
+    names = [shorten(table.names[column], 28) for column in shown[ticks]]
+    margin = 0.35 + 0.068 * max(map(len, names))
+    side = 4.0 + 0.04 * len(names)
+    png, size = io.BytesIO(), (margin + side + 1.2, margin + side + 0.85)
+    with drawing(png, size, title, mark, (margin, margin, 1.2)) as figure:
+        axes = figure.add_subplot()
+        image = axes.imshow(
+            values.T @ values / len(values), "RdBu_r", vmin=-1, vmax=1, interpolation="nearest"
+        )
+        axes.set_xticks(ticks, names, rotation=90, size=8)
+        axes.set_yticks(ticks, names, size=8)
+        bar = axes.inset_axes((1.04, 0, 0.04, 1))
+        figure.colorbar(image, bar, label="Pearson's r", ticks=[-1, 0, 1])
+    return png.getvalue()
+
+
+def _standardised(values: np.ndarray) -> np.ndarray:
+    spread = values.std(0)
+    return (values - values.mean(0)) / np.where(spread > 0, spread, 1)

@@ -1,0 +1,111 @@
+"""The files that a run stores about its data, its scores and its folds' choices."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ictal.artifacts import score_figures
+from ictal.data import Data
+from ictal.evaluate import Evaluation, Fit, Metrics, roc_curves
+from ictal.markup import markdown_text
+from ictal.record import FORMAT_VERSION, is_leaky
+from ictal.spreadsheet import write_csv
+
+
+def caution(simulated: bool, leakage: str) -> str:
+    """What nobody may miss about a result, if anything."""
+    marks = ["SIMULATED DATA"] if simulated else []
+    if is_leaky(leakage):
+        marks.append(f"LEAKY: {leakage.replace(',', ', ')}")
+    return " · ".join(marks)
+
+
+def description(caution: str, notes: list[str]) -> str:
+    """Markdown for the top of the run's page in MLflow."""
+    lines = [f"**{caution}**\n"] if caution else []
+    return "\n".join(lines + [f"- {markdown_text(note)}" for note in notes])
+
+
+def write_data(folder: Path, data: Data, notes: list[str]) -> None:
+    samples = data.samples
+
+    def counts(rows: pd.DataFrame) -> dict[str, int]:
+        return {
+            "samples": len(rows),
+            "recordings": rows["recording"].nunique(),
+            "patients": len(set(rows["patient"]) - {""}),
+        }
+
+    lengths = samples["stop"] - samples["start"]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "total": counts(samples),
+        "classes": {label: counts(rows) for label, rows in samples.groupby("label")},
+        "channels": data.channels,
+        "sfreq": data.sfreq,
+        "span_seconds": [lengths.min(), lengths.max()],
+        "notes": notes,
+    }
+    (folder / "data.json").write_text(json.dumps(summary, indent=1))
+    if data.skipped:
+        write_csv(pd.DataFrame(data.skipped, columns=["file", "reason"]), folder / "skipped.csv")
+
+
+def write_scores(folder: Path, evaluation: Evaluation, scores: Metrics, caution: str) -> None:
+    write_csv(evaluation.predictions, folder / "predictions.csv")
+    confusion = scores.confusion.rename_axis(index="true \\ predicted").reset_index()
+    write_csv(confusion, folder / "confusion_matrix.csv")
+    (folder / "confusion_matrix.png").write_bytes(
+        score_figures.confusion_matrix(scores.confusion, scores.overall["mcc"], caution)
+    )
+    (folder / "roc.png").write_bytes(score_figures.roc(roc_curves(evaluation.predictions), caution))
+
+
+def write_choices(folder: Path, fits: list[Fit], names: list[str], caution: str) -> None:
+    """What the tuner and the selector did, where there was one."""
+    if tuned := [fit for fit in fits if fit.trials]:
+        chosen = [{"repeat": fit.repeat, "fold": fit.fold, **fit.params} for fit in tuned]
+        write_csv(pd.DataFrame(chosen), folder / "hyperparameters.csv")
+        # Tuning that is not nested is one search, which all folds share.
+        searches = tuned[:1] if all(fit.trials == tuned[0].trials for fit in tuned) else tuned
+        trials = pd.DataFrame(
+            {"repeat": fit.repeat, "fold": fit.fold, **trial}
+            for fit in searches
+            for trial in fit.trials
+        )
+        write_csv(trials, folder / "tuning_history.csv")
+        (folder / "tuning_history.png").write_bytes(score_figures.tuning_history(trials, caution))
+
+    if masks := [fit.selected for fit in fits if fit.selected is not None]:
+        table = pd.DataFrame(
+            {"feature": names, "folds": np.sum(masks, 0), "share": np.mean(masks, 0)}
+        ).sort_values("folds", ascending=False, kind="stable")
+        write_csv(table, folder / "selection_frequency.csv")
+        png = score_figures.selection_frequency(table, caution)
+        (folder / "selection_frequency.png").write_bytes(png)
+
+    if curves := [fit.convergence for fit in fits if fit.convergence is not None]:
+        labels = ("Iteration", "Best fitness")
+        _write_curves(folder / "bpso_convergence", fits, curves, "BPSO by fold", labels, caution)
+    if curves := [np.cumsum(v) for fit in fits if (v := fit.explained_variance) is not None]:
+        labels = ("Components", "Share of variance explained")
+        _write_curves(folder / "pca_variance", fits, curves, "PCA by fold", labels, caution)
+
+
+def _write_curves(
+    stem: Path,
+    fits: list[Fit],
+    curves: list[np.ndarray],
+    title: str,
+    labels: tuple[str, str],
+    caution: str,
+) -> None:
+    x, y = (label.lower().replace(" ", "_") for label in labels)
+    table = pd.concat(
+        pd.DataFrame({"repeat": fit.repeat, "fold": fit.fold, x: np.arange(len(c)) + 1, y: c})
+        for fit, c in zip(fits, curves, strict=True)
+    )
+    write_csv(table, stem.with_suffix(".csv"))
+    stem.with_suffix(".png").write_bytes(score_figures.fold_curves(curves, title, labels, caution))

@@ -1,0 +1,1 @@
+"""One reader per corpus, with seizure marks and the cutting of spans."""

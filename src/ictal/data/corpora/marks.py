@@ -1,0 +1,102 @@
+"""Annotated seizures, and the recordings that hold them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ictal.data.corpora.corpus import Span
+from ictal.data.signal.recording import Recording, Stretch
+from ictal.errors import IctalError
+
+ROUNDING = 0.05  # seconds by which an annotation may pass the end of its recording
+_SAME_TIME = 1e-3
+
+
+class Mark(NamedTuple):
+    """One row of an annotation file."""
+
+    start: float
+    stop: float
+    kind: str
+    channel: str = ""
+
+
+@dataclass(frozen=True)
+class Event:
+    """Marks that overlap or touch, joined."""
+
+    marks: tuple[Mark, ...]
+
+    @property
+    def start(self) -> float:
+        return self.marks[0].start
+
+    @property
+    def stop(self) -> float:
+        return max(mark.stop for mark in self.marks)
+
+    @property
+    def first_marks(self) -> list[Mark]:
+        return [mark for mark in self.marks if mark.start <= self.start + _SAME_TIME]
+
+    def by_kind(self) -> list[tuple[str, "Event"]]:
+        kinds = sorted({mark.kind for mark in self.marks})
+        return [(k, part) for k in kinds for part in merge(m for m in self.marks if m.kind == k)]
+
+
+def merge(marks: Iterable[Mark]) -> list[Event]:
+    groups: list[list[Mark]] = []
+    reach = 0.0
+    for mark in sorted(marks):
+        if not groups or mark.start > reach + _SAME_TIME:
+            groups.append([])
+        groups[-1].append(mark)
+        reach = max(reach, mark.stop)
+    return [Event(tuple(group)) for group in groups]
+
+
+def checked_mark(start: float, stop: float, kind: str, channel: str = "") -> Mark:
+    if not 0 <= start <= stop:
+        raise IctalError(f"an event cannot run from {start:g} to {stop:g} s.")
+    return Mark(start, stop, kind, channel)
+
+
+@dataclass(frozen=True)
+class Annotated:
+    origin: Span  # the file, patient, recording and split
+    stretches: tuple[Stretch, ...]
+    content: bytes  # a few samples, by which a copy under another name is known
+    seizures: list[Event]
+    others: tuple[Mark, ...] = ()  # neither seizure nor background
+
+    @classmethod
+    def of(
+        cls, origin: Span, recording: Recording, seizures: list[Mark], others: Iterable[Mark] = ()
+    ) -> "Annotated":
+        end = recording.duration
+        for mark in seizures:
+            if mark.stop > end + ROUNDING:
+                raise IctalError(
+                    f"a seizure is annotated from {mark.start:g} to {mark.stop:g} s, past the end "
+                    f"of the file at {end:g} s. Check that the file is whole."
+                )
+        inside = (mark._replace(stop=min(mark.stop, end)) for mark in seizures if mark.start < end)
+        pick = (recording.eeg or [0])[0]
+        length = round(recording.stretches[0].stop * recording.channels[pick].sfreq)
+        content = recording.read([pick], 0, max(length - 32, 0), length).tobytes()
+        return cls(origin, tuple(recording.stretches), content, merge(inside), tuple(others))
+
+    def span(self, label: str, start: float, stop: float, event: str, **more: Any) -> Span:
+        return replace(
+            self.origin,
+            label=label,
+            start=round(start, 6),
+            stop=round(stop, 6),
+            seizure=f"{self.origin.recording}/{event}",
+            **more,
+        )
+
+
+def origin(file: str, patient: str, split: str = "") -> Span:
+    return Span(file, "", patient=patient, recording=Path(file).stem, split=split)

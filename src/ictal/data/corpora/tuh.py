@@ -1,0 +1,178 @@
+"""The TUH Seizure Corpus, releases v2.0.x and v1.5.2, and its four tasks."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from ictal.cache import Cache
+from ictal.checks import require_choice, require_positive
+from ictal.data.corpora.corpus import Index, given_root
+from ictal.data.corpora.cutting import DETECT, AnnotatedCorpus
+from ictal.data.corpora.marks import Annotated, origin
+from ictal.data.corpora.tuh_annotations import SEIZURE_KINDS, read_marks
+from ictal.data.formats.files import walk
+from ictal.data.formats.opening import open_recording
+from ictal.data.messages import blaming, counted
+from ictal.data.signal.channels import TCP, TCP_WITHOUT_EARS
+from ictal.data.signal.montage import available_channels
+from ictal.data.signal.recording import Recording
+from ictal.errors import IctalError
+from ictal.progress import track
+
+_ONSET = "onset3"
+_SHORTEST_EVENT = 2.0  # seconds
+_EARS = tuple(name for name in TCP if name not in TCP_WITHOUT_EARS)
+_SPLITS = ("train", "dev", "eval")
+_TYPES = ("fnsz", "gnsz", "spsz", "cpsz", "absz", "tnsz", "tcsz")
+_LABELS = {
+    _ONSET: {"tcsz": "TCSZ", "cpsz": "CPSZ", "fnsz": "EGSZ", "gnsz": "EGSZ"},
+    "type4": {kind: kind.upper() for kind in ("gnsz", "fnsz", "tcsz")},
+    "type7": {kind: kind.upper() for kind in _TYPES},
+}
+_CHANNELS = {_ONSET: TCP, "type4": ("FP1-F7",), "type7": TCP_WITHOUT_EARS, DETECT: TCP_WITHOUT_EARS}
+_ANNOTATIONS = {  # in order of preference
+    _ONSET: (".csv", ".lbl"),
+    "type4": (".csv", ".tse", ".lbl"),
+    "type7": (".csv", ".tse", ".lbl"),
+    DETECT: (".csv", ".tse", ".lbl", ".csv_bi", ".tse_bi"),
+}
+_UNUSED = {
+    _ONSET: ("per_seizure", "gap", "seed"),
+    "type4": ("duration", "per_seizure"),
+    "type7": ("duration", "per_seizure", "gap", "seed"),
+    DETECT: (),
+}
+_HOW_TO_GET = (
+    "TUSZ needs a signed agreement: see https://isip.piconepress.com/projects/nedc/html/tuh_eeg/, "
+    "then set TUSZ_ROOT or dataset.root to its folder.\nTo try this command on simulated data, "
+    "run `ictal simulate DIR` and add dataset.root=DIR."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuszLayout(AnnotatedCorpus):
+    task: str = _ONSET
+    only_sfreq: float | None = None
+
+    default_sfreq = 250.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("dataset.task", self.task, _CHANNELS)
+        require_positive("dataset.only_sfreq", self.only_sfreq, optional=True)
+
+    def files(self, root: Path) -> list[str]:
+        return walk(root, (".edf", *_ANNOTATIONS[self.task]))
+
+    def index(self, root: Path, files: list[str]) -> Index:
+        index = Index(self.task, channels=self.channels or _CHANNELS[self.task])
+        by_stem: dict[str, dict[str, str]] = defaultdict(dict)
+        for file in files:
+            stem, _, suffix = file.rpartition(".")
+            by_stem[stem][f".{suffix.lower()}"] = file
+        if not any(".edf" in siblings for siblings in by_stem.values()):
+            raise IctalError(f"dataset.root: there are no EDF files under {root}. {_HOW_TO_GET}")
+        left_out: Counter[tuple[str, str]] = Counter()
+        recordings = []
+        for stem, siblings in track(by_stem.items(), "Reading annotations", len(by_stem)):
+            if ".edf" not in siblings:
+                if "_s" in Path(stem).name:  # not one of the release's lists and documents
+                    index.problems[f"{stem}.edf"] = "it is missing, but its annotation is there."
+                continue
+            with index.trying(siblings[".edf"]):
+                header = open_recording(siblings[".edf"])
+                rates = {header.channels[pick].sfreq for pick in header.eeg}
+                if self.only_sfreq and self.only_sfreq not in rates:
+                    left_out["recording", f"not at dataset.only_sfreq={self.only_sfreq:g} Hz"] += 1
+                    continue
+                recordings.append(annotated := self._annotate(root, siblings, header))
+                if self.task == _ONSET:
+                    self._add_onsets(index, annotated, header, left_out)
+                elif self.task != DETECT:
+                    self._add_events(index, annotated, left_out)
+        if self.task == DETECT:
+            self.add_detection_spans(index, recordings)
+        elif self.task == "type4":
+            self.add_matched_background(index, recordings, share=1 / len(_LABELS["type4"]))
+        if left_out:
+            parts = (f"{counted(n, noun)} {why}" for (noun, why), n in sorted(left_out.items()))
+            index.notes.append(f"The task {self.task} leaves out {'; '.join(parts)}.")
+        index.notes += [
+            f"dataset.{key} has no effect on the task {self.task}."
+            for key in _UNUSED[self.task]
+            if getattr(self, key) != getattr(type(self), key)
+        ]
+        return index
+
+    def _annotate(self, root: Path, siblings: dict[str, str], header: Recording) -> Annotated:
+        suffixes = _ANNOTATIONS[self.task]
+        file = next((siblings[suffix] for suffix in suffixes if suffix in siblings), None)
+        if file is None:
+            raise IctalError(f"it has no annotation file beside it ({' or '.join(suffixes)}).")
+        with blaming(file):
+            marks = read_marks(Path(file))
+            seizures = [mark for mark in marks if mark.kind in SEIZURE_KINDS]
+            if self.task == _ONSET and any(mark.channel == "TERM" for mark in seizures):
+                raise IctalError("it has no channels (only TERM), which the task onset3 needs.")
+        if (end := max((mark.stop for mark in marks), default=0)) > header.duration + 1:
+            raise IctalError(
+                f"its annotation runs to {end:g} s, past the end of the file at "
+                f"{header.duration:g} s. Check that the file is whole."
+            )
+        path = Path(header.name)
+        folders = path.relative_to(root.parent).parts[:-1]
+        split = next((name.lower() for name in folders[::-1] if name.lower() in _SPLITS), "")
+        patient = path.stem.split("_")[0].lower()
+        return Annotated.of(origin(header.name, patient, split), header, seizures)
+
+    def _add_onsets(
+        self, index: Index, recording: Annotated, header: Recording, left_out: Counter
+    ) -> None:
+        labels, montage = _LABELS[_ONSET], index.channels or ()
+        # Only the ear electrodes may be absent: any other missing channel is damage.
+        absent = set(_EARS) - set(available_channels(header, _EARS))
+        for number, seizure in enumerate(recording.seizures, 1):
+            kinds = {mark.kind for mark in seizure.first_marks}
+            if later := sum(part.start > seizure.start for _, part in seizure.by_kind()):
+                left_out["event", "that began inside another seizure"] += later
+            if not kinds & set(labels):
+                left_out["seizure", f"of type {min(kinds).upper()}"] += 1
+                continue
+            if seizure.stop - seizure.start < self.duration - 1e-9:
+                left_out["seizure", f"shorter than {self.duration:g} s"] += 1
+                continue
+            onsets = {m.channel: labels[m.kind] for m in seizure.first_marks if m.kind in labels}
+            for channel, label in onsets.items():
+                if channel in absent or channel not in montage:
+                    left_out["onset channel", "not in the montage or the file"] += 1
+                    continue
+                times = seizure.start, seizure.start + self.duration
+                index.spans.append(
+                    recording.span(label, *times, f"seizure{number}", channel=channel)
+                )
+
+    def _add_events(self, index: Index, recording: Annotated, left_out: Counter) -> None:
+        labels = _LABELS[self.task]
+        for number, seizure in enumerate(recording.seizures, 1):
+            for kind, part in seizure.by_kind():
+                if kind not in labels:
+                    left_out["seizure", f"of type {kind.upper()}"] += 1
+                elif part.stop - part.start < _SHORTEST_EVENT - 1e-9:
+                    left_out["seizure", f"shorter than {_SHORTEST_EVENT:g} s"] += 1
+                else:
+                    span = recording.span(labels[kind], part.start, part.stop, f"seizure{number}")
+                    index.spans.append(span)
+
+
+@dataclass(frozen=True)
+class Tuh(TuszLayout):
+    root: str | Path | None = None
+
+    def locate(self, cache: Cache) -> Path:
+        try:
+            root = given_root(self.root, "TUSZ_ROOT")
+        except IctalError as error:
+            raise IctalError(f"{error} {_HOW_TO_GET}") from None
+        if root is None:
+            raise IctalError(f"dataset=tuh has no corpus. {_HOW_TO_GET}")
+        return root

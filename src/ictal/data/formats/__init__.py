@@ -1,0 +1,1 @@
+"""Files: EDF, plain arrays, MNE's readers, tables, text and archives."""

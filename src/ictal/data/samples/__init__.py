@@ -1,0 +1,1 @@
+"""A dataset's samples: surveyed, checked, cached and summarised."""

@@ -1,0 +1,195 @@
+"""From a recording to a preprocessed span: the one path, for training and for prediction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ictal.data.limits import SPAN_VALUES
+from ictal.data.messages import blaming, some
+from ictal.data.signal.montage import Terms, derive, twins
+from ictal.data.signal.preprocess import Preprocess, ratio
+from ictal.data.signal.recording import Layout, Recording
+from ictal.errors import IctalError
+
+_FLAT_MICROVOLTS = 0.1  # of standard deviation
+_BATCH_VALUES = 2_000_000  # filtered at once, which bounds the temporary copies
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The part of the wanted channels that was recorded at one rate, with its margins."""
+
+    values: np.ndarray
+    sfreq: float
+    span: slice  # of `values`
+    lead: int  # samples before the span, once resampled
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A span as recorded."""
+
+    pieces: list[Piece]
+    sfreq: float  # to be reached
+    n_times: int
+    flat: np.ndarray  # by channel: flat, or derived from a flat electrode
+    units: set[str]
+
+    @property
+    def amplitudes(self) -> list[float]:
+        piece = self.pieces[-1]
+        return piece.values[:, piece.span].std(1).tolist()
+
+    def preprocessed(self, preprocess: Preprocess) -> np.ndarray:
+        """Float64 microvolts of shape (channels, times)."""
+        signal = np.zeros((len(self.flat), self.n_times))
+        for piece in self.pieces:
+            step = max(1, _BATCH_VALUES // piece.values.shape[1])
+            for top in range(0, len(signal), step):
+                rows = piece.values[top : top + step]
+                whole = preprocess.apply(rows, piece.sfreq, self.sfreq)
+                # Rounding can ask for a sample past the end of the file: the last one is held.
+                done = whole.take(piece.lead + np.arange(self.n_times), 1, mode="clip")
+                constant = _is_constant(rows[:, piece.span])
+                done[constant] = 0.0 if preprocess.highpass else rows[constant, piece.span][:, :1]
+                signal[top : top + step] += done
+        return signal
+
+
+def source_rates(recording: Layout, terms: Sequence[Terms]) -> list[float]:
+    return sorted({recording.channels[pick].sfreq for channel in terms for pick in channel})
+
+
+def read_excerpt(
+    recording: Recording,
+    channels: Sequence[str],
+    start: float,
+    stop: float,
+    preprocess: Preprocess,
+) -> Excerpt:
+    with blaming(recording.name):
+        terms = derive(recording, channels, preprocess.reference)
+        used = sorted({pick for channel in terms for pick in channel})
+        rates = source_rates(recording, terms)
+        if not rates:
+            raise IctalError(f"{some(channels)} would be measured against itself.")
+        if preprocess.sfreq is None and len(rates) > 1:
+            raise IctalError(f"its channels run at {some(rates)} Hz. Set preprocess.sfreq.")
+        target = preprocess.sfreq if isinstance(preprocess.sfreq, int | float) else rates[-1]
+        stretch = _find_stretch(recording, start, stop, slack=1 / rates[-1])
+        if (stop - start) * max(*rates, target) * max(len(used), len(terms)) > SPAN_VALUES:
+            raise IctalError(
+                f"a span of {stop - start:g} s is past the limit of {SPAN_VALUES:,} values. "
+                "Cut it into shorter ones with start and stop."
+            )
+        # The duration is rounded first, so that equal durations give equal lengths anywhere.
+        n_times = round(round(stop - start, 6) * target)
+        if n_times < 2:
+            raise IctalError(f"the span from {start:g} to {stop:g} s has fewer than two samples.")
+        pieces, dead = [], set()
+        for rate in rates:
+            preprocess.check_rate(rate)
+            picks = [pick for pick in used if recording.channels[pick].sfreq == rate]
+            piece = _read_piece(recording, picks, stretch, start, stop, target, preprocess)
+            dead |= set(np.array(picks)[_is_flat(piece.values[:, piece.span])].tolist())
+            values = _combine(dict(zip(picks, piece.values, strict=True)), terms)
+            pieces.append(Piece(values, rate, piece.span, piece.lead))
+    flat = np.all([_is_constant(piece.values[:, piece.span]) for piece in pieces], axis=0)
+    for row, channel in enumerate(terms):
+        # Under an average reference every electrode has a small share in every channel.
+        flat[row] |= any(abs(channel[pick]) >= 0.5 for pick in dead.intersection(channel))
+    return Excerpt(pieces, target, n_times, flat, {recording.channels[p].unit for p in used})
+
+
+def _find_stretch(recording: Recording, start: float, stop: float, slack: float) -> int:
+    span = f"the span from {start:g} to {stop:g} s"
+    if not 0 <= start < stop:
+        raise IctalError(f"{span} must start at 0 or later, and stop after it starts.")
+    if stop > recording.duration + slack:
+        raise IctalError(f"it is {recording.duration:g} s long, so {span} ends past its end.")
+    index = next(i for i, part in enumerate(recording.stretches) if stop <= part.stop + slack)
+    if start < recording.stretches[index].start - slack / 2:
+        raise IctalError(
+            f"{span} meets a gap in the recording, from {recording.stretches[index - 1].stop:g} "
+            f"to {recording.stretches[index].start:g} s. Keep start and stop on one side of it."
+        )
+    return index
+
+
+def _read_piece(
+    recording: Recording,
+    picks: list[int],
+    stretch: int,
+    start: float,
+    stop: float,
+    target: float,
+    preprocess: Preprocess,
+) -> Piece:
+    rate = recording.channels[picks[0]].sfreq
+    begins, ends = recording.stretches[stretch]
+    length = round((ends - begins) * rate)
+    offset = max(start - begins, 0.0)
+    first = min(round(offset * rate), length - 1)
+    last = min(first + max(round(round(stop - start, 6) * rate), 1), length)
+    margin = preprocess.margin(rate, target)
+    low, high = _on_grid(max(first - margin, 0), rate, target), min(last + margin, length)
+    values = recording.read(picks, stretch, low, high)
+    span = slice(first - low, last - low)
+    _check_finite(values, span, [recording.channels[pick].label for pick in picks], start, stop)
+    for row, pick in zip(values, picks, strict=True):
+        for twin in twins(recording, pick):
+            if recording.channels[twin].sfreq != rate or not np.allclose(
+                recording.read([twin], stretch, first, last)[0], row[span], atol=0.01 * row.std()
+            ):
+                raise IctalError(
+                    f"two channels named {recording.channels[pick].label} hold different signals. "
+                    "Rename one, or choose other channels."
+                )
+    return Piece(values, rate, span, max(round(offset * target) - round(low * target / rate), 0))
+
+
+def _on_grid(sample: int, source: float, target: float) -> int:
+    """A sample at or before `sample` on which one of the resampled recording falls."""
+    candidates = np.arange(sample, max(sample - ratio(source, target)[1], -1), -1)
+    positions = candidates * (target / source)
+    return int(candidates[np.argmin(np.abs(positions - np.round(positions)))])
+
+
+def _check_finite(
+    values: np.ndarray, span: slice, labels: list[str], start: float, stop: float
+) -> None:
+    """Refuses NaNs in the span. In a margin, the last good value is held in their place."""
+    good = np.isfinite(values)
+    if good.all():
+        return
+    if bad := [label for label, row in zip(labels, good, strict=True) if not row[span].all()]:
+        raise IctalError(
+            f"it has NaN or infinite values in {some(bad)} between {start:g} and {stop:g} s."
+        )
+    for row, is_good in zip(values, good, strict=True):
+        holes = np.flatnonzero(~is_good)
+        if len(before := holes[holes < span.start]):
+            row[: before[-1] + 1] = row[before[-1] + 1]
+        if len(after := holes[holes >= span.stop]):
+            row[after[0] :] = row[after[0] - 1]
+
+
+def _combine(sources: dict[int, np.ndarray], terms: Sequence[Terms]) -> np.ndarray:
+    # Not a matrix product, whose rounding varies along a row and would ripple a flat channel.
+    combined = np.zeros((len(terms), len(next(iter(sources.values())))))
+    for row, channel in zip(combined, terms, strict=True):
+        for pick, weight in channel.items():
+            if pick in sources:
+                row += weight * sources[pick]
+    return combined
+
+
+def _is_flat(rows: np.ndarray) -> np.ndarray:
+    """A dead electrode is seldom exactly constant once the recorder has filtered it."""
+    spread = rows.std(axis=1)
+    return _is_constant(rows) | (spread < min(_FLAT_MICROVOLTS, spread.max() / 100))
+
+
+def _is_constant(rows: np.ndarray) -> np.ndarray:
+    return rows.min(axis=1) == rows.max(axis=1)

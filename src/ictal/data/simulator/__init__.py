@@ -1,0 +1,1 @@
+"""Simulated EEG: its synthesis, its files and the demo corpus."""

@@ -1,0 +1,1 @@
+"""`feature=broad`: one description of EEG for any rate, montage and length."""

@@ -1,0 +1,98 @@
+"""Where channels lie on the head, as far as their names tell, and one way to reference them."""
+
+import functools
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ictal.data.signal.channels import is_bipolar, terminals
+
+_CHAINS = (
+    ("FP1", "F7", "T3", "T5", "O1"),
+    ("FP1", "F3", "C3", "P3", "O1"),
+    ("FZ", "CZ", "PZ"),
+    ("FP2", "F4", "C4", "P4", "O2"),
+    ("FP2", "F8", "T4", "T6", "O2"),
+)
+_REGIONS = {
+    "frontal": re.compile(r"(FP|AF)(\d+|Z)"),
+    "temporal": re.compile(r"F(7|8|9|10)|(T|FT|TP)\d+"),
+    "central": re.compile(r"(C|FC|CP)(\d+|Z)|FZ"),
+    "posterior": re.compile(r"(P|PO|O)(\d+|Z)|T[56]"),
+}
+_LATERAL = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOAM])([1-9]|10)")
+_EARS = frozenset({"A1", "A2", "M1", "M2"})
+_FEWEST_FOR_AVERAGE = 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Derived rows: channel `plus` less channel `minus`, or less the mean of `referential`.
+
+    `mirrors` is (2, pairs): the left and the right row of each homologous pair. `regions` lists
+    the rows that touch each region, or all the rows if none does.
+    """
+
+    plus: list[int]
+    minus: list[int]
+    referential: list[int]
+    mirrors: np.ndarray
+    regions: dict[str, list[int]]
+
+    def derive(self, signal: np.ndarray) -> np.ndarray:
+        nothing = np.zeros(signal.shape[1])
+        average = signal[self.referential].mean(axis=0) if self.referential else nothing
+        return signal[self.plus] - np.vstack([signal, average, nothing])[self.minus]
+
+
+@functools.lru_cache(maxsize=256)
+def layout_of(channels: tuple[str, ...]) -> Layout:
+    """Cancels a shared reference, since its place differs between hospitals.
+
+    Neighbours in the longitudinal chains of the 10-20 system are subtracted. Other referential
+    channels lose the average of all such, if there are three or more. Bipolar ones stay.
+    """
+    referential = [index for index, name in enumerate(channels) if not is_bipolar(name)]
+    place = {terminals(channels[index])[0]: index for index in referential}
+    pairs = [pair for chain in _CHAINS for pair in pairwise(chain) if place.keys() >= {*pair}]
+    plus, minus = [place[first] for first, _ in pairs], [place[second] for _, second in pairs]
+    electrodes = [frozenset(pair) for pair in pairs]
+    if len(referential) < _FEWEST_FOR_AVERAGE:
+        referential = []
+    average, nothing = len(channels), len(channels) + 1
+    for index in sorted({*range(len(channels))} - {*plus, *minus}):
+        plus.append(index)
+        minus.append(average if index in referential else nothing)
+        name = channels[index]
+        electrodes.append(frozenset(terminals(name)[: 2 if is_bipolar(name) else 1]))
+    return Layout(plus, minus, referential, _mirrors(electrodes), _regions(electrodes))
+
+
+def _mirrors(electrodes: list[frozenset[str]]) -> np.ndarray:
+    # An ear is a reference, and tells the side only when it is recorded as a channel by itself.
+    places = [names - _EARS if names - _EARS else names for names in electrodes]
+    rows = {names: row for row, names in enumerate(places)}
+    pairs = []
+    for names, row in rows.items():
+        other = rows.get(frozenset(map(_mirror, names)), row)
+        if other != row and int(min(filter(_LATERAL.fullmatch, names))[-1]) % 2:
+            pairs.append((row, other))
+    return np.array(pairs, int).reshape(-1, 2).T
+
+
+def _mirror(name: str) -> str:
+    if match := _LATERAL.fullmatch(name):
+        number = int(match[2])
+        return f"{match[1]}{number + 1 if number % 2 else number - 1}"
+    return name
+
+
+def _regions(electrodes: list[frozenset[str]]) -> dict[str, list[int]]:
+    everywhere = list(range(len(electrodes)))
+    return {
+        region: [row for row in everywhere if any(map(pattern.fullmatch, electrodes[row]))]
+        or everywhere
+        for region, pattern in _REGIONS.items()
+    }
