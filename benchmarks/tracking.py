@@ -64,35 +64,35 @@ def logging_one_run() -> tuple[float, float]:
     from ictal.predict import storage
     from ictal.sweep import planning
     from ictal.tracking.outbox import Bundle
-    from ictal.tracking.sweep_log import Ledger
+    from ictal.tracking.sweep_log import SweepLog
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         sweep = planning.plan(Composer().jobs(["tracking.uri=sqlite:///mlflow.db"], multirun=False))
-        (ticket,) = sweep.tickets
-        ledger = Ledger(*ticket.settings.store)
-        parts = job.assemble(ticket.settings)
+        (planned,) = sweep.jobs
+        log = SweepLog(*planned.settings.store)
+        parts = job.assemble(planned.settings)
         ready = job.prepare(parts, parts.load_data())
         whole = Bundle(Path(folder))
         metrics, tags, _ = job.compute(ready, whole.artifacts, whole.model, 1)
         table = features.extract(parts.feature, ready.data, parts.cache)
         result = evaluate.evaluate(table.values, ready.data.samples, ready.plan, parts.recipe)
         plain = plain_sweep.evaluate(table.values, ready.data.samples[["patient", "label"]])
-        plain_sweep.mlflow.set_tracking_uri(ticket.settings.store[0])
+        plain_sweep.mlflow.set_tracking_uri(planned.settings.store[0])
 
         def ours() -> None:
             bundle = Bundle(Path(tempfile.mkdtemp(dir=folder)))
-            run_id = ledger.start(ticket.experiment, ticket.name, ticket.params, ticket.tags)
+            run_id = log.start(planned.experiment, planned.name, planned.params, planned.tags)
             bundle.artifacts.mkdir()
             artifacts.write_scores(
                 bundle.artifacts, result, evaluate.metrics(result.predictions), ""
             )
-            configs = {group: ticket.settings.values[group] for group in ("feature", "model")}
+            configs = {group: planned.settings.values[group] for group in ("feature", "model")}
             storage.save(bundle.model, ready.data, configs, table.names, result.pipeline, "none")
             bundle.write(metrics, tags)
-            ledger.finish(run_id, bundle)
+            log.finish(run_id, bundle)
 
         return _median_seconds(ours), _median_seconds(
-            lambda: plain_sweep.log_run(ticket.params, *plain)
+            lambda: plain_sweep.log_run(planned.params, *plain)
         )
 
 

@@ -24,7 +24,7 @@ def run(*overrides: str) -> pd.DataFrame:
     """
     from ictal.config.composer import Composer
     from ictal.sweep import execution, planning
-    from ictal.tracking.sweep_log import Ledger
+    from ictal.tracking.sweep_log import SweepLog
 
     if hydra := [word for word in overrides if word.lstrip("+~").startswith(("hydra.", "hydra/"))]:
         raise IctalError(
@@ -33,12 +33,12 @@ def run(*overrides: str) -> pd.DataFrame:
     jobs = Composer().jobs(overrides, multirun=True)
     sweep = planning.plan(jobs)
     _warn(sweep.notes)
-    ledger = Ledger(*jobs[0].store)
-    outcomes, todo, _ = execution.resume(sweep, ledger)
+    sweep_log = SweepLog(*jobs[0].store)
+    outcomes, todo, _ = execution.resume(sweep, sweep_log)
     try:
-        outcomes += [execution.execute(ticket, ledger, sweep.workers) for ticket in todo]
+        outcomes += [execution.execute(planned, sweep_log, sweep.workers) for planned in todo]
     finally:
-        ledger.interrupt()
+        sweep_log.interrupt()
     _warn(note for outcome in outcomes for note in outcome.notes)
     if failures := [f"{outcome.name}: {outcome.error}" for outcome in outcomes if outcome.error]:
         raise IctalError("\n".join([f"{len(failures)} of {len(outcomes)} jobs failed.", *failures]))

@@ -63,7 +63,7 @@ class Run:
         return f"cv={self.params['cv']}" + (f" ({', '.join(settings)})" if settings else "")
 
     @property
-    def contest(self) -> tuple[str, str, str]:
+    def ranking_key(self) -> tuple[str, str, str]:
         """Runs are ranked together only if this is equal. The digest covers the task's labels."""
         return self.tags["data_digest"], self.protocol, self.leakage
 

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from multiprocessing.managers import BaseManager
 from typing import Any
 
-from ictal.tracking.sweep_log import Ledger
+from ictal.tracking.sweep_log import SweepLog
 
 # Elsewhere, system libraries do not survive a fork.
 _CAN_FORK = sys.platform == "linux"
@@ -24,14 +24,14 @@ class _Manager(BaseManager):
     pass
 
 
-_Manager.register("Ledger", Ledger)
+_Manager.register("SweepLog", SweepLog)
 
 
 @contextlib.contextmanager
-def open_ledger(uri: str, cache_dir: str | None, *, aside: bool) -> Iterator[Ledger]:
+def open_log(uri: str, cache_dir: str | None, *, aside: bool) -> Iterator[SweepLog]:
     """With `aside`, in a process that loads MLflow meanwhile and then logs for all the workers."""
     if not (aside and _CAN_FORK):
-        yield Ledger(uri, cache_dir)
+        yield SweepLog(uri, cache_dir)
         return
     # A socket without a file, which admits only this process and its children.
     manager: Any = _Manager(
@@ -39,9 +39,9 @@ def open_ledger(uri: str, cache_dir: str | None, *, aside: bool) -> Iterator[Led
     )
     manager.start(_serve_until_the_end_of, (os.getpid(),))
     with manager:
-        ledger = manager.Ledger(uri, cache_dir)
-        ledger.warm_up()
-        yield ledger
+        log = manager.SweepLog(uri, cache_dir)
+        log.warm_up()
+        yield log
 
 
 def load_job_libraries() -> None:

@@ -9,8 +9,8 @@ from ictal.errors import IctalError
 from ictal.record import Run
 from ictal.report import exports, page
 from ictal.report.card import model_card
-from ictal.report.comparable import heading, headings, leakage_in_words, split_into_contests
-from ictal.report.ranking import Ranking, interval, rank
+from ictal.report.comparable import heading, headings, leakage_in_words, split_into_rankings
+from ictal.report.ranking import Findings, interval, rank
 from ictal.tracking import queries, registry
 from ictal.tracking.address import public_uri
 from ictal.tracking.store import Store
@@ -23,10 +23,10 @@ def compare(arguments: Namespace) -> None:
     if output:
         console.check_output(output, tuple(s for s, k in _FORMAT_OF.items() if kind in (None, k)))
         kind = _FORMAT_OF[output.suffix.lower()]
-    ranking = _ranking(arguments)
-    text = exports.FORMATS[kind or "text"](ranking)
+    findings = _findings(arguments)
+    text = exports.FORMATS[kind or "text"](findings)
     if kind == "csv":
-        for note in ranking.notes:
+        for note in findings.notes:
             console.note(note)
     if output is None:
         print(text, end="")
@@ -38,10 +38,10 @@ def compare(arguments: Namespace) -> None:
 
 def report(arguments: Namespace) -> None:
     console.check_output(arguments.output, (".html", ".htm"))
-    ranking = _ranking(arguments)
+    findings = _findings(arguments)
     with console.replacing(arguments.output) as file:
-        file.write_text(page.render(ranking), encoding="utf-8")
-    print(f"{ranking.contests[0].conclusion}\nWrote {arguments.output}.")
+        file.write_text(page.render(findings), encoding="utf-8")
+    print(f"{findings.rankings[0].conclusion}\nWrote {arguments.output}.")
 
 
 def register(arguments: Namespace) -> None:
@@ -52,12 +52,12 @@ def register(arguments: Namespace) -> None:
         ids = ", ".join(run.id[:8] for run in runs)
         raise IctalError(f"--run {arguments.run} fits several runs. Give one id: {ids}.")
     candidates = runs if arguments.run else _candidates(runs, arguments.allow_leaky)
-    contest = rank(queries.load(store, candidates)).contests[0]
-    entry, name = contest.leader, arguments.name
+    ranking = rank(queries.load(store, candidates)).rankings[0]
+    entry, name = ranking.leader, arguments.name
     if entry.run.leaky or entry.run.simulated:
         console.note(f"This model's score comes from {heading(entry.run)}.")
     done = registry.register(
-        store, name, entry.run, model_card(entry, contest), force=arguments.force
+        store, name, entry.run, model_card(entry, ranking), force=arguments.force
     )
     print(
         f"Registered run {entry.run.id[:8]} ({entry.label}) as version {done.version} of {name}: "
@@ -76,13 +76,13 @@ def _select(arguments: Namespace, named: Sequence[str]) -> tuple[Store, list[Run
     return store, *queries.select(store, selection)
 
 
-def _ranking(arguments: Namespace) -> Ranking:
+def _findings(arguments: Namespace) -> Findings:
     store, runs, notes = _select(arguments, arguments.runs)
     return rank(queries.load(store, runs), notes)
 
 
 def _candidates(runs: list[Run], allow_leaky: bool) -> list[Run]:
-    """The one contest whose winner is the best run."""
+    """The one ranking whose winner is the best run."""
     honest = [run for run in runs if not run.leaky]
     if not allow_leaky and not honest:
         raise IctalError(
@@ -93,11 +93,11 @@ def _candidates(runs: list[Run], allow_leaky: bool) -> list[Run]:
         console.note(
             f"Passing over {len(runs) - len(honest)} leaky run(s); --allow-leaky admits them."
         )
-    contests = split_into_contests(runs if allow_leaky else honest)
-    if len(contests) > 1:
+    rankings = split_into_rankings(runs if allow_leaky else honest)
+    if len(rankings) > 1:
         leaders = [
             f"  --run {best.id[:8]}   MCC {best.metrics['mcc']:.3f}   {title}"
-            for (best, *_), title in zip(contests, headings(contests), strict=True)
+            for (best, *_), title in zip(rankings, headings(rankings), strict=True)
         ]
         raise IctalError(
             "\n".join(
@@ -107,4 +107,4 @@ def _candidates(runs: list[Run], allow_leaky: bool) -> list[Run]:
                 ]
             )
         )
-    return contests[0]
+    return rankings[0]

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ictal.config.composer import Composer
     from ictal.config.settings import Settings
     from ictal.sweep.execution import Outcome
-    from ictal.tracking.sweep_log import Ledger
+    from ictal.tracking.sweep_log import SweepLog
 
 
 def run(arguments: Namespace) -> int:
@@ -36,12 +36,12 @@ def run(arguments: Namespace) -> int:
 
     from ictal.cli import processes
 
-    with processes.open_ledger(*jobs[0].store, aside=jobs[0].values["workers"] != 1) as ledger:
-        return _sweep(arguments, composer, jobs, ledger)
+    with processes.open_log(*jobs[0].store, aside=jobs[0].values["workers"] != 1) as log:
+        return _sweep(arguments, composer, jobs, log)
 
 
 def _sweep(
-    arguments: Namespace, composer: "Composer", jobs: list["Settings"], ledger: "Ledger"
+    arguments: Namespace, composer: "Composer", jobs: list["Settings"], log: "SweepLog"
 ) -> int:
     from ictal.cli import launch, processes
     from ictal.sweep import execution, planning
@@ -51,19 +51,19 @@ def _sweep(
         console.note(note)
     run_all = launch.Launch(composer, sweep, multirun=arguments.multirun)
     processes.load_job_libraries()
-    outcomes, todo, closed = execution.resume(sweep, ledger)
+    outcomes, todo, closed = execution.resume(sweep, log)
     if closed:
         console.say(f"Closed {closed} run(s) that an earlier sweep left RUNNING.")
     if outcomes:
         console.say(
-            f"Skipping {len(outcomes)} of {len(sweep.tickets)} jobs, which have finished before. "
+            f"Skipping {len(outcomes)} of {len(sweep.jobs)} jobs, which have finished before. "
             "force=true repeats them."
         )
     try:
-        outcomes += run_all(todo, ledger)
+        outcomes += run_all(todo, log)
     except BaseException:
         console.say("The sweep stopped early. The same command completes it.")
-        ledger.interrupt()
+        log.interrupt()
         raise
     return _conclude(jobs[0], outcomes)
 

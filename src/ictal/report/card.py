@@ -2,7 +2,7 @@
 
 from ictal.markup import markdown_text
 from ictal.report.comparable import leakage_in_words
-from ictal.report.ranking import Contest, Entry, interval
+from ictal.report.ranking import Entry, Ranking, interval
 
 _SCORES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 _PIPELINE = (
@@ -19,7 +19,7 @@ _PIPELINE = (
 _LONGEST = 4900  # MLflow keeps 5,000 characters of a description
 
 
-def model_card(entry: Entry, contest: Contest) -> str:
+def model_card(entry: Entry, ranking: Ranking) -> str:
     run, data = entry.run, entry.result.data
     total = data["total"]
     patients = f"{total['patients']} patients" if total["patients"] else "unknown patients"
@@ -49,7 +49,7 @@ def model_card(entry: Entry, contest: Contest) -> str:
             f"{pipeline}. Scored by {run.protocol}; {leakage_in_words(run)}. Then refitted on all "
             f"the data. Run {run.id}, made by: {run.tags['command']}"
         ),
-        "Scores": f"{', '.join(scores)}. {contest.correction}",
+        "Scores": f"{', '.join(scores)}. {ranking.correction}",
         "Limits": "\n".join(f"- {markdown_text(limit)}" for limit in limits),
     }
     card = "**A research tool, not a medical device. Do not use it for diagnosis or care.**"

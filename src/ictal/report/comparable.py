@@ -41,11 +41,11 @@ def heading(run: Run) -> str:
     return f"{data}, {run.protocol}, {leakage_in_words(run)}"
 
 
-def distinctions(contests: Sequence[Sequence[Run]]) -> list[str]:
-    """For each contest, what sets it apart from those with the same heading, as " [key=value]"."""
+def distinctions(rankings: Sequence[Sequence[Run]]) -> list[str]:
+    """For each ranking, what sets it apart from those with the same heading, as " [key=value]"."""
     found = []
-    for run, *_ in contests:
-        twins = [other for other, *_ in contests if heading(other) == heading(run)]
+    for run, *_ in rankings:
+        twins = [other for other, *_ in rankings if heading(other) == heading(run)]
         about_data = ("dataset.", "cv.dataset.", "preprocess.reference")
         keys = [
             key
@@ -57,8 +57,8 @@ def distinctions(contests: Sequence[Sequence[Run]]) -> list[str]:
     return found
 
 
-def headings(contests: Sequence[Sequence[Run]]) -> list[str]:
-    return [heading(c[0]) + end for c, end in zip(contests, distinctions(contests), strict=True)]
+def headings(rankings: Sequence[Sequence[Run]]) -> list[str]:
+    return [heading(c[0]) + end for c, end in zip(rankings, distinctions(rankings), strict=True)]
 
 
 def leakage_in_words(run: Run) -> str:
@@ -69,13 +69,13 @@ def conditions(run: Run) -> str:
     return f"cv={run.params['cv']} (leakage: {run.leakage})"
 
 
-def split_into_contests(runs: Sequence[Run]) -> list[list[Run]]:
-    """Each ranked by MCC. Honest contests come before leaky ones, real before simulated."""
-    contests = defaultdict(list)
+def split_into_rankings(runs: Sequence[Run]) -> list[list[Run]]:
+    """Each ranked by MCC. Honest rankings come before leaky ones, real before simulated."""
+    rankings = defaultdict(list)
     for run in sorted(runs, key=lambda run: (-run.metrics["mcc"], run.name)):
-        contests[run.contest].append(run)
+        rankings[run.ranking_key].append(run)
     return sorted(
-        contests.values(), key=lambda c: (c[0].leaky, c[0].simulated, -len(c), heading(c[0]))
+        rankings.values(), key=lambda c: (c[0].leaky, c[0].simulated, -len(c), heading(c[0]))
     )
 
 

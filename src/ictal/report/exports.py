@@ -21,9 +21,9 @@ from ictal.report.comparable import (
     differing_settings,
     headings,
     leakage_gaps,
-    split_into_contests,
+    split_into_rankings,
 )
-from ictal.report.ranking import Contest, Ranking, interval
+from ictal.report.ranking import Findings, Ranking, interval
 from ictal.spreadsheet import write_csv
 
 JSON_FORMAT_VERSION = 1
@@ -33,11 +33,11 @@ _MOST_GAPS = 10
 def sweep_summary(runs: Sequence[Run]) -> str:
     """The table at the end of a sweep, from logged metrics alone."""
     blocks = []
-    contests = split_into_contests(runs)
-    for contest, title in zip(contests, headings(contests), strict=True):
-        settings = differing_settings(contest) or ["feature", "model"]
+    rankings = split_into_rankings(runs)
+    for ranking, title in zip(rankings, headings(rankings), strict=True):
+        settings = differing_settings(ranking) or ["feature", "model"]
         rows = [["#", *settings, "MCC", "95 % interval", "accuracy", "sensitivity", "run"]]
-        for place, run in enumerate(contest, 1):
+        for place, run in enumerate(ranking, 1):
             mcc = run.metrics["mcc"], run.metrics["mcc_ci_low"], run.metrics["mcc_ci_high"]
             rates = [f"{run.metrics[name]:.3f}" for name in ("accuracy", "sensitivity")]
             values = [run.params.get(key, "-") for key in settings]
@@ -48,30 +48,30 @@ def sweep_summary(runs: Sequence[Run]) -> str:
     return "\n\n".join(blocks)
 
 
-def as_text(ranking: Ranking) -> str:
-    return _document(ranking, lambda title, rows: f"{title}\n{text_table(rows)}", str, "\n")
+def as_text(findings: Findings) -> str:
+    return _document(findings, lambda title, rows: f"{title}\n{text_table(rows)}", str, "\n")
 
 
-def as_markdown(ranking: Ranking) -> str:
+def as_markdown(findings: Findings) -> str:
     def table(title: str, rows: Rows) -> str:
         return f"## {markdown_text(title)}\n\n{markdown_table(rows)}"
 
-    return _document(ranking, table, markdown_text, "\n\n")
+    return _document(findings, table, markdown_text, "\n\n")
 
 
-def as_latex(ranking: Ranking) -> str:
-    return _document(ranking, latex_table, latex_text, "\n\n")
+def as_latex(findings: Findings) -> str:
+    return _document(findings, latex_table, latex_text, "\n\n")
 
 
-def as_csv(ranking: Ranking) -> str:
-    runs = [entry.run for contest in ranking.contests for entry in contest.entries]
+def as_csv(findings: Findings) -> str:
+    runs = [entry.run for ranking in findings.rankings for entry in ranking.entries]
     settings = differing_settings(runs)
     rows: list[dict[str, Any]] = []
-    for number, contest in enumerate(_plain(ranking)["rankings"], 1):
-        about = {key: contest[key] for key in ("data", "protocol", "leakage", "simulated")}
-        for run in contest["runs"]:
+    for number, ranking in enumerate(_plain(findings)["rankings"], 1):
+        about = {key: ranking[key] for key in ("data", "protocol", "leakage", "simulated")}
+        for run in ranking["runs"]:
             params = runs[len(rows)].params
-            corrected = contest["corrected_mcc"] if run["rank"] == 1 else None
+            corrected = ranking["corrected_mcc"] if run["rank"] == 1 else None
             rows.append(
                 {"ranking": number, **about, **{key: params.get(key) for key in settings}}
                 | {key: value for key, value in run.items() if key != "settings"}
@@ -82,8 +82,8 @@ def as_csv(ranking: Ranking) -> str:
     return text.getvalue()
 
 
-def as_json(ranking: Ranking) -> str:
-    return json.dumps(_plain(ranking), indent=2, ensure_ascii=False) + "\n"
+def as_json(findings: Findings) -> str:
+    return json.dumps(_plain(findings), indent=2, ensure_ascii=False) + "\n"
 
 
 FORMATS = {
@@ -96,20 +96,22 @@ FORMATS = {
 
 
 def _document(
-    ranking: Ranking, table: Callable[[str, Rows], str], text: Callable[[str], str], gap: str
+    findings: Findings, table: Callable[[str, Rows], str], text: Callable[[str], str], gap: str
 ) -> str:
     blocks = []
-    for contest in ranking.contests:
-        sentences = filter(None, (contest.conclusion, contest.correction, contest.method))
-        blocks.append(gap.join([table(contest.heading, _rows(contest)), *map(text, sentences)]))
-    blocks += [gap.join(map(text, part)) for part in (_gap_sentences(ranking.gaps), ranking.notes)]
+    for ranking in findings.rankings:
+        sentences = filter(None, (ranking.conclusion, ranking.correction, ranking.method))
+        blocks.append(gap.join([table(ranking.heading, _rows(ranking)), *map(text, sentences)]))
+    blocks += [
+        gap.join(map(text, part)) for part in (_gap_sentences(findings.gaps), findings.notes)
+    ]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _rows(contest: Contest) -> Rows:
-    rows = [["#", *contest.settings, "MCC", "95 % interval", "behind best", "p", "verdict", "run"]]
-    for entry in contest.entries:
-        values = [entry.run.params.get(key, "-") for key in contest.settings]
+def _rows(ranking: Ranking) -> Rows:
+    rows = [["#", *ranking.settings, "MCC", "95 % interval", "behind best", "p", "verdict", "run"]]
+    for entry in ranking.entries:
+        values = [entry.run.params.get(key, "-") for key in ranking.settings]
         test = [f"{entry.behind[0]:.3f} ({interval(entry.behind)})", entry.p_text]
         rows.append(
             [str(entry.rank), *values, f"{entry.mcc[0]:.3f}", interval(entry.mcc)]
@@ -126,7 +128,7 @@ def _gap_sentences(gaps: list[Gap]) -> list[str]:
     return sentences
 
 
-def _plain(ranking: Ranking) -> dict[str, Any]:
+def _plain(findings: Findings) -> dict[str, Any]:
     def named(estimate: Sequence[float], name: str) -> dict[str, float]:
         keys = (name, f"{name}_ci_low", f"{name}_ci_high")
         return {key: float(value) for key, value in zip(keys, estimate, strict=True)}
@@ -135,21 +137,21 @@ def _plain(ranking: Ranking) -> dict[str, Any]:
         "format_version": JSON_FORMAT_VERSION,
         "rankings": [
             {
-                "data": contest.leader.run.data + contest.distinction,
-                "data_digest": contest.leader.run.tags["data_digest"],
-                "protocol": contest.leader.run.protocol,
-                "leakage": contest.leader.run.leakage,
-                "simulated": contest.leader.run.simulated,
-                "conclusion": contest.conclusion,
-                "resampled": contest.unit,
-                "n_resampled": contest.n_groups,
-                **named(contest.corrected, "corrected_mcc"),
+                "data": ranking.leader.run.data + ranking.distinction,
+                "data_digest": ranking.leader.run.tags["data_digest"],
+                "protocol": ranking.leader.run.protocol,
+                "leakage": ranking.leader.run.leakage,
+                "simulated": ranking.leader.run.simulated,
+                "conclusion": ranking.conclusion,
+                "resampled": ranking.unit,
+                "n_resampled": ranking.n_groups,
+                **named(ranking.corrected, "corrected_mcc"),
                 "runs": [
                     {
                         "rank": entry.rank,
                         "run_id": entry.run.id,
                         "name": entry.run.name,
-                        "settings": {key: entry.run.params.get(key) for key in contest.settings},
+                        "settings": {key: entry.run.params.get(key) for key in ranking.settings},
                         **named(entry.mcc, "mcc"),
                         **named(entry.behind, "difference"),
                         "p_holm": entry.p_holm,
@@ -157,10 +159,10 @@ def _plain(ranking: Ranking) -> dict[str, Any]:
                         "accuracy": entry.run.metrics["accuracy"],
                         "command": entry.run.tags["command"],
                     }
-                    for entry in contest.entries
+                    for entry in ranking.entries
                 ],
             }
-            for contest in ranking.contests
+            for ranking in findings.rankings
         ],
         "leakage_gaps": [
             {
@@ -171,7 +173,7 @@ def _plain(ranking: Ranking) -> dict[str, Any]:
                     for side, run in (("leaky", gap.leaky), ("stricter", gap.stricter))
                 },
             }
-            for gap in ranking.gaps
+            for gap in findings.gaps
         ],
-        "notes": ranking.notes,
+        "notes": findings.notes,
     }

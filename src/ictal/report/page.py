@@ -15,7 +15,7 @@ from ictal import __version__
 from ictal.artifacts.canvas import colour
 from ictal.evaluate import metrics, per_group_scores, roc_curves
 from ictal.report.comparable import conditions, leakage_in_words
-from ictal.report.ranking import Contest, Entry, Ranking, interval
+from ictal.report.ranking import Entry, Findings, Ranking, interval
 
 _DETAILED_RUNS = 6
 _MOST_HEAT_MAPS = 4
@@ -33,7 +33,7 @@ class HeatMap:
     is_best_of_several: bool
 
 
-def render(ranking: Ranking) -> str:
+def render(findings: Findings) -> str:
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -41,10 +41,10 @@ def render(ranking: Ranking) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    entries = [entry for contest in ranking.contests for entry in contest.entries]
+    entries = [entry for ranking in findings.rankings for entry in ranking.entries]
     return templates.get_template("report.html").render(
-        ranking=ranking,
-        sections=[_section(contest) for contest in ranking.contests],
+        findings=findings,
+        sections=[_section(ranking) for ranking in findings.rankings],
         entries=entries,
         presets=[
             (entry, preset)
@@ -60,21 +60,21 @@ def render(ranking: Ranking) -> str:
     )
 
 
-def _section(contest: Contest) -> dict[str, Any]:
+def _section(ranking: Ranking) -> dict[str, Any]:
     patients = None
-    if contest.unit == "patients":
-        predictions = contest.leader.result.predictions
+    if ranking.unit == "patients":
+        predictions = ranking.leader.result.predictions
         table = per_group_scores(predictions)
         table["single_class"] = table["group"].map(
             predictions.groupby("group")["label"].nunique() == 1
         )
         patients = table.sort_values("accuracy", kind="stable").to_dict("records")
     return {
-        "contest": contest,
+        "ranking": ranking,
         # The left end of the axis on which intervals are drawn.
-        "floor": min(0.0, *(entry.mcc[1] for entry in contest.entries)),
-        "heat_maps": _heat_maps(contest),
-        "details": [_details(entry) for entry in contest.entries[:_DETAILED_RUNS]],
+        "floor": min(0.0, *(entry.mcc[1] for entry in ranking.entries)),
+        "heat_maps": _heat_maps(ranking),
+        "details": [_details(entry) for entry in ranking.entries[:_DETAILED_RUNS]],
         "patients": patients,
     }
 
@@ -95,21 +95,21 @@ def _details(entry: Entry) -> dict[str, Any]:
     }
 
 
-def _heat_maps(contest: Contest) -> list[HeatMap]:
-    keys = contest.settings
+def _heat_maps(ranking: Ranking) -> list[HeatMap]:
+    keys = ranking.settings
     natural = [pair for pair in _NATURAL_PAIRS if set(pair) <= set(keys)]
     others = [p for p in itertools.combinations(keys, 2) if set(p) not in map(set, natural)]
     maps = []
     for row_key, column_key in [*natural, *others]:
         scores = defaultdict(list)
-        for entry in contest.entries:
+        for entry in ranking.entries:
             params = entry.run.params
             scores[params.get(row_key, "–"), params.get(column_key, "–")].append(entry.mcc[0])
         rows, columns = (sorted(set(side), key=_by_value) for side in zip(*scores, strict=True))
         # Settings that only ever change together would give a diagonal, not a map.
         if len(scores) > max(len(rows), len(columns)):
             best = {cell: max(values) for cell, values in scores.items()}
-            several = len(scores) < len(contest.entries)
+            several = len(scores) < len(ranking.entries)
             maps.append(HeatMap(row_key, column_key, rows, columns, best, several))
     return maps[:_MOST_HEAT_MAPS]
 

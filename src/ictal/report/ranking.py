@@ -14,7 +14,7 @@ from ictal.report.comparable import (
     label,
     leakage_gaps,
     leakage_in_words,
-    split_into_contests,
+    split_into_rankings,
 )
 
 Estimate = tuple[float, float, float]  # a value and its 95 % interval
@@ -44,7 +44,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Ranking:
     """Runs on the same data by the same protocol, best first."""
 
     entries: list[Entry]
@@ -102,8 +102,8 @@ class Contest:
 
 
 @dataclass(frozen=True)
-class Ranking:
-    contests: list[Contest]
+class Findings:
+    rankings: list[Ranking]
     gaps: list[Gap]
     notes: list[str]
 
@@ -112,24 +112,24 @@ def interval(estimate: Estimate, digits: int = 3) -> str:
     return f"{estimate[1]:.{digits}f} to {estimate[2]:.{digits}f}"
 
 
-def rank(results: Sequence[Result], notes: Sequence[str] = ()) -> Ranking:
+def rank(results: Sequence[Result], notes: Sequence[str] = ()) -> Findings:
     by_id = {result.run.id: result for result in results}
     runs = [result.run for result in results]
-    groups = split_into_contests(runs)
-    contests = [
-        _contest([by_id[run.id] for run in group], distinction)
+    groups = split_into_rankings(runs)
+    rankings = [
+        _ranking([by_id[run.id] for run in group], distinction)
         for group, distinction in zip(groups, distinctions(groups), strict=True)
     ]
-    if len(contests) > 1:
+    if len(rankings) > 1:
         notes = [
             *notes,
-            f"The runs differ in data, task or protocol, so there are {len(contests)} separate "
+            f"The runs differ in data, task or protocol, so there are {len(rankings)} separate "
             "rankings.",
         ]
-    return Ranking(contests, leakage_gaps(runs), list(notes))
+    return Findings(rankings, leakage_gaps(runs), list(notes))
 
 
-def _contest(results: list[Result], distinction: str) -> Contest:
+def _ranking(results: list[Result], distinction: str) -> Ranking:
     found = compare_predictions([result.predictions for result in results])
     settings = differing_settings([result.run for result in results])
     order = sorted(range(len(results)), key=lambda i: (i != found.leader, -found.mcc[i]))
@@ -146,6 +146,6 @@ def _contest(results: list[Result], distinction: str) -> Contest:
         name for name in ("patient", "recording", "seizure") if table[name].equals(table["group"])
     )
     corrected = found.corrected_mcc, found.corrected_low, found.corrected_high
-    return Contest(
+    return Ranking(
         entries, settings, corrected, found.n_groups, f"{next(units, 'sample')}s", distinction
     )

@@ -10,10 +10,10 @@ from pathlib import Path
 from ictal.errors import IctalError, StoreError
 from ictal.job import assemble, compute, prepare
 from ictal.record import Run
-from ictal.sweep.planning import Sweep, Ticket
+from ictal.sweep.planning import PlannedJob, Sweep
 from ictal.tracking.address import redact
 from ictal.tracking.outbox import Bundle
-from ictal.tracking.sweep_log import Ledger
+from ictal.tracking.sweep_log import SweepLog
 
 
 @dataclass(frozen=True)
@@ -25,57 +25,57 @@ class Outcome:
     seconds: float = 0.0
 
 
-def resume(sweep: Sweep, ledger: Ledger) -> tuple[list[Outcome], list[Ticket], int]:
+def resume(sweep: Sweep, log: SweepLog) -> tuple[list[Outcome], list[PlannedJob], int]:
     """The jobs that have finished before, those left to run, and how many dead runs were closed."""
     done, todo, closed = [], [], 0
-    for experiment in dict.fromkeys(ticket.experiment for ticket in sweep.tickets):
-        tickets = {t.key: t for t in sweep.tickets if t.experiment == experiment}
+    for experiment in dict.fromkeys(planned.experiment for planned in sweep.jobs):
+        planned_jobs = {t.key: t for t in sweep.jobs if t.experiment == experiment}
         reusable = {
             key
-            for key, ticket in tickets.items()
-            if not (ticket.settings.values["force"] or ticket.outbox.waiting(key))
+            for key, planned in planned_jobs.items()
+            if not (planned.settings.values["force"] or planned.outbox.waiting(key))
         }
-        finished = ledger.begin_sweep(sweep.id, experiment, reusable)
-        done += [Outcome(tickets[key].name, run) for key, run in finished.items()]
-        todo += [ticket for key, ticket in tickets.items() if key not in finished]
-        closed += ledger.close_abandoned(experiment, set(tickets) - set(finished))
+        finished = log.begin_sweep(sweep.id, experiment, reusable)
+        done += [Outcome(planned_jobs[key].name, run) for key, run in finished.items()]
+        todo += [planned for key, planned in planned_jobs.items() if key not in finished]
+        closed += log.close_abandoned(experiment, set(planned_jobs) - set(finished))
     return done, todo, closed
 
 
-def execute(ticket: Ticket, ledger: Ledger, workers: int) -> Outcome:
+def execute(planned: PlannedJob, log: SweepLog, workers: int) -> Outcome:
     """A failure is returned, not raised, so that the other jobs go on."""
     started, run_id = time.perf_counter(), None
-    about = ticket.experiment, ticket.name, ticket.params, ticket.tags
+    about = planned.experiment, planned.name, planned.params, planned.tags
     try:
         # If the store is away, the job is still worth computing.
         with contextlib.suppress(StoreError):
-            run_id = ledger.start(*about)
+            run_id = log.start(*about)
         with tempfile.TemporaryDirectory(prefix="ictal-") as folder:
-            if bundle := ticket.outbox.waiting(ticket.key):
+            if bundle := planned.outbox.waiting(planned.key):
                 notes = ["A result that was waiting on disk is now logged."]
             else:
                 bundle = Bundle(Path(folder))
-                notes = _compute(ticket, bundle, workers)
+                notes = _compute(planned, bundle, workers)
             record = bundle.read()
-            with ticket.outbox.safeguarding(ticket.key, bundle):
-                run_id = run_id or ledger.start(*about)
-                ledger.finish(run_id, bundle)
+            with planned.outbox.safeguarding(planned.key, bundle):
+                run_id = run_id or log.start(*about)
+                log.finish(run_id, bundle)
     except Exception as error:
         cause = str(error) if isinstance(error, IctalError) else f"{type(error).__name__}: {error}"
         if run_id:
-            ledger.abort(run_id, "FAILED", cause, traceback.format_exc())
-        return Outcome(ticket.name, error=redact(cause))
+            log.abort(run_id, "FAILED", cause, traceback.format_exc())
+        return Outcome(planned.name, error=redact(cause))
     metrics = {key: values[-1] for key, values in record["metrics"].items()}
-    tags = ticket.tags | record["tags"]
-    run = Run(run_id, ticket.name, ticket.experiment, ticket.params, metrics, tags)
-    return Outcome(ticket.name, run, notes=notes, seconds=time.perf_counter() - started)
+    tags = planned.tags | record["tags"]
+    run = Run(run_id, planned.name, planned.experiment, planned.params, metrics, tags)
+    return Outcome(planned.name, run, notes=notes, seconds=time.perf_counter() - started)
 
 
-def _compute(ticket: Ticket, bundle: Bundle, workers: int) -> list[str]:
+def _compute(planned: PlannedJob, bundle: Bundle, workers: int) -> list[str]:
     started = time.perf_counter()
-    parts = assemble(ticket.settings)
+    parts = assemble(planned.settings)
     job = prepare(parts, parts.load_data())
-    if job.key != ticket.key:
+    if job.key != planned.key:
         raise IctalError("The data or the code changed during the sweep. Run the command again.")
     loading = time.perf_counter() - started
     metrics, tags, notes = compute(job, bundle.artifacts, bundle.model, workers)

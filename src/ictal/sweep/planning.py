@@ -21,7 +21,7 @@ from ictal.tracking.outbox import Outbox
 
 
 @dataclass(frozen=True)
-class Ticket:
+class PlannedJob:
     """All that a worker needs to run one job, anywhere. It holds no credentials."""
 
     settings: Settings
@@ -39,12 +39,12 @@ class Ticket:
 @dataclass(frozen=True)
 class Sweep:
     id: str
-    tickets: list[Ticket]
+    jobs: list[PlannedJob]
     notes: list[str]
 
     @property
     def workers(self) -> int:
-        return self.tickets[0].settings.values["workers"] or cpu_count()
+        return self.jobs[0].settings.values["workers"] or cpu_count()
 
 
 def assemble_all(jobs: list[Settings]) -> list[Parts]:
@@ -68,7 +68,7 @@ def plan(jobs: list[Settings], config_dir: Path | None = None) -> Sweep:
         raise IctalError("tracking.uri differs between the jobs. A sweep goes to one store.")
     sweep = f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
     loaded: dict[str, Data] = {}
-    tickets: dict[str, Ticket] = {}
+    planned_jobs: dict[str, PlannedJob] = {}
     notes: list[str] = []
     for parts in assemble_all(jobs):
         source = fingerprint(parts.dataset, parts.external, parts.preprocess, parts.cache)
@@ -81,12 +81,12 @@ def plan(jobs: list[Settings], config_dir: Path | None = None) -> Sweep:
             swept = " ".join(str(each) for each in parts.settings.overrides if each.swept)
             raise IctalError(f"{error} (In the job {swept}.)" if swept else str(error)) from None
         notes += job.notes
-        tickets.setdefault(job.key, _ticket(job, sweep, config_dir))
-    if repeats := len(jobs) - len(tickets):
+        planned_jobs.setdefault(job.key, _planned(job, sweep, config_dir))
+    if repeats := len(jobs) - len(planned_jobs):
         notes.append(
             f"{repeats} of the {len(jobs)} jobs came out the same as another: each runs once."
         )
-    return Sweep(sweep, list(tickets.values()), list(dict.fromkeys(notes)))
+    return Sweep(sweep, list(planned_jobs.values()), list(dict.fromkeys(notes)))
 
 
 def _check_used(jobs: list[Settings]) -> None:
@@ -108,7 +108,7 @@ def _pin_roots(parts: Parts) -> None:
                 config["root"] = str(root)
 
 
-def _ticket(job: Job, sweep: str, config_dir: Path | None) -> Ticket:
+def _planned(job: Job, sweep: str, config_dir: Path | None) -> PlannedJob:
     settings, data = job.parts.settings, job.data
     used = settings.used()
     typed = [override for override in settings.overrides if not settings.why_unused(override.key)]
@@ -125,7 +125,7 @@ def _ticket(job: Job, sweep: str, config_dir: Path | None) -> Ticket:
         about = {key: value for key, value in preset.items() if key != "when"}
         changes = [str(o) for o in typed if _is_method(o) and o.key != "experiment"]
         tags["preset"] = json.dumps({**about, "changes": changes})
-    return Ticket(
+    return PlannedJob(
         settings,
         _name(settings, typed),
         str(settings.values["tracking"]["experiment"] or f"{used['dataset']}-{data.task}"),

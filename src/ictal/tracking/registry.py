@@ -65,10 +65,10 @@ def _objection(store: Store, name: str, version: str, run: Run) -> str | None:
     run_id = store.client.get_model_version(name, version).run_id or ""
     try:
         champion = as_record(store.client.get_run(run_id), "")
-        contest = champion.contest
+        key = champion.ranking_key
     except (MlflowException, KeyError):
         return f"version {version} has no ictal run to compare with"
-    if contest != run.contest:
+    if key != run.ranking_key:
         return (
             f"version {version} was scored on other data or by another protocol "
             f"({champion.data}, {champion.protocol}, leakage {champion.leakage})"

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ictal.tracking.store import Store
 
 
-class Ledger:
+class SweepLog:
     """MLflow is imported, and the store opened, on first use."""
 
     def __init__(self, uri: str, cache_dir: str | None) -> None:
@@ -24,7 +24,7 @@ class Ledger:
         self._running: dict[str, str] = {}  # the experiment of each run that is yet to be closed
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ledger, (self._uri, self._cache_dir)
+        return SweepLog, (self._uri, self._cache_dir)
 
     def warm_up(self) -> None:
         """Starts on the slow parts of logging a first run. It creates no store."""

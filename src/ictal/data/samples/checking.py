@@ -20,7 +20,7 @@ from ictal.progress import track
 
 
 @dataclass
-class Scan:
+class Checked:
     rows: list[dict[str, Any]] = field(default_factory=list)
     simulated: bool = False
 
@@ -42,9 +42,9 @@ def _signal_hash(excerpt: Excerpt) -> str:
     return digest.hexdigest()[:24]
 
 
-def scan(index: Index, channels: Sequence[str], preprocess: Preprocess) -> Scan:
+def check_signals(index: Index, channels: Sequence[str], preprocess: Preprocess) -> Checked:
     """One row for each span of the sound files. The others go to `index.problems`."""
-    result = Scan()
+    result = Checked()
     found: list[tuple[Span, dict[str, Any]]] = []
     doubts = defaultdict(list)
     runs = [run for run in by_file(index.spans) if run[0].file not in index.problems]

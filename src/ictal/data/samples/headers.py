@@ -27,16 +27,16 @@ def open_span(span: Span) -> Recording:
 
 
 @dataclass
-class Survey:
+class Headers:
     corpus: Corpus
     index: Index
-    headers: dict[str, Layout]  # by file
+    layout_of: dict[str, Layout]  # by file
 
     @classmethod
-    def of(cls, corpus: Corpus, index: Index) -> "Survey":
+    def of(cls, corpus: Corpus, index: Index) -> "Headers":
         spans = (replace(span, unit=span.unit or corpus.unit) for span in index.spans)
         index.spans = sorted(spans, key=lambda span: (span.file, span.start))
-        headers: dict[str, Layout] = {}
+        layout_of: dict[str, Layout] = {}
         layouts: dict[tuple, Layout] = {}  # most files share theirs, which saves memory
         runs = list(by_file(index.spans))
         for span, *_ in track(runs, "Reading headers", len(runs)):
@@ -45,12 +45,12 @@ class Survey:
                 if not opened.eeg and corpus.channels is None and span.channel is None:
                     raise IctalError(f"it has no EEG channel, only {some(opened.labels, 8)}.")
                 layout = tuple(opened.channels)
-                headers[span.file] = layouts.setdefault(layout, Layout(layout))
-        return cls(corpus, index, headers)
+                layout_of[span.file] = layouts.setdefault(layout, Layout(layout))
+        return cls(corpus, index, layout_of)
 
     @property
     def layouts(self) -> Counter[Layout]:
-        return Counter(self.headers.values())
+        return Counter(self.layout_of.values())
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -71,7 +71,7 @@ class Survey:
         counts: Counter[str] = Counter()
         for header, files in self.layouts.items():
             counts.update(dict.fromkeys(available_channels(header, names), files))
-        return tuple(name for name in names if 2 * counts[name] >= len(self.headers))
+        return tuple(name for name in names if 2 * counts[name] >= len(self.layout_of))
 
     def choose_channels(self) -> tuple[str, ...]:
         if self.choices:
@@ -114,15 +114,15 @@ class Survey:
         return counts
 
 
-def common_channels(train: Survey, test: Survey) -> tuple[tuple[str, ...], list[str]]:
+def common_channels(train: Headers, test: Headers) -> tuple[tuple[str, ...], list[str]]:
     """The channels for both datasets, and a note that says which they are."""
     ours, theirs = train.choose_channels(), test.choose_channels()
     common: tuple[str, ...]
     if ANY_CHANNEL in (*ours, *theirs):
         common = (ANY_CHANNEL,) if len(ours) == len(theirs) == 1 else ()
-        for survey, names in ((train, ours), (test, theirs)):
+        for headers, names in ((train, ours), (test, theirs)):
             if common and names != common:
-                survey.index.spans = [replace(s, channel=names[0]) for s in survey.index.spans]
+                headers.index.spans = [replace(s, channel=names[0]) for s in headers.index.spans]
     else:
         common = tuple(name for name in ours if name in theirs)
         common = common or test.usual(ours) or train.usual(theirs)

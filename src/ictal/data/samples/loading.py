@@ -13,9 +13,9 @@ from ictal.data.corpora.corpus import Corpus, Dataset, Index
 from ictal.data.corpora.custom import as_corpus
 from ictal.data.formats.files import stamp
 from ictal.data.messages import counted, some
-from ictal.data.samples.checking import scan
+from ictal.data.samples.checking import check_signals
 from ictal.data.samples.external import join, keys_of
-from ictal.data.samples.headers import Survey, choose_rate, common_channels
+from ictal.data.samples.headers import Headers, choose_rate, common_channels
 from ictal.data.samples.signals import SOURCE_COLUMNS, Data, SignalStore
 from ictal.data.signal.channels import ANY_CHANNEL, in_order, is_bipolar
 from ictal.data.signal.preprocess import Preprocess
@@ -66,44 +66,47 @@ def load(
 
 
 def _build(found: list[tuple[Corpus, Path, list[str]]], preprocess: Preprocess) -> dict[str, Any]:
-    surveys = []
+    all_headers = []
     for position, (corpus, root, files) in enumerate(found):
         with keys_of(position):
-            surveys.append(Survey.of(corpus, corpus.index(root, files)))
-            if not surveys[-1].headers:
-                _check_damage(surveys[-1], [])
-    first = surveys[0]
+            all_headers.append(Headers.of(corpus, corpus.index(root, files)))
+            if not all_headers[-1].layout_of:
+                _check_damage(all_headers[-1], [])
+    first = all_headers[0]
     notes: list[str]
-    if len(surveys) == 1:
+    if len(all_headers) == 1:
         channels, notes = first.choose_channels(), []
     else:
-        channels, notes = common_channels(*surveys)
+        channels, notes = common_channels(*all_headers)
     notes += _check_settings(preprocess, first.choices or channels, len(channels))
-    rates = sum((s.rates(channels, preprocess.reference) for s in surveys), Counter[float]())
+    rates = sum((s.rates(channels, preprocess.reference) for s in all_headers), Counter[float]())
     sfreq, rate_notes = choose_rate(preprocess, first.corpus.default_sfreq, rates)
     if rates:
         preprocess.check_rate(max(rates))
-    scans = [scan(survey.index, channels, replace(preprocess, sfreq=sfreq)) for survey in surveys]
+    checked = [
+        check_signals(headers.index, channels, replace(preprocess, sfreq=sfreq))
+        for headers in all_headers
+    ]
     skipped = []
-    for position, (survey, result) in enumerate(zip(surveys, scans, strict=True)):
+    for position, (headers, result) in enumerate(zip(all_headers, checked, strict=True)):
         with keys_of(position):
-            skipped += _check_damage(survey, result.rows)
-            _check_classes(survey.index, result.rows)
-    notes = [note for survey in surveys for note in survey.index.notes] + notes + rate_notes
-    rows = scans[0].rows
-    if len(scans) > 1:
-        rows, joining_notes = join(rows, scans[1].rows)
+            skipped += _check_damage(headers, result.rows)
+            _check_classes(headers.index, result.rows)
+    notes = [note for headers in all_headers for note in headers.index.notes] + notes + rate_notes
+    rows = checked[0].rows
+    if len(checked) > 1:
+        rows, joining_notes = join(rows, checked[1].rows)
         notes += joining_notes
     columns = {name: [row[name] for row in rows] for name in (*_COLUMNS, *SOURCE_COLUMNS)}
-    coverage = sum((survey.coverage() for survey in surveys), Counter[str]())
-    n_files = sum(len(survey.headers) for survey in surveys)
+    coverage = sum((headers.coverage() for headers in all_headers), Counter[str]())
+    n_files = sum(len(headers.layout_of) for headers in all_headers)
     return {
         "columns": columns,
         "task": first.index.task,
         "channels": channels,
         "choices": first.choices,
         "sfreq": sfreq,
-        "simulated": any(result.simulated for result in scans),
+        "simulated": any(result.simulated for result in checked),
         "digest": fingerprint([columns[name] for name in (*_IDENTITY, *_MEASURES)], channels),
         "skipped": skipped,
         "notes": list(dict.fromkeys(notes + _findings(rows, skipped))),
@@ -124,9 +127,9 @@ def _check_settings(preprocess: Preprocess, names: Sequence[str], at_once: int) 
     return []
 
 
-def _check_damage(survey: Survey, rows: Rows) -> list[tuple[str, str]]:
-    problems = sorted(survey.index.problems.items())
-    if problems and (survey.corpus.on_error == "stop" or not rows):
+def _check_damage(headers: Headers, rows: Rows) -> list[tuple[str, str]]:
+    problems = sorted(headers.index.problems.items())
+    if problems and (headers.corpus.on_error == "stop" or not rows):
         advice = "Mend them, or go on without them with dataset.on_error=skip"
         if any("lacks the channels" in reason for _, reason in problems):
             advice += "; dataset.channels chooses the channels"
@@ -135,8 +138,8 @@ def _check_damage(survey: Survey, rows: Rows) -> list[tuple[str, str]]:
         heading = f"{counted(len(problems), 'file')} cannot be used. {advice}:"
         raise IctalError("\n  ".join([heading, *(f"{file}: {why}" for file, why in problems)]))
     if not rows:
-        hints = " ".join(survey.index.notes) or "Check dataset.root."
-        raise IctalError(f"The dataset has no samples for {survey.index.task}. {hints}")
+        hints = " ".join(headers.index.notes) or "Check dataset.root."
+        raise IctalError(f"The dataset has no samples for {headers.index.task}. {hints}")
     return problems
 
 
