@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: help setup demo test lint test-cluster test-install test-docs \
+.PHONY: help setup demo test test-slow lint test-cluster test-install test-docs \
 	reproduce methods bench scale lock
 
 help: ## list the targets
@@ -15,6 +15,9 @@ demo: .venv/.ictal ## run a six-job sweep on simulated data
 
 test: .venv/.dev ## run the tests
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -rs
+
+test-slow: .venv/.dev ## run the tests that take long: servers, browsers and real EEG
+	$(BIN)/python -m pytest -m slow -n 2 --dist loadfile -rs
 
 lint: .venv/.dev ## check style, types and the direction of imports
 	$(BIN)/ruff check .

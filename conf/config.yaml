@@ -3,6 +3,7 @@ defaults:
   - dataset: demo
   - preprocess: default
   - feature: modwt_skew
+  - baseline: none
   - selector: none
   - model: rbf_svm
   - tuner: none
@@ -22,15 +23,26 @@ aggregate: ??? # mean, median or concat
 wavelet: db4
 kernel: rbf # rbf, linear, poly or sigmoid
 seed: 0
+seal: null # a share of the patients, or a list of ids, that no run sees until `ictal confirm`
 force: false # repeat jobs that have finished before
 workers: null # cores to use; null is all
 diagnostics: true # log figures of the features and of one example per class
+
+alarm: # from scores to events, on whole recordings
+  threshold: 0.5 # on the smoothed score, from 0 to 1
+  smooth: 9 # seconds that scores are averaged over
+  min_duration: 5 # seconds; shorter alarms are dropped
+  search:
+    threshold: [0.2, 0.35, 0.5, 0.65, 0.8, 0.9]
+    smooth: [3, 9, 15]
+    min_duration: [0, 5, 10]
 
 tracking:
   uri: null # $MLFLOW_TRACKING_URI, else mlflow.db in this folder
   experiment: null # <dataset>-<task>
 cache:
   dir: null # $ICTAL_CACHE, else the user's cache folder
+  limit_gb: 20 # past this, the least recently used entries go; null is no limit
 
 hydra:
   job:

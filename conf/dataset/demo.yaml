@@ -1,10 +1,12 @@
 # A small simulated corpus in the layout of TUSZ; nothing to download
 _target_: ictal.data.Demo
-task: onset3  # or type4, type7, detect
+task: onset3  # or type4, type7, detect, continuous
 only_sfreq: null  # keep only the recordings at this rate, in Hz
 channels: null  # null: the task's own, from the TCP montage
 duration: 4.0  # onset3, detect: seconds in a sample
 per_seizure: 5  # detect: the most samples cut from one seizure
 gap: 30.0  # type4, detect: the least seconds between background and any seizure
 seed: 0  # type4, detect: draws the background
+hop: 1.0  # continuous: seconds between samples
+train_spans: 2000  # continuous: the most samples of each class in a fit
 on_error: stop  # or skip: go on without damaged files

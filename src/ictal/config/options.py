@@ -8,6 +8,7 @@ GROUPS = (
     "dataset",
     "preprocess",
     "feature",
+    "baseline",
     "selector",
     "model",
     "tuner",

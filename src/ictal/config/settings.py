@@ -41,7 +41,7 @@ class Settings:
         for unused, reason in self.unused.items():
             if key == unused or key.startswith(f"{unused}."):
                 return reason
-        if key.partition(".")[0] in (*GROUPS, *RUNTIME, "seed") or "@" in key:
+        if key.partition(".")[0] in (*GROUPS, *RUNTIME, "seed", "seal", "alarm") or "@" in key:
             return None
         followers = [path for path, source in self.sources.items() if source == key]
         reasons = [self.why_unused(path) for path in followers]
@@ -56,14 +56,14 @@ class Settings:
             )
         if key in SHARED:
             return f"feature={self.choices['feature']} does not follow `{key}`. Leave it out."
-        known = [*SHARED, *RUNTIME, "seed"]
+        known = [*SHARED, *RUNTIME, "seed", "seal"]
         return f"no option refers to it. {suggest(key, known)}"
 
     def used(self) -> dict[str, Any]:
         """Every setting that bears on the result, by dotted key, the headline ones first."""
         parts = {
             key: value
-            for group in GROUPS
+            for group in (*GROUPS, "alarm")
             for key, value in leaves(self.values.get(group) or {}, f"{group}.")
             if not self.why_unused(key)
         }
@@ -74,7 +74,8 @@ class Settings:
             if len(distinct) == 1:
                 shared[name] = parts[followers[0]]
                 parts = {key: value for key, value in parts.items() if key not in followers}
-        return {**self.choices, **shared, "seed": self.values["seed"], **parts}
+        sealed = {} if self.values["seal"] is None else {"seal": self.values["seal"]}
+        return {**self.choices, **shared, "seed": self.values["seed"], **sealed, **parts}
 
     @property
     def store(self) -> tuple[str, str | None]:
@@ -113,6 +114,7 @@ def resolve(
     settings = Settings(values, choices, overrides, from_preset, sources)
     _mark_unwindowed(settings)
     _mark_tuned(settings)
+    _mark_alarm(settings)
     return settings
 
 
@@ -122,7 +124,7 @@ def _check_runtime(values: dict[str, Any]) -> None:
         require_whole("workers", values["workers"], 1)
     for key in ("force", "diagnostics"):
         require_flag(key, values[key])
-    for key, example in (("tracking", "uri"), ("cache", "dir")):
+    for key, example in (("tracking", "uri"), ("cache", "dir"), ("alarm", "threshold")):
         if not isinstance(values[key], dict):
             raise IctalError(f"{key} is a section. Set one of its keys, such as {key}.{example}.")
 
@@ -148,12 +150,36 @@ def _mark_tuned(settings: Settings) -> None:
         )
         settings.notes.append(f"model={settings.choices['model']} has nothing to tune.")
         settings.choices["tuner"], settings.values["tuner"] = "none", {}
-    typed = settings.set_by_user
+    _split_search(settings, "model")
+
+
+def _mark_alarm(settings: Settings) -> None:
+    """A run on clips raises no alarms, but its model keeps an alarm rule that the user chose."""
+    values = settings.values
+    trained, tested = (
+        isinstance(dataset, dict) and dataset.get("task") == "continuous"
+        for dataset in (values["dataset"], values["cv"].get("dataset"))
+    )
+    if values.get("tuner") and trained:
+        _split_search(settings, "alarm")
+        return
+    settings.unused["alarm.search"] = "it needs a tuner, and dataset.task=continuous to train on."
+    if trained or tested:
+        return
+    if any(key.startswith("alarm.") for key in settings.set_by_user):
+        settings.notes.append("alarm changes no score on clips, only what `ictal detect` finds.")
+    else:
+        settings.unused["alarm"] = "clips raise no alarms."
+
+
+def _split_search(settings: Settings, section: str) -> None:
+    typed, search = settings.set_by_user, settings.values[section].get("search") or {}
     for name in list(search):
-        key = f"model.{name}"
+        key = f"{section}.{name}"
         if key in typed or settings.sources.get(key) in typed:
             del search[name]
-            settings.unused[f"model.search.{name}"] = f"{name} is set by hand. Keep one of the two."
+            reason = f"{name} is set by hand. Keep one of the two."
+            settings.unused[f"{section}.search.{name}"] = reason
             settings.notes.append(f"{name} is set by hand, so the tuner leaves it alone.")
         else:
             settings.unused[key] = f"the tuner chooses {name}."

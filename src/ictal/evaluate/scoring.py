@@ -1,12 +1,11 @@
 """Metrics of a predictions table: pooled within each repeat, then averaged over repeats."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ictal.data.samples.labels import positive_class
 from ictal.evaluate.grouping import codes_of
 from ictal.evaluate.resampling import (
     bootstrap_counts,
@@ -16,12 +15,6 @@ from ictal.evaluate.resampling import (
     resampled_mcc,
 )
 from ictal.learn.confusion import SCORES, accuracy, confusion_matrices, macro, mcc, one_vs_rest
-
-_SEIZURE = {"seizure", "seiz", "sz", "ictal", "1", "true", "yes", "positive"}
-_BACKGROUND = {
-    *("background", "bckg", "normal", "healthy", "interictal", "nonseizure", "noseizure"),
-    *("0", "false", "no", "negative"),
-}
 
 
 @dataclass(frozen=True)
@@ -33,22 +26,6 @@ class Metrics:
     fold_mcc: list[float]
     confusion: pd.DataFrame
     positive: str | None
-
-
-def positive_class(classes: Sequence[str]) -> str | None:
-    """Of two classes, the seizure class, if the names tell."""
-    if len(classes) != 2:
-        return None
-    words = [re.sub(r"[\s_-]", "", name.lower()) for name in classes]
-    bonn = all(re.fullmatch("[A-E]+", name) for name in classes)
-    for marks in (
-        [word in _SEIZURE for word in words],
-        [word not in _BACKGROUND for word in words],
-        [bonn and "E" in name for name in classes],
-    ):
-        if sum(marks) == 1:
-            return classes[marks.index(True)]
-    return None
 
 
 def metrics(predictions: pd.DataFrame, seed: int = 0) -> Metrics:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ictal.cache import Cache
 from ictal.data.corpora.corpus import Index, as_names, given_root
-from ictal.data.corpora.cutting import DETECT, AnnotatedCorpus
+from ictal.data.corpora.cutting import AnnotatedCorpus
 from ictal.data.corpora.marks import Annotated, Mark, checked_mark, origin
 from ictal.data.formats.files import walk
 from ictal.data.formats.opening import open_recording, with_companions
@@ -57,7 +57,7 @@ class Bids(AnnotatedCorpus):
         )
 
     def index(self, root: Path, files: list[str]) -> Index:
-        index = Index(DETECT)
+        index = Index(self.task)
         signals = [file for file in files if file.lower().endswith(_RECORDINGS)]
         if not signals:
             raise IctalError(f"dataset.root: there are no recordings (*_eeg.edf) under {root}.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ictal.cache import Cache
 from ictal.data.corpora.corpus import Index, given_root
-from ictal.data.corpora.cutting import DETECT, SEIZURE, AnnotatedCorpus
+from ictal.data.corpora.cutting import SEIZURE, AnnotatedCorpus
 from ictal.data.corpora.marks import Annotated, Mark, checked_mark, origin
 from ictal.data.formats.files import walk
 from ictal.data.formats.opening import open_recording
@@ -37,7 +37,7 @@ class Chbmit(AnnotatedCorpus):
         return walk(root, (".edf", _SUMMARY))
 
     def index(self, root: Path, files: list[str]) -> Index:
-        index = Index(DETECT, channels=TCP_LONGITUDINAL)
+        index = Index(self.task, channels=TCP_LONGITUDINAL)
         edfs = [file for file in files if file.lower().endswith(".edf")]
         if not edfs:
             raise IctalError(f"dataset.root: there are no EDF files (chb01_01.edf) under {root}.")

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from ictal.cache import Cache
 from ictal.checks import require_choice
@@ -15,6 +15,9 @@ from ictal.data.messages import FileError, blaming
 from ictal.data.signal.channels import canonical
 from ictal.data.signal.units import check_unit
 from ictal.errors import IctalError
+
+if TYPE_CHECKING:
+    from ictal.data.corpora.marks import Annotated
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Index:
     channels: Sequence[str] | None = None  # the dataset's default; None: those the files share
     problems: dict[str, str] = field(default_factory=dict)  # reason by file
     notes: list[str] = field(default_factory=list)
+    annotated: dict[str, "Annotated"] = field(default_factory=dict)  # whole recordings, by file
 
     @contextlib.contextmanager
     def trying(self, file: str | Path) -> Iterator[None]:

@@ -2,18 +2,19 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from ictal.checks import require_positive, require_whole
+from ictal.checks import require_choice, require_positive, require_whole
 from ictal.data.corpora.corpus import Corpus, Index, Span
 from ictal.data.corpora.marks import Annotated, Event
 from ictal.data.messages import counted
 
 SEIZURE, BACKGROUND = "seizure", "background"
-DETECT = "detect"
+DETECT, CONTINUOUS = "detect", "continuous"
 Interval = tuple[float, float]
 
 
@@ -21,20 +22,35 @@ Interval = tuple[float, float]
 class AnnotatedCorpus(Corpus):
     """Long recordings with seizure annotations."""
 
+    task: str = DETECT
     duration: float = 4.0
     per_seizure: int = 5
     gap: float = 30.0
     seed: int = 0
+    hop: float = 1.0
+    train_spans: int = 2000
+
+    tasks: ClassVar[Collection[str]] = (DETECT, CONTINUOUS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_choice("dataset.task", self.task, self.tasks)
+        require_positive("dataset.hop", self.hop)
+        require_whole("dataset.train_spans", self.train_spans, 1)
         require_positive("dataset.duration", self.duration)
         require_whole("dataset.per_seizure", self.per_seizure, 1)
         require_positive("dataset.gap", self.gap, zero=True)
         require_whole("dataset.seed", self.seed, 0)
 
     def add_detection_spans(self, index: Index, recordings: Sequence[Annotated]) -> None:
-        """Each recording gives as many background spans as seizure spans, and at least one."""
+        """Each recording gives as many background spans as seizure spans, and at least one.
+
+        For the task `continuous`, each gives one span: all of it, with its marks.
+        """
+        if self.task == CONTINUOUS:
+            index.spans += [recording.origin for recording in recordings]
+            index.annotated = {recording.origin.file: recording for recording in recordings}
+            return
         too_short = crowded = 0
         originals: dict[tuple, Annotated] = {}
         for recording in recordings:
@@ -119,7 +135,7 @@ class AnnotatedCorpus(Corpus):
         free: list[Interval] = list(recording.stretches)
         for seizure in recording.seizures:
             free = _without(free, seizure.start - self.gap, seizure.stop + self.gap)
-        for other in recording.others:
+        for other in (*recording.others, *recording.unsure):
             free = _without(free, other.start - self.gap, other.stop + self.gap)
         return free
 

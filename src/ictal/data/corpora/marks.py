@@ -68,7 +68,8 @@ class Annotated:
     stretches: tuple[Stretch, ...]
     content: bytes  # a few samples, by which a copy under another name is known
     seizures: list[Event]
-    others: tuple[Mark, ...] = ()  # neither seizure nor background
+    others: tuple[Mark, ...] = ()  # artefacts and the like: no seizure, but unfit for training
+    unsure: tuple[Mark, ...] = ()  # may be a seizure, so neither trained on nor scored
 
     @classmethod
     def of(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.checks import require_choice, require_positive
+from ictal.checks import require_positive
 from ictal.data.corpora.corpus import Index, given_root
-from ictal.data.corpora.cutting import DETECT, AnnotatedCorpus
+from ictal.data.corpora.cutting import CONTINUOUS, DETECT, AnnotatedCorpus
 from ictal.data.corpora.marks import Annotated, origin
 from ictal.data.corpora.tuh_annotations import SEIZURE_KINDS, read_marks
 from ictal.data.formats.files import walk
@@ -30,17 +30,20 @@ _LABELS = {
     "type7": {kind: kind.upper() for kind in _TYPES},
 }
 _CHANNELS = {_ONSET: TCP, "type4": ("FP1-F7",), "type7": TCP_WITHOUT_EARS, DETECT: TCP_WITHOUT_EARS}
+_CHANNELS[CONTINUOUS] = _CHANNELS[DETECT]
 _ANNOTATIONS = {  # in order of preference
     _ONSET: (".csv", ".lbl"),
     "type4": (".csv", ".tse", ".lbl"),
     "type7": (".csv", ".tse", ".lbl"),
     DETECT: (".csv", ".tse", ".lbl", ".csv_bi", ".tse_bi"),
 }
+_ANNOTATIONS[CONTINUOUS] = _ANNOTATIONS[DETECT]
 _UNUSED = {
     _ONSET: ("per_seizure", "gap", "seed"),
     "type4": ("duration", "per_seizure"),
     "type7": ("duration", "per_seizure", "gap", "seed"),
     DETECT: (),
+    CONTINUOUS: ("per_seizure",),
 }
 _HOW_TO_GET = (
     "TUSZ needs a signed agreement: see https://isip.piconepress.com/projects/nedc/html/tuh_eeg/, "
@@ -55,10 +58,10 @@ class TuszLayout(AnnotatedCorpus):
     only_sfreq: float | None = None
 
     default_sfreq = 250.0
+    tasks = tuple(_CHANNELS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("dataset.task", self.task, _CHANNELS)
         require_positive("dataset.only_sfreq", self.only_sfreq, optional=True)
 
     def files(self, root: Path) -> list[str]:
@@ -88,9 +91,9 @@ class TuszLayout(AnnotatedCorpus):
                 recordings.append(annotated := self._annotate(root, siblings, header))
                 if self.task == _ONSET:
                     self._add_onsets(index, annotated, header, left_out)
-                elif self.task != DETECT:
+                elif self.task in _LABELS:
                     self._add_events(index, annotated, left_out)
-        if self.task == DETECT:
+        if self.task in (DETECT, CONTINUOUS):
             self.add_detection_spans(index, recordings)
         elif self.task == "type4":
             self.add_matched_background(index, recordings, share=1 / len(_LABELS["type4"]))

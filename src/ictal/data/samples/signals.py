@@ -1,7 +1,7 @@
 """The loaded dataset, whose preprocessed signals stream from the cache in small blocks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from ictal.errors import IctalError
 
 # Small, so that asking for rows out of order never reads much more than was asked for.
 _BLOCK_VALUES = 500_000
-SOURCE_COLUMNS = ("path", "member", "sfreq", "unit", "channel", "start", "stop", "context")
+SOURCE_COLUMNS = (*(each.name for each in fields(Span)), "context")
 
 
 class SignalStore:
@@ -60,7 +60,7 @@ class SignalStore:
     def _compute(self, row: int, opened: dict[tuple, Recording]) -> np.ndarray:
         source = {name: column[row] for name, column in self._sources.items()}
         context = source.pop("context")
-        span = Span(label="", **source)
+        span = Span(**source)
         if (file := (span.file, span.sfreq, span.unit)) not in opened:
             opened.clear()
             opened[file] = open_span(span)
