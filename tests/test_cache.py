@@ -1,4 +1,5 @@
 import errno
+import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -56,6 +57,46 @@ def test_clearing_spares_other_files(tmp_path):
     cache.fetch("kind", "key", Builder())
     cache.clear()
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_one_need_not_wait_for_an_entry_that_another_builds(cache):
+    def build():
+        with ThreadPoolExecutor(1) as other:
+            assert other.submit(cache.fetch, "kind", "key", Builder(), wait=False).result() is None
+        assert not cache.has("kind", "key")
+        return Builder()()
+
+    assert is_whole(cache.fetch("kind", "key", build, wait=False))
+    assert cache.has("kind", "key")
+
+
+def test_pruning_takes_the_least_recently_used_and_spares_corpora(cache):
+    for age, key in enumerate("abcd"):
+        cache.fetch("kind", key, Builder())
+        os.utime(cache.folder("kind") / f"{key}.npz", (age, age))
+    cache.fetch("kind", "a", Builder())
+    size = cache.usage()["kind"][1] // 4
+    assert cache.prune(None) == cache.prune(4.1 * size / 1e9) == 0
+    assert cache.prune(2.5 * size / 1e9) == 2 * size
+    assert [key for key in "abcd" if cache.has("kind", key)] == ["a", "d"]
+
+    corpora = [cache.folder("bonn") / "s.zip", cache.folder("demo") / "v1" / "signal.npz"]
+    for path in [*corpora, cache.folder("kind") / "killed.partial"]:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("EEG")
+    cache.prune(0)
+    assert cache.usage() == {"bonn": (1, 3), "demo": (1, 3), "kind": (0, 0)}
+
+
+def test_pruning_does_not_disturb_those_who_fetch(cache, caplog):
+    def work(turn):
+        if turn % 3 == 0:
+            cache.prune(0)
+        return cache.fetch("kind", str(turn % 2), Builder())
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(map(is_whole, pool.map(work, range(120))))
+    assert not caplog.text
 
 
 @dataclass
