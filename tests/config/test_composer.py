@@ -105,3 +105,14 @@ def test_a_list_replaces_a_range_in_the_search(used):
 def test_a_baseline_without_a_search_runs_untuned_in_a_tuned_sweep(composer):
     jobs = composer.jobs(["model=dummy,svm", "tuner=tpe", "tuner.trials=3"], multirun=True)
     assert [job.used()["tuner"] for job in jobs] == ["none", "tpe"]
+
+
+def test_a_preset_can_set_the_external_dataset(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    (folder / "conf" / "experiment").mkdir(parents=True)
+    (folder / "conf" / "experiment" / "mine.yaml").write_text(
+        "# @package _global_\npreset: {when: {cv.dataset: {'tuh, bids': {task: continuous}}}}"
+    )
+    line = "experiment=mine cv=external cv.dataset=bids,chbmit"
+    jobs = Composer().jobs(line.split(), multirun=True)
+    assert [job.used()["cv.dataset.task"] for job in jobs] == ["continuous", "detect"]

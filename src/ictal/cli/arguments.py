@@ -14,8 +14,10 @@ COMMANDS = {
     "features": "export the feature table",
     "compare": "rank runs, and tell which differ from the best",
     "report": "write the comparison as one HTML page",
+    "confirm": "score one run's model on the sealed patients",
     "register": "register the best run's model",
     "predict": "classify new recordings with a model",
+    "detect": "find the seizures in whole recordings with a model",
     "ui": "open the MLflow UI on the store in use",
     "simulate": "write a simulated corpus in the layout of TUSZ",
     "cache": "show or clear the cache",
@@ -97,6 +99,20 @@ def _named_runs(add: Any) -> None:
     _selection(add)
 
 
+def _trust(add: Any) -> None:
+    add("--trust-code", action="store_true", help="allow a model with classes from outside ictal")
+
+
+def _model_and_files(add: Any) -> None:
+    add("model", metavar="MODEL", help="models:/NAME@champion, runs:/ID/model, or a folder")
+    add("files", nargs="+", type=Path, metavar="FILE")
+    add("--sfreq", type=float, metavar="HZ", help="the rate of plain arrays")
+    add("--unit", help="uV, mV or V, in place of what the files say")
+    add("--channels", metavar="NAMES", help="of a plain array's rows, with commas between them")
+    _trust(add)
+    _store(add)
+
+
 def _run(add: Any) -> str:
     _overrides(add)
     add("-m", "--multirun", action="store_true")
@@ -128,6 +144,8 @@ def _simulate(add: Any) -> str:
     add("--seizures", type=int, metavar="N", help="in all; default: two per recording")
     add("--seed", type=int, metavar="N")
     add("--release", help="the layout: v2 (default) or v1.5.2")
+    artefacts = "add blinks, muscle, electrode pops and sleep"
+    add("--artefacts", action="store_true", default=None, help=artefacts)
     return "simulate:simulate"
 
 
@@ -161,18 +179,29 @@ def _register(add: Any) -> str:
     return "results:register"
 
 
+def _confirm(add: Any) -> str:
+    add("--run", metavar="ID", help="this run, not the best one")
+    add("--root", type=Path, metavar="PATH", help="where the data lies now")
+    _trust(add)
+    _selection(add)
+    return "confirm:confirm"
+
+
 def _predict(add: Any) -> str:
-    add("model", metavar="MODEL", help="models:/NAME@champion, runs:/ID/model, or a folder")
-    add("files", nargs="+", type=Path, metavar="FILE")
+    _model_and_files(add)
     add("-o", "--output", type=Path, metavar="FILE", help="a .csv; default: standard output")
     add("--start", type=_seconds, metavar="TIME", help="seconds, or h:mm:ss")
     add("--stop", type=_seconds, metavar="TIME")
     add("--channel", help="the one to classify, for a single-channel model")
-    add("--sfreq", type=float, metavar="HZ", help="the rate of plain arrays")
-    add("--unit", help="uV, mV or V, in place of what the files say")
-    add("--trust-code", action="store_true", help="allow a model with classes from outside ictal")
-    _store(add)
     return "predict:predict"
+
+
+def _detect(add: Any) -> str:
+    _model_and_files(add)
+    output = "a .tsv for one file, else a folder"
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help=output)
+    add("--plot", action="store_true", help="draw each recording's scores and alarms")
+    return "detect:detect"
 
 
 def _ui(add: Any) -> str:
@@ -187,8 +216,10 @@ _DECLARATIONS = {
     "features": _features,
     "compare": _compare,
     "report": _report,
+    "confirm": _confirm,
     "register": _register,
     "predict": _predict,
+    "detect": _detect,
     "ui": _ui,
     "simulate": _simulate,
     "cache": _cache,

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 
 from ictal.components import leaves
 from ictal.config.options import GROUPS
@@ -26,15 +26,14 @@ def apply_when(config: DictConfig, choices: dict[str, str], settled: list[str]) 
     """Sets what `preset.when.<group>.<options>` holds for the chosen options, but for `settled`."""
     written: Any = OmegaConf.to_container(config)
     for group, by_options in _section(_section(written.get("preset", {})).get("when", {})).items():
-        if group not in GROUPS:
+        if group not in (*GROUPS, "cv.dataset"):
             raise IctalError(f"preset.when.{group}: that is not a group. {_WHEN}")
         for names, values in _section(by_options).items():
             applies = choices.get(group) in [name.strip() for name in str(names).split(",")]
             for key, value in _section(values).items():
                 path = f"{group}.{key}"
                 if applies and not any(f"{own}.".startswith(f"{path}.") for own in settled):
-                    with open_dict(config):
-                        config[group][key] = value
+                    OmegaConf.update(config, path, value, merge=False, force_add=True)
 
 
 def _section(value: Any) -> dict[str, Any]:
