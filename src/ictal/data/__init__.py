@@ -5,6 +5,7 @@ from ictal.data.corpora.bonn import Bonn
 from ictal.data.corpora.chbmit import Chbmit
 from ictal.data.corpora.corpus import Corpus, Dataset, Span
 from ictal.data.corpora.manifest import Manifest
+from ictal.data.corpora.recordings import Recordings
 from ictal.data.corpora.tuh import Tuh
 from ictal.data.formats.opening import open_recording
 from ictal.data.samples.loading import load
@@ -27,6 +28,7 @@ __all__ = [
     "Manifest",
     "Preprocess",
     "Recording",
+    "Recordings",
     "Span",
     "Summary",
     "Tuh",

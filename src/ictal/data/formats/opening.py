@@ -4,7 +4,7 @@ import math
 import os
 import tempfile
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ictal.data.formats.archives import unzip
@@ -42,11 +42,12 @@ def open_recording(
     sfreq: float | None = None,
     unit: str | None = None,
     member: str | None = None,
+    channels: Sequence[str] | None = None,
 ) -> Recording:
     """Reads the header of a recording.
 
-    `sfreq` is the rate of a plain array, `unit` overrides the file's own unit, and `member` names
-    a text array inside the zip at `path`.
+    `sfreq` is the rate of a plain array, `unit` overrides the file's own unit, `member` names a
+    text array inside the zip at `path`, and `channels` names the rows of an array without names.
     """
     check_unit("unit", unit)
     path = Path(path)
@@ -55,13 +56,13 @@ def open_recording(
     with blaming(name):
         size = path.stat().st_size
         if member:
-            return _from_plain(name, parse_text(unzip(path)[member]), sfreq, unit)
+            return _from_plain(name, parse_text(unzip(path)[member]), sfreq, unit, channels)
         if suffix in _TEXT:
             check_size("it", size, ARRAY_BYTES)
-            return _from_plain(name, parse_text(path.read_bytes()), sfreq, unit)
+            return _from_plain(name, parse_text(path.read_bytes()), sfreq, unit, channels)
         if suffix in (".npy", ".mat"):
             return _from_plain(
-                name, (read_npy if suffix == ".npy" else read_mat)(path), sfreq, unit
+                name, (read_npy if suffix == ".npy" else read_mat)(path), sfreq, unit, channels
             )
         recording = EdfRecording(path, unit) if suffix in _EDF else _through_mne(path, unit)
         _check_rate(sfreq, [channel.sfreq for channel in recording.channels])
@@ -83,13 +84,15 @@ def with_companions(paths: Iterable[str]) -> list[str]:
     return sorted(found)
 
 
-def _from_plain(name: str, array: Array, sfreq: float | None, unit: str | None) -> Recording:
+def _from_plain(
+    name: str, array: Array, sfreq: float | None, unit: str | None, channels: Sequence[str] | None
+) -> Recording:
     if array.sfreq is not None:
         _check_rate(sfreq, [array.sfreq])
     rate = array.sfreq if sfreq is None else sfreq
     if rate is None:
         raise IctalError("a plain array does not state its sampling rate. Give sfreq (--sfreq).")
-    return ArrayRecording(name, array.signal, array.labels, rate, unit or "uV")
+    return ArrayRecording(name, array.signal, array.labels or channels, rate, unit or "uV")
 
 
 def _check_rate(given: float | None, stated: list[float]) -> None:

@@ -19,13 +19,14 @@ from ictal.data.messages import parsing, some
 from ictal.errors import IctalError
 
 _HEADER_WITHIN = 100  # rows
+Row = dict[str, str]
 Rows = Iterator[tuple[int, list[str]]]
 
 
 @dataclass
 class Table:
     columns: list[str]
-    rows: list[tuple[int, dict[str, str]]]  # each with its line number
+    rows: list[tuple[int, Row]]  # each with its line number
     delimiter: str
     notes: list[str] = field(default_factory=list)
 

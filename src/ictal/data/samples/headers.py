@@ -73,7 +73,8 @@ class Headers:
             counts.update(dict.fromkeys(available_channels(header, names), files))
         return tuple(name for name in names if 2 * counts[name] >= len(self.layout_of))
 
-    def choose_channels(self) -> tuple[str, ...]:
+    def choose_channels(self, pooled: bool = False) -> tuple[str, ...]:
+        """The channels to read. If a feature pools them, a file need not have them all."""
         if self.choices:
             return (ANY_CHANNEL,)
         if stated := self.corpus.channels or self.index.channels:
@@ -90,6 +91,8 @@ class Headers:
         any_bipolar = any(all(map(is_bipolar, header.eeg_names)) for header in self.layouts)
         chosen = self.usual([name for name in held if is_bipolar(name)]) if any_bipolar else ()
         chosen = chosen or self.usual(held)
+        if pooled and not any(self._gives_all(header, chosen) for header in self.layouts):
+            chosen = held
         if not chosen:
             raise IctalError(
                 f"No EEG channel is in half of the files or more; they have {some(held, 12)}. "
@@ -102,6 +105,10 @@ class Headers:
                 "Choose others with dataset.channels."
             )
         return chosen
+
+    @staticmethod
+    def _gives_all(header: Layout, names: Sequence[str]) -> bool:
+        return 0 < len(available_channels(header, names)) == len(names)
 
     def rates(self, channels: Sequence[str], reference: str | None) -> Counter[float]:
         """The number of files at each rate, counting the channels in use."""

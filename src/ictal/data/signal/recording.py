@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -61,6 +62,11 @@ class Recording(Layout, ABC):
     name: str
     stretches: Sequence[Stretch]
     simulated: bool = False
+
+    @property
+    def started(self) -> datetime | None:
+        """When the first sample was recorded, if the file says."""
+        return None
 
     @property
     def duration(self) -> float:
