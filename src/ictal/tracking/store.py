@@ -7,6 +7,7 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import mlflow
 import numpy as np
@@ -17,6 +18,9 @@ from sqlalchemy.exc import SQLAlchemyError
 from ictal.cache import Cache, Entry, fingerprint
 from ictal.errors import IctalError, StoreError
 from ictal.tracking.address import private_uri, redact, sqlite_path
+
+_KIND_TAG = "mlflow.experimentKind"
+_TRAINING = "custom_model_development"
 
 
 class Store:
@@ -59,6 +63,11 @@ class Store:
                 f"run `mlflow experiments restore -x {experiment.experiment_id}`."
             )
         return str(experiment.experiment_id)
+
+    def set_kind(self, experiment: Any) -> None:
+        """Tells the UI that the experiment trains models, unless someone has chosen its kind."""
+        if experiment.tags.get(_KIND_TAG, "") not in (_TRAINING, "genai_development"):
+            self.client.set_experiment_tag(experiment.experiment_id, _KIND_TAG, _TRAINING)
 
     def _escaped_location(self) -> str | None:
         """MLflow reads its default folder for artifacts as a URI, which garbles some names."""

@@ -56,6 +56,14 @@ class SweepLog:
                 runs.join_sweep(store, run.id, sweep)
         return found
 
+    def end_sweep(self, sweep_id: str, runs: list[Run]) -> str:
+        """Saves the sweep's view, if the store allows. Returns the UI's path to the sweep."""
+        from ictal.tracking import views
+
+        with contextlib.suppress(IctalError):
+            return views.save(self._store(), sweep_id, runs)
+        return views.page([])
+
     def close_abandoned(self, experiment: str, repeated: Collection[str]) -> int:
         """Marks as KILLED the runs that a dead process left RUNNING. Returns how many."""
         store = self._store()
