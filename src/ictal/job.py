@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from hydra.utils import get_object
 
 from ictal import __version__, features
@@ -22,6 +23,8 @@ from ictal.evaluate.resampling import interval_notes
 from ictal.learn import Recipe, unused_settings
 from ictal.predict import storage
 
+_SAMPLE_COLUMNS = ["sample", "patient", "recording", "seizure", "label"]
+
 
 @dataclass(frozen=True)
 class Parts:
@@ -37,7 +40,22 @@ class Parts:
     recipe: Recipe
 
     def load_data(self) -> Data:
-        return load(self.dataset, self.preprocess, self.cache, external=self.external)
+        return load(
+            self.dataset,
+            self.preprocess,
+            self.cache,
+            external=self.external,
+            pooled=features.pools_channels(self.feature),
+            seal=self.settings.values["seal"],
+        )
+
+    def feature_table(self) -> tuple[pd.DataFrame, list[str]]:
+        """A row per sample: its ids, its label, whether it is simulated, then the features."""
+        data = self.load_data()
+        notes = [*self.settings.notes, *data.notes, *features.check(self.feature, data)]
+        table = features.extract(self.feature, data, self.cache)
+        about = data.samples[_SAMPLE_COLUMNS].assign(simulated=data.simulated)
+        return pd.concat([about, pd.DataFrame(table.values, columns=table.names)], axis=1), notes
 
 
 @dataclass(frozen=True)

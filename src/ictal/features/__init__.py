@@ -7,7 +7,7 @@ from ictal.features.extraction import FeatureTable, check, extract
 from ictal.features.ica import Ica
 from ictal.features.illustration import Illustration, illustrate
 from ictal.features.mfcc import Mfcc
-from ictal.features.protocol import Feature
+from ictal.features.protocol import Feature, pools_channels
 from ictal.features.spectrum import Spectrum
 from ictal.features.subbands import Dtcwt, Dwt, Modwt
 from ictal.features.summary import Time
@@ -29,4 +29,5 @@ __all__ = [
     "check",
     "extract",
     "illustrate",
+    "pools_channels",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ictal.errors import IctalError
 from ictal.features.illustration import Illustration, illustrate
-from ictal.features.protocol import Feature, checked_compute, notes_of
+from ictal.features.protocol import Feature, checked_compute, notes_of, pools_channels
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Combined:
                     f"feature.parts.{key} is not a feature. It needs a _target_ with the methods "
                     "`names` and `compute`."
                 )
+
+    @property
+    def pools_channels(self) -> bool:
+        return all(map(pools_channels, self.parts.values()))
 
     def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
         return [

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby, islice
+from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -85,8 +87,9 @@ def _build(feature: Feature, data: Data) -> Entry:
     kind = type(feature).__name__
     values = np.empty((len(data.samples), len(names)))
     done = 0
-    for batch in _batches(track(data.signals(), "Extracting features", len(values))):
-        result = checked_compute(feature, batch, data.channels, data.sfreq)
+    signals = track(data.signals(), "Extracting features", len(values))
+    for batch, channels in _batches(signals, data.store.channels):
+        result = checked_compute(feature, batch, channels, data.sfreq)
         if len(bad := np.argwhere(~np.isfinite(result))):
             row, column = bad[0]
             raise IctalError(
@@ -99,13 +102,11 @@ def _build(feature: Feature, data: Data) -> Entry:
     return Entry(names, {"values": values})
 
 
-def _batches(signals: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Stacks of consecutive signals of one length, of bounded size."""
-    held: list[np.ndarray] = []
-    for signal in signals:
-        if held and (signal.shape != held[0].shape or len(held) * signal.size >= _BATCH_VALUES):
-            yield np.stack(held)
-            held = []
-        held.append(signal)
-    if held:
-        yield np.stack(held)
+def _batches(
+    signals: Iterable[np.ndarray], channels: Iterable[tuple[str, ...]]
+) -> Iterator[tuple[np.ndarray, tuple[str, ...]]]:
+    """Stacks of consecutive signals of one length and montage, of bounded size."""
+    pairs = zip(signals, channels, strict=True)
+    for (shape, names), alike in groupby(pairs, lambda pair: (pair[0].shape, pair[1])):
+        while held := [signal for signal, _ in islice(alike, -(-_BATCH_VALUES // prod(shape)))]:
+            yield np.stack(held), names

@@ -13,7 +13,8 @@ class Feature(Protocol):
     """Turns each span into a row of numbers, whatever other spans are in its batch.
 
     It may also have `notes(sfreq, n_times) -> list[str]`, for notices about its settings, and
-    `illustrate(signal, sfreq) -> Illustration`.
+    `illustrate(signal, sfreq) -> Illustration`. If it sets `pools_channels = True`, its columns
+    mean the same for any channels, so files may differ in theirs.
     """
 
     def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
@@ -46,3 +47,7 @@ def checked_compute(
 
 def notes_of(feature: Feature, sfreq: float, n_times: int) -> list[str]:
     return list(feature.notes(sfreq, n_times)) if hasattr(feature, "notes") else []
+
+
+def pools_channels(feature: Feature) -> bool:
+    return bool(getattr(feature, "pools_channels", False))

@@ -3,13 +3,16 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
+from ictal.data.corpora.cutting import BACKGROUND, SEIZURE
 from ictal.data.messages import some
+from ictal.data.samples.checking import Rows
+from ictal.data.samples.labels import positive_class
+from ictal.data.samples.whole import WholeRecording
 from ictal.errors import IctalError
 
-_PREFIX = "external/"
-Rows = list[dict[str, Any]]
+PREFIX = "external/"
 
 
 @contextlib.contextmanager
@@ -24,18 +27,40 @@ def keys_of(position: int) -> Iterator[None]:
         raise IctalError(renamed) from None
 
 
-def join(train: Rows, test: Rows) -> tuple[Rows, list[str]]:
-    """Patients keep their ids, so that one who is in both datasets is seen to be."""
-    known = {row["label"].casefold(): row["label"] for row in train}
+def join(
+    train: Rows, test: Rows, recordings: list[WholeRecording]
+) -> tuple[Rows, list[WholeRecording], list[str]]:
+    """All the rows, the test data's whole `recordings` under their new names, and notes.
+
+    Patients keep their ids, so that one who is in both datasets is seen to be.
+    """
+    ours = sorted({row["label"] for row in train})
+    known = {label.casefold(): label for label in ours}
+    if recordings:
+        known = _as_seizure_and_background(ours)
     theirs = sorted({row["label"] for row in test})
     if unknown := [label for label in theirs if label.casefold() not in known]:
         raise IctalError(
             f"cv=external: the test dataset has the labels {some(unknown)}, but the training "
-            f"dataset has {some(sorted(known.values()), 8)}. Choose tasks with the same labels."
+            f"dataset has {some(ours, 8)}. Choose tasks with the same labels."
         )
     rows = [row | {"split": "train"} for row in train]
     for row in test:
-        ids = {name: _PREFIX + row[name] for name in ("sample", "recording", "seizure")}
+        ids = {name: PREFIX + row[name] for name in ("sample", "recording", "seizure", "file")}
         rows.append(row | ids | {"split": "test", "label": known[row["label"].casefold()]})
-    untested = sorted(set(known.values()) - {row["label"] for row in rows[len(train) :]})
-    return rows, [f"The test dataset has no {some(untested)}."] if untested else []
+    renamed = [
+        replace(each, source=replace(each.source, recording=PREFIX + each.source.recording))
+        for each in recordings
+    ]
+    untested = sorted(set(ours) - {row["label"] for row in rows[len(train) :]})
+    return rows, renamed, [f"The test dataset has no {some(untested)}."] if untested else []
+
+
+def _as_seizure_and_background(labels: list[str]) -> dict[str, str]:
+    if (positive := positive_class(labels)) is None:
+        raise IctalError(
+            "cv=external: whole recordings are searched for seizures, so training needs the two "
+            f"labels seizure and background, not {some(labels, 8)}. Choose dataset.task=detect, "
+            "or relabel the samples."
+        )
+    return {SEIZURE: positive, BACKGROUND: labels[1 - labels.index(positive)]}

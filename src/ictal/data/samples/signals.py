@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from ictal.cache import Cache, Entry, fingerprint
 from ictal.data.corpora.corpus import Span
 from ictal.data.samples.checking import context_hash
 from ictal.data.samples.headers import open_span
+from ictal.data.samples.whole import WholeRecording
 from ictal.data.signal.preprocess import Preprocess
 from ictal.data.signal.reading import read_excerpt
 from ictal.data.signal.recording import Recording
@@ -18,21 +20,27 @@ from ictal.errors import IctalError
 
 # Small, so that asking for rows out of order never reads much more than was asked for.
 _BLOCK_VALUES = 500_000
-SOURCE_COLUMNS = (*(each.name for each in fields(Span)), "context")
+_SPAN_FIELDS = tuple(each.name for each in fields(Span))
+SOURCE_COLUMNS = (*_SPAN_FIELDS, "context", "channels")
 
 
 class SignalStore:
     def __init__(
         self,
         sources: dict[str, list],
-        n_times: Sequence[int],
         channels: Sequence[str],
         preprocess: Preprocess,
         cache: Cache,
     ) -> None:
-        self._sources, self._channels = sources, channels
+        self._sources = sources
+        # A sample that is one channel out of a montage goes by the dataset's name for it.
+        self.channels = [
+            tuple(channels if single else own)
+            for single, own in zip(sources["channel"], sources["channels"], strict=True)
+        ]
+        sizes = np.multiply(sources["n_times"], [len(own) for own in self.channels])
         self._preprocess, self._cache = preprocess, cache
-        self._offsets = np.cumsum([0, *n_times]) * len(channels)
+        self._offsets = np.cumsum([0, *sizes])
         self._blocks = self._offsets[:-1] // _BLOCK_VALUES
         is_large = np.diff(self._offsets) > _BLOCK_VALUES
         self._blocks += np.cumsum(is_large)  # a large span gets a block to itself
@@ -46,7 +54,7 @@ class SignalStore:
                 members = range(*np.searchsorted(self._blocks, [block, block + 1]))
                 values = self._fetch(members, opened)
             first, last = self._offsets[row : row + 2] - self._offsets[members.start]
-            yield values[first:last].reshape(len(self._channels), -1).copy()
+            yield values[first:last].reshape(len(self.channels[row]), -1).copy()
 
     def _fetch(self, rows: range, opened: dict[tuple, Recording]) -> np.ndarray:
         def build() -> Entry:
@@ -59,20 +67,21 @@ class SignalStore:
 
     def _compute(self, row: int, opened: dict[tuple, Recording]) -> np.ndarray:
         source = {name: column[row] for name, column in self._sources.items()}
-        context = source.pop("context")
-        span = Span(**source)
+        span = Span(**{name: source[name] for name in _SPAN_FIELDS})
         if (file := (span.file, span.sfreq, span.unit)) not in opened:
             opened.clear()
             opened[file] = open_span(span)
-        wanted = [span.channel] if span.channel else self._channels
+        wanted = source["channels"]
         excerpt = read_excerpt(opened[file], wanted, span.start, source["stop"], self._preprocess)
-        if context_hash(excerpt) != context:
+        if context_hash(excerpt) != source["context"]:
             raise IctalError(f"{span.file} changed while it was in use. Run the command again.")
         return excerpt.preprocessed(self._preprocess)
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
+    """`samples` has a row per clip, and per seizure and background of each whole recording."""
+
     samples: pd.DataFrame
     task: str
     channels: tuple[str, ...]
@@ -86,7 +95,42 @@ class Data:
     notes: list[str]
     coverage: dict[str, float]  # the share of the files that hold each EEG channel
     store: SignalStore = field(repr=False)
+    recordings: list[WholeRecording] = field(default_factory=list)
+    sealed: dict[str, list[str]] = field(default_factory=dict)  # the files of each such patient
+
+    @property
+    def clips(self) -> pd.DataFrame:
+        return self.samples[~self.samples["whole"]].reset_index(drop=True)
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """The samples as a protocol may split them: a whole recording is never divided."""
+        samples = self.samples
+        return samples.assign(sample=samples["sample"].mask(samples["whole"], samples["recording"]))
+
+    @cached_property
+    def spans(self) -> pd.DataFrame:
+        """What features are computed of: the clips, then the spans of each whole recording.
+
+        `row` is the position of each one's sample, and `fit` tells if training may take it.
+        """
+        samples = self.samples
+        clips = np.flatnonzero(~samples["whole"])
+        start, stop = (samples[name].to_numpy()[clips] for name in ("start", "stop"))
+        parts = [(clips, start, stop, np.ones(len(clips), bool))]
+        rows_of = samples.groupby("recording").indices
+        for each in self.recordings:
+            rows, starts = rows_of[each.source.recording], each.starts
+            own = rows.take(each.events(), mode="clip")
+            parts.append((own, starts, starts + each.slide.duration, each.fit_for_training()))
+        columns = map(np.concatenate, zip(*parts, strict=True))
+        return pd.DataFrame(dict(zip(("row", "start", "stop", "fit"), columns, strict=True)))
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Of the spans."""
+        return self.samples["label"].to_numpy(str)[self.spans["row"]]
 
     def signals(self, rows: Sequence[int] | None = None) -> Iterator[np.ndarray]:
-        """Float64 microvolts of shape (channels, times), for each of `rows` in turn."""
-        return self.store.read(range(len(self.samples)) if rows is None else rows)
+        """Float64 microvolts of shape (channels, times), for each of `rows` of the clips."""
+        return self.store.read(range(len(self.store.channels)) if rows is None else rows)

@@ -28,9 +28,10 @@ def summarise(data: Data) -> Summary:
     classes = samples.groupby("label").agg(
         patients=("patient", lambda patients: len(set(patients) - {""})),
         recordings=("recording", "nunique"),
-        samples=("sample", "size"),
     )
-    rates = pd.crosstab(samples["source_sfreq"], samples["label"])
+    spans = samples[["source_sfreq", "label"]].iloc[data.spans["row"]].reset_index(drop=True)
+    classes["samples"] = spans["label"].value_counts().reindex(classes.index, fill_value=0)
+    rates = pd.crosstab(spans["source_sfreq"], spans["label"])
     names = data.channel_choices or data.channels
     used = {*names, *(electrode for name in names for electrode in name.split("-"))}
     copies = samples[samples.duplicated("signal", keep=False)].groupby("signal", sort=False)
@@ -52,7 +53,7 @@ def summarise(data: Data) -> Summary:
             columns=["samples", "labels", "patients"],
         ),
         skipped=pd.DataFrame(data.skipped, columns=["file", "reason"]),
-        warnings=_about_patients(classes) + _about_rates(rates) + _about_lengths(samples),
+        warnings=_about_patients(classes) + _about_rates(rates) + _about_lengths(data.clips),
     )
 
 

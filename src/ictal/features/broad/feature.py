@@ -31,6 +31,8 @@ class Broad(Joint):
     head, and that series' change from the first half to the second.
     """
 
+    pools_channels = True
+
     def notes(self, sfreq: float, n_times: int) -> list[str]:
         notes = super().notes(sfreq, n_times)
         if (length := self._length(sfreq, n_times)) < round(_ADVISED * sfreq):

@@ -1,0 +1,113 @@
+"""Patients who are set aside before anything is learnt from the data, even its rate."""
+
+import hashlib
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ictal.checks import is_number, require
+from ictal.data.corpora.corpus import Corpus, Index
+from ictal.data.corpora.cutting import BACKGROUND, SEIZURE
+from ictal.data.messages import counted, some
+from ictal.errors import IctalError, suggest
+
+Seal = float | Sequence[str] | None
+Sealed = dict[str, list[str]]  # the names of each sealed patient's files
+
+_MOST_SUGGESTED = 12
+
+
+def checked(seal: Any) -> Seal:
+    if seal is None or (is_number(seal) and 0 < seal < 1):
+        return seal
+    ids = [seal] if isinstance(seal, str) else seal
+    is_list = isinstance(ids, list | tuple) and {type(each) for each in ids} <= {str, int}
+    expected = "a share between 0 and 1, such as 0.3, or a list of patients, such as [PN01,PN07]"
+    require(is_list and bool(ids), "seal", seal, expected)
+    return sorted({str(each) for each in ids})
+
+
+def choose(seal: Seal, indexes: list[Index]) -> Sealed:
+    """They are patients of the first dataset, and are kept out of any other too."""
+    if seal is None:
+        return {}
+    classes, files = defaultdict(set), defaultdict(set)
+    for span in indexes[0].spans:
+        whole = indexes[0].annotated.get(span.file)
+        labels = [BACKGROUND, *[SEIZURE] * bool(whole.seizures)] if whole else [span.label]
+        classes[span.patient].update(labels)
+        files[span.patient].add(Path(span.file).stem)
+    if "" in classes or len(classes) < 2:
+        raise IctalError(
+            "seal sets whole patients aside, and this data names fewer than two. Give each "
+            "sample its patient, or leave seal out."
+        )
+    chosen = _share(seal, classes) if isinstance(seal, int | float) else _named(seal, classes)
+    if len(chosen) == len(classes):
+        raise IctalError("seal names every patient, which leaves none to train on. Name fewer.")
+    return {patient: sorted(files[patient]) for patient in sorted(chosen)}
+
+
+def _named(ids: Sequence[str], known: Collection[str]) -> set[str]:
+    for patient in ids:
+        if patient not in known:
+            padded = [each for each in known if each.lstrip("0") == patient.lstrip("0")]
+            fix = suggest(patient, sorted(known))
+            if padded:
+                fix = f"Quote an id that starts with 0: \"seal=['{padded[0]}']\"."
+            elif len(known) > _MOST_SUGGESTED and not fix.endswith("?"):
+                fix = f"The patients are {some(sorted(known), _MOST_SUGGESTED)}."
+            raise IctalError(f"seal: the dataset has no patient {patient}. {fix}")
+    return set(ids)
+
+
+def _share(share: float, classes: dict[str, set[str]]) -> set[str]:
+    """The first in an order that their ids alone fix, but for swaps that keep a class on a side."""
+    order = sorted(classes, key=lambda patient: hashlib.sha256(patient.encode()).digest())
+    count = min(max(int(share * len(order) + 0.5), 1), len(order) - 1)
+    totals = Counter(label for own in classes.values() for label in own)
+
+    def flaws(sealed: set[str]) -> tuple[int, int]:
+        """The classes that training would lack, then those that the sealed side would."""
+        held = Counter(label for patient in sealed for label in classes[patient])
+        return sum(held[c] == n for c, n in totals.items()), sum(not held[c] for c in totals)
+
+    def one_of_each_kind(patients: list[str]) -> list[str]:
+        return list({frozenset(classes[patient]): patient for patient in patients}.values())
+
+    chosen = set(order[:count])
+    while True:
+        leaving = one_of_each_kind([patient for patient in order if patient in chosen])
+        joining = one_of_each_kind([patient for patient in order[::-1] if patient not in chosen])
+        swaps = (chosen - {out} | {new} for out, new in itertools.product(leaving, joining))
+        if flaws(best := min(swaps, key=flaws)) >= flaws(chosen):
+            return chosen
+        chosen = best
+
+
+def without(sealed: Sealed, index: Index, corpus: Corpus, root: Path, files: list[str]) -> Index:
+    if sealed and index.task == "type4":
+        # Its background is cut to the lengths of everybody's seizures, so it is cut again.
+        stems = {stem for own in sealed.values() for stem in own}
+        index = corpus.index(root, [file for file in files if Path(file).stem not in stems])
+    kept = _keeping(index, [span for span in index.spans if span.patient not in sealed])
+    if index.spans and not kept.spans:
+        raise IctalError("seal takes every patient of dataset.root. Seal others.")
+    return kept
+
+
+def only(sealed: Sealed, index: Index) -> Index:
+    return _keeping(index, [span for span in index.spans if span.patient in sealed])
+
+
+def _keeping(index: Index, spans: list[Any]) -> Index:
+    return replace(index, spans=spans, problems=dict(index.problems), notes=list(index.notes))
+
+
+def notes(sealed: Sealed) -> list[str]:
+    if not sealed:
+        return []
+    return [f"Sealed until `ictal confirm`: {counted(len(sealed), 'patient')}, {some(sealed, 12)}."]

@@ -1,0 +1,147 @@
+"""Checks whole recordings by a few probes, as reading days of EEG is for the features to do."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from ictal.cache import Cache, Entry, fingerprint
+from ictal.data.corpora.corpus import Index, Span
+from ictal.data.corpora.cutting import BACKGROUND, SEIZURE, AnnotatedCorpus
+from ictal.data.formats.files import stamp
+from ictal.data.formats.opening import with_companions
+from ictal.data.messages import counted, some
+from ictal.data.samples.checking import Checked, Reading, Rows, facts_of
+from ictal.data.samples.headers import Headers, open_span
+from ictal.data.samples.naming import file_names, with_groups
+from ictal.data.samples.sliding import Slide
+from ictal.data.samples.whole import Marks, Sampling, WholeRecording
+from ictal.data.signal.reading import read_excerpt
+from ictal.errors import IctalError
+from ictal.progress import track
+
+_PROBES = 4
+
+
+def slide_of(side: Headers, trained_on: Rows) -> tuple[Slide, Sampling]:
+    """Unless told otherwise, test spans are as long as all those of training."""
+    corpus = cast(AnnotatedCorpus, side.corpus)
+    duration = corpus.duration
+    lengths = {row["seconds"] for row in trained_on}
+    if duration == AnnotatedCorpus.duration and len(lengths) == 1 and lengths != {duration}:
+        (duration,) = lengths
+        side.index.notes.append(f"The test spans last {duration:g} s, as those of training do.")
+    if corpus.hop > duration:
+        raise IctalError(
+            f"dataset.hop={corpus.hop:g} would leave EEG unseen between spans of {duration:g} s. "
+            "Give a shorter hop, or a longer dataset.duration."
+        )
+    return Slide(duration, corpus.hop), Sampling(corpus.gap, corpus.train_spans, corpus.seed)
+
+
+def check_whole(
+    index: Index, reading: Reading, cutting: tuple[Slide, Sampling], cache: Cache
+) -> Checked:
+    """The sound files, and their rows. The others go to `index.problems`."""
+    result, found = Checked(), {}
+    sources = [span for span in index.spans if span.file not in index.problems]
+    for source in track(sources, "Checking recordings", len(sources)):
+        with index.trying(source.file):
+            found[source.file] = _check(source, index, reading, cutting, cache, result)
+    index.notes += result.unit_notes()
+    names = file_names(found)
+    files = sorted(found, key=names.__getitem__)
+    # Each file has a timeline of its own, so no two share a recording's name.
+    named = [replace(found[file][0].source, recording=names[file]) for file in files]
+    for file, source in zip(files, with_groups(named, names), strict=True):
+        whole, facts = found[file]
+        result.recordings.append(whole := replace(whole, source=source))
+        result.rows += _rows(whole, facts | {"file": names[file]})
+    if others := {tuple(each.channels) for each in result.recordings} - {reading.channels}:
+        index.notes.append(
+            "The feature pools channels, so each file is read in those that it has, such as "
+            f"{some(min(others), 6)}."
+        )
+    if unsure := sum(len(each.marks.unsure) for each in result.recordings):
+        index.notes.append(f"Not scored: {counted(unsure, 'mark')} that may be seizures.")
+    return result
+
+
+def _check(
+    source: Span,
+    index: Index,
+    reading: Reading,
+    cutting: tuple[Slide, Sampling],
+    cache: Cache,
+    result: Checked,
+) -> tuple[WholeRecording, dict[str, Any]]:
+    recording, annotated, slide = open_span(source), index.annotated[source.file], cutting[0]
+    stretches = [tuple(stretch) for stretch in recording.stretches]
+    if not len(starts := slide.starts(stretches)):
+        raise IctalError(
+            f"it has no {slide.duration:g} s without a gap, which a span needs. Leave it out, or "
+            "shorten dataset.duration."
+        )
+    channels = reading.channels_of(recording, source)
+    # The probes do not depend on the slide, so that the digest does not either.
+    first, last = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
+    length = min(AnnotatedCorpus.duration, last - first)
+    probes = [
+        read_excerpt(recording, channels, start, start + length, reading.preprocess)
+        for start in np.linspace(first, last - length, _PROBES).tolist()
+    ]
+    result.note_file(recording, probes)
+    marks = Marks(
+        *(
+            [(mark.start, mark.stop) for mark in some_marks]
+            for some_marks in (annotated.seizures, annotated.others, annotated.unsure)
+        )
+    )
+    content = _digest(Path(source.path), cache)
+    source = replace(source, path=str(source.path))
+    facts = facts_of(probes[0]) | {
+        "signal": fingerprint([facts_of(probe)["signal"] for probe in probes]),
+        "context": fingerprint(content, cutting, len(starts)),
+        "n_times": round(round(slide.duration, 6) * probes[0].sfreq),
+        "flat_channels": int(np.all([probe.flat for probe in probes], axis=0).sum()),
+    }
+    return WholeRecording(source, content, channels, stretches, marks, *cutting), facts
+
+
+def _rows(whole: WholeRecording, facts: dict[str, Any]) -> Rows:
+    source = whole.source
+    parts = [(SEIZURE, start, stop) for start, stop in whole.marks.seizures]
+    parts += [(BACKGROUND, 0.0, whole.stretches[-1][1])] * whole.has_background
+    return [
+        vars(source)
+        | facts
+        | {
+            "sample": f"{source.recording}/{label}@{start:.10g}",
+            "seizure": source.recording,  # so that cv=seizure keeps it whole too
+            "label": label,
+            "start": float(start),
+            "stop": float(stop),
+            "seconds": whole.slide.duration,
+            "signal": fingerprint(facts["signal"], number),
+            "channels": whole.channels,
+            "whole": True,
+        }
+        for number, (label, start, stop) in enumerate(parts)
+    ]
+
+
+def _digest(path: Path, cache: Cache) -> str:
+    """Of the file's bytes, worked out again only when the file changes."""
+    beside = map(Path, with_companions([str(path)]))
+    files = [file for file in beside if file.stem == path.stem or path in file.parents]
+
+    def build() -> Entry:
+        digests = []
+        for file in filter(Path.is_file, files):
+            with file.open("rb") as opened:
+                digests.append(hashlib.file_digest(opened, "sha256").hexdigest())
+        return Entry(fingerprint(digests))
+
+    return str(cache.fetch("digests", fingerprint(files, [*map(stamp, files)]), build).meta)
