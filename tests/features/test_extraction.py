@@ -29,9 +29,9 @@ def dataset(lengths, key="key"):
             yield np.full((2, length), float(index))
 
     samples = pd.DataFrame({"sample": [f"s{i}" for i in range(len(lengths))], "n_times": lengths})
-    return SimpleNamespace(
-        samples=samples, channels=("C3", "C4"), sfreq=100.0, key=key, signals=signals, reads=reads
-    )
+    tables = {"samples": samples, "clips": samples, "spans": samples, "recordings": []}
+    channels = {"channels": ("C3", "C4"), "clip_channels": [("C3", "C4")] * len(lengths)}
+    return SimpleNamespace(**tables, **channels, sfreq=100.0, key=key, signals=signals, reads=reads)
 
 
 @dataclass
@@ -118,8 +118,10 @@ def test_a_warm_run_imports_no_heavy_library(tmp_path):
 import sys, types, numpy as np, pandas as pd
 from ictal.cache import Cache
 from ictal.features import Modwt, check, extract
-data = types.SimpleNamespace(samples=pd.DataFrame(dict(n_times=[99])), channels=["EEG"], sfreq=50,
-                             key="key", signals=lambda: [np.ones((1, 99))])
+rows = pd.DataFrame(dict(n_times=[99]))
+data = types.SimpleNamespace(samples=rows, clips=rows, spans=rows, recordings=[], channels=["EEG"],
+                             clip_channels=[("EEG",)], sfreq=50, key="key",
+                             signals=lambda: [np.ones((1, 99))])
 feature = Modwt(statistics=["skew"])
 check(feature, data), extract(feature, data, Cache({str(tmp_path)!r}))
 print(sorted(sys.modules.keys() & ["numba", "pywt", "scipy.signal", "sklearn"]))

@@ -7,7 +7,13 @@ import numpy as np
 
 from ictal.errors import IctalError
 from ictal.features.illustration import Illustration, illustrate
-from ictal.features.protocol import Feature, checked_compute, notes_of, pools_channels
+from ictal.features.protocol import (
+    Feature,
+    checked_compute,
+    highest_frequency,
+    notes_of,
+    pools_channels,
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,10 @@ class Combined:
     @property
     def pools_channels(self) -> bool:
         return all(map(pools_channels, self.parts.values()))
+
+    @property
+    def highest_frequency(self) -> float:
+        return max(map(highest_frequency, self.parts.values()))
 
     def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
         return [

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby, islice
 from math import prod
 from typing import TYPE_CHECKING
@@ -13,7 +14,10 @@ import numpy as np
 
 from ictal.cache import Cache, Entry, code_version, fingerprint
 from ictal.errors import IctalError
-from ictal.features.protocol import Feature, checked_compute, notes_of
+from ictal.features import sliding
+from ictal.features.baseline import Baseline, check_amounts
+from ictal.features.describer import Describer, Measures, NotFinite, joined
+from ictal.features.protocol import Feature, notes_of
 from ictal.progress import track
 
 if TYPE_CHECKING:
@@ -32,19 +36,28 @@ class FeatureTable:
     names: list[str]
 
 
-def check(feature: Feature, data: Data) -> list[str]:
+def check(feature: Feature, data: Data, baseline: Baseline | None = None) -> list[str]:
     """Raises `IctalError` if the feature does not fit the data, or returns notes. Reads no EEG."""
     _names(feature, data)
-    return list(dict.fromkeys(notes_of(feature, data.sfreq, int(data.samples["n_times"].min()))))
+    notes = notes_of(feature, data.sfreq, int(data.samples["n_times"].min()))
+    return list(dict.fromkeys(notes + (check_amounts(baseline, data) if baseline else [])))
 
 
-def extract(feature: Feature, data: Data, cache: Cache) -> FeatureTable:
-    """The feature table, one row per sample, from the cache if it is there."""
-    key = fingerprint(
-        data.key, feature, _column_order(feature), code_version("features", *_LIBRARIES)
-    )
-    entry = cache.fetch("features", key, lambda: _build(feature, data))
-    return FeatureTable(entry.arrays["values"], entry.meta)
+def extract(
+    feature: Feature,
+    data: Data,
+    cache: Cache,
+    baseline: Baseline | None = None,
+    run: sliding.Runner = sliding.one_by_one,
+) -> FeatureTable:
+    """The feature table, one row for each of `data.spans`, from the cache if it is there."""
+    code = code_version("features", *_LIBRARIES)
+    version = fingerprint(feature, _column_order(feature), baseline, code)
+    names = _names(feature, data)
+    build = partial(_describe_clips, feature, baseline, data, len(names))
+    parts = [cache.fetch("features", fingerprint(data.key, version), build).arrays["values"]]
+    parts += sliding.describe_all(feature, baseline, version, data, cache, run)
+    return FeatureTable(np.concatenate(parts, dtype=float), names)
 
 
 def _column_order(feature: Feature) -> list[object]:
@@ -74,32 +87,37 @@ def _names(feature: Feature, data: Data) -> list[str]:
             "a feature whose columns depend on the length, as with aggregate=concat, does not fit "
             "them. Use aggregate=mean or aggregate=median."
         )
-    if (size := 8 * len(names) * len(data.samples)) > _LARGEST_TABLE_BYTES:
+    if (size := 8 * len(names) * len(data.spans)) > _LARGEST_TABLE_BYTES:
         raise IctalError(
-            f"feature: {len(names):,} columns for {len(data.samples):,} samples take "
+            f"feature: {len(names):,} columns for {len(data.spans):,} samples take "
             f"{size / 2**30:.1f} GB. Use aggregate=mean, less overlap or fewer channels."
         )
     return names
 
 
-def _build(feature: Feature, data: Data) -> Entry:
-    names = _names(feature, data)
-    kind = type(feature).__name__
-    values = np.empty((len(data.samples), len(names)))
+def _describe_clips(feature: Feature, baseline: Baseline | None, data: Data, width: int) -> Entry:
+    clips, montages = data.clips, data.clip_channels
+    shortest = int(data.samples["n_times"].min())
+    describers = {m: Describer(feature, baseline, m, data.sfreq, shortest) for m in set(montages)}
+    measured: dict[tuple[str, ...], list[list[Measures]]] = defaultdict(list)
     done = 0
-    signals = track(data.signals(), "Extracting features", len(values))
-    for batch, channels in _batches(signals, data.store.channels):
-        result = checked_compute(feature, batch, channels, data.sfreq)
-        if len(bad := np.argwhere(~np.isfinite(result))):
-            row, column = bad[0]
-            raise IctalError(
-                f"feature: {kind} gave {result[row, column]} for {names[column]} of sample "
-                f"{data.samples['sample'].iloc[done + row]}. Make it return finite values, for "
-                "flat channels too."
-            )
-        values[done : done + len(batch)] = result
+    signals = track(data.signals(), "Extracting features", len(clips))
+    for batch, montage in _batches(signals, montages):
+        try:
+            measured[montage].append(describers[montage].measure(batch))
+        except NotFinite as error:
+            raise error.of(f"sample {clips['sample'].iloc[done + error.row]}") from None
         done += len(batch)
-    return Entry(names, {"values": values})
+
+    values = np.empty((len(clips), width))
+    for montage, batches in measured.items():
+        describer, measures = describers[montage], joined(batches)
+        rows = np.flatnonzero([each == montage for each in montages])
+        together = clips.iloc[rows].groupby("recording").indices.values() if baseline else [...]
+        for members in together:
+            own = [Measures(part.values[members], part.levels[members]) for part in measures]
+            values[rows[members]] = describer.finish(own, describer.usual(own, None))
+    return Entry(arrays={"values": values})
 
 
 def _batches(

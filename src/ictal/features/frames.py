@@ -1,6 +1,6 @@
 """Rows of signal seen as overlapping windows, which are copied only a few at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 # In µV. Far below any amplifier's resolution, and above the rounding noise of a filtered constant.
 SILENCE = 1e-7
+# In µV of standard deviation. Under it, an electrode is not on the head.
+FLAT = 0.1
 # Values worked on at once: few enough to stay in the processor's cache.
 BLOCK = 2**16
 
@@ -26,6 +28,16 @@ def step_for(length: int, overlap: float) -> int:
 def hann(length: int) -> np.ndarray:
     """0.5 (1 - cos(2 pi k / (n + 1))) for k = 1..n: the Hann taper without its zeros."""
     return 0.5 * (1 - np.cos(2 * np.pi * np.arange(1, length + 1) / (length + 1)))
+
+
+def quantile(values: np.ndarray, shares: Sequence[float], axis: int) -> np.ndarray:
+    """As `np.nanquantile`, many times as fast. NaN where all values are."""
+    ordered = np.sort(np.moveaxis(values, axis, -1))
+    last = np.maximum(np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1, 0)
+    positions = last * np.array(shares)
+    below = positions.astype(int)
+    low, high = (np.take_along_axis(ordered, at, -1) for at in (below, np.minimum(below + 1, last)))
+    return np.moveaxis(low + (high - low) * (positions - below).astype(values.dtype), -1, 0)
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray, power: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What a feature is."""
 
+import math
 from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
@@ -14,7 +15,8 @@ class Feature(Protocol):
 
     It may also have `notes(sfreq, n_times) -> list[str]`, for notices about its settings, and
     `illustrate(signal, sfreq) -> Illustration`. If it sets `pools_channels = True`, its columns
-    mean the same for any channels, so files may differ in theirs.
+    mean the same for any channels, so files may differ in theirs. `highest_frequency` says
+    where, in Hz, it stops looking.
     """
 
     def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
@@ -51,3 +53,7 @@ def notes_of(feature: Feature, sfreq: float, n_times: int) -> list[str]:
 
 def pools_channels(feature: Feature) -> bool:
     return bool(getattr(feature, "pools_channels", False))
+
+
+def highest_frequency(feature: Feature) -> float:
+    return float(getattr(feature, "highest_frequency", math.inf))

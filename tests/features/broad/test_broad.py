@@ -7,7 +7,7 @@ from ictal.data.signal.channels import TCP, TEN_TWENTY
 from ictal.errors import IctalError
 from ictal.features import Broad
 from ictal.features.broad import rhythms
-from ictal.features.broad.scalp import layout_of
+from ictal.features.scalp import layout_of
 
 SCALP = [name for name in TEN_TWENTY if name[0] != "A"]
 

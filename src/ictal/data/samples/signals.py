@@ -103,6 +103,11 @@ class Data:
         return self.samples[~self.samples["whole"]].reset_index(drop=True)
 
     @property
+    def clip_channels(self) -> list[tuple[str, ...]]:
+        """Fewer than `channels` where the feature pools them and a file lacks some."""
+        return self.store.channels
+
+    @property
     def units(self) -> pd.DataFrame:
         """The samples as a protocol may split them: a whole recording is never divided."""
         samples = self.samples

@@ -24,6 +24,9 @@ class Slide:
     duration: float
     hop: float
 
+    def n_times(self, sfreq: float) -> int:
+        return round(round(self.duration, 6) * sfreq)
+
     def starts_in(self, start: float, stop: float) -> np.ndarray:
         count = math.floor((stop - start - self.duration + _ROUNDING_SECONDS) / self.hop) + 1
         return start + self.hop * np.arange(max(count, 0))
@@ -50,7 +53,7 @@ class Slide:
                 yield self._cut(excerpt.preprocessed(preprocess), batch, excerpt.sfreq), excerpt
 
     def _cut(self, signal: np.ndarray, starts: np.ndarray, sfreq: float) -> np.ndarray:
-        length, step = round(round(self.duration, 6) * sfreq), self.hop * sfreq
+        length, step = self.n_times(sfreq), self.hop * sfreq
         offsets = np.round((starts - starts[0]) * sfreq).astype(int)
         if (lacking := offsets[-1] + length - signal.shape[1]) > 0:  # by rounding
             signal = np.pad(signal, ((0, 0), (0, lacking)), "edge")

@@ -104,7 +104,7 @@ def _check(
     facts = facts_of(probes[0]) | {
         "signal": fingerprint([facts_of(probe)["signal"] for probe in probes]),
         "context": fingerprint(content, cutting, len(starts)),
-        "n_times": round(round(slide.duration, 6) * probes[0].sfreq),
+        "n_times": slide.n_times(probes[0].sfreq),
         "flat_channels": int(np.all([probe.flat for probe in probes], axis=0).sum()),
     }
     return WholeRecording(source, content, channels, stretches, marks, *cutting), facts

@@ -9,10 +9,10 @@ import numpy as np
 
 from ictal.features.broad import rhythms, waveform
 from ictal.features.broad.rhythms import BAND_NAMES
-from ictal.features.broad.scalp import layout_of
 from ictal.features.broad.topography import topography
 from ictal.features.frames import SILENCE
 from ictal.features.illustration import Illustration
+from ictal.features.scalp import layout_of
 from ictal.features.windowed import Joint
 
 _SHORTEST, _ADVISED = 0.4, 2  # seconds
@@ -32,6 +32,7 @@ class Broad(Joint):
     """
 
     pools_channels = True
+    highest_frequency = rhythms.BANDS[-1][1]
 
     def notes(self, sfreq: float, n_times: int) -> list[str]:
         notes = super().notes(sfreq, n_times)

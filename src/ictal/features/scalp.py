@@ -42,9 +42,10 @@ class Layout:
     regions: dict[str, list[int]]
 
     def derive(self, signal: np.ndarray) -> np.ndarray:
-        nothing = np.zeros(signal.shape[1])
+        """Channels are the first axis."""
+        nothing = np.zeros(signal.shape[1:], signal.dtype)
         average = signal[self.referential].mean(axis=0) if self.referential else nothing
-        return signal[self.plus] - np.vstack([signal, average, nothing])[self.minus]
+        return signal[self.plus] - np.concatenate([signal, [average, nothing]])[self.minus]
 
 
 @functools.lru_cache(maxsize=256)

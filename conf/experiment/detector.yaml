@@ -1,0 +1,20 @@
+# @package _global_
+# The pipeline that we recommend for finding seizures in whole recordings
+defaults:
+  - override /feature: lasting_power
+  - override /baseline: recording
+  - override /model: logistic
+
+alarm:
+  min_duration: 10
+
+preset:
+  when: # settings that hold only while one of these options is chosen
+    dataset:
+      demo, tuh, chbmit, bids, recordings: {task: continuous}
+    cv.dataset:
+      demo, tuh, chbmit, bids, recordings: {task: continuous}
+    preprocess:
+      default, average, bandpass, bandpass_notch: {sfreq: 128}
+    model:
+      logistic: {C: 0.1}

@@ -1,0 +1,118 @@
+"""From signals to rows of features: the one path, for training, prediction and detection."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ictal.errors import IctalError
+from ictal.features.baseline import Baseline
+from ictal.features.frames import FLAT, SILENCE
+from ictal.features.protocol import Feature, checked_compute
+
+
+class Measures(NamedTuple):
+    """Of one part of a feature, with spans on the first axis."""
+
+    values: np.ndarray
+    levels: np.ndarray  # what the baseline of the values is taken from
+
+
+@dataclass(frozen=True)
+class Describer:
+    """Measures spans of one montage, then takes the baseline off and pools the channels."""
+
+    feature: Feature
+    baseline: Baseline | None
+    channels: Sequence[str]
+    sfreq: float
+    n_times: int  # of a typical span
+
+    def measure(self, signals: np.ndarray) -> list[Measures]:
+        if self.baseline is None:
+            values = self._compute(self.feature, signals)
+            return [Measures(values, values[:, :0])]
+        measures = []
+        for part, in_logs in zip(self._parts, self._in_logs, strict=True):
+            if hasattr(part, "by_channel"):
+                measures.append(Measures(*part.by_channel(signals, self.channels, self.sfreq)))
+                continue
+            values = self._compute(part, signals).astype(float)
+            values[:, in_logs] = np.log(np.maximum(values[:, in_logs], SILENCE**2))
+            is_flat = np.ptp(signals, axis=-1).max(axis=-1, keepdims=True) < FLAT
+            measures.append(Measures(values, np.where(is_flat, np.nan, values)))
+        return measures
+
+    def finish(self, measures: list[Measures], usual: Iterable[np.ndarray]) -> np.ndarray:
+        """(spans, features). `usual` is the baseline of each part's levels."""
+        if self.baseline is None:
+            return measures[0].values
+        columns = []
+        for part, (values, levels), level in zip(self._parts, measures, usual, strict=True):
+            if hasattr(part, "pool"):
+                columns.append(part.pool(values, level))
+            else:  # a flat span shows nothing unusual
+                columns.append(np.where(np.isnan(levels + level), 0.0, values - level))
+        return np.hstack(columns)
+
+    def usual(self, measures: list[Measures], hop: float | None) -> list[np.ndarray]:
+        """The baselines of spans that follow each other by `hop`, or of clips in no order."""
+        if (baseline := self.baseline) is None:
+            return []
+        if hop is None:
+            return [baseline.overall(part.levels) for part in measures]
+        return [baseline.following(part.levels, hop) for part in measures]
+
+    def _compute(self, feature: Feature, signals: np.ndarray) -> np.ndarray:
+        # A copy, as spans may share their samples, and a feature may work in place.
+        values = checked_compute(feature, np.array(signals, order="C"), self.channels, self.sfreq)
+        if len(bad := np.argwhere(~np.isfinite(values))):
+            row, column = bad[0]
+            name = feature.names(self.channels, self.sfreq, signals.shape[-1])[column]
+            raise NotFinite(f"{type(feature).__name__} gave {values[row, column]} for {name}", row)
+        return values
+
+    @cached_property
+    def _parts(self) -> list[Any]:
+        def leaves(feature: Any) -> list[Any]:
+            parts = getattr(feature, "parts", None)
+            return [leaf for p in parts.values() for leaf in leaves(p)] if parts else [feature]
+
+        return leaves(self.feature)
+
+    @cached_property
+    def _in_logs(self) -> list[np.ndarray]:
+        """Of each part, the columns that a gain multiplies, such as a power.
+
+        They are told by doubling seeded noise. A baseline cancels the gain only in their logs.
+        """
+        noise = np.random.default_rng(0).normal(0, 20, (8, len(self.channels), self.n_times))
+        found = []
+        for part in self._parts:
+            once, twice = np.split(self._compute(part, np.concatenate([noise, 2 * noise])), 2)
+            factors = twice / np.where(once > 0, once, np.nan)
+            found.append((factors[0] > 1.01) & np.isclose(factors, factors[0], 1e-3).all(axis=0))
+        return found
+
+
+class NotFinite(IctalError):
+    def __init__(self, what: str, row: int = 0) -> None:
+        super().__init__(what, row)
+        self.what, self.row = what, row
+
+    def of(self, span: str) -> IctalError:
+        return IctalError(
+            f"feature: {self.what} of {span}. Make it return finite values, for flat channels too."
+        )
+
+    def __str__(self) -> str:
+        return str(self.of("a span"))
+
+
+def joined(batches: Sequence[list[Measures]]) -> list[Measures]:
+    return [
+        Measures(*map(np.concatenate, zip(*part, strict=True)))
+        for part in zip(*batches, strict=True)
+    ]
