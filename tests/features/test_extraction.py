@@ -52,7 +52,8 @@ def test_rows_keep_their_order_across_lengths_and_batches(cache, monkeypatch):
     table = extract(MEAN, dataset(lengths), cache)
     assert table.names == ["C3/mean", "C4/mean"]
     assert_array_equal(table.values, np.arange(11.0)[:, None] * [1, 1])
-    sizes = [len(batch) for batch in extraction._batches(dataset(lengths).signals())]
+    data = dataset(lengths)
+    sizes = [len(batch) for batch, _ in extraction._batches(data.signals(), data.clip_channels)]
     assert sizes == [3, 3, 1, 1, 2, 1]
 
 
