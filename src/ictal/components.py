@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from hydra.errors import InstantiationException
-from hydra.utils import instantiate
-
 from ictal.errors import IctalError
 
 
 def build(key: str, config: Mapping[str, Any] | None) -> Any:
     """The object that `config` describes, or None for an empty option such as `tuner=none`."""
+    from hydra.errors import InstantiationException
+    from hydra.utils import instantiate
+
     if not config:
         return None
     if "_target_" not in config:

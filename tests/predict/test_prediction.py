@@ -150,14 +150,14 @@ def test_an_unfit_file_is_named_and_spoils_no_output(recording, channels, second
 
 def test_the_model_holds_no_pickle_and_does_not_require_ictal():
     assert "ictal" not in Path("model/requirements.txt").read_text()
-    assert {path.name for path in Path("model/data").iterdir()} == {"model.json", "pipeline.skops"}
+    assert {path.name for path in Path("model/data").iterdir()} == {"model.json", "pipeline.npz"}
     assert "ictal/predict/model.py" in zipfile.ZipFile("model/code/ictal.zip").namelist()
 
 
 @pytest.mark.parametrize(
     ("change", "advice"),
     [
-        ({"format_version": 2}, "later ictal"),
+        ({"format_version": 3}, "later ictal"),
         ({"feature": {"_target_": "builtins.print"}}, "builtins.print"),
         ({}, "shutil.which"),
     ],

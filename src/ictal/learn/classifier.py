@@ -9,6 +9,9 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ictal.learn.plain.parametric import Constant
+from ictal.learn.plain.scores import per_class
+
 
 def class_scores(pipeline: Any, X: np.ndarray) -> np.ndarray:
     """(samples, classes): probabilities, else decision values. The largest is the prediction."""
@@ -17,11 +20,6 @@ def class_scores(pipeline: Any, X: np.ndarray) -> np.ndarray:
     if hasattr(pipeline, "decision_function"):
         return per_class(np.asarray(pipeline.decision_function(X), float))
     return (np.asarray(pipeline.predict(X))[:, None] == pipeline.classes_).astype(float)
-
-
-def per_class(decision: np.ndarray) -> np.ndarray:
-    """Gives the single decision value of a two-class problem one column per class."""
-    return np.column_stack([-decision, decision]) if decision.ndim == 1 else decision
 
 
 class Classifier(ClassifierMixin, BaseEstimator):
@@ -57,7 +55,8 @@ class Dummy(Classifier):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        return np.full((len(self._new_data(X)), len(self.classes_)), 1 / len(self.classes_))
+        X = self._new_data(X)
+        return Constant.of(self)(X)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,4 +1,4 @@
-"""Kernels, and the one-vs-one voting that all our SVMs share."""
+"""The settings and the one-vs-one training that all our SVMs share."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -8,21 +8,9 @@ import numpy as np
 
 from ictal.checks import is_number, require, require_choice, require_positive, require_whole
 from ictal.learn.classifier import Classifier
+from ictal.learn.plain.kernels import KERNELS, KernelVotes, kernel_matrix, pairwise
 
-KERNELS = ("rbf", "linear", "poly", "sigmoid")
 _NAMED_SCALES = {"auto": 1.0, "fine": 0.25, "coarse": 4.0}
-_BLOCK_CELLS = 2**22
-
-
-def pairwise(kernel: str, A: np.ndarray, B: np.ndarray) -> np.ndarray:
-    """The part of a kernel matrix that no hyperparameter changes: |a - b|^2 for rbf, else a.b."""
-    table = A @ B.T
-    if kernel == "rbf":
-        table *= -2
-        table += np.einsum("ij,ij->i", A, A)[:, None]
-        table += np.einsum("ij,ij->i", B, B)
-        np.maximum(table, 0, out=table)
-    return table
 
 
 class KernelMachine(Classifier):
@@ -94,36 +82,15 @@ class KernelMachine(Classifier):
 
     def decision_function(self, X: Any) -> np.ndarray:
         X = self._new_data(X)
-        step = max(1, _BLOCK_CELLS // max(1, len(self.support_)))
-        blocks = (X[start : start + step] for start in range(0, len(X), step))
-        return np.concatenate(
-            [self.decide(pairwise(self.kernel, block, self.support_vectors_)) for block in blocks]
-        )
+        return KernelVotes.of(self).decision(X)
 
     def decide(self, table: np.ndarray) -> np.ndarray:
         """Decision values from `pairwise(kernel, X, support_vectors_)`."""
-        duels = self._kernel(table) @ self.dual_coef_ + self.intercept_
-        if self.n_classes_ == 2:
-            return duels[:, 0]
-        first, second = np.triu_indices(self.n_classes_, 1)
-        sides = np.eye(self.n_classes_)[second] - np.eye(self.n_classes_)[first]
-        confidence = duels @ sides
-        # Confidence stays within a third of a vote, so it only breaks ties.
-        return np.where(duels > 0, 0.5, -0.5) @ sides + confidence / (3 * (abs(confidence) + 1))
-
-    def _kernel(self, table: np.ndarray) -> np.ndarray:
-        if self.kernel == "rbf":
-            gram = table * -(self.scale_**-2)
-            # Values this small change nothing, and their underflow is slow.
-            return np.exp(np.maximum(gram, -80, out=gram), out=gram)
-        gram = table * self.scale_**-2
-        if self.kernel == "poly":
-            gram += 1
-            gram **= self.degree
-        return np.tanh(gram, out=gram) if self.kernel == "sigmoid" else gram
+        return KernelVotes.of(self).decide(table)
 
     def _gram(self, X: np.ndarray, table: np.ndarray | None) -> np.ndarray:
-        return self._kernel(pairwise(self.kernel, X, X) if table is None else table)
+        table = pairwise(self.kernel, X, X) if table is None else table
+        return kernel_matrix(table, self.kernel, self.scale_, self.degree)
 
     def _pairs(self) -> Iterator[tuple[int, int]]:
         return combinations(range(self.n_classes_), 2)

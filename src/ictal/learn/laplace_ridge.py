@@ -9,6 +9,7 @@ from sklearn.utils.validation import _check_sample_weight
 
 from ictal.checks import require_positive, require_whole
 from ictal.learn.classifier import Classifier
+from ictal.learn.plain.kernels import LaplaceExpansion, laplace_kernel
 
 _CLIP = 4  # standard deviations; one wild feature must not put a sample far from all others
 _ROWS_AT_ONCE = 2048
@@ -66,9 +67,8 @@ class LaplaceRidge(Classifier):
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Near 1 for the likely class and near 0 for others; for two classes, the difference."""
-        kernels = self._kernels(self._new_data(X))
-        scores = np.vstack([kernel @ self.dual_coef_ for _, kernel in kernels]) + self.prior_
-        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+        X = self._new_data(X)
+        return LaplaceExpansion.of(self).decision(X)
 
     def _draw_landmarks(self, X: np.ndarray, weights: np.ndarray) -> np.ndarray:
         distinct, index = np.unique(X, axis=0, return_inverse=True)
@@ -79,8 +79,6 @@ class LaplaceRidge(Classifier):
         return distinct[random.choice(len(distinct), self.landmarks, replace=False, p=chances)]
 
     def _kernels(self, X: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        from scipy.spatial.distance import cdist
-
+        rate = self.gamma / self.scale_
         for rows in gen_batches(len(X), _ROWS_AT_ONCE):
-            distances = cdist(X[rows].clip(*self.bounds_), self.landmarks_)
-            yield rows, np.exp(-self.gamma / self.scale_ * distances)
+            yield rows, laplace_kernel(X[rows], self.bounds_, self.landmarks_, rate)

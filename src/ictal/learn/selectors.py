@@ -8,6 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ictal.checks import is_number, is_whole, require, require_whole
+from ictal.learn.plain.transforms import Project
 
 
 def f_statistics(X: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, int, int]:
@@ -110,4 +111,4 @@ class Pca(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        return (validate_data(self, X, reset=False) - self.mean_) @ self.components_.T
+        return Project.of(self)(validate_data(self, X, reset=False))

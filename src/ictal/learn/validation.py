@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ictal.learn.balance import balanced_weights
-from ictal.learn.classifier import class_scores, per_class
+from ictal.learn.classifier import class_scores
 from ictal.learn.confusion import SCORES, confusion_matrices
-from ictal.learn.kernel_machine import KernelMachine, pairwise
+from ictal.learn.kernel_machine import KernelMachine
+from ictal.learn.plain.kernels import pairwise
+from ictal.learn.plain.scores import per_class
 from ictal.learn.preparation import Prepared, Problem, fit_model
 from ictal.learn.recipe import Recipe
 

@@ -1,21 +1,42 @@
 """What a stored model says about itself in `data/model.json`."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ictal.checks import is_number
 from ictal.errors import IctalError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def _names(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(name, str) for name in value)
+
+
+def _positive(value: Any) -> bool:
+    return is_number(value) and value > 0
+
+
+# What every version holds and prediction relies on.
+_VALID: dict[str, Callable[[Any], bool]] = {
+    **dict.fromkeys(("classes", "channels", "feature_names"), lambda v: _names(v) and v != []),
+    **dict.fromkeys(("channel_choices", "requirements"), _names),
+    **dict.fromkeys(("sfreq", "lowest_source_sfreq", "span", "shortest_span"), _positive),
+    "spans_vary": lambda value: isinstance(value, bool),
+    "preprocess": lambda value: isinstance(value, dict),
+    "feature": lambda value: isinstance(value, dict) and "_target_" in value,
+}
 
 
 def read_description(folder: Path) -> Any:
     try:
         description = json.loads((folder / "data" / "model.json").read_bytes())
         later = description["format_version"] > FORMAT_VERSION
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise IctalError(
             f"{folder} is not an ictal model: data/model.json is missing or damaged. Give the "
             "folder that holds MLmodel."
@@ -24,6 +45,10 @@ def read_description(folder: Path) -> Any:
         raise IctalError(
             f"The model has format {description['format_version']}, from a later ictal. Upgrade "
             "ictal to use it."
+        )
+    if wrong := [key for key, valid in _VALID.items() if not valid(description.get(key))]:
+        raise IctalError(
+            f"{folder} is damaged: data/model.json has no valid {wrong[0]}. Fetch the model again."
         )
     return description
 

@@ -17,7 +17,7 @@ from ictal.data.signal.units import doubt_about_unit
 from ictal.errors import IctalError
 from ictal.features import Feature
 from ictal.features.protocol import checked_compute
-from ictal.learn import class_scores
+from ictal.predict.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class Model:
     description: dict[str, Any]
     preprocess: Preprocess
     feature: Feature
-    pipeline: Any
+    pipeline: Pipeline
 
     def predict(
         self,
@@ -62,9 +62,9 @@ class Model:
         self, recording: Recording, start: float | None, stop: float | None, channel: str | None
     ) -> Iterator[pd.DataFrame]:
         """Predictions in batches of bounded size."""
-        classes = np.asarray(self.pipeline.classes_)
+        classes = self.pipeline.classes
         for spans, values in self._extract(recording, start, stop, channel):
-            scores = class_scores(self.pipeline, values)
+            scores = self.pipeline.scores(values)
             by_class = dict(zip(classes, scores.T, strict=True))
             yield spans.assign(predicted=classes[scores.argmax(1)]).join(
                 pd.DataFrame({f"score_{label}": column for label, column in by_class.items()})

@@ -1,33 +1,35 @@
-"""A model on disk: `data/model.json`, `data/pipeline.skops`, and users' own classes in `code/`."""
+"""A model on disk: `data/model.json`, its pipeline beside that, and users' classes in `code/`."""
 
+import contextlib
 import importlib.metadata
 import json
 import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ictal import __version__, features
 from ictal.components import build, targets
 from ictal.data import Data, Preprocess
 from ictal.errors import IctalError
+from ictal.predict import estimators, format_1
 from ictal.predict.description import FORMAT_VERSION, read_description
 from ictal.predict.model import Model
+from ictal.predict.pipeline import Estimator, Pipeline, from_fitted, read_steps, write_steps
 
-# What fitted pipelines hold beyond the types that skops trusts by itself.
-_TRUSTED = (
-    "ictal.learn.",
-    "numpy.dtype",
-    "sklearn.tree._tree.Tree",
-    "sklearn.ensemble._hist_gradient_boosting.",
-    "sklearn._loss.",
-    "sklearn.metrics._dist_metrics.",
-    "sklearn.neighbors._kd_tree.KDTree",
-    "sklearn.neighbors._ball_tree.BallTree",
-    "sklearn.utils._bunch.Bunch",
-)
+_ARRAYS = "data/pipeline.npz"
+_ESTIMATORS = "data/pipeline.skops"
+_LIBRARIES = ("scikit-learn", "skops", "numpy")
+_HYDRA_KEYS = ("_target_", "_convert_", "_recursive_", "_partial_")
+_OWN_FEATURES = {
+    f"ictal.features.{name}": getattr(features, name)
+    for name in features.__all__
+    if name[0].isupper()
+}
 
 
 def save(
@@ -37,16 +39,28 @@ def save(
     feature_names: list[str],
     pipeline: Any,
     leakage: str,
+    *,
+    rows: np.ndarray | None = None,
+    more: dict[str, Any] | None = None,
 ) -> None:
-    """`configs` are those of the feature, the selector and the model."""
-    import skops.io
+    """`configs` are those of the feature, the selector and the model.
 
+    The stored form is checked against the fitted `pipeline` on `rows` of features, which are not
+    stored, or else on noise of their scale. The items of `more` go into model.json.
+    """
+    if rows is None:
+        noise = np.random.default_rng(0).standard_normal((200, len(feature_names)))
+        rows = pipeline["scale"].inverse_transform(noise)
+    stored = from_fitted(pipeline, rows)
+    (folder / "data").mkdir(parents=True)
+    if stored.estimators:
+        estimators.write(stored.estimators, folder / _ESTIMATORS)
     lengths = data.samples["stop"] - data.samples["start"]
     outside = sorted({name.partition(".")[0] for name in targets(configs)} - {"ictal", "sklearn"})
     description = {
         "format_version": FORMAT_VERSION,
         "ictal": __version__,
-        "classes": [str(label) for label in pipeline.classes_],
+        "classes": stored.classes.tolist(),
         "channels": data.channels,
         "channel_choices": data.channel_choices,
         "sfreq": data.sfreq,
@@ -61,41 +75,90 @@ def save(
         "leakage": leakage,
         "outside_modules": outside,
         "requirements": _carry_along(outside, folder / "code"),
+        "libraries": {name: importlib.metadata.version(name) for name in _LIBRARIES},
+        "pipeline": write_steps(stored, folder / _ARRAYS),
+        **(more or {}),
     }
-    (folder / "data").mkdir(parents=True)
     (folder / "data" / "model.json").write_text(json.dumps(description, indent=1))
-    skops.io.dump(pipeline, folder / "data" / "pipeline.skops", compression=8, compresslevel=1)
 
 
 def load(folder: Path, *, trust_code: bool = False) -> Model:
     """Builds only ictal's and scikit-learn's own types, unless `trust_code` allows others."""
-    import skops.io
-
     description = read_description(folder)
-    pipeline_file = folder / "data" / "pipeline.skops"
-    try:
-        unknown = skops.io.get_untrusted_types(file=pipeline_file)
-    except Exception as error:  # skops passes on whatever the zip or its JSON raises
-        raise IctalError(f"{pipeline_file} is damaged ({error}). Fetch the model again.") from None
-    own_features = {f"ictal.features.{name}" for name in features.__all__ if name[0].isupper()}
-    foreign = [name for name in unknown if not name.startswith(_TRUSTED)]
-    foreign += [name for name in targets(description["feature"]) if name not in own_features]
-    if foreign and not trust_code:
+    with _blaming_damage(folder):
+        preprocess = Preprocess(**description["preprocess"])
+        feature = _load_feature(folder, description["feature"], trust_code)
+        pipeline = _load_pipeline(folder, description, trust_code)
+    return Model(description, preprocess, feature, pipeline)
+
+
+def _load_feature(folder: Path, config: dict[str, Any], trust_code: bool) -> Any:
+    if outside := [name for name in targets(config) if name not in _OWN_FEATURES]:
+        with _allowing(outside, folder, trust_code):
+            return build("feature", config)
+    return _own_feature(config)
+
+
+def _own_feature(config: Any) -> Any:
+    """`build` for ictal's own features, which spares prediction the import of Hydra."""
+    if isinstance(config, list):
+        return [_own_feature(item) for item in config]
+    if not isinstance(config, dict):
+        return config
+    settings = {key: _own_feature(item) for key, item in config.items() if key not in _HYDRA_KEYS}
+    return _OWN_FEATURES[config["_target_"]](**settings) if "_target_" in config else settings
+
+
+def _load_pipeline(folder: Path, description: dict[str, Any], trust_code: bool) -> Pipeline:
+    def checked(steps: dict[str, Any]) -> Pipeline:
+        pipeline = Pipeline(np.array(description["classes"], str), steps)
+        pipeline.check(len(description["feature_names"]))
+        return pipeline
+
+    file, first_format = folder / _ESTIMATORS, description["format_version"] == 1
+    if first_format and (steps := format_1.plain_steps(file)):
+        return checked(steps)
+    if not file.exists():
+        return checked(read_steps(description["pipeline"], folder / _ARRAYS, {}))
+    with (
+        estimators.blaming(estimators.changed_libraries(file, description)),
+        _allowing(estimators.outside_types(file), folder, trust_code),
+    ):
+        fitted = estimators.read(file)
+        if first_format:
+            return checked({"model": Estimator(fitted, is_model=True)})
+        return checked(read_steps(description["pipeline"], folder / _ARRAYS, fitted))
+
+
+@contextlib.contextmanager
+def _allowing(outside: list[str], folder: Path, trust_code: bool) -> Iterator[None]:
+    """Lets the model's own `code/` be imported, if it needs any and the user trusts it."""
+    if not outside:
+        yield
+        return
+    if not trust_code:
         raise IctalError(
-            f"The model runs code from outside ictal ({', '.join(foreign)}). If you trust its "
+            f"The model runs code from outside ictal ({', '.join(outside)}). If you trust its "
             "author, add --trust-code (in Python, trust_code=True)."
         )
-    if foreign:
-        sys.path.insert(0, str(folder / "code"))
+    sys.path.insert(0, str(folder / "code"))
     try:
-        feature = build("feature", description["feature"])
-        pipeline = skops.io.load(pipeline_file, trusted=unknown)
+        yield
+    finally:
+        sys.path.remove(str(folder / "code"))
+
+
+@contextlib.contextmanager
+def _blaming_damage(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except IctalError:
+        raise
     except ImportError as error:
         raise IctalError(f"The model needs {error.name}. Install its requirements.txt.") from None
-    finally:
-        if foreign:
-            sys.path.remove(str(folder / "code"))
-    return Model(description, Preprocess(**description["preprocess"]), feature, pipeline)
+    except Exception as error:  # A damaged zip, array or JSON value may raise anything.
+        cause = f"{type(error).__name__}: {error}".partition("\n")[0][:200]
+        raise IctalError(f"{folder} is damaged ({cause}). Fetch the model again.") from None
 
 
 def _carry_along(modules: Iterable[str], code: Path) -> list[str]:
