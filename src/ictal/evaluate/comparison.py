@@ -13,9 +13,10 @@ from ictal.evaluate.resampling import (
     bootstrap_counts,
     group_margins,
     groups_of,
-    interval,
+    mcc_interval,
     mean_mcc,
     resampled_mcc,
+    variance_factor,
 )
 
 ALPHA = 0.05
@@ -59,7 +60,8 @@ def compare_predictions(runs: Sequence[pd.DataFrame], seed: int = 0) -> Comparis
     groups = groups_of(runs)
     scores = _resample(runs, groups, seed)
     leader = int(scores.mcc.argmax())
-    own_interval = interval(scores.in_bag[leader], scores.mcc[leader], scores.n_groups[leader])
+    best = runs[int(np.argmax(scores.of_run == leader))]
+    own_interval = mcc_interval(group_margins(best, groups), variance_factor(best), seed)
     difference = scores.mcc[leader] - scores.mcc
     difference_low, difference_high, p = _paired_tests(scores, leader)
     p_holm = _holm(p, leader)

@@ -7,13 +7,7 @@ import pandas as pd
 
 from ictal.data.samples.labels import positive_class
 from ictal.evaluate.grouping import codes_of
-from ictal.evaluate.resampling import (
-    bootstrap_counts,
-    group_margins,
-    groups_of,
-    interval,
-    resampled_mcc,
-)
+from ictal.evaluate.resampling import group_margins, groups_of, mcc_interval, variance_factor
 from ictal.learn.confusion import SCORES, accuracy, confusion_matrices, macro, mcc, one_vs_rest
 
 
@@ -44,9 +38,8 @@ def metrics(predictions: pd.DataFrame, seed: int = 0) -> Metrics:
             overall[name] = by_class[name][:, classes.index(positive)].mean()
     occurs = confusions.sum(-1) > 0
     overall["auc"] = np.average(aucs, axis=1, weights=occurs).mean()
-    groups = groups_of([predictions])
-    draws = resampled_mcc(bootstrap_counts(len(groups), seed), [group_margins(predictions, groups)])
-    low, high = interval(draws[0], overall["mcc"], len(groups))
+    margins = group_margins(predictions, groups_of([predictions]))
+    low, high = mcc_interval(margins, variance_factor(predictions), seed)
     overall |= {"mcc_ci_low": low, "mcc_ci_high": high, **_sizes(predictions)}
 
     per_class = {
