@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import check_random_state, gen_batches
-from sklearn.utils.validation import _check_sample_weight
+from sklearn.utils import check_array, check_random_state, gen_batches
 
-from ictal.checks import require_positive, require_whole
+from ictal.checks import is_number, require_positive, require_whole
 from ictal.learn.classifier import Classifier
 from ictal.learn.plain.kernels import LaplaceExpansion, laplace_kernel
 
@@ -44,7 +43,7 @@ class LaplaceRidge(Classifier):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         self.check_settings()
         X, codes = self._training_data(X, y)
-        weights = _check_sample_weight(sample_weight, X, ensure_non_negative=True)
+        weights = _checked_weights(sample_weight, len(X))
         X, codes, weights = X[weights > 0], codes[weights > 0], weights[weights > 0]
         mean = np.average(X, axis=0, weights=weights)
         deviation = np.sqrt(np.average((X - mean) ** 2, axis=0, weights=weights))
@@ -82,3 +81,20 @@ class LaplaceRidge(Classifier):
         rate = self.gamma / self.scale_
         for rows in gen_batches(len(X), _ROWS_AT_ONCE):
             yield rows, laplace_kernel(X[rows], self.bounds_, self.landmarks_, rate)
+
+
+def _checked_weights(sample_weight: Any, n_samples: int) -> np.ndarray:
+    if sample_weight is None or is_number(sample_weight):
+        sample_weight = np.full(n_samples, 1 if sample_weight is None else sample_weight)
+    weights = check_array(
+        sample_weight,
+        dtype=np.float64,
+        ensure_2d=False,
+        ensure_non_negative=True,
+        input_name="sample_weight",
+    )
+    if weights.shape != (n_samples,):
+        raise ValueError(f"sample_weight has the shape {weights.shape}, not ({n_samples},).")
+    if not weights.any():
+        raise ValueError("Sample weights must not all be zero.")
+    return weights

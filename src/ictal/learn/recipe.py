@@ -110,9 +110,12 @@ def _check_estimator(group: str, estimator: Any, method: str) -> None:
     if hasattr(estimator, "check_settings"):
         estimator.check_settings()
     elif hasattr(estimator, "_parameter_constraints"):
-        # scikit-learn has no public way to check settings without fitting.
+        # scikit-learn has no public way to check settings without fitting. Should this one go or
+        # change, the first fit reports the same mistake.
         try:
             estimator._validate_params()
         except ValueError as error:
             message = re.sub(r"^The '(\w+)' parameter of \w+", rf"{group}.\1", str(error))
             raise IctalError(message) from error
+        except (AttributeError, TypeError):
+            return

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.svm import _libsvm
 
+from ictal.learn import smo
 from ictal.learn.kernel_machine import KernelMachine
 
 # Up to here BLAS builds the whole kernel matrix faster than libsvm builds the rows it needs.
@@ -22,19 +22,8 @@ class Svm(KernelMachine):
             kernel, inputs = "precomputed", self._gram(X, table)
         else:
             kernel, inputs = self.kernel, np.ascontiguousarray(X / self.scale_)
-        # SVC's own binding: on a few hundred samples, SVC's input checks cost as much as solving.
-        _libsvm.set_verbosity_wrap(0)
-        support, _, _, packed, intercepts, _, _, stopped_early, _ = _libsvm.fit(
-            inputs,
-            codes.astype(float),
-            kernel=kernel,
-            degree=self.degree,
-            gamma=1.0,
-            coef0=float(self.kernel == "poly"),
-            sample_weight=costs,
-            cache_size=200.0,
-            # Without a limit, a large C on a polynomial or linear kernel can run for hours.
-            max_iter=20_000 + 50 * len(X),
+        support, packed, intercepts, stopped_early = smo.solver()(
+            inputs, codes, costs, **smo.settings_for(kernel, self.degree, len(X))
         )
         if stopped_early:
             warnings.warn("SMO stopped at its iteration limit.", ConvergenceWarning, stacklevel=2)
