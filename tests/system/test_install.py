@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from tests.app import ROOT, ictal, statuses
+from tests.learn.options import names
 
 pytestmark = pytest.mark.install
 
@@ -23,6 +24,38 @@ assert importlib.util.find_spec("ictal") is None
 model = mlflow.pyfunc.load_model("models:/m@champion")
 model.predict(model.input_example)
 print(model.predict(pandas.DataFrame([json.load(sys.stdin)])).to_csv(index=False))
+"""
+
+TRAIN_EVERY_MODEL = """
+import pathlib, sys
+import numpy, sklearn
+from ictal.learn import class_scores
+from tests.learn.options import build, names
+from tests.predict.storing import fitted, save, save_as_format_1, table
+
+for index, name in enumerate(names("model")):
+    for n_classes in (1, 2, 4):
+        selector = build("selector", names("selector")[(index + n_classes) % 4])
+        pipeline = fitted(build("model", name), n_classes, selector if n_classes > 1 else None)
+        for store in (save, save_as_format_1):
+            folder = pathlib.Path(sys.argv[1], f"{name} {n_classes} {store.__name__}")
+            store(folder, pipeline)
+            rows = table(4, seed=1)[0]
+            numpy.savez(folder / "expected", rows=rows, scores=class_scores(pipeline, rows))
+print(sklearn.__version__)
+"""
+
+SCORE_EVERY_MODEL = """
+import pathlib, sys
+import numpy, sklearn
+from ictal.predict.storage import load
+
+folders = list(pathlib.Path(sys.argv[1]).iterdir())
+for folder in folders:
+    with numpy.load(folder / "expected.npz") as expected:
+        scores = load(folder).pipeline.scores(expected["rows"])
+        numpy.testing.assert_allclose(scores, expected["scores"], 1e-9, 1e-12, err_msg=folder.name)
+print(sklearn.__version__, len(folders))
 """
 
 
@@ -75,3 +108,20 @@ def test_a_model_predicts_the_same_without_ictal(folder, tmp_path, real_data):
     pd.testing.assert_frame_equal(
         pd.read_csv(io.StringIO(answer)).drop(columns="row"), expected.drop(columns="path")
     )
+
+
+def test_models_of_the_oldest_scikit_learn_score_alike_with_the_newest(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    call(sys.executable, "-m", "venv", tmp_path / "env")
+    python, models = tmp_path / "env" / "bin" / "python", tmp_path / "models"
+    call(python, "scripts/install.py", ".", cwd=ROOT)
+    call(python, "-m", "pip", "install", "scikit-learn==1.8.0")
+    assert call(python, "-c", TRAIN_EVERY_MODEL, models, cwd=ROOT).strip() == "1.8.0"
+
+    call(python, "-m", "pip", "install", "--upgrade", "scikit-learn")
+    command = [python, "-W", "error", "-c", SCORE_EVERY_MODEL, models]
+    scoring = subprocess.run(command, capture_output=True, text=True)
+    assert (scoring.returncode, scoring.stderr) == (0, "")
+    newest, count = scoring.stdout.split()
+    assert not newest.startswith("1.8.")
+    assert int(count) == 6 * len(names("model"))

@@ -21,6 +21,7 @@ _TRUSTED = (
     "sklearn.tree._tree.Tree",
     "sklearn.ensemble._hist_gradient_boosting.",
     "sklearn._loss.",
+    "_loss.Cy",  # the same losses, as scikit-learn 1.8 names them
     "sklearn.metrics._dist_metrics.",
     "sklearn.neighbors._kd_tree.KDTree",
     "sklearn.neighbors._ball_tree.BallTree",
