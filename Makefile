@@ -1,14 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+INSTALL := $(BIN)/python scripts/install.py
+
+# uv leaves a module to be compiled at its first import. Under PYTHONDONTWRITEBYTECODE that would be
+# at every start, so our commands run without it, and a full install then compiles everything.
+unexport PYTHONDONTWRITEBYTECODE
+COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -qq -j 0 .venv/lib || true)
 
 .PHONY: help setup demo test test-slow lint test-cluster test-install test-docs \
-	reproduce methods bench scale lock
+	reproduce methods calibration detector bench scale lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
 
 setup: .venv/.ictal ## install ictal in .venv
+	$(COMPILE)
 
 demo: .venv/.ictal ## run a six-job sweep on simulated data
 	$(BIN)/python -m run dataset=demo feature=modwt_skew model=rbf_svm -m window=0.5,1 overlap=0,25,50
@@ -40,6 +46,12 @@ reproduce: .venv/.ictal ## published beside measured, on the corpora at hand
 methods: .venv/.ictal ## the five methods and `best` on the same data and folds
 	$(BIN)/python -m benchmarks.methods
 
+calibration: .venv/.ictal ## how often the intervals and comparisons are right
+	$(BIN)/python -m benchmarks.calibration
+
+detector: .venv/.ictal ## the detector's figures on real EEG
+	$(BIN)/python -m benchmarks.detector
+
 bench: .venv/.dev ## speed, as ratios to baselines
 	$(BIN)/python -m benchmarks.speed
 
@@ -56,11 +68,12 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/.ictal: pyproject.toml requirements.lock | $(BIN)/python
-	@echo "Installing ictal in .venv, which takes a few minutes the first time."
+	@echo "Installing ictal in .venv."
 	$(INSTALL) .
 	@touch $@
 
 .venv/.dev: pyproject.toml requirements.lock | $(BIN)/python
-	@echo "Installing ictal and its test tools in .venv, which takes a few minutes the first time."
+	@echo "Installing ictal and its test tools in .venv."
 	$(INSTALL) '.[dev]'
+	$(COMPILE)
 	@touch $@ .venv/.ictal
