@@ -63,9 +63,10 @@ def solver() -> Callable[..., Solution]:
     X, costs = rng.standard_normal((12, 3)), rng.uniform(0.5, 2, 12)
     for kernel, inputs, n_classes in (("precomputed", X @ X.T, 2), ("poly", X, 3)):
         problem, settings = (inputs, np.arange(12) % n_classes, costs), settings_for(kernel, 2, 12)
-        expected = by_svc(*problem, **settings)
+        expected: tuple[Any, ...] = by_svc(*problem, **settings)
         try:
-            if not all(map(np.array_equal, by_binding(*problem, **settings), expected)):
+            found: tuple[Any, ...] = by_binding(*problem, **settings)
+            if not all(map(np.array_equal, found, expected)):
                 return by_svc
         except Exception:  # A private function may change in any way.
             return by_svc
