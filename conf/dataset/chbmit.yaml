@@ -9,5 +9,6 @@ gap: 30.0  # the least seconds between background and any seizure
 seed: 0  # draws the background
 hop: 1.0  # continuous: seconds between samples
 train_spans: 2000  # continuous: the most samples of each class in a fit
+rename: null  # new names for channels, applied first, as in {X1: T1}
 unit: null  # uV, mV or V, in place of what the files say
 on_error: stop  # or skip: go on without damaged files

@@ -1,13 +1,16 @@
 # Your own long recordings, with a table of their seizures
 _target_: ictal.data.Recordings
 root: null  # the table; null: $RECORDINGS_ROOT
+times: elapsed  # seconds from a file's first sample; or clock: times of day
+events: null  # the words that mark a seizure; null: sz, sz_*, seiz, seizure, ictal
 task: detect  # or continuous: score every second of whole recordings
-channels: null  # null: the EEG channels that the files share
+channels: null  # null: the EEG channels that the files share; all: unknown inputs too
 duration: 4.0  # seconds in a sample
 per_seizure: 5  # the most samples cut from one seizure
 gap: 30.0  # the least seconds between background and any seizure
 seed: 0  # draws the background
 hop: 1.0  # continuous: seconds between samples
 train_spans: 2000  # continuous: the most samples of each class in a fit
+rename: null  # new names for channels, applied first, as in {X1: T1}
 unit: null  # uV, mV or V, in place of what the files say
 on_error: stop  # or skip: go on without damaged files

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from ictal.errors import IctalError
 
@@ -30,6 +31,16 @@ def blaming(file: object) -> Iterator[None]:
         raise FileError(str(file), "there is no such file.") from None
     except OSError as error:
         raise FileError(str(file), f"it cannot be read ({error.strerror or error}).") from None
+
+
+@contextlib.contextmanager
+def within(sidecar: str) -> Iterator[None]:
+    """Names a file that describes a recording, and leaves the blame for the recording to take."""
+    try:
+        with blaming(Path(sidecar).name):
+            yield
+    except FileError as error:
+        raise IctalError(str(error)) from None
 
 
 @contextlib.contextmanager

@@ -1,43 +1,45 @@
 """BIDS datasets with SzCORE or plain events, for seizure detection."""
 
+import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.data.corpora.corpus import Index, as_names, given_root
+from ictal.checks import require_choice
+from ictal.data.corpora.corpus import Index, given_root
 from ictal.data.corpora.cutting import AnnotatedCorpus
-from ictal.data.corpora.marks import Annotated, Mark, checked_mark, origin
+from ictal.data.corpora.events import EventReader
+from ictal.data.corpora.marks import Annotated, Mark, origin
+from ictal.data.corpora.vocabulary import Meaning, Vocabulary, checked_events, edge_of
+from ictal.data.formats.bids_sidecars import EVENTS, Sidecars
 from ictal.data.formats.files import walk
-from ictal.data.formats.opening import open_recording, with_companions
+from ictal.data.formats.opening import with_companions
 from ictal.data.formats.tables import at_line, read_table
-from ictal.data.messages import blaming, some
+from ictal.data.messages import counted, some, within
 from ictal.errors import IctalError
 from ictal.progress import track
 
-_EVENTS = "_events.tsv"
 _RECORDINGS = tuple(
     f"_{kind}.{suffix}" for kind in ("eeg", "ieeg") for suffix in ("edf", "bdf", "vhdr", "set")
 )
 _KIND_COLUMNS = ("eventtype", "event_type", "trial_type", "value")
-_MISSING = ("", "n/a")
-_SEIZURE = re.compile(r"sz([_-].*)?|seiz|seizure|ictal")
-_BACKGROUND = re.compile(r"bckg|background|inter[-_ ]?ictal|non?[-_ ]?seizure|n/a")
-_NOT_BACKGROUND = re.compile(r"sz|seiz|ictal|impd|art[ie]fact|^bad")
+_MISSING = ("", "n/a", "nan")
+_SEIZURE_FREE = "seizure_free"
+_USUAL_WORDS = Vocabulary()
 
 
 @dataclass(frozen=True)
 class Bids(AnnotatedCorpus):
     root: str | Path | None = None
     events: Sequence[str] | None = None
+    without_events: str = "error"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.events is not None:
-            names = as_names("dataset.events", self.events)
-            object.__setattr__(self, "events", tuple(name.strip().lower() for name in names))
+        require_choice("dataset.without_events", self.without_events, ("error", _SEIZURE_FREE))
+        object.__setattr__(self, "events", checked_events(self.events))
 
     def locate(self, cache: Cache) -> Path:
         root = given_root(self.root, "BIDS_ROOT")
@@ -50,84 +52,100 @@ class Bids(AnnotatedCorpus):
 
     def files(self, root: Path) -> list[str]:
         top = len(str(root))
-        return with_companions(
+        found = with_companions(
             file
-            for file in walk(root, (_EVENTS, *_RECORDINGS))
+            for file in walk(root, (f"_{EVENTS}", *_RECORDINGS))
             if not re.search(r"[/\\](derivatives|sourcedata)[/\\]", file[top:])
         )
+        return sorted({*found, *Sidecars(EVENTS).near(found)})
 
     def index(self, root: Path, files: list[str]) -> Index:
         index = Index(self.task)
         signals = [file for file in files if file.lower().endswith(_RECORDINGS)]
         if not signals:
             raise IctalError(f"dataset.root: there are no recordings (*_eeg.edf) under {root}.")
-        tables = {f[: -len(_EVENTS)]: f for f in files if f.lower().endswith(_EVENTS)}
+        sidecars, reader = Sidecars(EVENTS), EventReader(Vocabulary(self.events))
         recordings = []
-        seen: Counter[str] = Counter()
+        tables: dict[str, list[str]] = {}  # of each recording
         for file in track(signals, "Reading annotations", len(signals)):
             with index.trying(file):
-                table = tables.get(file.rpartition("_")[0])
-                subject = re.match(r"sub-[^_]+", Path(file).name, re.I)
-                if subject is None:
-                    raise IctalError("its name does not start with sub-, so it has no patient.")
-                if table is None:
-                    raise IctalError(f"it has no annotation file beside it (*{_EVENTS}).")
-                with blaming(table):
-                    marks = read_events(Path(table))
-                    seizures, others = self._classify(marks)
-                seen.update(mark.kind for mark in marks)
-                source = origin(file, subject[0])
-                recordings.append(Annotated.of(source, open_recording(file), seizures, others))
-        for stem in tables.keys() - {file.rpartition("_")[0] for file in signals}:
-            if Path(stem).parent.name.lower() in ("eeg", "ieeg"):
-                index.problems[tables[stem]] = "its recording is missing."
-        index.notes += self._check_kinds(seen, damaged=bool(index.problems))
+                tables[file] = sidecars.applicable(file)
+                recordings.append(self._annotate(file, tables[file], reader))
+        used = {table for found in tables.values() for table in found}
+        for file in files:
+            is_unused = file.lower().endswith(EVENTS) and file not in used
+            if is_unused and Path(file).parent.name.lower() in ("eeg", "ieeg"):
+                index.problems[file] = "its recording is missing."
+        index.notes += reader.notes() + self._about_tables(tables)
         self.add_detection_spans(index, recordings)
         return index
 
-    def _is_seizure(self, kind: str) -> bool:
-        return kind in self.events if self.events else _SEIZURE.fullmatch(kind) is not None
-
-    def _classify(self, marks: list[Mark]) -> tuple[list[Mark], list[Mark]]:
-        seizures = [mark for mark in marks if self._is_seizure(mark.kind)]
-        if instant := next((mark for mark in seizures if mark.stop == mark.start), None):
-            raise IctalError(f"the seizure at {instant.start:g} s has no duration. Give it one.")
-        return seizures, [mark for mark in marks if self._is_avoided(mark.kind)]
-
-    def _is_avoided(self, kind: str) -> bool:
-        is_plain = self._is_seizure(kind) or _BACKGROUND.fullmatch(kind)
-        return not is_plain and _NOT_BACKGROUND.search(kind) is not None
-
-    def _check_kinds(self, seen: Counter[str], damaged: bool) -> list[str]:
-        if not any(map(self._is_seizure, seen)) and not damaged:
+    def _annotate(self, file: str, tables: list[str], reader: EventReader) -> Annotated:
+        subject = re.match(r"sub-[^_]+", Path(file).name, re.I)
+        if subject is None:
+            raise IctalError("its name does not start with sub-, so it has no patient.")
+        source = origin(file, subject[0])
+        if tables:
+            with within(tables[0]):
+                marks = reader.sort(read_events(Path(tables[0]), reader.vocabulary))
+            return Annotated.of(source, self.open(source), *marks)
+        if self.without_events != _SEIZURE_FREE:
             raise IctalError(
-                f"No event is a seizure; the event types are: {some(sorted(seen), 12) or 'none'}. "
-                "Name those that are seizures in dataset.events."
+                f"it has no annotation file (*_{EVENTS}). Add one, or set "
+                f"dataset.without_events={_SEIZURE_FREE} if such recordings hold no seizure."
             )
-        notes = [
-            f"dataset.events: there is no {kind}." for kind in self.events or () if kind not in seen
+        opened = self.open(source)
+        for start, _, text in opened.annotations():
+            if reader.vocabulary.meaning(text) >= Meaning.UNSURE:
+                raise IctalError(
+                    f"it has no *_{EVENTS}, but its own annotations have {text[:40]!r} at "
+                    f"{start:g} s, so it may hold a seizure. Give it an events file."
+                )
+        return Annotated.of(source, opened, [])
+
+    def _about_tables(self, tables: dict[str, list[str]]) -> list[str]:
+        bare = [file for file, found in tables.items() if not found]
+        heirs = [
+            file
+            for file, found in tables.items()
+            if found and found[0].rpartition("_")[0] != file.rpartition("_")[0]
         ]
-        rest = sorted(k for k in seen if not (self._is_seizure(k) or _BACKGROUND.fullmatch(k)))
-        for avoided, role in ((True, "neither seizure nor background"), (False, "background")):
-            if kinds := [f"{k} ({seen[k]})" for k in rest if self._is_avoided(k) == avoided]:
-                notes.append(f"The events {some(kinds, 12)} count as {role}; see dataset.events.")
-        return notes
+        groups = {
+            "There is no events file, and so no seizure, in": bare,
+            "The events are inherited from a more general file in": heirs,
+        }
+        return [
+            f"{what} {counted(len(files), 'recording')}: {some((Path(f).name for f in files), 3)}."
+            for what, files in groups.items()
+            if files and (files is heirs or self.without_events == _SEIZURE_FREE)
+        ]
 
 
-def read_events(path: Path) -> list[Mark]:
+def read_events(path: Path, vocabulary: Vocabulary = _USUAL_WORDS) -> list[Mark]:
+    """Every row, unchecked. An onset of `n/a` is NaN, and a duration of `n/a` is none."""
     table = read_table(path, ("onset", "duration"))
-    column = next((name for name in _KIND_COLUMNS if name in table.columns), None)
-    if column is None:
-        raise IctalError("it needs a column eventType or trial_type.")
+    columns = [name for name in _KIND_COLUMNS if name in table.columns]
+    if table.rows and not columns:
+        raise IctalError("it needs a column eventType, trial_type or value.")
     numbers = table.numbers("onset", "duration")
     marks = []
     for line, row in table.rows:
         with at_line(line):
-            if not row[column]:
-                raise IctalError(f"the {column} cell is empty.")
-            onset = numbers.seconds(row["onset"], "the onset")
-            is_instant = row["duration"].lower() in _MISSING
-            stop = onset + (0 if is_instant else numbers.seconds(row["duration"], "the duration"))
-            if stop >= 0 or stop < onset:  # BIDS allows events before the recording starts
-                marks.append(checked_mark(max(onset, 0.0), stop, row[column].lower()))
+            if not any(row[column] for column in columns):
+                raise IctalError(f"the {columns[0]} cell is empty.")
+            onset, duration = (
+                missing if row[name].lower() in _MISSING else numbers.seconds(row[name], name)
+                for name, missing in (("onset", math.nan), ("duration", 0.0))
+            )
+            kind = _kind([row[column].lower() for column in columns], vocabulary)
+            marks.append(Mark(onset, onset + duration, kind))
     return marks
+
+
+def _kind(cells: list[str], vocabulary: Vocabulary) -> str:
+    """The cell that says most. One column may hold `seizure`, and another `onset`."""
+    cells = [cell for cell in cells if cell not in _MISSING] or ["n/a"]
+    kind = max(cells, key=vocabulary.meaning)
+    edges = [cell for cell in cells if cell.isalpha() and edge_of(cell) and not edge_of(kind)]
+    joined = " ".join([kind, *edges[:1]])
+    return joined if vocabulary.meaning(joined) == vocabulary.meaning(kind) else kind

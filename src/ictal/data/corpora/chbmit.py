@@ -1,6 +1,7 @@
 """The CHB-MIT Scalp EEG Database (Guttag 2010), for seizure detection."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,6 @@ from ictal.data.corpora.corpus import Index, given_root
 from ictal.data.corpora.cutting import SEIZURE, AnnotatedCorpus
 from ictal.data.corpora.marks import Annotated, Mark, checked_mark, origin
 from ictal.data.formats.files import walk
-from ictal.data.formats.opening import open_recording
 from ictal.data.formats.tables import at_line
 from ictal.data.formats.text import Numbers, read_text
 from ictal.data.messages import counted, some
@@ -18,6 +18,8 @@ from ictal.errors import IctalError
 
 _SAME_PERSON = {"chb21": "chb01"}
 _SUMMARY = "summary.txt"
+_MARKED = ".seizures"  # the corpus has such a file beside each recording with a seizure
+_LISTS_ONLY_SEIZURES = "chb24"
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Chbmit(AnnotatedCorpus):
         return root
 
     def files(self, root: Path) -> list[str]:
-        return walk(root, (".edf", _SUMMARY))
+        return walk(root, (".edf", _SUMMARY, _MARKED))
 
     def index(self, root: Path, files: list[str]) -> Index:
         index = Index(self.task, channels=TCP_LONGITUDINAL)
@@ -42,9 +44,15 @@ class Chbmit(AnnotatedCorpus):
         if not edfs:
             raise IctalError(f"dataset.root: there are no EDF files (chb01_01.edf) under {root}.")
         listed: dict[str, list[Mark]] = {}
-        for file in sorted(set(files) - set(edfs)):
+        for file in (file for file in files if file.lower().endswith(_SUMMARY)):
             with index.trying(file):
                 listed |= read_summary(Path(file))
+        if quiet := _known_to_be_quiet(files, listed):
+            listed |= {name: [] for name in quiet}
+            index.notes.append(
+                f"The summary of {_LISTS_ONLY_SEIZURES} lists only its files with seizures, so "
+                f"there is none in {counted(len(quiet), 'file')}: {some(quiet, 3)}."
+            )
         recordings = []
         for file in edfs:
             with index.trying(file):
@@ -53,7 +61,7 @@ class Chbmit(AnnotatedCorpus):
                 if name not in listed or case is None:
                     raise IctalError("no chbNN-summary.txt lists it, so its seizures are unknown.")
                 source = origin(file, _SAME_PERSON.get(case[0], case[0]))
-                recordings.append(Annotated.of(source, open_recording(file), listed[name]))
+                recordings.append(Annotated.of(source, self.open(source), listed[name]))
         if absent := sorted(set(listed) - {Path(file).name.lower() for file in edfs}):
             seizures = sum(len(listed[name]) for name in absent)
             index.notes.append(
@@ -62,6 +70,15 @@ class Chbmit(AnnotatedCorpus):
             )
         self.add_detection_spans(index, recordings)
         return index
+
+
+def _known_to_be_quiet(files: list[str], listed: Collection[str]) -> list[str]:
+    """The recordings that the summary of chb24 leaves out, provided that it was read."""
+    if not any(name.startswith(_LISTS_ONLY_SEIZURES) for name in listed):
+        return []
+    names = {Path(file).name.lower() for file in files}
+    own = (name for name in names if re.fullmatch(rf"{_LISTS_ONLY_SEIZURES}_\d+\.edf", name))
+    return sorted(name for name in own if name not in listed and name + _MARKED not in names)
 
 
 def read_summary(path: Path) -> dict[str, list[Mark]]:

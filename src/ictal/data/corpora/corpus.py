@@ -3,21 +3,25 @@
 import contextlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from ictal.cache import Cache
 from ictal.checks import require_choice
 from ictal.data.formats.files import stamp
+from ictal.data.formats.opening import open_quietly
 from ictal.data.messages import FileError, blaming
 from ictal.data.signal.channels import canonical
+from ictal.data.signal.recording import Recording
 from ictal.data.signal.units import check_unit
 from ictal.errors import IctalError
 
 if TYPE_CHECKING:
     from ictal.data.corpora.marks import Annotated
+
+ALL_CHANNELS = ("ALL",)
 
 
 @dataclass(frozen=True)
@@ -36,14 +40,23 @@ class Span:
     sfreq: float | None = None  # of a plain array
     unit: str | None = None  # overrides the file's own
     member: str | None = None  # of the zip at `path`
+    rename: Sequence[tuple[str, str]] = ()  # old and new names of channels
 
     @property
     def file(self) -> str:
         return f"{self.path}/{self.member}" if self.member else str(self.path)
 
 
+def open_span(span: Span) -> Recording:
+    """The one way in which a dataset's file is opened."""
+    rename = dict(span.rename)
+    recording = open_quietly(Path(span.path), span.sfreq, span.unit, span.member, rename=rename)
+    recording.answers_to_old_names = False
+    return recording
+
+
 class Dataset(Protocol):
-    """A dataset from outside the package. It may also have `channels`, `unit` and `on_error`."""
+    """A dataset from outside the package. It may also have the settings of `Corpus`."""
 
     def spans(self) -> Iterable[Span]: ...
 
@@ -71,9 +84,10 @@ class Index:
 class Corpus(ABC):
     """The settings and steps that the built-in datasets share."""
 
-    channels: Sequence[str] | None = None
+    channels: Sequence[str] | None = None  # or "all"
     unit: str | None = None
     on_error: str = "stop"
+    rename: Mapping[str, str] | None = None
 
     default_sfreq: ClassVar[float | None] = None
 
@@ -81,10 +95,24 @@ class Corpus(ABC):
         require_choice("dataset.on_error", self.on_error, ("stop", "skip"))
         check_unit("dataset.unit", self.unit)
         if self.channels is not None:
-            names = tuple(map(canonical, as_names("dataset.channels", self.channels)))
-            if len(set(names)) < len(names):
-                raise IctalError(f"dataset.channels={self.channels} names a channel twice.")
-            object.__setattr__(self, "channels", names)
+            # Whether T7 is another name for T3 is known only once the files are open.
+            names = as_names("dataset.channels", self.channels)
+            object.__setattr__(self, "channels", spell_channels(names, scalp=False))
+        if self.rename is not None:
+            object.__setattr__(self, "rename", _checked_rename(self.rename))
+
+    @property
+    def named_channels(self) -> Sequence[str] | None:
+        """`channels`, if it lists any by name."""
+        return None if self.channels == ALL_CHANNELS else self.channels
+
+    def settled(self, span: Span) -> Span:
+        """The span with the settings that apply to every file."""
+        rename = tuple(self.rename.items()) if self.rename else span.rename
+        return replace(span, unit=span.unit or self.unit, rename=rename)
+
+    def open(self, span: Span) -> Recording:
+        return open_span(self.settled(span))
 
     @abstractmethod
     def locate(self, cache: Cache) -> Path:
@@ -98,13 +126,30 @@ class Corpus(ABC):
     def index(self, root: Path, files: list[str]) -> Index: ...
 
 
+def spell_channels(names: Sequence[str], scalp: bool) -> tuple[str, ...]:
+    spelt = tuple(canonical(name, scalp) for name in names)
+    if len(set(spelt)) < len(spelt):
+        raise IctalError(f"dataset.channels=[{','.join(names)}] names a channel twice.")
+    return spelt
+
+
+def _checked_rename(rename: Any) -> dict[str, str]:
+    is_map = isinstance(rename, Mapping)
+    if not is_map or not all(map(_is_name, [*rename.keys(), *rename.values()])):
+        raise IctalError(
+            f"dataset.rename={rename} must map old names to new ones, as in "
+            "'dataset.rename={X1:T1,X2:T2}', or be null."
+        )
+    return {str(old): str(new) for old, new in rename.items()}
+
+
+def _is_name(value: Any) -> bool:
+    return type(value) in (str, int) and bool(str(value).strip())
+
+
 def as_names(key: str, value: Any) -> list[str]:
     names = [value] if isinstance(value, str) else value
-    if not (
-        isinstance(names, list | tuple)
-        and names
-        and all(type(name) in (str, int) and str(name).strip() for name in names)
-    ):
+    if not (isinstance(names, list | tuple) and names and all(map(_is_name, names))):
         raise IctalError(f"{key}={value} must be a list of names, such as [first,second], or null.")
     return [str(name) for name in names]
 

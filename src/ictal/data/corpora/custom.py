@@ -38,7 +38,7 @@ def as_corpus(dataset: Corpus | Dataset) -> Corpus:
         raise IctalError(f"dataset: {name} gives a patient for some spans only. Give one for all.")
     if len({span.channel is None for span in spans}) > 1:
         raise IctalError(f"dataset: {name} gives a channel for some spans only. Give one for all.")
-    keys = [key for key in ("channels", "unit", "on_error") if hasattr(dataset, key)]
+    keys = [key for key in ("channels", "unit", "on_error", "rename") if hasattr(dataset, key)]
     settings = {key: getattr(dataset, key) for key in keys}
     return Custom(task=str(getattr(dataset, "task", name.lower())), spans=spans, **settings)
 

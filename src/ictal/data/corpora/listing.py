@@ -1,11 +1,12 @@
 """What a lab's tables of files share: their columns, paths, patients and faulty rows."""
 
+import functools
 import os
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TypeVar
@@ -20,8 +21,7 @@ from ictal.data.messages import blaming, counted, some
 from ictal.data.signal.units import check_unit
 from ictal.errors import IctalError
 
-FILE_COLUMNS = ("path", "patient", "split", "recording", "sfreq", "unit")
-_ALIASES = {
+_SYNONYMS = {
     **dict.fromkeys(("file", "filename", "file_name", "file_path", "filepath"), "path"),
     **dict.fromkeys(("patient_id", "subject", "subject_id"), "patient"),
     **dict.fromkeys(("participant", "participant_id"), "patient"),
@@ -33,12 +33,6 @@ _ALIASES = {
 }
 _SECONDS = ("s", "sec", "secs", "seconds")
 _UNITS = {"start": _SECONDS, "stop": _SECONDS, "duration": _SECONDS, "sfreq": ("hz",)}
-_ALIASES |= {
-    form.format(name, unit): column
-    for name, column in (_ALIASES | {column: column for column in _UNITS}).items()
-    for unit in _UNITS.get(column, ())
-    for form in ("{}_{}", "{}_({})", "{}({})", "{}_[{}]", "{}[{}]")
-}
 _SPLITS = {"train": "train", "dev": "dev", "eval": "eval"}
 _SPLITS |= {"training": "train", "val": "dev", "validation": "dev", "test": "eval"}
 # As one patient, these rows could share a person with any other, and hide a leak.
@@ -55,6 +49,19 @@ class Listing:
     variable: str  # of the environment, which may name the table
     required: Sequence[str]
     columns: Sequence[str]
+    synonyms: Mapping[str, str] = field(default_factory=dict)  # beyond those of every table
+
+    @functools.cached_property
+    def _aliases(self) -> dict[str, str]:
+        """The column for each other name of it, with or without a unit as in `End (s)`."""
+        names = {**_SYNONYMS, **self.synonyms, **{column: column for column in _UNITS}}
+        aliases = names | {
+            form.format(name, unit): column
+            for name, column in names.items()
+            for unit in _UNITS.get(column, ())
+            for form in ("{}_{}", "{}_({})", "{}({})", "{}_[{}]", "{}[{}]")
+        }
+        return {name: column for name, column in aliases.items() if column in self.columns}
 
     def locate(self, root: object) -> Path:
         table = given_root(root, self.variable)
@@ -68,12 +75,12 @@ class Listing:
 
     def files(self, path: Path) -> list[str]:
         with blaming(path):
-            cells = {row["path"] for _, row in read_table(path, self.required, _ALIASES).rows}
+            cells = {row["path"] for _, row in read_table(path, self.required, self._aliases).rows}
         return [str(path), *with_companions(_resolve(path, cell) for cell in cells if cell)]
 
     def read(self, path: Path) -> Table:
         """The table, with one spelling for each label and patient."""
-        table = read_table(path, self.required, _ALIASES)
+        table = read_table(path, self.required, self._aliases)
         table.notes += self._check_columns(table.columns)
         for column in ("label", "patient"):
             if column in table.columns and column in self.columns:
@@ -87,7 +94,7 @@ class Listing:
             if meant := get_close_matches(name, absent, n=1, cutoff=0.8):
                 raise IctalError(f"the column {name} is not known. Did you mean {meant[0]}?")
             first_word = re.split(r"[\W_]", name)[0]
-            if (time := _ALIASES.get(first_word, first_word)) in {"start", "stop"} & {*absent}:
+            if (time := self._aliases.get(first_word, first_word)) in {"start", "stop"} & {*absent}:
                 raise IctalError(
                     f"the column {name} is not known. Name it {time} if it holds seconds from the "
                     "file's first sample, or else rename it so that it does not look like a time."
@@ -113,7 +120,7 @@ def read_rows(table: Table, read: Callable[[int, Row], T]) -> list[T]:
 
 
 def whole_file(row: Row, table: Path, numbers: Numbers) -> Span:
-    """The file that a row names, with what its `FILE_COLUMNS` say about it."""
+    """The file that a row names, with its patient, recording, split, rate and unit."""
     require_filled(row, "path", "patient", "split")
     if row.get("patient", "").lower() in _NO_PATIENT:
         raise IctalError(

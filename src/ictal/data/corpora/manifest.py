@@ -1,15 +1,17 @@
 """A lab's own labelled spans, listed in a table."""
 
+import contextlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.checks import require_positive
+from ictal.checks import require_choice, require_positive
 from ictal.data.corpora.corpus import Corpus, Index, Span
-from ictal.data.corpora.listing import FILE_COLUMNS, Listing, read_rows, require_filled, whole_file
-from ictal.data.formats.tables import Row
+from ictal.data.corpora.listing import Listing, read_rows, require_filled, whole_file
+from ictal.data.corpora.times import CLOCK, ELAPSED, ClockTime, elapsed, read_time
+from ictal.data.formats.tables import Row, Table
 from ictal.data.formats.text import Numbers
-from ictal.data.messages import blaming
+from ictal.data.messages import FileError, blaming, counted, some
 from ictal.data.signal.channels import canonical
 from ictal.errors import IctalError
 
@@ -17,13 +19,21 @@ _LISTING = Listing(
     "manifest",
     "MANIFEST_ROOT",
     required=("path", "label"),
-    columns=(*FILE_COLUMNS, "label", "channel", "seizure", "start", "stop"),
+    columns=(
+        *("path", "label", "patient", "split", "channel", "recording", "seizure"),
+        *("start", "stop", "sfreq", "unit"),
+    ),
 )
 
 
 @dataclass(frozen=True)
 class Manifest(Corpus):
     root: str | Path | None = None
+    times: str = ELAPSED
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("dataset.times", self.times, (ELAPSED, CLOCK))
 
     def locate(self, cache: Cache) -> Path:
         return _LISTING.locate(self.root)
@@ -40,24 +50,52 @@ class Manifest(Corpus):
                 )
             if "channel" in table.columns and self.channels:
                 raise IctalError("it has a channel column, so dataset.channels must be null.")
-            numbers = table.numbers("start", "stop", "sfreq")
-            spans = read_rows(table, lambda _, row: _span(row, root, numbers))
-            return Index(root.stem, spans, notes=table.notes)
+            index = Index(root.stem, notes=table.notes)
+            numbers = table.numbers("sfreq", *("start", "stop") * (self.times != CLOCK))
+            index.spans = read_rows(table, lambda _, row: self._span(row, root, numbers, index))
+        index.notes += self._half_empty(table, index.spans)
+        return index
 
+    def _span(self, row: Row, root: Path, numbers: Numbers, index: Index) -> Span:
+        require_filled(row, "label", "channel")
+        span = replace(
+            whole_file(row, root, numbers),
+            label=row["label"],
+            seizure=row.get("seizure", ""),
+            channel=canonical(row["channel"], scalp=False) if "channel" in row else None,
+        )
+        start, stop = (
+            read_time(row[edge], edge, numbers, self.times) if row.get(edge) else None
+            for edge in ("start", "stop")
+        )
+        if isinstance(start, ClockTime) or isinstance(stop, ClockTime):
+            try:
+                recording = self.open(span)
+            except FileError as error:
+                index.problems[error.file] = error.reason
+                return span
+            start = None if start is None else elapsed(start, recording)
+            stop = None if stop is None else elapsed(stop, recording, after=start)
+        start = start or 0.0
+        require_positive("start", start, zero=True)
+        if stop is not None and stop <= start:
+            raise IctalError(f"stop ({stop:g} s) must come after start ({start:g} s).")
+        return replace(span, start=start, stop=stop)
 
-def _span(row: Row, root: Path, numbers: Numbers) -> Span:
-    source = whole_file(row, root, numbers)
-    require_filled(row, "label", "channel")
-    start = numbers.seconds(row["start"], "start") if row.get("start") else 0.0
-    stop = numbers.seconds(row["stop"], "stop") if row.get("stop") else None
-    require_positive("start", start, zero=True)
-    if stop is not None and stop <= start:
-        raise IctalError(f"stop ({stop:g} s) must come after start ({start:g} s).")
-    return replace(
-        source,
-        label=row["label"],
-        start=start,
-        stop=stop,
-        seizure=row.get("seizure", ""),
-        channel=canonical(row["channel"]) if "channel" in row else None,
-    )
+    def _half_empty(self, table: Table, spans: list[Span]) -> list[str]:
+        """Both times empty is plainly the whole file, but one of them may have been forgotten."""
+        if not {"start", "stop"} <= {*table.columns}:
+            return []
+        found = []
+        for (line, row), span in zip(table.rows, spans, strict=True):
+            if bool(row["start"]) != bool(row["stop"]):
+                with contextlib.suppress(FileError):  # which is reported with the other files'
+                    length = (span.stop or self.open(span).duration) - span.start
+                    empty = "stop" if row["start"] else "start"
+                    found.append(f"line {line} has no {empty} and lasts {length:.10g} s")
+        if not found:
+            return []
+        return [
+            f"One time is empty in {counted(len(found), 'row')} of the manifest, so the span runs "
+            f"from the start or to the end of the file: {some(found, 12)}. Fill in both times."
+        ]

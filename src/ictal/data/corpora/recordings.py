@@ -1,65 +1,62 @@
-"""A lab's own long recordings, with a table of their seizures."""
+"""A lab's own long recordings, with their seizures in a table or in their own annotations."""
 
-from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.data.corpora.corpus import Index, Span
-from ictal.data.corpora.cutting import SEIZURE, AnnotatedCorpus
-from ictal.data.corpora.listing import FILE_COLUMNS, Listing, read_rows, whole_file
-from ictal.data.corpora.marks import Annotated, Mark, checked_mark
-from ictal.data.formats.opening import open_recording
-from ictal.data.formats.tables import Row
-from ictal.data.formats.text import Numbers
-from ictal.data.messages import blaming
-from ictal.errors import IctalError
-
-_LISTING = Listing(
-    "table",
-    "RECORDINGS_ROOT",
-    required=("path",),
-    columns=(*FILE_COLUMNS, "start", "stop", "duration"),
-)
+from ictal.checks import require_choice
+from ictal.data.corpora.corpus import Index
+from ictal.data.corpora.cutting import AnnotatedCorpus
+from ictal.data.corpora.events import EventReader
+from ictal.data.corpora.marks import Annotated, Mark
+from ictal.data.corpora.seizure_table import LISTING, SeizureTable
+from ictal.data.corpora.times import CLOCK, ELAPSED
+from ictal.data.corpora.vocabulary import Vocabulary, checked_events
+from ictal.data.messages import blaming, counted, some
+from ictal.progress import track
 
 
 @dataclass(frozen=True)
 class Recordings(AnnotatedCorpus):
     root: str | Path | None = None
+    times: str = ELAPSED
+    events: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("dataset.times", self.times, (ELAPSED, CLOCK))
+        object.__setattr__(self, "events", checked_events(self.events))
 
     def locate(self, cache: Cache) -> Path:
-        return _LISTING.locate(self.root)
+        return LISTING.locate(self.root)
 
     def files(self, root: Path) -> list[str]:
-        return _LISTING.files(root)
+        return LISTING.files(root)
 
     def index(self, root: Path, files: list[str]) -> Index:
+        vocabulary = Vocabulary(self.events)
         with blaming(root):
-            table = _LISTING.read(root)
-            if "start" not in table.columns:
-                raise IctalError("it needs the columns onset and duration, or start and stop.")
-            numbers = table.numbers("start", "stop", "duration", "sfreq")
-            rows = read_rows(
-                table, lambda _, row: (whole_file(row, root, numbers), _seizures(row, numbers))
-            )
-        seizures: dict[Span, list[Mark]] = defaultdict(list)
-        for source, marks in rows:
-            seizures[replace(source, recording=source.recording or Path(source.path).stem)] += marks
+            table = SeizureTable(root, self.times, vocabulary)
         index = Index(self.task, notes=table.notes)
-        recordings = []
-        for source, marks in seizures.items():
+        reader = EventReader(vocabulary)
+        recordings, bare = [], []
+        for source in track(table.sources, "Reading annotations", len(table.sources)):
             with index.trying(source.file):
-                opened = open_recording(source.path, sfreq=source.sfreq, unit=source.unit)
-                recordings.append(Annotated.of(source, opened, marks))
+                opened = self.open(source)
+                if table.has_times:
+                    marks = table.marks(source, opened)
+                else:
+                    found = opened.annotations()
+                    marks = reader.sort([Mark(a, b, text.lower()) for a, b, text in found])
+                    bare += [Path(source.path).name] * (not found)
+                recordings.append(Annotated.of(source, opened, *marks))
+        if not table.has_times:
+            index.notes += reader.notes()
+        if bare:
+            index.notes.append(
+                f"The table has no times, and there is no annotation in "
+                f"{counted(len(bare), 'file')} ({some(bare, 3)}), so that is all background."
+            )
         self.add_detection_spans(index, recordings)
         return index
-
-
-def _seizures(row: Row, numbers: Numbers) -> list[Mark]:
-    if not any(row.get(column) for column in ("start", "stop", "duration")):
-        return []
-    start = numbers.seconds(row["start"], "start")
-    if row.get("stop"):
-        return [checked_mark(start, numbers.seconds(row["stop"], "stop"), SEIZURE)]
-    length = numbers.seconds(row.get("duration", ""), "duration")
-    return [checked_mark(start, start + length, SEIZURE)]

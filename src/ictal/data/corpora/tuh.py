@@ -6,12 +6,11 @@ from pathlib import Path
 
 from ictal.cache import Cache
 from ictal.checks import require_positive
-from ictal.data.corpora.corpus import Index, given_root
+from ictal.data.corpora.corpus import Index, given_root, spell_channels
 from ictal.data.corpora.cutting import CONTINUOUS, DETECT, AnnotatedCorpus
 from ictal.data.corpora.marks import Annotated, origin
 from ictal.data.corpora.tuh_annotations import SEIZURE_KINDS, read_marks
 from ictal.data.formats.files import walk
-from ictal.data.formats.opening import open_recording
 from ictal.data.messages import blaming, counted
 from ictal.data.signal.channels import TCP, TCP_WITHOUT_EARS
 from ictal.data.signal.montage import available_channels
@@ -68,7 +67,8 @@ class TuszLayout(AnnotatedCorpus):
         return walk(root, (".edf", *_ANNOTATIONS[self.task]))
 
     def index(self, root: Path, files: list[str]) -> Index:
-        index = Index(self.task, channels=self.channels or _CHANNELS[self.task])
+        named = self.named_channels and spell_channels(self.named_channels, scalp=True)
+        index = Index(self.task, channels=named or _CHANNELS[self.task])
         by_stem: dict[str, dict[str, str]] = defaultdict(dict)
         for file in files:
             stem, _, suffix = file.rpartition(".")
@@ -83,7 +83,7 @@ class TuszLayout(AnnotatedCorpus):
                     index.problems[f"{stem}.edf"] = "it is missing, but its annotation is there."
                 continue
             with index.trying(siblings[".edf"]):
-                header = open_recording(siblings[".edf"])
+                header = self.open(origin(siblings[".edf"], ""))
                 rates = {header.channels[pick].sfreq for pick in header.eeg}
                 if self.only_sfreq and self.only_sfreq not in rates:
                     left_out["recording", f"not at dataset.only_sfreq={self.only_sfreq:g} Hz"] += 1

@@ -1,26 +1,25 @@
-"""Plain arrays in .npy, .mat and text files. The longer axis is time."""
+"""Plain arrays in .npy and text files. The longer axis is time."""
 
 import csv
 import io
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ictal.data.formats.text import decode
-from ictal.data.limits import ARRAY_BYTES, check_size
 from ictal.data.messages import parsing, some
 from ictal.data.signal.channels import default_names
 from ictal.data.signal.units import microvolts_per
 from ictal.errors import IctalError
 
-_RATE_NAMES = {"fs", "sfreq", "srate", "sampling_rate", "sampling_frequency", "samplingrate"}
-_LABEL_NAMES = {"channels", "ch_names", "labels", "label", "channel_names"}
-_AXIS_NAME = re.compile(r"|(t|time|times|timestamps?|seconds|samples?|index)([ _]*[(\[_].*)?", re.I)
+AXIS_NAME = re.compile(r"|(t|time|times|timestamps?|seconds|samples?|index)([ _]*[(\[_].*)?", re.I)
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf)", re.I)
 _COMMENT = ("#", "%")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_TIME = "TIME"
 _TITLE_WITHIN = 100  # lines
 
 
@@ -29,42 +28,16 @@ class Array(NamedTuple):
     labels: list[str] | None = None
     sfreq: float | None = None
 
+    def named(self, channels: Sequence[str]) -> "Array":
+        """With `channels` as the names of its rows, unless it has names of its own."""
+        if self.labels == [_TIME, *default_names(len(self.signal) - 1)]:
+            return self._replace(signal=self.signal[1:], labels=list(channels))
+        return self if self.labels else self._replace(labels=list(channels))
+
 
 def read_npy(path: Path) -> Array:
     with parsing("a NumPy array of numbers"):
-        return Array(_by_channel(np.lib.format.open_memmap(path, mode="r")))
-
-
-def read_mat(path: Path) -> Array:
-    from scipy.io import loadmat, matlab, whosmat
-
-    check_size("it", path.stat().st_size, ARRAY_BYTES)
-    with parsing("a MATLAB file"), path.open("rb") as file:
-        if matlab.matfile_version(file)[0] == 2:
-            raise IctalError("it is a MATLAB 7.3 file. Save it with save(..., '-v7').")
-        values = sum(int(np.prod(shape, dtype=float)) for _, shape, _ in whosmat(file))
-        check_size("unpacked, it", 8 * values, ARRAY_BYTES)
-        variables = loadmat(file, simplify_cells=True)
-    for name, value in list(variables.items()):
-        if isinstance(value, dict):
-            variables |= {f"{name}.{field}": inner for field, inner in value.items()}
-    signals, labels, sfreq = {}, None, None
-    for name, value in variables.items():
-        short = name.rpartition(".")[2].lower()
-        if short in _RATE_NAMES and isinstance(value, int | float):
-            sfreq = float(value)
-        elif not isinstance(value, np.ndarray) or value.size < 2 or _AXIS_NAME.fullmatch(short):
-            continue
-        elif value.dtype.kind in "iuf":
-            signals[name] = value
-        elif short in _LABEL_NAMES:
-            labels = [str(label).strip() for label in value.flat]
-    if len(signals) != 1:
-        raise IctalError(
-            f"it must hold one numeric array, but holds {some(signals) or 'none'}. "
-            "Save the signal alone."
-        )
-    return Array(_by_channel(*signals.values()), labels, sfreq)
+        return Array(by_channel(np.lib.format.open_memmap(path, mode="r")))
 
 
 def parse_text(content: bytes) -> Array:
@@ -100,7 +73,7 @@ def parse_text(content: bytes) -> Array:
     elif len(header) == width <= len(body):
         labels, signal = header, _numbers(body, delimiter).T
     else:
-        signal = _by_channel(_numbers(body, delimiter))
+        signal = by_channel(_numbers(body, delimiter))
     return _with_time_named(signal, None if _is_numbering(labels or []) else labels)
 
 
@@ -167,12 +140,12 @@ def _with_time_named(signal: np.ndarray, labels: list[str] | None) -> Array:
     """Names a first column that counts time or samples, which would pass for a channel."""
     steps = np.diff(signal[0]) if np.isfinite(signal[0]).all() else np.empty(0)
     is_ramp = len(steps) > 8 and 0 < steps.max() <= 2.001 * steps.min()
-    if len(signal) > 1 and (_AXIS_NAME.fullmatch(labels[0]) if labels else is_ramp):
-        labels = ["TIME", *(labels[1:] if labels else default_names(len(signal) - 1))]
+    if len(signal) > 1 and (AXIS_NAME.fullmatch(labels[0]) if labels else is_ramp):
+        labels = [_TIME, *(labels[1:] if labels else default_names(len(signal) - 1))]
     return Array(signal, labels)
 
 
-def _by_channel(values: np.ndarray) -> np.ndarray:
+def by_channel(values: np.ndarray) -> np.ndarray:
     values = np.atleast_2d(np.squeeze(values))
     if values.ndim == 2 and len(values) == values.shape[1] > 1:
         raise IctalError(f"it is square, {values.shape}, so time cannot be told from channels.")

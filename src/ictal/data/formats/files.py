@@ -1,10 +1,19 @@
 """Finding a corpus's files, and noticing when they change."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ictal.data.messages import blaming
+
+EDF_SUFFIXES = (".edf", ".bdf", ".rec")
+TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
+_SELF_CONTAINED = (*EDF_SUFFIXES, *TEXT_SUFFIXES, ".npy", ".mat")
+# Formats that keep their samples or annotations beside the file that is named.
+_COMPANIONS = (
+    *(".eeg", ".dat", ".fdt", ".fif", ".vhdr", ".vmrk", ".21e", ".log", ".pnt", ".lay", ".dap"),
+    *(".dpa", ".head"),
+)
 
 
 def is_hidden(name: str) -> bool:
@@ -39,3 +48,18 @@ def stamp(path: str | Path) -> tuple[int, int, int] | None:
     except (OSError, ValueError):
         return None
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def with_parts(paths: Iterable[str]) -> list[str]:
+    """`paths`, and the other files that their readers may open."""
+    found, folders = set(paths), set()
+    for path in [Path(path) for path in found if not path.lower().endswith(_SELF_CONTAINED)]:
+        if stamp(path) is None:
+            continue
+        if path.is_dir():
+            found.update(walk(path, ("",)))
+        elif path.parent not in folders:
+            folders.add(path.parent)
+            beside = map(os.fspath, path.parent.iterdir())
+            found.update(other for other in beside if other.lower().endswith(_COMPANIONS))
+    return sorted(found)

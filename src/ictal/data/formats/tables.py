@@ -136,11 +136,20 @@ def _sheets(path: Path) -> dict[str, Rows]:
 def _as_shown(cell: Any) -> str:
     value = cell.value
     if isinstance(value, datetime.time):
-        return value.isoformat()
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        return _as_typed(value.total_seconds(), cell.number_format.lower())
     if isinstance(value, int | float) and not isinstance(value, bool) and value % 1 == 0:
         zero_padded = set(cell.number_format) == {"0"}
         return str(int(value)).zfill(len(cell.number_format) if zero_padded else 0)
     return "" if value is None else _clean(str(value))
+
+
+def _as_typed(total: float, number_format: str) -> str:
+    """A spreadsheet takes 1:30 for hours and minutes, whatever was meant, so that stays 1:30."""
+    minutes, seconds = divmod(total, 60)
+    typed = f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
+    hides_hours = total >= 3600 and not re.search(r"h|\[[ms]", number_format)
+    if total and not seconds and (hides_hours or "s" not in re.sub(r"\[\$.*?]", "", number_format)):
+        return typed
+    return f"{typed}:{seconds:09.6f}".removesuffix(".000000")

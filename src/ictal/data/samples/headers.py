@@ -1,29 +1,28 @@
 """A first look at every file's header, to settle the channels and the rate of a dataset."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from pathlib import Path
 
-from ictal.data.corpora.corpus import Corpus, Index, Span
-from ictal.data.formats.opening import open_recording
+from ictal.data.corpora.corpus import ALL_CHANNELS, Corpus, Index, Span, open_span, spell_channels
 from ictal.data.messages import counted, some
-from ictal.data.signal.channels import ANY_CHANNEL, canonical, in_order, is_bipolar
-from ictal.data.signal.montage import available_channels, derive
+from ictal.data.samples.channel_choice import ChannelChoice
+from ictal.data.signal.channels import ANY_CHANNEL, canonical, in_order, renamed
+from ictal.data.signal.montage import available_channels, derive, require_eeg
 from ictal.data.signal.preprocess import AUTO, Preprocess
 from ictal.data.signal.reading import source_rates
 from ictal.data.signal.recording import Layout, Recording
 from ictal.errors import IctalError
 from ictal.progress import track
 
+__all__ = ["Headers", "by_file", "choose_rate", "common_channels", "open_span"]
+
 
 def by_file(spans: Sequence[Span]) -> Iterator[list[Span]]:
     """Runs of spans that one opening of a file serves."""
     return (list(run) for _, run in groupby(spans, lambda s: (s.file, s.sfreq, s.unit)))
-
-
-def open_span(span: Span) -> Recording:
-    return open_recording(span.path, sfreq=span.sfreq, unit=span.unit, member=span.member)
 
 
 @dataclass
@@ -34,18 +33,29 @@ class Headers:
 
     @classmethod
     def of(cls, corpus: Corpus, index: Index) -> "Headers":
-        spans = (replace(span, unit=span.unit or corpus.unit) for span in index.spans)
-        index.spans = sorted(spans, key=lambda span: (span.file, span.start))
+        index.spans = sorted(map(corpus.settled, index.spans), key=lambda s: (s.file, s.start))
         layout_of: dict[str, Layout] = {}
         layouts: dict[tuple, Layout] = {}  # most files share theirs, which saves memory
+        noted = defaultdict(list)
+        old_labels: set[str] = set()
         runs = list(by_file(index.spans))
-        for span, *_ in track(runs, "Reading headers", len(runs)):
-            with index.trying(span.file):
-                opened = open_span(span)
-                if not opened.eeg and corpus.channels is None and span.channel is None:
-                    raise IctalError(f"it has no EEG channel, only {some(opened.labels, 8)}.")
-                layout = tuple(opened.channels)
-                layout_of[span.file] = layouts.setdefault(layout, Layout(layout))
+        for run in track(runs, "Reading headers", len(runs)):
+            with index.trying(file := run[0].file):
+                opened = open_span(run[0])
+                old_labels.update(opened.stored_labels)
+                if corpus.named_channels is None and run[0].channel is None:
+                    require_eeg(opened)
+                if file not in index.annotated:
+                    _check_whole(opened, run)
+                layout_of[file] = layouts.setdefault(opened.channels, Layout(opened.channels))
+                for note in opened.notes:
+                    noted[note].append(Path(file).name)
+        index.notes += [
+            f"{note}, in {counted(len(files), 'file')} ({some(files, 3)})."
+            for note, files in noted.items()
+        ]
+        index.notes += _idle_renaming(corpus, old_labels)
+        index.spans = [_with_own_name(span, layout_of.get(span.file)) for span in index.spans]
         return cls(corpus, index, layout_of)
 
     @property
@@ -55,9 +65,13 @@ class Headers:
     @property
     def choices(self) -> tuple[str, ...]:
         """The montage, where each sample is one channel out of it."""
-        named = {canonical(span.channel) for span in self.index.spans if span.channel}
-        stated = self.corpus.channels or self.index.channels
-        return tuple(stated or in_order(named)) if named else ()
+        named = {span.channel for span in self.index.spans if span.channel}
+        return tuple(self._stated() or in_order(named)) if named else ()
+
+    def _stated(self) -> Sequence[str] | None:
+        if named := self.corpus.named_channels:
+            return spell_channels(named, all(layout.is_scalp for layout in self.layouts))
+        return self.index.channels
 
     def coverage(self) -> Counter[str]:
         """The number of files that hold each EEG channel."""
@@ -68,47 +82,18 @@ class Headers:
 
     def usual(self, names: Sequence[str]) -> tuple[str, ...]:
         """Those of `names` that at least half of the files can give."""
-        counts: Counter[str] = Counter()
-        for header, files in self.layouts.items():
-            counts.update(dict.fromkeys(available_channels(header, names), files))
-        return tuple(name for name in names if 2 * counts[name] >= len(self.layout_of))
+        return ChannelChoice(self.layouts).usual(names)
 
     def choose_channels(self, pooled: bool = False) -> tuple[str, ...]:
         """The channels to read. If a feature pools them, a file need not have them all."""
         if self.choices:
             return (ANY_CHANNEL,)
-        if stated := self.corpus.channels or self.index.channels:
+        everything = self.corpus.channels == ALL_CHANNELS
+        if not everything and (stated := self._stated()):
             return tuple(stated)
-        held = in_order(self.coverage())
-        if len(held) != 1 and all(len(header.eeg_names) == 1 for header in self.layouts):
-            if held:
-                self.index.notes.append(
-                    f"Each file has one EEG channel, under varying names ({some(held)}); "
-                    "they are treated as the same channel."
-                )
-            return (ANY_CHANNEL,)
-        # Bipolar channels can be derived from referential ones, but not the other way round.
-        any_bipolar = any(all(map(is_bipolar, header.eeg_names)) for header in self.layouts)
-        chosen = self.usual([name for name in held if is_bipolar(name)]) if any_bipolar else ()
-        chosen = chosen or self.usual(held)
-        if pooled and not any(self._gives_all(header, chosen) for header in self.layouts):
-            chosen = held
-        if not chosen:
-            raise IctalError(
-                f"No EEG channel is in half of the files or more; they have {some(held, 12)}. "
-                "Name the channels to use in dataset.channels."
-            )
-        labels = {canonical(label) for header in self.layouts for label in header.labels}
-        if unused := in_order(name for name in labels - set(chosen) if name.strip("-")):
-            self.index.notes.append(
-                f"Using {counted(len(chosen), 'EEG channel')}, and not {some(unused, 12)}. "
-                "Choose others with dataset.channels."
-            )
+        chosen, notes = ChannelChoice(self.layouts).choose(pooled, everything)
+        self.index.notes += notes
         return chosen
-
-    @staticmethod
-    def _gives_all(header: Layout, names: Sequence[str]) -> bool:
-        return 0 < len(available_channels(header, names)) == len(names)
 
     def rates(self, channels: Sequence[str], reference: str | None) -> Counter[float]:
         """The number of files at each rate, counting the channels in use."""
@@ -119,6 +104,29 @@ class Headers:
             rates = source_rates(header, derive(header, usable, reference))
             counts.update(dict.fromkeys(rates, files))
         return counts
+
+
+def _check_whole(recording: Recording, spans: Sequence[Span]) -> None:
+    if recording.missing_seconds and any(span.stop is None for span in spans):
+        raise IctalError(
+            f"it is truncated by {recording.missing_seconds:g} s, and a span runs to its end. "
+            f"Copy or download it again, or give a stop of at most {recording.duration:g} s."
+        )
+
+
+def _idle_renaming(corpus: Corpus, labels: set[str]) -> list[str]:
+    idle = [
+        old
+        for old in corpus.rename or {}
+        if all(renamed(label, {old: "?"}) == label for label in labels)
+    ]
+    return [f"dataset.rename: no file has a channel {some(idle)}."] if idle and labels else []
+
+
+def _with_own_name(span: Span, layout: Layout | None) -> Span:
+    if span.channel is None or layout is None:
+        return span
+    return replace(span, channel=canonical(span.channel, layout.is_scalp))
 
 
 def common_channels(train: Headers, test: Headers) -> tuple[tuple[str, ...], list[str]]:

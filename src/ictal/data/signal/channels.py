@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 ANY_CHANNEL = "EEG"  # stands for one channel of varying or no name
 
@@ -19,25 +19,33 @@ TEN_TWENTY = (
     *("T5", "P3", "PZ", "P4", "T6", "O1", "O2"),
 )
 
-_OLD_NAMES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
+OLD_NAMES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
+EARS = {"M1": "A1", "M2": "A2"}  # labs call the same reference a mastoid or an ear
 _REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "AVE", "CAR", "A1A2", "A12", "M1M2", "G2", "ORG"}
-_ELECTRODE = re.compile(r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|[1-9]|10)|[AM][12]|NZ")
+_ELECTRODE = re.compile(
+    r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|[1-9]|10)H?|[AM][12]|NZ"
+    r"|(AFP|AFF|FFC|FFT|FCC|FTT|CCP|TTP|CPP|TPP|PPO|POO|OI)(Z|[1-9]|10)H?"  # the 10-5 system
+)
 _DUMMY = re.compile(r"[-._ ]*|[-.]+-\d+")
 _OTHER_SIGNAL = re.compile(
     r"E[CKOMX]G|RESP|PHOTIC|TRIG|MARK|EVENT|ANNOT|PULSE|PLETH|S[AP]O2|CO2|FLOW|SNORE|THOR|ABD"
     r"|(?<![A-Z])(IBI|BURSTS|SUPPR|STATUS|STIM?|HR|TEMP|DC|[LR]OC|LUC|RLC|LUE|CHIN|VNS|ACC|GYRO?"
     r"|ERGO|MK|TIME|REF_EEG)(?![A-Z])"
+    r"|^(ERG|MEG|MCG|EP|LIGHT|SOUND) "  # the other types of EDF+
 )
 _RANK = {name: rank for rank, name in enumerate(TEN_TWENTY + TCP)}
 
 
 @functools.lru_cache(maxsize=8192)
-def terminals(label: str) -> tuple[str, str]:
-    """What a channel measures between: `EEG Fp1-Ref` is (FP1, <REF>), `F7-T7` is (F7, T3)."""
+def terminals(label: str, scalp: bool = True) -> tuple[str, str]:
+    """What a channel measures between: `EEG Fp1-Ref` is (FP1, <REF>), `F7-T7` is (F7, T3).
+
+    Only on the `scalp` is T7 another name for T3. Elsewhere they are two contacts of one shaft.
+    """
     text = " ".join(unicodedata.normalize("NFC", label).upper().split())
     bare = re.sub(r"(?<![A-Z])(EEG|POL)([ _:-]+|(?=[A-Z]))(?=\w)", "", text)
     parts = [part.strip(" .") for part in re.split("[-–−:]", bare)]
-    parts = [_OLD_NAMES.get(part, part) for part in parts]
+    parts = [OLD_NAMES.get(part, part) if scalp else part for part in parts]
     if len(parts) > 1 and parts[-1].isdigit() and _ELECTRODE.fullmatch(parts[0]):
         parts.pop()  # MNE numbers channels that share a name
     if len(parts) > 1 and parts[-1] in _REFERENCES:
@@ -47,14 +55,46 @@ def terminals(label: str) -> tuple[str, str]:
     return "-".join(parts), "<REF>"
 
 
+def is_reference(terminal: str) -> bool:
+    return terminal.startswith("<")
+
+
+def electrodes(label: str, scalp: bool = True) -> list[str]:
+    """The two electrodes of a bipolar channel, or the one of a referential channel."""
+    return [name for name in terminals(label, scalp) if not is_reference(name)]
+
+
 @functools.lru_cache(maxsize=8192)
 def is_bipolar(label: str) -> bool:
-    return not terminals(label)[1].startswith("<")
+    return not is_reference(terminals(label)[1])
 
 
 @functools.lru_cache(maxsize=8192)
-def canonical(label: str) -> str:
-    return "-".join(terminals(label)) if is_bipolar(label) else terminals(label)[0]
+def canonical(label: str, scalp: bool = True) -> str:
+    first, second = terminals(label, scalp)
+    return first if is_reference(second) else f"{first}-{second}"
+
+
+def with_ears(name: str) -> str:
+    """A canonical name, with each mastoid called by the ear beside it."""
+    return "-".join(EARS.get(electrode, electrode) for electrode in name.split("-"))
+
+
+def renamed(label: str, new_names: Mapping[str, str]) -> str:
+    """The label under a new name for the channel, or for an electrode. The reference stays."""
+    by_name = {_bare(old): new for old, new in new_names.items()}
+    first, second = terminals(label, scalp=False)
+    if label in new_names or _bare(label) in by_name:
+        new = new_names.get(label) or by_name[_bare(label)]
+        keeps_reference = is_reference(second) and "-" not in new and second != "<REF>"
+        return f"{new}-{second[1:-1]}" if keeps_reference else new
+    if is_bipolar(label) and by_name.keys() & {first, second}:
+        return f"{by_name.get(first, first)}-{by_name.get(second, second)}"
+    return label
+
+
+def _bare(label: str) -> str:
+    return canonical(label, scalp=False).removeprefix("POL ")  # which stays before a $
 
 
 @functools.lru_cache(maxsize=8192)

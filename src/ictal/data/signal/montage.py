@@ -5,21 +5,36 @@ Channels are the edges of a graph of electrodes, so A-B is the signed sum along 
 
 import functools
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ictal.data.messages import some
-from ictal.data.signal.channels import ANY_CHANNEL, canonical, is_bipolar, terminals
+from ictal.data.signal.channels import (
+    ANY_CHANNEL,
+    EARS,
+    OLD_NAMES,
+    electrodes,
+    is_bipolar,
+    is_reference,
+    terminals,
+)
 from ictal.data.signal.recording import Layout
+from ictal.data.signal.roles import Channel, roles_of
 from ictal.errors import IctalError
 
 AVERAGE = "average"
 Terms = dict[int, float]  # weight by index of the recording's channel
+Ends = tuple[str, str]  # what a channel measures between
+Edges = dict[str, list[tuple[str, int, float]]]
+_BAD_ADVICE = (
+    "Choose channels that are good in every file with dataset.channels, or use a feature that "
+    "pools channels, such as feature=broad, which leaves out each file's bad ones."
+)
 
 
 def available_channels(
     recording: Layout, wanted: Sequence[str], reference: str | None = None
 ) -> list[str]:
-    """Those of `wanted` that `read_excerpt` can give."""
+    """Those of `wanted` that `read_excerpt` can give, which it does not from a bad channel."""
     terms = _all_terms(recording, wanted, reference)
     return [name for name, found in zip(wanted, terms, strict=True) if found is not None]
 
@@ -29,8 +44,12 @@ def derive(recording: Layout, wanted: Sequence[str], reference: str | None) -> l
     missing = [name for name, found in zip(wanted, terms, strict=True) if found is None]
     if not missing:
         return [found for found in terms if found is not None]
-    if not recording.eeg:
-        raise IctalError(f"it has no EEG channel, only {some(recording.labels, 8)}.")
+    if spoilt := spoilt_channels(recording, wanted, reference):
+        raise IctalError(
+            f"it cannot give {some(spoilt, 24)}, as it has {some(recording.bad_names, 24)} marked "
+            f"bad. {_BAD_ADVICE}"
+        )
+    require_eeg(recording)
     held = some(recording.eeg_names, 24)
     if missing == [ANY_CHANNEL]:
         raise IctalError(f"one EEG channel is needed, but it has several: {held}.")
@@ -41,17 +60,40 @@ def derive(recording: Layout, wanted: Sequence[str], reference: str | None) -> l
     raise IctalError(f"it lacks the channels {some(missing, 24)}{against}. It has {held}.{advice}")
 
 
+def require_eeg(recording: Layout) -> None:
+    if not recording.eeg:
+        labels = (each.label + " (marked bad)" * each.bad for each in recording.channels)
+        raise IctalError(f"it has no EEG channel, only {some(labels, 8)}.")
+
+
+def spoilt_channels(
+    recording: Layout, wanted: Sequence[str], reference: str | None = None
+) -> list[str]:
+    """Those of `wanted` that the recording could give if none of its channels were bad."""
+    if not recording.bad_names:
+        return []
+    mended = Layout([channel._replace(bad=False) for channel in recording.channels])
+    given = available_channels(recording, wanted, reference)
+    return [name for name in available_channels(mended, wanted, reference) if name not in given]
+
+
 def twins(recording: Layout, pick: int) -> list[int]:
     """The later channels that bear the same name as `pick`."""
-    return _twins(recording.labels).get(pick, [])
+    return _twins(recording.channels).get(pick, [])
 
 
 @functools.lru_cache(maxsize=256)
-def _twins(labels: tuple[str, ...]) -> dict[int, list[int]]:
+def _twins(channels: tuple[Channel, ...]) -> dict[int, list[int]]:
     by_name = defaultdict(list)
-    for index, label in enumerate(labels):
-        by_name[terminals(label)].append(index)
+    for index, ends in _good_ends(channels).items():
+        by_name[ends].append(index)
     return {first: rest for first, *rest in by_name.values()}
+
+
+def _good_ends(channels: tuple[Channel, ...]) -> dict[int, Ends]:
+    roles = roles_of(channels)
+    good = (index for index, channel in enumerate(channels) if not channel.bad)
+    return {index: terminals(roles.labels[index], roles.scalp) for index in good}
 
 
 def _all_terms(
@@ -59,28 +101,56 @@ def _all_terms(
 ) -> Sequence[Terms | None]:
     if list(wanted) == [ANY_CHANNEL]:
         return [{recording.eeg[0]: 1.0} if len(recording.eeg_names) == 1 else None]
-    return _solve(recording.labels, tuple(wanted), reference)
+    return _solve(recording.channels, tuple(wanted), reference, recording.answers_to_old_names)
 
 
 @functools.lru_cache(maxsize=1024)
 def _solve(
-    labels: tuple[str, ...], wanted: tuple[str, ...], reference: str | None
+    channels: tuple[Channel, ...], wanted: tuple[str, ...], reference: str | None, old_names: bool
 ) -> list[Terms | None]:
-    electrodes = [canonical(name) for name in wanted if not is_bipolar(name)]
-    present = _edges(labels)
-    # The average reference is the same whichever electrode it is first measured against.
-    base = next((e for e in electrodes if e in present), "") if reference == AVERAGE else reference
-    solved = []
-    for name in wanted:
-        if is_bipolar(name):
-            solved.append(_path(labels, *terminals(name)))
+    own, scalp = _good_ends(channels), roles_of(channels).scalp
+    edges = _edges(own)
+    stand_ins = _stand_ins(channels, wanted, old_names)
+
+    def spelt(name: str) -> Ends:
+        first, second = terminals(name, scalp)
+        return stand_ins.get(first, first), stand_ins.get(second, second)
+
+    asked = [spelt(name) for name in wanted]
+    base = reference and spelt(reference)[0]
+    if reference == AVERAGE:  # the same whichever electrode it is first measured against
+        base = next((one for one, other in asked if is_reference(other) and one in edges), "")
+    solved: list[Terms | None] = []
+    for first, second in asked:
+        if not is_reference(second):
+            solved.append(_path(edges, first, second))
         elif base is not None:
-            solved.append(_path(labels, canonical(name), canonical(base)))
+            solved.append(_path(edges, first, base))
         else:
-            own = (i for i, label in enumerate(labels) if canonical(label) == canonical(name))
-            solved.append(next(({index: 1.0} for index in own), None))
-    if reference != AVERAGE:
-        return solved
+            found = (i for i, (one, other) in own.items() if one == first and is_reference(other))
+            solved.append(next(({index: 1.0} for index in found), None))
+    return _against_average(wanted, solved) if reference == AVERAGE else solved
+
+
+def _stand_ins(
+    channels: tuple[Channel, ...], wanted: Collection[str], old_names: bool
+) -> dict[str, str]:
+    """The recording's own electrode for each wanted one that it knows by another name."""
+    roles = roles_of(channels)
+    pairs: list[tuple[str, str]] = []
+    if roles.scalp:
+        pairs = [*EARS.items(), *((ear, mastoid) for mastoid, ear in EARS.items())]
+        pairs += [("01", "O1"), ("02", "O2")]
+    elif old_names:
+        pairs = [(old, new) for new, old in OLD_NAMES.items()]
+    held, asked = (
+        {name for label in labels for name in electrodes(label, roles.scalp)}
+        for labels in (roles.labels, wanted)
+    )
+    return {name: other for name, other in pairs if name not in held and other in held - asked}
+
+
+def _against_average(wanted: Sequence[str], solved: list[Terms | None]) -> list[Terms | None]:
     members = [
         t for n, t in zip(wanted, solved, strict=True) if t is not None and not is_bipolar(n)
     ]
@@ -96,19 +166,17 @@ def _solve(
     ]
 
 
-@functools.lru_cache(maxsize=8)
-def _edges(labels: tuple[str, ...]) -> dict[str, list[tuple[str, int, float]]]:
+def _edges(own: dict[int, Ends]) -> Edges:
     edges = defaultdict(list)
     # A channel as recorded comes before the reverse of its mirror image.
     for sign in (1, -1):
-        for index, label in enumerate(labels):
-            source, target = terminals(label)[::sign]
+        for index, ends in own.items():
+            source, target = ends[::sign]
             edges[source].append((target, index, float(sign)))
     return dict(edges)
 
 
-def _path(labels: tuple[str, ...], source: str, target: str) -> Terms | None:
-    edges = _edges(labels)
+def _path(edges: Edges, source: str, target: str) -> Terms | None:
     if source not in edges:
         return None
     reached: dict[str, Terms] = {source: {}}

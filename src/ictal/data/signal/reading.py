@@ -107,7 +107,10 @@ def _find_stretch(recording: Recording, start: float, stop: float, slack: float)
     if not 0 <= start < stop:
         raise IctalError(f"{span} must start at 0 or later, and stop after it starts.")
     if stop > recording.duration + slack:
-        raise IctalError(f"it is {recording.duration:g} s long, so {span} ends past its end.")
+        raise IctalError(
+            f"it is {recording.duration:g} s long, so {span} ends past its end."
+            + " It is truncated: copy or download it again." * bool(recording.missing_seconds)
+        )
     index = next(i for i, part in enumerate(recording.stretches) if stop <= part.stop + slack)
     if start < recording.stretches[index].start - slack / 2:
         raise IctalError(
@@ -144,7 +147,7 @@ def _read_piece(
             ):
                 raise IctalError(
                     f"two channels named {recording.channels[pick].label} hold different signals. "
-                    "Rename one, or choose other channels."
+                    "Rename one in the file or with dataset.rename, or choose other channels."
                 )
     return Piece(values, rate, span, max(round(offset * target) - round(low * target / rate), 0))
 

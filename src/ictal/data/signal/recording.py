@@ -1,10 +1,8 @@
 """An open recording: its channels and time line, with samples read on demand."""
 
+import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +10,24 @@ import numpy as np
 from ictal.checks import require_positive
 from ictal.data.limits import check_channel_count
 from ictal.data.messages import blaming, parsing, some
-from ictal.data.signal.channels import canonical, default_names, is_scalp, may_be_eeg
+from ictal.data.signal.channels import canonical, default_names, renamed
+from ictal.data.signal.roles import Channel, Kind, roles_of
 from ictal.data.signal.units import microvolts_per
 from ictal.errors import IctalError
 
+_MNE_KINDS = {
+    "eeg": Kind.UNSTATED,  # what most of MNE's readers call every channel
+    "misc": Kind.MISC,
+    **dict.fromkeys(("seeg", "ecog", "dbs"), Kind.CONTACT),
+}
 
-class Channel(NamedTuple):
-    label: str
-    sfreq: float
-    unit: str
-    other_signal: bool = False  # the file says that it is not EEG
+
+class Annotation(NamedTuple):
+    """A note in a recording, in seconds from its first sample."""
+
+    start: float
+    stop: float
+    text: str
 
 
 class Stretch(NamedTuple):
@@ -31,42 +37,82 @@ class Stretch(NamedTuple):
     stop: float
 
 
-@dataclass(eq=False)
 class Layout:
     """The channels of a recording."""
 
-    channels: Sequence[Channel]
+    # Models of ictal 0.1 call a contact T7 by the scalp's name T3, where there is no other T3.
+    answers_to_old_names = False
 
-    @cached_property
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self.channels = tuple(channels)
+
+    @property
     def labels(self) -> tuple[str, ...]:
         return tuple(channel.label for channel in self.channels)
 
-    @cached_property
-    def eeg(self) -> list[int]:
-        """The channels that hold EEG. In a scalp recording, those with an electrode's name."""
-        likely = [
-            index
-            for index, channel in enumerate(self.channels)
-            if not channel.other_signal and may_be_eeg(channel.label)
-        ]
-        scalp = [index for index in likely if is_scalp(self.channels[index].label)]
-        return scalp if 2 * len(scalp) >= len(likely) else likely
-
-    @cached_property
-    def eeg_names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(canonical(self.channels[index].label) for index in self.eeg))
-
-
-@dataclass(eq=False)
-class Recording(Layout, ABC):
-    name: str
-    stretches: Sequence[Stretch]
-    simulated: bool = False
+    @property
+    def is_scalp(self) -> bool:
+        return roles_of(self.channels).scalp
 
     @property
-    def started(self) -> datetime | None:
-        """When the first sample was recorded, if the file says."""
+    def names(self) -> list[str]:
+        """The one spelling of each channel's name."""
+        roles = roles_of(self.channels)
+        return [canonical(label, roles.scalp) for label in roles.labels]
+
+    @property
+    def eeg(self) -> list[int]:
+        """The channels that hold EEG and are not marked bad."""
+        return roles_of(self.channels).eeg
+
+    @property
+    def eeg_names(self) -> tuple[str, ...]:
+        return self._names_of(self.eeg)
+
+    @property
+    def possible_names(self) -> tuple[str, ...]:
+        """The EEG channels, and the inputs of which nothing is known."""
+        return self._names_of(roles_of(self.channels).possible)
+
+    @property
+    def bad_names(self) -> tuple[str, ...]:
+        return self._names_of([i for i, channel in enumerate(self.channels) if channel.bad])
+
+    def _names_of(self, picks: Sequence[int]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(map(self.names.__getitem__, picks)))
+
+
+class Recording(Layout, ABC):
+    answers_to_old_names = True
+    missing_seconds = 0.0  # that the header promises, past the end of the file
+
+    def __init__(
+        self,
+        channels: Sequence[Channel],
+        name: str,
+        stretches: Sequence[Stretch],
+        simulated: bool = False,
+    ) -> None:
+        super().__init__(channels)
+        self.name, self.stretches, self.simulated = name, stretches, simulated
+        self.stored_labels = self.labels  # before any renaming
+        self.notes: list[str] = []  # what was put right or left out, in words that fit any file
+
+    @property
+    def started(self) -> datetime.datetime | None:
+        """When the first sample was recorded, by the recorder's clock, if the file says."""
         return None
+
+    @property
+    def start_time(self) -> datetime.time | None:
+        """The time of day of `started`, which may be known though the date is not."""
+        return self.started.time() if self.started else None
+
+    def annotations(self) -> list[Annotation]:
+        return []
+
+    def rename(self, new_names: Mapping[str, str]) -> None:
+        self.channels = tuple(c._replace(label=renamed(c.label, new_names)) for c in self.channels)
 
     @property
     def duration(self) -> float:
@@ -113,11 +159,25 @@ class MneRecording(Recording):
         check_channel_count(len(raw.ch_names))
         sfreq = round(float(raw.info["sfreq"]), 6)
         channels = [
-            Channel(label, sfreq, unit, kind not in ("eeg", "seeg", "ecog", "dbs", "misc"))
+            Channel(label, sfreq, unit, _MNE_KINDS.get(kind, Kind.OTHER), label in raw.info["bads"])
             for label, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
         ]
         super().__init__(channels, name, [Stretch(0.0, int(raw.n_times) / sfreq)])
         self._raw = raw
+
+    @property
+    def started(self) -> datetime.datetime | None:
+        if (date := self._raw.info["meas_date"]) is None:
+            return None
+        return date.replace(tzinfo=None) + datetime.timedelta(seconds=self._raw.first_time)
+
+    def annotations(self) -> list[Annotation]:
+        found = self._raw.annotations
+        starts = (found.onset - self._raw.first_time).tolist()
+        return [
+            Annotation(start, start + float(length), str(text))
+            for start, length, text in zip(starts, found.duration, found.description, strict=True)
+        ]
 
     def _read(self, picks: Sequence[int], stretch: int, first: int, last: int) -> np.ndarray:
         with parsing("EEG"):

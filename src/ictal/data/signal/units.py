@@ -7,6 +7,11 @@ from ictal.errors import IctalError
 
 _MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
 _PLAUSIBLE_MICROVOLTS = (0.5, 5000.0)  # standard deviation of a file's median channel
+_OTHER_QUANTITIES = {
+    *("%", "bpm", "1/min", "/min", "hz", "degc", "°c", "deg", "deg/s", "mmhg", "cmh2o", "mbar"),
+    *("kpa", "l/min", "l/s", "ml", "g", "mg", "m/s2", "m/s^2", "ohm", "kohm", "lux", "db"),
+    "boolean",
+}
 _SPELLINGS = {
     "\x83\xca": "u",  # Shift JIS mu, read as Latin-1
     "æ": "u",  # DOS mu
@@ -26,6 +31,11 @@ def microvolts_per(unit: str) -> float | None:
     for spelling, short in _SPELLINGS.items():
         text = text.replace(spelling, short)
     return _MICROVOLTS.get(text)
+
+
+def is_other_quantity(unit: str) -> bool:
+    """Whether `unit` shows that a channel holds no voltage. An unknown one shows nothing."""
+    return unit.strip().lower() in _OTHER_QUANTITIES
 
 
 def check_unit(key: str, unit: object) -> None:

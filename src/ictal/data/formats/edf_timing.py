@@ -1,0 +1,101 @@
+"""What the annotation signal of an EDF+ file says: when each record began, and the annotations."""
+
+import functools
+import re
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ictal.data.formats.edf_header import to_text
+from ictal.data.signal.recording import Annotation, Stretch
+from ictal.errors import IctalError
+
+_ON_TIME = 1e-3  # seconds by which a stamp may be off, and be taken as exact
+_STEP = 0.02  # seconds by which one record may be early or late through its clock alone
+_CHECKED_EVERY = 64  # records, since a clock may wander off and come back
+_TIME = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15(\d*[.,]?\d*))?")
+
+
+class Run(NamedTuple):
+    """Records without a gap. Between two of `records`, time runs evenly between their `times`."""
+
+    records: np.ndarray
+    times: np.ndarray
+
+    @classmethod
+    def even(cls, first: int, last: int, start: float, seconds: float) -> "Run":
+        """From the start of the record `first` to the start of `last`, without drift."""
+        return cls(np.array([first, last]), start + np.array([0, (last - first) * seconds]))
+
+    @property
+    def stretch(self) -> Stretch:
+        return Stretch(float(self.times[0]), float(self.times[-1]))
+
+    def samples(self, first: int, last: int, count: int, seconds: float) -> range | np.ndarray:
+        """The stored samples that lie nearest to those of an exact clock, `count` to a record."""
+        begin, end = int(self.records[0]) * count, int(self.records[-1]) * count
+        if len(self.records) == 2:
+            return range(begin + first, begin + last)
+        times = self.times[0] + np.arange(first, last) * (seconds / count)
+        nearest = np.rint(np.interp(times, self.times, self.records) * count)
+        return np.minimum(nearest.astype(np.int64), end - 1)
+
+
+def find_runs(stamp_of: Callable[[int], float], n_records: int, seconds: float) -> list[Run]:
+    """Bisects wherever the stamps and the count of records disagree, so few stamps are read."""
+    stamp_of = functools.cache(stamp_of)
+    step = min(max(_STEP, seconds / 1000), seconds / 2)
+    runs = [[0]]
+    pending = list(pairwise([*range(0, n_records - 1, _CHECKED_EVERY), n_records - 1]))[::-1]
+    while pending:
+        low, high = pending.pop()
+        lost = stamp_of(high) - stamp_of(low) - (high - low) * seconds
+        if abs(lost) > _ON_TIME and high > low + 1:
+            pending += [((low + high) // 2, high), (low, (low + high) // 2)]
+        elif lost < -step:
+            raise IctalError(f"time runs backwards between records {low + 1} and {high + 1}.")
+        elif lost > step:
+            runs.append([high])
+        else:
+            runs[-1].append(high)
+    origin = stamp_of(0)
+    return [_run(run, [stamp_of(record) - origin for record in run], seconds) for run in runs]
+
+
+def _run(records: list[int], times: list[float], seconds: float) -> Run:
+    run = Run(np.array([*records, records[-1] + 1]), np.array([*times, times[-1] + seconds]))
+    drift = run.times - times[0] - (run.records - records[0]) * seconds
+    if np.abs(drift).max() > _ON_TIME:
+        return run
+    return Run.even(records[0], records[-1] + 1, times[0], seconds)
+
+
+def parse_stamp(content: bytes) -> float | None:
+    """The time with which the annotation signal of a record begins."""
+    time = _TIME.fullmatch(content.partition(b"\x14")[0]) if b"\x14" in content else None
+    return _seconds(time[1]) if time else None
+
+
+def parse_annotations(content: bytes, origin: float) -> Iterator[Annotation]:
+    """Lists that end in a zero byte: a time, perhaps a duration, and texts that share them."""
+    for entry in re.findall(rb"[^\0]+", content):
+        start = stop = None
+        for before, part in pairwise([b"", *entry.split(b"\x14")]):
+            # Some recorders go on after a record's own stamp without the zero byte.
+            if not before and (time := _TIME.fullmatch(part)):
+                start = round(_seconds(time[1]) - origin, 7)
+                stop = start + _seconds(time[2] or b"")
+            elif not part.strip():
+                continue
+            elif start is None or stop is None:
+                raise IctalError(
+                    f"its annotation {to_text(part)[:40]!r} has no time. Export it again."
+                )
+            else:
+                yield Annotation(start, stop, to_text(part))
+
+
+def _seconds(digits: bytes) -> float:
+    return float(digits.replace(b",", b".")) if digits.strip(b".,") else 0.0

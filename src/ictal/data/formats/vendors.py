@@ -1,0 +1,80 @@
+"""Recorders' own formats: through MNE where it reads them, and otherwise with advice."""
+
+import tempfile
+import weakref
+from pathlib import Path
+
+from ictal.data.formats.files import with_parts
+from ictal.data.messages import parsing
+from ictal.data.signal.recording import MneRecording, Recording
+from ictal.errors import IctalError
+
+_EXPORT = "Open it in the recorder's software and export it as EDF."
+_CLOSED_FORMATS = {
+    "Micromed": (".trc", ".vwr"),
+    "Nicolet": (".e",),
+    "Natus (XLTEK)": (".erd", ".ent", ".etc", ".stc", ".snc", ".vtc", ".epo"),
+    "Cadwell": (".ezdata", ".ezdataindex", ".arc", ".flex"),
+    "Stellate": (".sig", ".sts"),
+    "Compumedics": (".rda", ".sdy", ".slp"),
+    "Embla": (".ebm",),
+    "Neuralynx": (".ncs",),
+    "Spike2": (".smr", ".smrx"),
+    "Biopac": (".acq",),
+    "Neurodata Without Borders": (".nwb",),
+    "Lab Streaming Layer": (".xdf",),
+    "DICOM": (".dcm",),
+}
+# Parts of a recording, and the part beside them by which it is opened.
+_OPENED_BY = {
+    ".eeg": ".vhdr",
+    ".vmrk": ".vhdr",
+    ".fdt": ".set",
+    ".dat": ".lay",
+    ".21e": ".eeg",
+    ".pnt": ".eeg",
+}
+
+
+def open_vendor_file(path: Path, unit: str | None) -> Recording:
+    suffix = path.suffix.lower()
+    for name, suffixes in _CLOSED_FORMATS.items():
+        if suffix in suffixes:
+            raise IctalError(f"it is in the {name} format, which ictal does not read. {_EXPORT}")
+    try:
+        return _through_mne(path, unit)
+    except IctalError as error:
+        for main in (_OPENED_BY.get(suffix, ""), _OPENED_BY.get(suffix, "").upper()):
+            if main and (other := path.with_suffix(main)).exists():
+                raise IctalError(f"it is one part of a recording. Name {other.name}.") from None
+        raise IctalError(f"{error} If it is whole, export it as EDF from its software.") from None
+
+
+def _lower_case_links(path: Path) -> tempfile.TemporaryDirectory:
+    """A view of the file and its companions under the extensions that MNE insists on."""
+    links = tempfile.TemporaryDirectory()
+    for file in map(Path, with_parts([str(path.absolute())])):
+        for name in (file.name, file.stem + file.suffix.lower()):
+            if not (link := Path(links.name, name)).exists():
+                link.symlink_to(file)
+    return links
+
+
+def _through_mne(path: Path, unit: str | None) -> Recording:
+    import mne
+
+    with parsing("a recording"):
+        links = None if path.suffix.islower() else _lower_case_links(path)
+        source = Path(links.name, path.stem + path.suffix.lower()) if links else path
+        try:
+            raw = mne.io.read_raw(source, verbose="error")
+        except (ValueError, RuntimeError) as error:
+            if "read_raw_" not in str(error) and "reader function" not in str(error):
+                raise
+            # MNE's advice, to call another of its functions, is of no use here.
+            raise ValueError(f"no reader knows this {path.suffix or 'kind of'} file") from None
+    recording = MneRecording(str(path), raw, unit or "V")
+    if links:
+        weakref.finalize(recording, links.cleanup)
+    recording.read([0], 0, raw.n_times - 1, raw.n_times)  # fails now if the file is truncated
+    return recording
