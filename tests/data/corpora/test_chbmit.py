@@ -1,14 +1,15 @@
+import re
 import shutil
 
 import mne
 import numpy as np
 import pytest
 
-from ictal.data import Chbmit, Preprocess, load
+from ictal.data import Chbmit, Preprocess, available_channels, from_array, load
 from ictal.data.corpora.chbmit import read_summary
-from ictal.data.signal.channels import TCP
+from ictal.data.signal.channels import TCP, TCP_LONGITUDINAL
 from ictal.errors import IctalError
-from tests.data.making import says, write_scalp
+from tests.data.making import index_of, says, seizures_in, write_noise, write_scalp
 
 SEIZURE = """File Name: {}
 Number of Seizures in File: 1
@@ -52,3 +53,38 @@ def test_chb21_is_chb01_and_unlisted_files_are_not_background(tmp_path, cache):
     (tmp_path / "chb17/chb17-summary.txt").write_text(summary.replace("File: 1", "File: 2"))
     with pytest.raises(IctalError, match=r"(?s)seizures \(2\) does not match.*no chbNN-summary"):
         load(Chbmit(tmp_path), Preprocess(), cache)
+
+
+def test_every_montage_of_the_corpus_gives_the_16_channels(real_data):
+    montages = {
+        tuple(re.findall(r"Channel \d+: *(\S+)", block))
+        for path in real_data.glob("chbmit/summaries/*/*.txt")
+        for block in re.split("Channels (?:in EDF|changed)", path.read_text())[1:]
+    }
+    assert any("01" in labels for labels in montages)
+    for labels in montages:
+        recording = from_array(np.zeros((len(labels), 50)), labels, 256)
+        assert available_channels(recording, TCP_LONGITUDINAL) == list(TCP_LONGITUDINAL)
+
+
+def test_o1_spelt_with_a_zero_is_read_with_a_notice(tmp_path, cache):
+    electrodes = sorted({name for chain in TCP_LONGITUDINAL for name in chain.split("-")})
+    labels = [name.replace("O1", "01") for name in electrodes]
+    write_noise(tmp_path / "chb12/chb12_28.edf", labels)
+    (tmp_path / "chb12/chb12-summary.txt").write_text(SEIZURE.format("chb12_28.edf"))
+    data = load(Chbmit(tmp_path), Preprocess(sfreq=None), cache)
+    assert data.channels == TCP_LONGITUDINAL
+    assert says(data.notes, "01 is read as O1", "chb12_28.edf")
+
+
+def test_only_in_chb24_does_an_unlisted_file_hold_no_seizure(tmp_path):
+    for case in ("chb23", "chb24"):
+        for number in (1, 2, 3):
+            write_noise(tmp_path / f"{case}/{case}_0{number}.edf")
+        (tmp_path / f"{case}/{case}-summary.txt").write_text(SEIZURE.format(f"{case}_01.edf"))
+    index = index_of(Chbmit(tmp_path / "chb24", task="continuous"))
+    assert seizures_in(index) == {"chb24_01": [(1, 41)], "chb24_02": [], "chb24_03": []}
+    assert says(index.notes, "chb24", "chb24_02.edf, chb24_03.edf")
+    (tmp_path / "chb24/chb24_03.edf.seizures").touch()
+    refused = sorted(file[-12:-4] for file in index_of(Chbmit(tmp_path)).problems)
+    assert refused == ["chb23_02", "chb23_03", "chb24_03"]

@@ -8,7 +8,7 @@ import pytest
 
 from ictal.data import limits
 from ictal.errors import IctalError
-from tests.data.making import eeg, load_lab, says, write_edf, write_lab
+from tests.data.making import eeg, load_lab, says, write_edf, write_lab, write_noise, write_table
 
 CLEAN = """path,patient,label,start,stop
 séance 1/a.edf,007,seizure,1.5,4.25
@@ -198,3 +198,46 @@ def test_one_file_under_two_patients_is_reported(table, cache):
     notes = " ".join(load_lab(table, cache).notes)
     assert "The patients 7 and 7.0 are kept apart" in notes
     assert "Several patients are named for one file: b.edf (7, 7.0)" in notes
+
+
+def test_one_empty_time_is_pointed_out_with_the_length_that_results(tmp_path, cache):
+    write_noise(tmp_path / "a.edf")
+    rows = [("a.edf", "x", 90, ""), ("a.edf", "y", "", 110), ("a.edf", "y", "", "")]
+    notes = load_lab(write_table(tmp_path / "m.csv", "path label start stop", rows), cache).notes
+    assert says(
+        notes, "2 rows", "line 2 has no stop and lasts 30 s", "3 has no start and lasts 110"
+    )
+    assert not says(notes, "line 4")
+
+
+@pytest.mark.parametrize(
+    ("value", "shown_as", "seconds"),
+    [
+        (datetime.time(1, 30), "h:mm", None),
+        (datetime.time(1, 30), "[$-409]h:mm AM/PM", None),
+        (datetime.time(1, 30), "mm:ss", None),
+        (datetime.timedelta(hours=1, minutes=30), "[h]:mm", None),
+        (datetime.time(0, 1), "h:mm:ss", 60),
+        (datetime.time(0, 1), "mm:ss", 60),
+        (datetime.time(0, 1, 30), "h:mm", 90),
+    ],
+)
+def test_a_spreadsheets_time_needs_its_seconds(tmp_path, cache, value, shown_as, seconds):
+    write_noise(tmp_path / "a.edf")
+    book = openpyxl.Workbook()
+    for row in [("path", "label", "start", "stop"), ("a.edf", "x", 0, 4), ("a.edf", "y", 5, value)]:
+        book.active.append(row)
+    book.active["D3"].number_format = shown_as
+    book.save(tmp_path / "m.xlsx")
+    if seconds:
+        assert load_lab(tmp_path / "m.xlsx", cache).samples["stop"].max() == seconds
+    else:
+        with pytest.raises(IctalError, match="line 3: stop '1:30' is ambiguous"):
+            load_lab(tmp_path / "m.xlsx", cache)
+
+
+def test_a_manifest_takes_times_of_day(tmp_path, cache):
+    write_noise(tmp_path / "a.edf", starttime=datetime.time(23, 59))
+    spans = [("a.edf", "x", "23:59:50", "00:00:10"), ("a.edf", "y", "00.00.30", "00.00.50")]
+    table = write_table(tmp_path / "m.csv", "path label start stop", spans)
+    assert rows(load_lab(table, cache, times="clock")) == [["", "x", 50, 70], ["", "y", 90, 110]]

@@ -11,10 +11,13 @@ from tests.data.making import (
     NAMES,
     RAW,
     eeg,
+    load_lab,
     patch,
     read_span,
     read_whole,
+    says,
     write_edf,
+    write_montages,
     write_with_gap,
 )
 
@@ -135,3 +138,16 @@ def test_a_gap_does_not_shift_later_times(tmp_path):
 def test_damaged_headers_are_refused(file, at, content, message):
     with pytest.raises(IctalError, match=f"a.edf: .*{message}"):
         open_recording(patch(file, at, content))
+
+
+@pytest.mark.parametrize("lost_bytes", [1, 7 * 60])
+def test_a_short_file_gives_its_whole_records_and_nothing_past_them(tmp_path, cache, lost_bytes):
+    table, file = write_montages(tmp_path, NAMES), tmp_path / "p0.edf"
+    intact = list(load_lab(table, cache).signals())
+    file.write_bytes(file.read_bytes()[:-lost_bytes])
+    data = load_lab(table, cache)
+    np.testing.assert_array_equal(list(data.signals()), intact)
+    assert says(data.notes, "truncated", "p0.edf")
+    table.write_text(table.read_text().replace("8,12", "8,20"))
+    with pytest.raises(IctalError, match=r"ends past its end\. It is truncated"):
+        load_lab(table, cache)

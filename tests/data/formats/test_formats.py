@@ -1,3 +1,4 @@
+import h5py
 import mne
 import numpy as np
 import pandas as pd
@@ -118,3 +119,74 @@ def test_brainvision_is_read_and_its_data_file_is_watched(tmp_path, cache):
     )
     (2 * SIGNAL).T.astype("<f4").tofile(tmp_path / "a.eeg")
     np.testing.assert_allclose(next(load_lab(tmp_path / "lab.csv", cache).signals([1])), 2 * SIGNAL)
+
+
+def write_matlab_73(path, variables):
+    """HDF5 as MATLAB lays it out: transposed, with text as UTF-16 and cells as references."""
+
+    def put(group, name, value):
+        if isinstance(value, dict):
+            item, kind = group.create_group(name), "struct"
+            for field, inner in value.items():
+                put(item, field, inner)
+        elif isinstance(value, tuple):
+            held = group.file.require_group("#refs#")
+            cells = [[put(held, f"{name}{n}", cell).ref] for n, cell in enumerate(value)]
+            item, kind = group.create_dataset(name, data=cells, dtype=h5py.ref_dtype), "cell"
+        elif isinstance(value, str):
+            codes = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
+            item, kind = group.create_dataset(name, data=codes), "char"
+            item.attrs["MATLAB_int_decode"] = np.int32(2)
+        else:
+            item, kind = group.create_dataset(name, data=np.atleast_2d(value).T * 1.0), "double"
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            put(file, name, value)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    return path
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+@pytest.mark.parametrize("in_struct", [False, True])
+def test_matlab_73(tmp_path, turn, in_struct):
+    variables = {"data": turn(SIGNAL), "Fs": 100, "labels": NAMES, "who": "x", "t": np.arange(200)}
+    path = write_matlab_73(tmp_path / "a.mat", {"clip": variables} if in_struct else variables)
+    np.testing.assert_array_equal(read_whole(path), SIGNAL)
+    path.write_bytes(path.read_bytes()[:2000])
+    with pytest.raises(IctalError, match="cannot be read as a MATLAB file"):
+        open_recording(path)
+
+
+def test_the_rows_of_a_bare_array_can_be_named(tmp_path):
+    np.save(tmp_path / "a.npy", SIGNAL)
+    np.savetxt(tmp_path / "timed.txt", np.vstack([np.arange(200), SIGNAL]).T)
+    for name in ("a.npy", "timed.txt"):
+        recording = open_recording(tmp_path / name, sfreq=100, channels=NAMES[::-1])
+        np.testing.assert_array_equal(read_span(recording, NAMES, 0, 2, RAW), SIGNAL[::-1])
+    with pytest.raises(IctalError, match="3 rows but 2 channel names"):
+        open_recording(tmp_path / "a.npy", sfreq=100, channels=NAMES[:2])
+    with pytest.raises(IctalError, match="names its own channels"):
+        open_recording(write_edf(tmp_path / "a.edf", eeg()), channels=NAMES[::-1])
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("a.TRC", "Micromed.*export it as EDF"),
+        ("a.e", "Nicolet.*export it as EDF"),
+        ("a.erd", "Natus.*export it as EDF"),
+        ("a.xyz", "no reader knows this .xyz file.*export it as EDF"),
+        ("a.cnt", "export it as EDF"),
+        ("b.vmrk", "Name b.vhdr"),
+    ],
+)
+def test_a_format_that_is_not_read_gets_advice(tmp_path, name, message):
+    (tmp_path / name).write_bytes(bytes(4096))
+    (tmp_path / "b.vhdr").touch()
+    with pytest.raises(IctalError, match=message) as error:
+        open_recording(tmp_path / name)
+    assert "read_raw" not in str(error.value)

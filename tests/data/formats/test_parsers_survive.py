@@ -6,12 +6,14 @@ import random
 import numpy as np
 import pytest
 
-from ictal.data import Manifest, Preprocess, open_recording
+from ictal.data import Manifest, Preprocess, Recordings, open_recording
 from ictal.data.corpora.bids import read_events
 from ictal.data.corpora.chbmit import read_summary
+from ictal.data.corpora.events import EventReader
 from ictal.data.corpora.tuh_annotations import read_marks
+from ictal.data.corpora.vocabulary import Vocabulary
 from ictal.errors import IctalError
-from tests.data.making import eeg, read_span, write_with_gap
+from tests.data.making import eeg, index_of, read_span, write_noise, write_with_gap
 
 ROUNDS = int(os.environ.get("ICTAL_FUZZ_ROUNDS", "200"))
 TOKENS = [
@@ -38,9 +40,29 @@ def read_manifest(path):
     return Manifest().index(path, Manifest().files(path)).spans
 
 
+def read_seizure_table(path, times="elapsed"):
+    if not path.with_name("a.edf").exists():
+        write_noise(path.with_name("a.edf"))
+    index = index_of(Recordings(path, times=times, task="continuous"))
+    for recording in index.annotated.values():
+        assert all(0 <= each.start < each.stop <= 120 for each in recording.seizures)
+
+
+def read_channels_table(path):
+    recording = path.with_name("sub-1_eeg.edf")
+    return open_recording(recording if recording.exists() else write_noise(recording)).eeg_names
+
+
+def read_sorted_events(path):
+    for marks in EventReader(Vocabulary()).sort(read_events(path)):
+        assert all(0 <= mark.start <= mark.stop for mark in marks)
+
+
 def read_signal(path):
     recording = open_recording(path, sfreq=None if path.suffix == ".edf" else 100)
     stop = recording.stretches[0].stop
+    assert recording.started is None or recording.start_time == recording.started.time()
+    recording.annotations()
     signal = read_span(recording, recording.eeg_names or ["EEG"], 0, min(stop, 2), Preprocess())
     assert np.isfinite(signal).all()
 
@@ -57,7 +79,22 @@ CASES = {
         "version = lbl_v1.0.0\nmontage = 0, FP1-F7: A -- B\nsymbols[0] = {0: 'bckg', 1: 'cpsz'}\n"
         "label = {0, 0, 1.5, 9.25, 0, [0.0, 1.0]}\n",
     ),
-    "a_events.tsv": (read_events, "onset\tduration\teventType\n1.5\t9\tsz\n20\tn/a\timpd\n"),
+    "a_events.tsv": (
+        read_sorted_events,
+        "onset\tduration\teventType\n1.5\t9\tsz\n20\tn/a\timpd\n30\t0\tsz start\n41\t0\tsz end\n",
+    ),
+    "seizures.csv": (
+        read_seizure_table,
+        "path,onset,duration,label\na.edf,1.5,9,sz\na.edf,20,5,\n",
+    ),
+    "clock.csv": (
+        lambda path: read_seizure_table(path, "clock"),
+        "path,start,stop\na.edf,00.00.30,0:00:50\na.edf,1985-01-01 00:01:00,12:01:10 AM\n",
+    ),
+    "sub-1_channels.tsv": (
+        read_channels_table,
+        "name\ttype\tstatus\nFP1\tEEG\tbad\nF7\tECG\tn/a\n",
+    ),
     "summary.txt": (
         read_summary,
         "File Name: a.edf\nNumber of Seizures in File: 1\nSeizure Start Time: 1 seconds\n"

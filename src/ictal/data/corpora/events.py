@@ -73,7 +73,7 @@ def _pair(events: Iterable[Mark]) -> tuple[list[Mark], list[Mark]]:
         else:
             whole.append(event)
     lone += waiting
-    return whole + [*filter(_has_length, lone)], [*filterfalse(_has_length, lone)]
+    return [*whole, *filter(_has_length, lone)], [*filterfalse(_has_length, lone)]
 
 
 def _has_length(event: Mark) -> bool:

@@ -97,12 +97,12 @@ class ChannelChoice:
             return []
         # The bad ones come first, so that a long list of spare inputs does not hide them.
         shown = [f"{name} (marked bad)" for name in in_order(unused & bad)]
-        advice = "Choose others with dataset.channels."
+        advice = "Choose others with dataset.channels"
         if unknown := unknown & unused:
-            advice += f" dataset.channels=all takes {some(in_order(unknown), 3)} for EEG too."
+            advice += f", or set dataset.channels=all to take {some(in_order(unknown), 3)} for EEG"
         return [
             f"Using {counted(len(chosen), 'EEG channel')}, and not "
-            f"{some([*shown, *in_order(unused - bad)], 24)}. {advice}"
+            f"{some([*shown, *in_order(unused - bad)], 24)}. {advice}."
         ]
 
     def _about_contacts(self, chosen: Sequence[str]) -> list[str]:

@@ -1,0 +1,199 @@
+import datetime
+import random
+import re
+
+import mne
+import numpy as np
+import pytest
+
+from ictal.data import Preprocess, Recordings, load
+from ictal.errors import IctalError
+from tests.data.making import (
+    NAMES,
+    eeg,
+    index_of,
+    patch,
+    says,
+    seizures_in,
+    write_edf,
+    write_noise,
+    write_table,
+)
+
+CLEAN = "path,patient,onset,duration\né/a.edf,007,10.5,20\né/a.edf,007,70,8.25\nb.edf,8,,\n"
+EXPECTED = {"a": [(10.5, 30.5), (70, 78.25)], "b": []}
+BY_END = CLEAN.replace(",20", ",30.5").replace("8.25", "78.25")
+
+
+@pytest.fixture
+def table(tmp_path):
+    write_noise(tmp_path / "é/a.edf", starttime=datetime.time(23, 59))
+    write_noise(tmp_path / "b.edf", seed=1)
+    return tmp_path / "seizures.csv"
+
+
+def whole(table, text=None, **settings):
+    if text is not None:
+        table.write_text(text, encoding="utf-8")
+    return index_of(Recordings(table, task="continuous", **settings))
+
+
+def fault(table, text=None, **settings):
+    """The message, whether it is about the table or about one file."""
+    try:
+        return " ".join(whole(table, text, **settings).problems.values())
+    except IctalError as error:
+        return str(error)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN.replace(",", ";").replace(".5", ",5").replace(".25", ",25"),
+        "Our study\n\n" + CLEAN.replace(",", "\t").replace("/", "\\"),
+        CLEAN.replace("path,patient,onset,duration", "File,Subject,Onset (s),Duration [s]"),
+        CLEAN.replace(",,", ",n/a,N/A"),
+        CLEAN.replace(",70,", ",0:01:10,") + CLEAN.splitlines()[1],
+        BY_END.replace("onset,duration", "start,stop"),
+        BY_END.replace("onset,duration", "Seizure start time,Seizure end time"),
+        CLEAN.replace("duration", "duration,end").replace(",20", ",20,30.5"),
+        CLEAN.replace("duration", "duration,label").replace(",,", ",0,120,bckg"),
+    ],
+    ids=lambda text: None,
+)
+def test_every_way_of_writing_the_table_reads_the_same(table, text):
+    assert seizures_in(whole(table, text)) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (",20", ",", "line 2: the seizure has no end or duration"),
+        (",70", ",", "line 3: the seizure has no onset"),
+        (",70", ",-1", "line 3: onset=-1"),
+        (",70", ",1:10", "line 3: the onset '1:10' is ambiguous"),
+        (",70", ",00.00.10", "line 3: .*dataset.times=clock"),
+        (",70", ",119", "line 3: the seizure from 119 to 127.25 s runs past the end"),
+        ("8,,", "8,0,0", "line 4: a seizure cannot run from 0 to 0 s"),
+        ("007,70", "9,70", "line 3: its patient differs from that of line 2"),
+        ("duration", "length", "needs the columns onset and duration"),
+        ("onset,duration", "from,to", "it has from, to"),
+        ("duration", "duration (min)", "duration"),
+        ("b.edf", "c.edf", "no such file"),
+        ("duration\né/a.edf,007,10.5,20", "duration,end\né/a.edf,007,10.5,20,40", "by its end"),
+        ("duration\né/a.edf,007,10.5,20", "duration,label\né/a.edf,007,10.5,20,calm", "'calm'"),
+    ],
+)
+def test_a_doubtful_table_is_refused(table, old, new, message):
+    assert re.search(message, fault(table, CLEAN.replace(old, new)))
+
+
+def test_a_row_without_times_beside_seizures_of_the_same_file_is_pointed_out(table):
+    assert says(whole(table, CLEAN + "é/a.edf,007,,\n").notes, "lines 5 have no times")
+
+
+def test_samples_come_from_arrays_with_their_rate_unit_and_split(tmp_path, cache):
+    for day in (1, 2):
+        (tmp_path / f"day{day}").mkdir()
+        np.save(tmp_path / f"day{day}/eeg.npy", eeg(day) / 1000)
+    rows = [("day1/eeg.npy", 10, "mV", "train", 60, 4), ("day2/eeg.npy", 10, "mV", "test", "", "")]
+    table = write_table(tmp_path / "t.csv", "path sfreq unit split onset duration", rows)
+    data = load(Recordings(table), Preprocess(), cache)
+    assert list(data.samples["recording"]) == ["day1/eeg.npy"] * 2 + ["day2/eeg.npy"]
+    assert list(data.samples["split"]) == ["train", "train", "eval"]
+    seizure = data.samples.index[data.samples["label"] == "seizure"]
+    np.testing.assert_allclose(next(data.signals(seizure)), eeg(1)[:, 600:640])
+
+
+def test_without_times_the_marks_are_the_files_own(table):
+    write_noise(table.with_name("c.edf"), notes=[(5, None, "Eyes closed"), (70, 20, "Seizure")])
+    info = mne.create_info(list(NAMES), 10, "eeg")
+    raw = mne.io.RawArray(eeg() * 1e-6, info, first_samp=70, verbose="error")
+    raw.set_annotations(mne.Annotations([70, 90], 0, ["SZ start", "SZ end"]))
+    raw.save(table.with_name("d_raw.fif"), verbose="error")
+    index = whole(table, "path\nb.edf\nc.edf\nd_raw.fif\n")
+    assert seizures_in(index) == {"b": [], "c": [(70, 90)], "d_raw": [(70, 90)]}
+    assert says(index.notes, "no annotation in 1 file (b.edf)")
+    assert says(index.notes, "eyes closed (1)", "count as background")
+    assert says(whole(table, events=["crise"]).notes, "No event is a seizure", "dataset.events")
+
+
+@pytest.mark.parametrize(
+    ("start", "stop", "expected"),
+    [
+        ("00.00.30", "00.00.50", (90, 110)),
+        ("23:59:50", "0:00:10.5", (50, 70.5)),
+        ("11:59:00 PM", "12:01:00 am", (0, 120)),
+        ("24:00:30", "24:00.50", (90, 110)),
+        ("1985-01-01 23:59:10", "1985-01-02T00:00:10", (10, 70)),
+    ],
+)
+def test_times_of_day_run_across_midnight(table, start, stop, expected):
+    text = f"path,start,stop\né/a.edf,{start},{stop}\n"
+    assert seizures_in(whole(table, text, times="clock")) == {"a": [expected]}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_time_of_day_is_placed_as_datetime_places_it(tmp_path, seed):
+    chance = random.Random(seed)
+    began = datetime.datetime(2001, 2, 3, 23, 58) + datetime.timedelta(0, chance.randrange(200))
+    write_noise(tmp_path / "a.edf", starttime=began.time())
+    times = tuple(sorted(chance.sample(range(121), 2)))
+    form = chance.choice(["%H:%M:%S", "%H.%M.%S", "%I:%M:%S %p"])
+    cells = [(began + datetime.timedelta(0, each)).strftime(form) for each in times]
+    table = write_table(tmp_path / "t.csv", "path start stop", [("a.edf", *cells)])
+    assert seizures_in(whole(table, times="clock")) == {"a": [times]}
+
+
+@pytest.mark.parametrize(
+    ("start", "stop", "message"),
+    [
+        ("00.00.30", "01.00.50", "line 2: 01.00.50 lies outside .* from 23:59:00 to 00:01:00"),
+        ("23:58:59", "23:59:30", "line 2: 23:58:59 lies outside"),
+        ("00:00:30", "00:00:20", "line 2: 00:00:20 lies outside"),
+        ("2020-01-01 23:59:10", "23:59:30", "from 1985-01-01 23:59:00"),
+        ("23:59", "00:01", "'23:59' is not a time of day"),
+        ("90", "110", "'90' is not a time of day"),
+    ],
+)
+def test_a_time_of_day_that_does_not_fit_is_refused_with_its_line(table, start, stop, message):
+    text = f"path,start,stop\né/a.edf,{start},{stop}\n"
+    assert re.search(message, fault(table, text, times="clock"))
+
+
+def test_a_time_of_day_needs_the_start_time_but_a_date_only_past_24_hours(tmp_path):
+    file = write_edf(tmp_path / "a.edf", eeg(0, 1, 1000), ["C3"], 0.01, data_record_duration=100)
+    table, text = tmp_path / "t.csv", "path,onset,duration\na.edf,{},20\n"
+    assert "comes more than once" in fault(table, text.format("01:00:00"), times="clock")
+    index = whole(table, text.format("1985-01-02 01:00:00"), times="clock")
+    assert seizures_in(index) == {"a": [(90_000, 90_020)]}
+    patch(file, 168, b"00.00.00")
+    assert seizures_in(whole(table, text.format("5:00:00"), times="clock"))["a"][0][0] == 18_000
+    patch(file, 176, b"xx.xx.xx")
+    assert "does not say when it started" in fault(table, times="clock")
+
+
+def test_sienas_typing_mistake_is_the_only_fault_in_its_list(real_data, tmp_path):
+    text = (real_data / "annotations/Seizures-list-PN00.txt").read_text()
+    rows = []
+    for name, block in re.findall(r"File name: (\S+)(.*?)(?=Seizure n|\Z)", text, re.S):
+        began, ended, start, stop = re.findall(r"\d\d\.\d\d\.\d\d", block)
+        began, ended = (datetime.datetime.strptime(time, "%H.%M.%S") for time in (began, ended))
+        signal = eeg(0, 1, (ended - began).seconds)
+        write_edf(tmp_path / name, signal, ["C3"], 1, starttime=began.time())
+        rows.append((name, start, stop))
+    index = whole(write_table(tmp_path / "t.csv", "path start stop", rows), times="clock")
+    assert len(index.problems) == 1
+    assert says(index.problems.values(), "line 4: 19.29.29 lies outside")
+    lengths = [each.seizures[0].stop - each.seizures[0].start for each in index.annotated.values()]
+    assert lengths == [70, 54, 74, 67]
+
+
+@pytest.mark.parametrize(
+    ("name", "files", "seizures"),
+    [("chbmit_cuts", 43, 43), ("chbmit_cuts_22ch", 28, 16), ("healthy", 36, 0)],
+)
+def test_real_tables(real_data, name, files, seizures):
+    found = seizures_in(whole(real_data / name / "events.csv"))
+    assert (len(found), sum(map(len, found.values()))) == (files, seizures)

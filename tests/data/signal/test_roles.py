@@ -1,0 +1,127 @@
+import random
+
+import mne
+import numpy as np
+import pytest
+
+from ictal.data import available_channels, from_array, from_raw, open_recording
+from ictal.data.signal.channels import TEN_TWENTY, canonical, renamed
+from ictal.errors import IctalError
+from tests.data.making import RAW, eeg, read_span, write_edf
+
+SCALP = [name for name in TEN_TWENTY if "A" not in name]
+INPUTS = ["POL E", "POL $A1", "POL $TP9", "OSAT", "PR", "TRIG", "Pleth", "Chest", "AUX 2", "EP Cz"]
+INPUTS += [f"{name}{number}" for name in ("POL X", "DC", "POL NR", "BP") for number in range(1, 13)]
+
+
+def numbered(letters, count, first=1):
+    return [f"{name}{number}" for name in letters.split() for number in range(first, count + 1)]
+
+
+def recording_of(labels):
+    return from_array(eeg(0, len(labels), 300), labels, 100)
+
+
+@pytest.mark.parametrize(
+    ("electrodes", "rest"),
+    [
+        (SCALP, numbered("Y IN Ch", 30) + numbered("C", 64, 33) + [str(n) for n in range(20, 33)]),
+        ([*SCALP, "T1", "T2", "TP9", "TP10", "FT9", "FT10"], ["POL PAT", "POL TECH", "SP1"]),
+        (["C3-A2", "C4-A1"], numbered("IN", 20)),
+        (["AF7", "AF8", "TP9", "TP10"], ["Marker0", "Right AUX", "Gain", "left", "right"]),
+        (["Cz"], []),
+        (["BTEleft SD", "CROSStop SD"], ["ECG SD", "X1"]),
+        (numbered("A B T P", 8), ["EKG1"]),
+        (numbered("A C", 4) + numbered("F", 2) + numbered("H", 3), []),
+        ([*numbered("LA LH RH X", 6), "Fz", "Cz"], []),
+        ([*numbered("E", 128), "Cz"], []),
+    ],
+    ids=lambda labels: labels[0] if labels else "none",
+)
+def test_no_number_of_inputs_in_any_order_changes_what_is_eeg(electrodes, rest):
+    chance = random.Random(0)
+    for count in (0, 1, 5, 25, len(INPUTS)):
+        labels = electrodes + rest + chance.sample(INPUTS, count)
+        chance.shuffle(labels)
+        assert {labels[pick] for pick in recording_of(labels).eeg} == set(electrodes)
+
+
+@pytest.mark.parametrize("name", ["biosemi64", "biosemi256", "easycap-M1", "GSN-HydroCel-129"])
+def test_every_electrode_of_a_standard_cap_is_eeg(name):
+    labels = mne.channels.make_standard_montage(name).ch_names
+    assert len(recording_of([*labels, "Status", "POL X1"]).eeg_names) == len(labels)
+
+
+def test_inputs_are_eeg_where_there_is_nothing_else():
+    assert recording_of(["X1", "X2", "ECG"]).eeg_names == ("X1", "X2")
+
+
+def test_a_unit_that_is_no_voltage_shows_another_signal(tmp_path):
+    file = write_edf(tmp_path / "a.edf", eeg(), ["left", "right", "finger"])
+    file.write_bytes(file.read_bytes().replace(b"uV      -", b"%       -"))
+    assert open_recording(file).eeg_names == ("LEFT", "RIGHT")
+
+
+def raw_of(kinds):
+    info = mne.create_info(list(kinds), 100, list(kinds.values()))
+    return mne.io.RawArray(eeg(0, len(kinds)) * 1e-6, info, verbose="error")
+
+
+def test_mnes_types_are_believed():
+    assert from_raw(raw_of({"C3": "eeg", "C4": "misc", "O1": "emg"})).eeg_names == ("C3",)
+    assert from_raw(raw_of({"C3": "misc", "C4": "misc"})).eeg_names == ("C3", "C4")
+    contacts = dict.fromkeys(["T3", "T7", "ACC1"], "seeg")
+    assert from_raw(raw_of(contacts | {"EKG": "seeg"})).eeg_names == tuple(contacts)
+
+
+def test_nothing_is_derived_from_a_bad_channel():
+    raw = raw_of(dict.fromkeys(["FP1", "F7", "T3"], "eeg"))
+    raw.info["bads"] = ["F7"]
+    recording = from_raw(raw)
+    assert available_channels(recording, ["FP1", "F7", "FP1-F7", "FP1-T3"]) == ["FP1", "FP1-T3"]
+    with pytest.raises(IctalError, match=r"cannot give FP1-F7.* F7 marked bad.*feature=broad"):
+        read_span(recording, ["FP1-F7"], 0, 1, RAW)
+
+
+@pytest.mark.parametrize(
+    ("labels", "wanted", "rows"),
+    [
+        (numbered("T", 8), ["T3", "T7"], [2, 6]),
+        (["T7", "C3"], ["T3", "T7"], [0, 0]),
+        (["C3-M2", "C4-A1"], ["C3-A2", "C4-M1"], [0, 1]),
+        (["C3", "A1", "M1"], ["M1", "A1"], [2, 1]),
+        (["P7-01", "P8-02"], ["T5-O1", "T6-O2"], [0, 1]),
+        (["C3", "O1", "01"], ["O1", "01"], [1, 2]),
+        # As models of the first release name these contacts.
+        (numbered("P H", 8), ["T5", "T6", "H1"], [6, 7, 8]),
+    ],
+)
+def test_another_name_is_tried_only_where_it_means_the_same_electrode(labels, wanted, rows):
+    signal = read_span(recording_of(labels), wanted, 0, 3, RAW)
+    np.testing.assert_array_equal(signal, eeg(0, len(labels), 300)[rows])
+
+
+def test_contacts_and_numbers_take_no_scalp_names():
+    assert available_channels(recording_of(numbered("M H", 4)), ["A1"]) == []
+    assert available_channels(recording_of(["01", "02", "03"]), ["O1"]) == []
+
+
+@pytest.mark.parametrize(
+    ("label", "names", "expected"),
+    [
+        ("POL X1-Ref", {"x1": "T1"}, "T1"),
+        ("POL $A1", {"$A1": "A1"}, "A1"),
+        ("C3-LM", {"LM": "A1"}, "C3-A1"),
+        ("BTEleft SD", {"bteleft sd": "T3-T5"}, "T3-T5"),
+        ("C3", {"C3": "C4", "C4": "C3"}, "C4"),
+        ("X10", {"X1": "T1"}, "X10"),
+    ],
+)
+def test_renaming(label, names, expected):
+    assert canonical(renamed(label, names)) == expected
+
+
+def test_a_renamed_electrode_keeps_its_reference():
+    recording = recording_of(["EEG X1-LE", "EEG F7-LE"])
+    recording.rename({"X1": "FP1"})
+    assert available_channels(recording, ["FP1-F7"]) == ["FP1-F7"]
