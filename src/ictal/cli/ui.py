@@ -4,34 +4,53 @@ import os
 import socket
 import sys
 from argparse import Namespace
+from importlib.metadata import entry_points
 
+from ictal.cli import console
 from ictal.errors import IctalError
-from ictal.tracking.address import private_uri, public_uri
-from ictal.tracking.queries import latest_page
+from ictal.tracking.address import is_server, public_uri, registry_uri, sqlite_path
 from ictal.tracking.store import Store
+from ictal.tracking.views import latest_page
 
 _LOOPBACK = "127.0.0.1"
 
 
 def ui(arguments: Namespace) -> None:
     uri, port = public_uri(arguments.tracking_uri), arguments.port
-    page = latest_page(Store(uri))
-    if uri.startswith("http"):
+    store = Store(uri)
+    page = latest_page(store)
+    if is_server(uri):
         print(f"The store in use is a server with its own UI. Open {uri.rstrip('/')}{page}")
         return
     try:
         socket.create_server((_LOOPBACK, port)).close()
     except (OSError, OverflowError):
         raise IctalError(f"Port {port} is in use or not allowed. Choose one with --port.") from None
-    print(
-        f"Open http://{_LOOPBACK}:{port}{page} once the server is up. Ctrl-C stops it.", flush=True
-    )
-    command = ["-m", "mlflow", "ui", "--host", _LOOPBACK, "--port", str(port), "--workers", "1"]
     environment = {
         # These serve tracing only, and cost several processes.
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         **os.environ,
-        # Not an argument, which other users of the machine could read.
-        "MLFLOW_BACKEND_STORE_URI": private_uri(uri),
+        # Not arguments, which other users of the machine could read.
+        "MLFLOW_BACKEND_STORE_URI": store.client_uri,
+        **_registry_setting(uri),
     }
+    if store.read_only:
+        console.note(f"{store.path} is read-only, so what you change in the UI is not kept.")
+    print(
+        f"Open http://{_LOOPBACK}:{port}{page} once the server is up. Ctrl-C stops it.", flush=True
+    )
+    command = ["-m", "mlflow", "ui", "--host", _LOOPBACK, "--port", str(port), "--workers", "1"]
+    if entry_points(group="mlflow.app", name="ictal"):  # unless ictal runs without being installed
+        command += ["--app-name", "ictal"]
     os.execve(sys.executable, [sys.executable, *command], environment)
+
+
+def _registry_setting(tracking: str) -> dict[str, str]:
+    if (uri := registry_uri(tracking)) == tracking:
+        return {}
+    if is_server(uri):
+        console.say(f"Registered models are at {uri.rstrip('/')}/#/models")
+        return {}
+    if (path := sqlite_path(uri)) and not path.exists():  # nothing is registered yet
+        return {}
+    return {"MLFLOW_REGISTRY_STORE_URI": Store(uri).client_uri}

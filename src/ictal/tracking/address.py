@@ -8,28 +8,51 @@ from urllib.parse import quote, unquote
 
 from ictal.errors import IctalError
 
+MODEL_URI = re.compile(
+    r"runs:/(?P<run>\w+)/model/?|models:/(?P<id>m-[0-9a-f]+)"
+    r"|models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d+|latest))"
+)
 _SQLITE = "sqlite:///"
 _VARIABLE = "ICTAL_PRIVATE_URI_"
 _USER_INFO = re.compile(r"(?<=://)(?!/)([^?]*|[^/]*)@")
 _SECRET_QUERY = re.compile(r"(?<=[?&;])\w*(?:password|pwd|token|secret|key)\w*=([^&;]*)&?", re.I)
 
 
-def public_uri(uri: str | None = None) -> str:
+def public_uri(uri: str | None = None, key: str = "tracking.uri") -> str:
     """`uri`, else the default store: absolute, and without credentials."""
     uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db"
     if path := sqlite_path(uri):
         _, mark, query = uri.partition("?")
-        absolute = path.expanduser().absolute().as_posix()
-        return _SQLITE + absolute.replace("%", "%25").replace("?", "%3F") + mark + query
-    public = _SECRET_QUERY.sub("", _USER_INFO.sub("", uri)).rstrip("?&")
+        return sqlite_uri(path.expanduser()) + mark + query
+    public = without_credentials(uri)
     if public != uri:
         os.environ[_variable(public)] = uri
     if uri.startswith("file:") or ("://" not in uri and uri != "databricks"):
         raise IctalError(
-            f"tracking.uri: {public} is not a database or a server. Give sqlite:///FILE.db or "
+            f"{key}: {public} is not a database or a server. Give sqlite:///FILE.db or "
             "http://HOST:PORT."
         )
     return public
+
+
+def registry_uri(tracking: str) -> str:
+    """Where models are registered: `$MLFLOW_REGISTRY_URI`, else the `tracking` store."""
+    if not (given := os.environ.get("MLFLOW_REGISTRY_URI")):
+        return tracking
+    uri = public_uri(given, "MLFLOW_REGISTRY_URI")
+    return tracking if uri.rstrip("/") == tracking.rstrip("/") else uri
+
+
+def without_credentials(uri: str) -> str:
+    return _SECRET_QUERY.sub("", _USER_INFO.sub("", uri)).rstrip("?&")
+
+
+def is_server(uri: str) -> bool:
+    return uri.lower().startswith(("http", "databricks"))
+
+
+def sqlite_uri(path: Path) -> str:
+    return _SQLITE + path.absolute().as_posix().replace("%", "%25").replace("?", "%3F")
 
 
 def private_uri(public: str) -> str:

@@ -15,8 +15,8 @@ import mlflow.pyfunc
 import yaml
 from mlflow.entities import LoggedModelOutput
 from mlflow.models import Model, ModelSignature
-from mlflow.types import ColSpec, Schema
-from mlflow.types.schema import Array, DataType
+from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+from mlflow.types.schema import AnyType, Array, DataType
 
 from ictal.predict.description import example_request, read_description
 from ictal.tracking.store import Store
@@ -29,11 +29,13 @@ _REQUIREMENTS = (
 _SHIPPED = ("*.py", "data/**/*.py", "features/**/*.py", "learn/**/*.py", "predict/**/*.py")
 
 
-def log_model(store: Store, experiment_id: str, run_id: str, saved: Path) -> str:
+def log_model(
+    store: Store, experiment_id: str, run_id: str, saved: Path, params: dict[str, str]
+) -> str:
     """Logs the folder that `predict.storage.save` wrote as the run's model. Returns its id."""
     description = read_description(saved)
     tags = {key: str(description[key]).lower() for key in ("simulated", "leakage")}
-    logged = store.client.create_logged_model(experiment_id, "model", run_id, tags)
+    logged = store.client.create_logged_model(experiment_id, "model", run_id, tags, params)
     model = Model(
         artifact_path=logged.artifact_location,
         run_id=run_id,
@@ -65,7 +67,7 @@ def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:
         "type": "dataframe",
         "pandas_orient": "split",
     }
-    model.signature = _signature(description["classes"])
+    model.signature = _signature(description)
     model.metadata = {key: description[key] for key in ("format_version", "simulated", "leakage")}
     mlflow.pyfunc.add_to_model(
         model,
@@ -78,23 +80,24 @@ def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:
     model.save(str(folder / "MLmodel"))
 
 
-def _signature(classes: list[str]) -> ModelSignature:
+def _signature(description: dict[str, Any]) -> ModelSignature:
+    # MLflow has no type for a number, and its `double` refuses whole ones. The model checks them.
     inputs = [
-        ColSpec(Array(Array(DataType.double)), "signal"),
+        ColSpec(Array(AnyType()), "signal"),
         ColSpec(Array(DataType.string), "channels"),
-        ColSpec("double", "sfreq"),
-        ColSpec("double", "start", required=False),
-        ColSpec("double", "stop", required=False),
+        ColSpec(AnyType(), "sfreq"),
+        ColSpec(AnyType(), "start", required=False),
+        ColSpec(AnyType(), "stop", required=False),
     ]
+    of_spans = {"start": "double", "stop": "double", "channel": "string", "predicted": "string"}
+    of_spans |= {f"score_{label}": "double" for label in description["classes"]}
+    of_events = dict.fromkeys(("onset", "duration", "confidence"), "double")
     outputs = [
         ColSpec("long", "row"),
-        ColSpec("double", "start"),
-        ColSpec("double", "stop"),
-        ColSpec("string", "channel", required=False),
-        ColSpec("string", "predicted"),
-        *(ColSpec("double", f"score_{label}") for label in classes),
+        *(ColSpec(kind, name, required=False) for name, kind in (of_spans | of_events).items()),
     ]
-    return ModelSignature(Schema([*inputs]), Schema([*outputs]))
+    output = ParamSpec("output", "string", "events" if description.get("detector") else "spans")
+    return ModelSignature(Schema([*inputs]), Schema([*outputs]), ParamSchema([output]))
 
 
 def _write_environment(folder: Path, requirements: list[str]) -> None:

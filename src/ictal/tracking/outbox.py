@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ictal.errors import StoreError
+from ictal.errors import IctalError, StoreError
 from ictal.record import FORMAT_VERSION
 
 
@@ -48,14 +48,16 @@ class Outbox:
             yield
         except BaseException as error:
             fate = f"The result is kept in {self.folder}; the same command will log it."
+            if not isinstance(error, StoreError):  # the store would refuse it again
+                fate = f"The result is kept in {self.folder / key}. Delete that to compute anew."
             try:
                 self._keep(key, bundle)
             except OSError as second:
                 fate = (
                     f"Nor could it be kept in {self.folder} ({second.strerror or 'write error'})."
                 )
-            if isinstance(error, StoreError):
-                raise StoreError(f"{error} {fate}") from None
+            if isinstance(error, IctalError):
+                raise type(error)(f"{error} {fate}") from None
             raise
         if self.waiting(key):
             with tempfile.TemporaryDirectory(dir=self.folder) as trash:

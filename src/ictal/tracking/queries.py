@@ -1,6 +1,8 @@
 """Finding runs and reading them back."""
 
 import json
+import os
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,11 +12,12 @@ from typing import Any
 from mlflow.exceptions import MlflowException
 from mlflow.utils.search_utils import SearchUtils
 
-from ictal.errors import IctalError, StoreError, suggest
+from ictal.errors import IctalError, suggest
 from ictal.progress import track
 from ictal.record import FORMAT_VERSION, PREDICTION_TEXT, Result, Run
 from ictal.spreadsheet import read_csv
-from ictal.tracking.runs import LATEST_SWEEP, user_tag
+from ictal.tracking import members
+from ictal.tracking.names import as_spelled
 from ictal.tracking.store import Store
 
 PAGE_SIZE = 500
@@ -28,6 +31,7 @@ class Selection:
     experiment: str | None = None
     sweep: str | None = None
     filter: str | None = None  # in MLflow's search syntax
+    own: bool = False  # on a server with logins, another member's latest sweep will not do
 
 
 def search(store: Store, experiment_ids: list[str], query: str = "") -> Iterator[Any]:
@@ -50,7 +54,7 @@ def as_record(run: Any, experiment: str) -> Run:
         info.run_id,
         info.run_name,
         experiment,
-        data.params,
+        as_spelled(data.params, data.tags),
         data.metrics,
         data.tags,
         info.artifact_uri,
@@ -59,17 +63,14 @@ def as_record(run: Any, experiment: str) -> Run:
 
 def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
     """The finished runs, oldest first, and notes on those that were left out."""
+    notes: list[str] = []
     with store.errors():
         experiments = _experiments(store, selection.experiment)
         sweep = selection.sweep
         if not (sweep or selection.runs or selection.experiment or selection.filter):
-            if (latest := _latest(experiments)) is None:
-                raise IctalError("The store holds no sweep yet. Run one with `python -m run`.")
-            sweep = latest[0]
+            sweep, notes = _default_sweep(store, experiments, selection.own)
         names = {experiment.experiment_id: experiment.name for experiment in experiments}
-        query = selection.filter or ""
-        if sweep and not query and sweep.replace("-", "").isalnum():
-            query = f"tags.`sweep.{sweep}` = 'member'"
+        query = selection.filter or _narrowing(sweep, selection.runs)
         _check_filter(query)
         found = list(search(store, list(names), query))
     if sweep:
@@ -83,7 +84,6 @@ def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
             f"No finished run in {where} ({len(found)} unfinished). Run a sweep, or select other "
             "runs with --experiment or --filter."
         )
-    notes = []
     done = {run.data.tags["job"] for run in finished}
     if missing := {run.data.tags["job"] for run in found} - done:
         notes.append(f"Left out: {len(missing)} job(s) that failed or have not finished.")
@@ -94,11 +94,24 @@ def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
     return [as_record(run, names[run.info.experiment_id]) for run in finished], notes
 
 
-def latest_page(store: Store) -> str:
-    """The path to the latest sweep's runs in the UI, which by itself opens on language models."""
+def latest_sweep(store: Store) -> tuple[str, list[Run]]:
+    """The id of the sweep that `select` takes by default, and its runs, finished or not."""
     with store.errors():
-        latest = _latest(_experiments(store, None))
-    return f"/#/experiments/{latest[1]}/runs?workflowType=machine_learning" if latest else "/"
+        experiments = _experiments(store, None)
+        sweep, _ = _default_sweep(store, experiments, False)
+        names = {experiment.experiment_id: experiment.name for experiment in experiments}
+        found = search(store, list(names), sweep_filter(sweep))
+        return sweep, [as_record(run, names[run.info.experiment_id]) for run in found]
+
+
+def sweep_filter(sweep: str) -> str:
+    return f"tags.`sweep.{sweep}` = 'member'"
+
+
+def has_files(store: Store, run: Any) -> bool:
+    """False for a run of a database that was parted from its mlruns/."""
+    folder = store.path and store.local_folder(run.info.artifact_uri)
+    return folder is None or os.access(folder / "predictions.csv", os.R_OK)
 
 
 def load(store: Store, runs: list[Run]) -> list[Result]:
@@ -111,18 +124,18 @@ def load(store: Store, runs: list[Run]) -> list[Result]:
                     data = json.loads(_artifact(store, run, "data.json", folder).read_bytes())
                     predictions = read_csv(table, PREDICTION_TEXT)
                 results.append(Result(run, predictions, data))
-            except (StoreError, ValueError, KeyError) as error:
+            except (ValueError, KeyError) as error:
                 raise IctalError(
-                    f"Cannot read the artifacts of run {run.id} ({run.name}): {error} Restore "
-                    "mlruns/ to where it was written, or repeat the run with force=true."
+                    f"Cannot read the artifacts of run {run.id} ({run.name}): {error} A database "
+                    "needs its mlruns/ beside it. Put that back, or repeat the run with force=true."
                 ) from None
     return results
 
 
 def _artifact(store: Store, run: Run, name: str, downloads: str) -> Path:
     """A local file is read where it lies: MLflow takes 25 ms to copy one."""
-    if run.artifact_uri.startswith("/") and not store.uri.startswith("http"):
-        return Path(run.artifact_uri, name)
+    if folder := store.local_folder(run.artifact_uri):
+        return folder / name
     return Path(store.client.download_artifacts(run.id, name, downloads))
 
 
@@ -148,15 +161,31 @@ def _check_filter(query: str) -> None:
         ) from None
 
 
-def _latest(experiments: list[Any]) -> tuple[str, str] | None:
-    """The user's latest sweep, else anyone's, and an experiment that it wrote to."""
+def _narrowing(sweep: str | None, runs: Sequence[str]) -> str:
+    """A query that spares the store from sending every run. What it sends is still checked."""
+    if len(runs) == 1 and re.fullmatch("[0-9a-f]{8,32}", runs[0]):
+        return f"attributes.run_id LIKE '{runs[0]}%'"
+    return sweep_filter(sweep) if sweep and sweep.replace("-", "").isalnum() else ""
+
+
+def _default_sweep(store: Store, experiments: list[Any], own: bool) -> tuple[str, list[str]]:
+    """The user's latest sweep, else anyone's, and a note if a login shows it to be another's."""
+    own_tag, login = members.latest_sweep_tag(store.uri), members.login(store.uri)
     marks = [
-        (key == user_tag(), sweep, experiment.experiment_id)
+        (key == own_tag, sweep, key.removeprefix(members.LATEST_SWEEP))
         for experiment in experiments
         for key, sweep in experiment.tags.items()
-        if key.startswith(LATEST_SWEEP)
+        if key.startswith(members.LATEST_SWEEP)
     ]
-    return max(marks)[1:] if marks else None
+    if not marks:
+        raise IctalError("The store holds no sweep yet. Run one with `python -m run`.")
+    is_own, sweep, owner = max(marks)
+    if is_own or login is None:
+        return sweep, []
+    note = f"The login {login} has no sweep on this server. The latest one is by {owner}"
+    if own:
+        raise IctalError(f"{note}. To take that one, add --sweep {sweep}.")
+    return sweep, [f"{note}, and is used."]
 
 
 def _named(runs: list[Any], wanted: str) -> list[Any]:

@@ -1,58 +1,61 @@
 """The connection to an MLflow store."""
 
 import contextlib
-import secrets
-import shutil
-import sqlite3
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import mlflow
-import numpy as np
-from filelock import FileLock
 from mlflow.exceptions import MlflowException
-from sqlalchemy.exc import SQLAlchemyError
 
-from ictal.cache import Cache, Entry, fingerprint
+from ictal.cache import Cache
 from ictal.errors import IctalError, StoreError
-from ictal.tracking.address import private_uri, redact, sqlite_path
+from ictal.tracking import database, failures, locations, schema
+from ictal.tracking.address import is_server, private_uri, sqlite_path, sqlite_uri
 
 _KIND_TAG = "mlflow.experimentKind"
 _TRAINING = "custom_model_development"
 
 
 class Store:
-    """The store at a `public_uri`. With a `cache`, a missing SQLite file is created."""
+    """The store at a `public_uri`. With a `cache` it is for writing, and created if missing."""
 
     def __init__(self, uri: str, cache: Cache | None = None) -> None:
-        self.uri = uri
-        path = sqlite_path(uri)
+        self.uri, self.path = uri, sqlite_path(uri)
         with self.errors():
-            if path and _is_missing(path):
-                if cache is None:
-                    raise IctalError(
-                        f"There are no runs here: {path} does not exist. Run a sweep in this "
-                        "folder first, or name the store with --tracking-uri."
-                    )
-                _create_sqlite(path, cache)
-            self.client = mlflow.MlflowClient(private_uri(uri), private_uri(uri))
+            self.client_uri = self._prepared(cache)  # with credentials: for MLflow alone
+            self.client = mlflow.MlflowClient(self.client_uri, self.client_uri)
 
     @contextlib.contextmanager
     def errors(self) -> Iterator[None]:
         """Turns whatever the store raises into a short error without credentials."""
         try:
             yield
-        except (MlflowException, SQLAlchemyError, OSError, ImportError) as error:
-            raise StoreError(redact(f"The store {self.uri} failed: {_cause(error)}")) from None
+        except failures.KINDS as error:
+            raise failures.explained(error, self.uri) from None
+
+    @property
+    def read_only(self) -> bool:
+        return self.path is not None and not database.is_writable(self.path)
+
+    def check_writable(self) -> None:
+        if self.read_only:
+            raise StoreError(
+                f"The store {self.path} is read-only. Copy it, with mlruns/, to a folder of your "
+                "own, or name another store."
+            )
+
+    def local_folder(self, location: str) -> Path | None:
+        """Where the artifacts at `location` lie, if that is on this machine."""
+        return None if is_server(self.uri) else locations.local_path(location)
 
     def experiment_id(self, name: str) -> str:
         """Creates the experiment if need be."""
         experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
+            location = database.next_experiment_location(self.path) if self.path else None
             try:
-                return self.client.create_experiment(name, self._escaped_location())
+                return self.client.create_experiment(name, location, {_KIND_TAG: _TRAINING})
             except MlflowException:
                 # Another sweep may have been quicker.
                 if (experiment := self.client.get_experiment_by_name(name)) is None:
@@ -69,66 +72,31 @@ class Store:
         if experiment.tags.get(_KIND_TAG, "") not in (_TRAINING, "genai_development"):
             self.client.set_experiment_tag(experiment.experiment_id, _KIND_TAG, _TRAINING)
 
-    def _escaped_location(self) -> str | None:
-        """MLflow reads its default folder for artifacts as a URI, which garbles some names."""
-        if self.uri.startswith(("http", "databricks")) or not set("%?#;") & set(str(Path.cwd())):
-            return None
-        return (Path.cwd() / "mlruns" / secrets.token_hex(4)).as_uri()
+    def _prepared(self, cache: Cache | None) -> str:
+        if self.path is None:
+            if not is_server(self.uri) and schema.is_outdated(self.uri):
+                raise StoreError(
+                    f"The store {self.uri} has the tables of an earlier MLflow. Back it up, then "
+                    "run `mlflow db upgrade` on it."
+                )
+        elif not database.is_missing(self.path):
+            if cache is not None:
+                self.check_writable()
+            if (ready := database.make_ready(self.path, writing=cache is not None)) != self.path:
+                return sqlite_uri(ready)
+        elif cache is not None:
+            database.create(self.path, cache)
+        else:
+            raise IctalError(
+                f"There are no runs here: {self.path} does not exist. Run a sweep in this "
+                "folder first, or name the store with --tracking-uri."
+            )
+        return private_uri(self.uri)
 
 
 def open_or_prepare(uri: str, cache: Cache) -> Store | None:
     """Opens a store that exists. For one that does not, makes creating it quick."""
-    if (path := sqlite_path(uri)) and _is_missing(path):
-        _blank_database(cache)
+    if (path := sqlite_path(uri)) and database.is_missing(path):
+        schema.blank_database(cache)
         return None
-    return Store(uri)
-
-
-def _cause(error: Exception) -> str:
-    text = " ".join(str(error).split("[SQL")[0].split())
-    if isinstance(error, ImportError):
-        return f"{text}. Install the database's driver; the `server` extra has PostgreSQL's."
-    if "Max retries exceeded" in text or "Connection" in text:
-        return "it does not answer. Check that the server is up and that tracking.uri is right."
-    if "401" in text or "not authenticated" in text:
-        return "login refused. Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
-    return text[:400].rstrip(".") + "."
-
-
-def _is_missing(path: Path) -> bool:
-    return not (path.is_file() and path.stat().st_size)
-
-
-def _create_sqlite(path: Path, cache: Cache) -> None:
-    """Atomic, unlike MLflow's own set-up, which a second sweep or a kill would spoil."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    lock, partial = Path(f"{path}.lock"), Path(f"{path}.partial")
-    with FileLock(lock), _opened_by_mlflow(_blank_database(cache)) as ready:
-        if _is_missing(path):
-            shutil.copyfile(ready, partial)
-            partial.replace(path)
-    with contextlib.suppress(OSError):
-        lock.unlink()
-
-
-def _blank_database(cache: Cache) -> bytes:
-    """The migrated tables, which take seconds to make."""
-    entry = cache.fetch("store", fingerprint(mlflow.__version__), _migrate)
-    return entry.arrays["database"].tobytes()
-
-
-def _migrate() -> Entry:
-    with _opened_by_mlflow(b"") as path:
-        with contextlib.closing(sqlite3.connect(path)) as database, database:
-            # The default experiment names this folder. MLflow adds it again where it is missing.
-            database.execute("DELETE FROM experiments")
-        return Entry(arrays={"database": np.fromfile(path, np.uint8)})
-
-
-@contextlib.contextmanager
-def _opened_by_mlflow(content: bytes) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        path = Path(folder, "new.db")
-        path.write_bytes(content)
-        mlflow.MlflowClient(f"sqlite:///{path.as_posix()}")
-        yield path
+    return Store(uri, cache)

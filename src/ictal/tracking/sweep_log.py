@@ -1,16 +1,18 @@
 """What a sweep asks of the store. All in plain values, so that another process can answer."""
 
 import contextlib
+import functools
 import threading
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 from ictal.cache import Cache
-from ictal.errors import IctalError, StoreError
+from ictal.errors import IctalError
 from ictal.record import Run
 from ictal.tracking.outbox import Bundle
 
 if TYPE_CHECKING:
+    from ictal.tracking.runs import Started
     from ictal.tracking.store import Store
 
 
@@ -21,7 +23,7 @@ class SweepLog:
         self._uri, self._cache_dir = uri, cache_dir
         self._opening = threading.Lock()
         self._opened: Store | None = None
-        self._running: dict[str, str] = {}  # the experiment of each run that is yet to be closed
+        self._running: dict[str, Started] = {}  # the runs that are yet to be closed
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SweepLog, (self._uri, self._cache_dir)
@@ -31,11 +33,12 @@ class SweepLog:
 
         def prepare() -> None:
             with self._opening, contextlib.suppress(IctalError):
-                from ictal.tracking import models, queries, store  # noqa: F401
+                from ictal.tracking import models, provenance, runs, store  # noqa: F401
 
                 self._opened = store.open_or_prepare(self._uri, Cache(self._cache_dir))
                 models.package_as_zip()
                 models.pinned_requirements()
+                provenance.version_tags()
 
         threading.Thread(target=prepare, daemon=True).start()
 
@@ -50,7 +53,8 @@ class SweepLog:
             found: dict[str, Run] = {}
             searched = [experiment_id] if reusable else []
             for run in queries.search(store, searched, "attributes.status = 'FINISHED'"):
-                if (job := run.data.tags["job"]) in reusable and job not in found:
+                job = run.data.tags["job"]
+                if job in reusable and job not in found and queries.has_files(store, run):
                     found[job] = queries.as_record(run, experiment)
             for run in found.values():
                 runs.join_sweep(store, run.id, sweep)
@@ -85,16 +89,14 @@ class SweepLog:
         store = self._store()
         from ictal.tracking import runs
 
-        with store.errors():
-            experiment_id = store.experiment_id(experiment)
-        run_id = runs.start(store, experiment_id, name, params, tags)
-        self._running[run_id] = experiment_id
-        return run_id
+        started = runs.start(store, experiment, name, params, self._git_tags | tags)
+        self._running[started.run.id] = started
+        return started.run.id
 
     def finish(self, run_id: str, bundle: Bundle) -> None:
         from ictal.tracking import runs
 
-        runs.finish(self._store(), self._running[run_id], run_id, bundle)
+        runs.finish(self._store(), self._running[run_id], bundle)
         self._running.pop(run_id, None)
 
     def abort(self, run_id: str, status: str, cause: str, trace: str = "") -> None:
@@ -102,12 +104,18 @@ class SweepLog:
         from ictal.tracking import runs
 
         if self._running.pop(run_id, None):
-            with contextlib.suppress(StoreError):
+            with contextlib.suppress(IctalError):
                 runs.abort(self._store(), run_id, status, cause, trace)
 
     def interrupt(self) -> None:
         for run_id in list(self._running):
             self.abort(run_id, "KILLED", "The sweep was stopped.")
+
+    @functools.cached_property
+    def _git_tags(self) -> dict[str, str]:
+        from ictal.tracking import provenance
+
+        return provenance.git_tags()
 
     def _store(self) -> "Store":
         with self._opening:

@@ -7,9 +7,10 @@ import time
 from typing import Any
 from urllib.parse import urlencode
 
-from ictal.errors import IctalError
+from ictal.errors import IctalError, StoreError
 from ictal.record import Run
 from ictal.tracking.names import stored_key
+from ictal.tracking.queries import latest_sweep, sweep_filter
 from ictal.tracking.store import Store
 
 CONFUSION_IMAGE = "confusion_matrix"
@@ -19,7 +20,7 @@ _OWN = "ictal-"
 _MOST_SETTINGS = 8
 _SCORES = ["mcc", "mcc_ci_low", "mcc_ci_high"]
 _EVENT_SCORES = ["event_sensitivity", "false_alarms_per_day"]
-_RUN_NAME = "tags.`mlflow.runName`"
+_RUN_NAME = "attributes.`Run Name`"
 _DATASET = "attributes.`Dataset`"
 
 
@@ -40,6 +41,16 @@ def save(store: Store, sweep: str, runs: list[Run], *, replace: bool = True) -> 
     return page(ids, searchFilter=sweep_filter(sweep), orderByKey="metrics.`mcc`")
 
 
+def latest_page(store: Store) -> str:
+    """The UI's path to the user's latest sweep. Its view is saved if it has none."""
+    try:
+        return save(store, *latest_sweep(store), replace=False)
+    except StoreError:
+        raise
+    except IctalError:  # there is no sweep to show
+        return page([])
+
+
 def page(experiment_ids: list[str], **query: str) -> str:
     query["workflowType"] = "machine_learning"  # or the UI opens on language models
     if not experiment_ids:
@@ -48,10 +59,6 @@ def page(experiment_ids: list[str], **query: str) -> str:
         return f"/#/experiments/{experiment_ids[0]}/runs?{urlencode(query)}"
     ids = json.dumps(experiment_ids, separators=(",", ":"))
     return f"/#/compare-experiments/s?{urlencode({'experiments': ids, **query})}"
-
-
-def sweep_filter(sweep: str) -> str:
-    return f"tags.`sweep.{sweep}` = 'member'"
 
 
 def swept_settings(runs: list[Run]) -> list[str]:
@@ -107,8 +114,8 @@ def _column_widths(runs: list[Run], settings: list[str]) -> dict[str, int]:
 
     scores = _SCORES + [key for key in _EVENT_SCORES if any(key in run.metrics for run in runs)]
     return {
-        _RUN_NAME: pixels("Run Name", *(run.name for run in runs), margin=70),
-        **{f"metrics.`{key}`": pixels(key, margin=65) for key in scores},
+        _RUN_NAME: pixels("Run Name", *(run.name for run in runs), margin=75),
+        **{f"metrics.`{key}`": pixels(key, margin=60 if key == "mcc" else 35) for key in scores},
         "tags.`leakage`": pixels("leakage", *(run.tags.get("leakage", "") for run in runs)),
         **{
             f"params.`{stored_key(key)}`": pixels(key, *(run.params.get(key, "") for run in runs))
@@ -131,8 +138,8 @@ def _charts(axes: list[str], n_runs: int) -> dict[str, Any]:
         chart("IMAGE", matrices, imageKeys=[CONFUSION_IMAGE], step=0, showRunParams=False)
     )
     sections = [
-        {"uuid": name, "name": name, "display": True, "isReordered": True, "columns": columns}
-        for name, columns in (("MCC", 2), (matrices, 1))
+        {"uuid": name, "name": name, "display": True, "isReordered": True, **layout}
+        for name, layout in (("MCC", {"columns": 2}), (matrices, {"columns": 1, "cardHeight": 800}))
     ]
     return {
         "compareRunCharts": charts,
