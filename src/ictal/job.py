@@ -3,14 +3,17 @@
 import re
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from hydra.utils import get_object
+from joblib import cpu_count
 
 from ictal import __version__, features
 from ictal.artifacts import diagnostics, files
+from ictal.artifacts.events import write_events
 from ictal.cache import Cache, code_version, fingerprint
 from ictal.components import build, targets
 from ictal.config.options import GROUPS
@@ -19,11 +22,13 @@ from ictal.config.settings import Settings
 from ictal.data import Data, load
 from ictal.errors import IctalError
 from ictal.evaluate import External, Metrics, Official, SplitPlan, evaluate, metrics
+from ictal.evaluate.detection import Detection, alarm_candidates
+from ictal.evaluate.events import score_events
+from ictal.evaluate.parallel import run_all, thread_pools
 from ictal.evaluate.resampling import interval_notes
 from ictal.learn import Recipe, unused_settings
+from ictal.learn.alarm import Alarm
 from ictal.predict import storage
-
-_SAMPLE_COLUMNS = ["sample", "patient", "recording", "seizure", "label"]
 
 
 @dataclass(frozen=True)
@@ -38,23 +43,40 @@ class Parts:
     feature: Any
     cv: Any
     recipe: Recipe
+    baseline: features.Baseline | None
+    alarm: Alarm
+    alarms_to_try: list[Alarm]
+
+    @property
+    def data_key(self) -> str:
+        """Equal for parts that load the same data."""
+        sources = self.dataset, self.external, self.preprocess, self.cache
+        return fingerprint(sources, self._reading)
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        pooled = features.pools_channels(self.feature)
+        return {"pooled": pooled, "seal": self.settings.values["seal"]}
 
     def load_data(self) -> Data:
         return load(
-            self.dataset,
-            self.preprocess,
-            self.cache,
-            external=self.external,
-            pooled=features.pools_channels(self.feature),
-            seal=self.settings.values["seal"],
+            self.dataset, self.preprocess, self.cache, external=self.external, **self._reading
         )
 
+    def extract(self, data: Data, workers: int) -> features.FeatureTable:
+        # A user's own feature may not bear being run in threads.
+        own = all(name.startswith("ictal.") for name in targets(self.settings.values["feature"]))
+        run = partial(run_all, workers=workers, threads=own)
+        with thread_pools().limit(limits=1):
+            return features.extract(self.feature, data, self.cache, self.baseline, run)
+
     def feature_table(self) -> tuple[pd.DataFrame, list[str]]:
-        """A row per sample: its ids, its label, whether it is simulated, then the features."""
+        """A row per span: its ids, its label, whether it is simulated, then the features."""
         data = self.load_data()
-        notes = [*self.settings.notes, *data.notes, *features.check(self.feature, data)]
-        table = features.extract(self.feature, data, self.cache)
-        about = data.samples[_SAMPLE_COLUMNS].assign(simulated=data.simulated)
+        checked = features.check(self.feature, data, self.baseline)
+        table = self.extract(data, self.settings.values["workers"] or cpu_count())
+        about = data.span_ids().assign(simulated=data.simulated)
+        notes = [*self.settings.notes, *data.notes, *checked]
         return pd.concat([about, pd.DataFrame(table.values, columns=table.names)], axis=1), notes
 
 
@@ -91,6 +113,9 @@ def assemble(settings: Settings) -> Parts:
     )
     for name, why in unused_settings(recipe.model, search if recipe.tuner else ()).items():
         settings.unused[f"model.{name}"] = f"{why}. Leave it out."
+    rule = dict(values["alarm"])
+    alarm_search = rule.pop("search", None) or {}
+    alarm = build("alarm", {"_target_": "ictal.learn.alarm.Alarm", **rule})
     return Parts(
         settings,
         Cache(values["cache"]["dir"]),
@@ -100,16 +125,24 @@ def assemble(settings: Settings) -> Parts:
         build("feature", values["feature"]),
         build("cv", cv),
         recipe,
+        build("baseline", values.get("baseline")),
+        alarm,
+        [] if settings.why_unused("alarm.search") else alarm_candidates(alarm, alarm_search),
     )
 
 
 def prepare(parts: Parts, data: Data) -> Job:
     """Raises `IctalError` for any mistake that can be told without computing."""
     settings = parts.settings
-    notes = [*settings.notes, *data.notes, *features.check(parts.feature, data)]
-    plan = parts.cv.plan(data.samples, parts.recipe.seed)
+    notes = [*settings.notes, *data.notes, *features.check(parts.feature, data, parts.baseline)]
+    plan = parts.cv.plan(data.units, parts.recipe.seed)
     names = parts.feature.names(data.channels, data.sfreq, int(data.samples["n_times"].min()))
-    notes += [*plan.notes, *parts.recipe.check(len(data.samples), len(names))]
+    n_trained = len(data.clip_channels)
+    if data.recordings:
+        n_trained += min(int(data.spans["fit"].sum()), 2 * data.recordings[0].sampling.most)
+        if getattr(parts.cv, "group", None) in ("sample", "seizure"):
+            notes.append("A whole recording is never divided, so the folds hold out recordings.")
+    notes += [*plan.notes, *parts.recipe.check(n_trained, len(names))]
     if not (data.simulated or isinstance(parts.cv, Official | External)) and any(
         data.samples["split"]
     ):
@@ -131,10 +164,15 @@ def compute(
     """Fills both folders. Returns the metrics (each a list by step), more tags, and new notes."""
     parts, data, values = job.parts, job.data, job.parts.settings.values
     started = time.perf_counter()
-    table = features.extract(parts.feature, data, parts.cache)
+    table = parts.extract(data, workers)
     extracted = time.perf_counter()
-    evaluation = evaluate(table.values, data.samples, job.plan, parts.recipe, workers=workers)
-    scores = metrics(evaluation.predictions, parts.recipe.seed)
+    detection = Detection(data, parts.alarm, parts.alarms_to_try) if data.recordings else None
+    evaluation = evaluate(
+        table.values, data.samples, job.plan, parts.recipe, workers=workers, detection=detection
+    )
+    seed, timelines = parts.recipe.seed, evaluation.timelines
+    scores = metrics(evaluation.predictions, seed)
+    events = score_events(timelines, seed, evaluation.predictions) if timelines else None
     evaluated = time.perf_counter()
 
     found = [*evaluation.notes, *interval_notes(evaluation.predictions["group"].nunique())]
@@ -142,11 +180,15 @@ def compute(
     caution = files.caution(data.simulated, evaluation.leakage)
     artifact_folder.mkdir()
     (artifact_folder / "config.yaml").write_text(parts.settings.as_yaml(), encoding="utf-8")
-    files.write_data(artifact_folder, data, notes)
+    files.write_data(artifact_folder, data, notes, events)
     files.write_scores(artifact_folder, evaluation, scores, caution)
+    if events:
+        write_events(artifact_folder, timelines, events, caution)
     files.write_choices(artifact_folder, evaluation.fits, table.names, caution)
     if values["diagnostics"]:
-        diagnostics.write(artifact_folder, data, parts.feature, table, parts.cache)
+        diagnostics.write(
+            artifact_folder, data, parts.feature, table, evaluation.trained, parts.cache
+        )
     configs = {group: values.get(group) for group in ("feature", "selector", "model")}
     storage.save(model_folder, data, configs, table.names, evaluation.pipeline, evaluation.leakage)
 
@@ -158,6 +200,7 @@ def compute(
     }
     single = {
         **scores.overall,
+        **(events.metrics if events else {}),
         **_per_class(scores),
         "n_features": len(table.names),
         "n_flat_channels": data.samples["flat_channels"].sum(),

@@ -22,10 +22,13 @@ _MOST_CORRELATED = 200
 _MOST_NAMED = 40
 
 
-def write(folder: Path, data: Data, feature: Any, table: FeatureTable, cache: Cache) -> None:
-    """Jobs that share their features share these files, so each is drawn once."""
+def write(
+    folder: Path, data: Data, feature: Any, table: FeatureTable, rows: np.ndarray, cache: Cache
+) -> None:
+    """Of the table's `rows`. Jobs that share their features share these files, drawn once."""
     mark = caution(data.simulated, "none")
-    labels = data.samples["label"].to_numpy(str)
+    labels = data.labels[rows]
+    table = FeatureTable(table.values[rows], table.names)
 
     def store(inputs: Any, draw: Callable[[], dict[str, bytes]]) -> None:
         key = fingerprint(
@@ -39,7 +42,8 @@ def write(folder: Path, data: Data, feature: Any, table: FeatureTable, cache: Ca
             (folder / name).write_bytes(content.tobytes())
 
     store([table.values, table.names], lambda: _describe_features(table, labels, mark))
-    store(what_is_drawn(feature), lambda: {"examples.png": draw_examples(data, feature, mark)})
+    if data.clip_channels:
+        store(what_is_drawn(feature), lambda: {"examples.png": draw_examples(data, feature, mark)})
 
 
 def _describe_features(table: FeatureTable, labels: np.ndarray, mark: str) -> dict[str, bytes]:

@@ -24,15 +24,16 @@ def what_is_drawn(feature: Any) -> Any:
 
 
 def draw_examples(data: Data, feature: Any, caution: str) -> bytes:
-    firsts = data.samples.reset_index(drop=True).drop_duplicates("label").sort_values("label")
+    firsts = data.clips.drop_duplicates("label").sort_values("label")
     title = "The first sample of each class, on its liveliest channel"
     if len(firsts) > _MOST_CLASSES:
         title += f" ({_MOST_CLASSES} of {len(firsts)} classes)"
     firsts = firsts.head(_MOST_CLASSES)
     examples = []
-    for label, signal in zip(firsts["label"], data.signals(list(firsts.index)), strict=True):
+    signals = data.signals(list(firsts.index))
+    for (row, label), signal in zip(firsts["label"].items(), signals, strict=True):
         channel = int(signal.std(1).argmax())
-        name = f"{shorten(label)}: {shorten(data.channels[channel], 12)}"
+        name = f"{shorten(label)}: {shorten(data.clip_channels[row][channel], 12)}"
         examples.append((name, signal[channel], illustrate(feature, signal[channel], data.sfreq)))
     first = examples[0][2]
     columns = 2 + (2 if first.bispectrum is not None else bool(first.bands))

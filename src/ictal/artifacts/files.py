@@ -9,6 +9,7 @@ import pandas as pd
 from ictal.artifacts import score_figures
 from ictal.data import Data
 from ictal.evaluate import Evaluation, Fit, Metrics, roc_curves
+from ictal.evaluate.events import EventResults
 from ictal.markup import markdown_text
 from ictal.record import FORMAT_VERSION, is_leaky
 from ictal.spreadsheet import write_csv
@@ -28,17 +29,19 @@ def description(caution: str, notes: list[str]) -> str:
     return "\n".join(lines + [f"- {markdown_text(note)}" for note in notes])
 
 
-def write_data(folder: Path, data: Data, notes: list[str]) -> None:
-    samples = data.samples
+def write_data(
+    folder: Path, data: Data, notes: list[str], events: EventResults | None = None
+) -> None:
+    samples = data.samples.assign(n=np.bincount(data.spans["row"], minlength=len(data.samples)))
 
     def counts(rows: pd.DataFrame) -> dict[str, int]:
         return {
-            "samples": len(rows),
+            "samples": int(rows["n"].sum()),
             "recordings": rows["recording"].nunique(),
             "patients": len(set(rows["patient"]) - {""}),
         }
 
-    lengths = samples["stop"] - samples["start"]
+    lengths = (data.spans["stop"] - data.spans["start"]).round(6)
     summary = {
         "format_version": FORMAT_VERSION,
         "total": counts(samples),
@@ -47,7 +50,19 @@ def write_data(folder: Path, data: Data, notes: list[str]) -> None:
         "sfreq": data.sfreq,
         "span_seconds": [lengths.min(), lengths.max()],
         "notes": notes,
+        # By these a patient is known again in other runs, whatever their task or settings.
+        "files": {
+            patient: sorted({Path(name).name for name in names})
+            for patient, names in samples.groupby("patient")["file"]
+            if patient
+        },
+        "sealed": data.sealed,
     }
+    if events:
+        tables = {"patients": events.patients, "thresholds": events.thresholds}
+        summary["events"] = {
+            name: json.loads(table.to_json(orient="records")) for name, table in tables.items()
+        }
     (folder / "data.json").write_text(json.dumps(summary, indent=1))
     if data.skipped:
         write_csv(pd.DataFrame(data.skipped, columns=["file", "reason"]), folder / "skipped.csv")

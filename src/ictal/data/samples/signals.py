@@ -131,6 +131,15 @@ class Data:
         columns = map(np.concatenate, zip(*parts, strict=True))
         return pd.DataFrame(dict(zip(("row", "start", "stop", "fit"), columns, strict=True)))
 
+    def span_ids(self) -> pd.DataFrame:
+        """Each span's `sample`, `patient`, `recording`, `seizure` and `label`."""
+        ids = self.samples.iloc[self.spans["row"]].reset_index(drop=True)
+        if self.recordings:
+            start, stop = (self.spans[edge].map("{:.10g}".format) for edge in ("start", "stop"))
+            own = {"sample": ids["file"] + "@" + start + "-" + stop, "seizure": ids["sample"]}
+            ids = ids.assign(**{name: ids[name].mask(ids["whole"], own[name]) for name in own})
+        return ids[["sample", "patient", "recording", "seizure", "label"]]
+
     @property
     def labels(self) -> np.ndarray:
         """Of the spans."""

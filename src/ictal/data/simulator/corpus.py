@@ -10,6 +10,7 @@ import numpy as np
 from ictal.checks import require_choice, require_whole
 from ictal.data.corpora.marks import Mark
 from ictal.data.signal.channels import TCP, TEN_TWENTY
+from ictal.data.simulator.artefacts import add_artefacts
 from ictal.data.simulator.synthesis import Traits, background_eeg, seizure_eeg
 from ictal.data.simulator.writing import write_csv, write_edf, write_tse_and_lbl
 from ictal.errors import IctalError
@@ -34,6 +35,7 @@ class _Plan:
     seed: int
     duration: int
     release: str
+    artefacts: bool
 
     def write(self, top: Path, patient: int, session: int, seizures: range) -> None:
         traits = Traits.draw(np.random.default_rng([self.seed, 0, patient]))
@@ -44,14 +46,17 @@ class _Plan:
         absent = {"A1", "A2"} if folder.endswith("_a") else set()
         montage = [name for name in TCP if not absent & set(name.split("-"))]
         eeg = background_eeg(noise, traits, self.duration * sfreq, sfreq)
+        if self.artefacts:
+            add_artefacts(
+                eeg, np.random.default_rng([self.seed, 2, patient, session]), traits, sfreq
+            )
         marks, end = [], 0.0
         room = self.duration / max(len(seizures), 1)
-        for number in seizures:
+        for turn, number in enumerate(seizures):
             kind = _TYPES[patient // 2 % len(_TYPES)][number % 2]
-            pause, length = random.uniform(3, 7), random.uniform(6, 14)
-            squeeze = min(room / (pause + length + 0.5), 1.0)
-            start = round(end + max(pause * squeeze - 1, 0.5), 1)
-            end = round(start + max(length * squeeze, 4.5), 1)
+            start, end = (
+                _anywhere(random, turn * room, room) if self.artefacts else _soon(random, end, room)
+            )
             first, last = round(start * sfreq), round(end * sfreq)
             discharge, arrivals = seizure_eeg(random, traits, kind, last - first, sfreq)
             eeg[:, first:last] += discharge
@@ -88,6 +93,19 @@ class _Plan:
         return f"{folder}/{name}_s{session:03}_t000.edf"
 
 
+def _soon(random: np.random.Generator, after: float, room: float) -> tuple[float, float]:
+    pause, length = random.uniform(3, 7), random.uniform(6, 14)
+    squeeze = min(room / (pause + length + 0.5), 1.0)
+    start = round(after + max(pause * squeeze - 1, 0.5), 1)
+    return start, round(start + max(length * squeeze, 4.5), 1)
+
+
+def _anywhere(random: np.random.Generator, after: float, room: float) -> tuple[float, float]:
+    length = min(random.uniform(15, 60), max(room / 3, 4.5))
+    start = round(after + random.uniform(0.15, 0.85) * (room - length), 1)
+    return start, round(start + length, 1)
+
+
 def simulate(
     directory: str | Path,
     *,
@@ -97,11 +115,13 @@ def simulate(
     seizures: int | None = None,
     seed: int = 0,
     release: str = "v2",
+    artefacts: bool = False,
 ) -> Path:
     """Writes a simulated corpus into `directory`, which must be new or empty.
 
     Each patient has `recordings` files of `duration` seconds. `seizures` is the total, by default
-    two a file. They come early in a file, so a longer `duration` keeps the same seizures.
+    two a file. They come early in a file, so a longer `duration` keeps the same seizures. With
+    `artefacts` the files are like long monitoring: their seizures last longer and come at any time.
     """
     require_whole("patients", patients, 1, 100_000)
     require_whole("recordings", recordings, 1, 999)
@@ -118,7 +138,7 @@ def simulate(
         if root.exists() and (not root.is_dir() or set(root.iterdir()) - {partial}):
             raise IctalError(f"{root} already holds files. Simulate into a new or empty folder.")
         shutil.rmtree(partial, ignore_errors=True)
-        plan = _Plan(seed, duration, release)
+        plan = _Plan(seed, duration, release, artefacts)
         for file in track(range(files), "Simulating", files):
             numbers = range(file * total // files, (file + 1) * total // files)
             plan.write(partial, *divmod(file, recordings), numbers)

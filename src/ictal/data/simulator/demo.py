@@ -1,24 +1,29 @@
-"""The embedded dataset: the default simulated corpus, written once into the cache."""
+"""The embedded dataset: a simulated corpus, short or long, written once into the cache."""
 
 import contextlib
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
 from ictal.cache import Cache, fingerprint
+from ictal.data.corpora.cutting import CONTINUOUS
 from ictal.data.corpora.tuh import TuszLayout
 from ictal.data.formats.files import stamp, walk
 from ictal.data.simulator.corpus import simulate
 from ictal.data.version import reader_version
 from ictal.errors import IctalError
 
+_LONG: dict[str, Any] = {"patients": 8, "recordings": 1, "duration": 900, "artefacts": True}
+
 
 @dataclass(frozen=True)
 class Demo(TuszLayout):
     def locate(self, cache: Cache) -> Path:
-        root = cache.folder("demo") / reader_version()
+        is_long = self.task == CONTINUOUS
+        root = cache.folder("demo") / f"{reader_version()}{'-long' * is_long}"
         seal = root.with_suffix(".seal")
         if _is_intact(root, seal):
             return root
@@ -27,7 +32,7 @@ class Demo(TuszLayout):
             with FileLock(root.with_suffix(".lock")):
                 if not _is_intact(root, seal):
                     shutil.rmtree(root, ignore_errors=True)
-                    seal.write_bytes(_state(simulate(root)))
+                    seal.write_bytes(_state(simulate(root, **_LONG) if is_long else simulate(root)))
         except OSError as error:
             raise IctalError(
                 f"cache.dir: the demo corpus cannot be written to {cache.directory} "

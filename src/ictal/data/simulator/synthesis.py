@@ -68,6 +68,11 @@ class Traits:
         )
 
 
+def field_of(electrode: str, reach: float) -> np.ndarray:
+    """How strongly each electrode sees a source under `electrode`."""
+    return np.exp(-0.5 * (_DISTANCES[TEN_TWENTY.index(electrode)] / reach) ** 2)
+
+
 def background_eeg(
     random: np.random.Generator, traits: Traits, n_times: int, sfreq: float
 ) -> np.ndarray:

@@ -1,0 +1,48 @@
+"""The files that a run on whole recordings stores about its alarms."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ictal.artifacts import timelines
+from ictal.evaluate.detection import Timeline
+from ictal.evaluate.events import EventResults
+from ictal.spreadsheet import write_csv
+
+_ROWS_PER_PICTURE = 50
+
+
+def write_events(
+    folder: Path, tested: Sequence[Timeline], results: EventResults, caution: str
+) -> None:
+    write_csv(results.alarms, folder / "events.csv")
+    write_csv(results.patients, folder / "patients.csv")
+    write_csv(results.thresholds, folder / "thresholds.csv")
+    curve = timelines.threshold_curve(results.thresholds, results.metrics, caution)
+    (folder / "thresholds.png").write_bytes(curve)
+    # Each recording is drawn as it was first tested.
+    firsts = {each.recording.source.recording: each for each in reversed(tested)}
+    ordered = sorted(firsts.values(), key=_patient_and_name)
+    tops = range(0, len(ordered), _ROWS_PER_PICTURE)
+    for page, top in enumerate(tops, 1):
+        rows = [_row(each) for each in ordered[top : top + _ROWS_PER_PICTURE]]
+        title = "Held-out recordings" + f", page {page} of {len(tops)}" * (len(tops) > 1)
+        name = "timeline.png" if page == 1 else f"timeline_{page}.png"
+        (folder / name).write_bytes(timelines.timeline(rows, title, caution))
+
+
+def _patient_and_name(timeline: Timeline) -> tuple[str, str]:
+    return timeline.recording.source.patient, timeline.recording.source.recording
+
+
+def _row(timeline: Timeline) -> timelines.Row:
+    smoothed, alarm = timeline.smoothed, timeline.alarm
+    patient, name = _patient_and_name(timeline)
+    name = name.removeprefix("external/")
+    return timelines.Row(
+        name if patient in name else f"{patient}: {name}",
+        smoothed.seconds,
+        smoothed.scores,
+        alarm.threshold,
+        smoothed.events(alarm.sounding(smoothed)),
+        timeline.recording.marks.seizures,
+    )

@@ -1,0 +1,116 @@
+"""Figures of whole recordings: score, marks and alarms over time, and the threshold's effect."""
+
+import io
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ictal.artifacts.canvas import colour, drawing, shorten
+
+_MOST_POINTS = 1200
+_HEIGHT = 0.66  # of the score, in rows
+_MARK, _ALARM = "#f6d7a8", "#b3261e"
+
+
+class Row(NamedTuple):
+    name: str
+    seconds: np.ndarray
+    scores: np.ndarray
+    threshold: float
+    alarms: Sequence[Sequence[float]]
+    marks: Sequence[Sequence[float]] | None = None  # None: nobody has marked the recording
+
+
+def timeline(rows: Sequence[Row], title: str, caution: str) -> bytes:
+    """All on one pair of axes, which is far quicker to draw than one for each recording."""
+    from matplotlib.collections import LineCollection, PolyCollection
+    from matplotlib.lines import Line2D
+
+    lengths = [int(row.seconds[-1]) + 1 for row in rows]
+    png, size = io.BytesIO(), (12.0, 1.75 + (0.5 if len(rows) > 1 else 1.6) * len(rows))
+    with drawing(png, size, title, caution, (2.5, 0.55, 0.9)) as figure:
+        axes = figure.add_subplot(xlim=(0, 1), ylim=(0.75 - len(rows), _HEIGHT + 0.08))
+        scores, guides, floors, marks, alarms = [], [], [], [], []
+        for index, (row, length) in enumerate(zip(rows, lengths, strict=True)):
+            scores.append(_thinned(row) * (1 / length, _HEIGHT) - (0, index))
+            guides.append([(x, _HEIGHT * row.threshold - index) for x in (0, 1)])
+            floors.append([(x, -index) for x in (0, 1)])
+            marks += _boxes(row.marks or [], length, -index, _HEIGHT)
+            alarms += _boxes(row.alarms, length, -index - 0.17, 0.13)
+            axes.text(1.008, _HEIGHT / 2 - index, _clock(length), size=8, va="center")
+        axes.add_collection(PolyCollection(marks, color=_MARK, linewidth=1))
+        axes.add_collection(PolyCollection(alarms, color=_ALARM, linewidth=1))
+        axes.add_collection(LineCollection(floors, color="#bbb", linewidth=0.5))
+        axes.add_collection(LineCollection(guides, color="#777", linewidth=0.6, linestyle=":"))
+        axes.add_collection(LineCollection(scores, color=colour(0), linewidth=1))
+        names = [shorten(row.name, 34) for row in rows]
+        axes.set_yticks(_HEIGHT / 2 - np.arange(len(rows)), names, size=8)
+        axes.tick_params(axis="y", length=0)
+        _time_axis(axes, lengths)
+        keys = {
+            "score, from 0 to 1": Line2D([], [], color=colour(0)),
+            "threshold": Line2D([], [], color="#777", linestyle=":"),
+            "alarm": Line2D([], [], color=_ALARM, linewidth=4),
+        }
+        if rows[0].marks is not None:
+            keys["marked seizure"] = Line2D([], [], color=_MARK, linewidth=9)
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+        axes.legend(keys.values(), keys, ncols=4, fontsize=9, **place)
+    return png.getvalue()
+
+
+def _thinned(row: Row) -> np.ndarray:
+    """Points (second, score) that keep the peaks of a long recording, and break at its gaps."""
+    step = -(-len(row.seconds) // _MOST_POINTS)
+    firsts = np.arange(0, len(row.seconds), step)
+    times = row.seconds[firsts] + step / 2
+    points = np.column_stack([times, np.maximum.reduceat(row.scores, firsts)])
+    return np.insert(points, np.flatnonzero(np.diff(times) > step) + 1, np.nan, axis=0)
+
+
+def _boxes(events: Sequence[Sequence[float]], length: int, y: float, height: float) -> list[Any]:
+    return [
+        [(a / length, y), (b / length, y), (b / length, y + height), (a / length, y + height)]
+        for a, b in events
+    ]
+
+
+def _time_axis(axes: Any, lengths: list[int]) -> None:
+    ticks = np.linspace(0, 1, 5)
+    if len(set(lengths)) == 1:
+        axes.set_xticks(ticks, [_clock(round(tick * lengths[0])) for tick in ticks])
+        axes.set_xlabel("Time from the start of the recording, h:mm:ss")
+    else:
+        axes.set_xticks(ticks, [f"{tick:.0%}" for tick in ticks])
+        axes.set_xlabel("Share of the recording, whose length is on the right")
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def threshold_curve(curve: pd.DataFrame, metrics: dict[str, float], caution: str) -> bytes:
+    png, rate, found = io.BytesIO(), "false_alarms_per_day", "event_sensitivity"
+    has_seizures = found in metrics
+    title = "Seizures found against false alarms" if has_seizures else "False alarms"
+    with drawing(png, (6.8, 4.8), f"{title}, as the threshold moves", caution) as figure:
+        axes = figure.add_subplot()
+        if not has_seizures:
+            axes.plot(curve["threshold"], curve[rate], "o-", color=colour(0), label="threshold")
+            axes.axhline(metrics[f"always_on_{rate}"], color="grey", ls=":", label="always on")
+            axes.axhline(metrics[rate], color=_ALARM, label="this run")
+            axes.set(xlabel="Threshold", ylabel="False alarms per day")
+        else:
+            axes.plot(curve[rate], curve[found], "o-", color=colour(0), ms=4, label="threshold")
+            for point, values in curve.groupby([rate, found])["threshold"]:
+                text = "-".join(dict.fromkeys(f"{v:g}" for v in (values.min(), values.max())))
+                axes.annotate(text, point, (4, -11), textcoords="offset points", size=8)
+            axes.plot(metrics[rate], metrics[found], "*", color=_ALARM, ms=14, label="this run")
+            always = [metrics[f"always_on_{name}"] for name in (rate, found)]
+            axes.plot(*always, "s", color="grey", mfc="none", ms=11, label="always on")
+            axes.set(xlabel="False alarms per day", ylabel="Share of seizures found")
+            axes.set_ylim(-0.06, 1.05)
+        axes.legend(loc="best")
+    return png.getvalue()
