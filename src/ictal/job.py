@@ -2,7 +2,7 @@
 
 import re
 import time
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -190,7 +190,11 @@ def compute(
             artifact_folder, data, parts.feature, table, evaluation.trained, parts.cache
         )
     configs = {group: values.get(group) for group in ("feature", "selector", "model")}
-    storage.save(model_folder, data, configs, table.names, evaluation.pipeline, evaluation.leakage)
+    storage.save(
+        *(model_folder, data, configs, table.names, evaluation.pipeline, evaluation.leakage),
+        rows=table.values[evaluation.trained],
+        more=_about_detection(parts, data, evaluation.alarm or parts.alarm),
+    )
 
     seconds = {
         "features": extracted - started,
@@ -216,6 +220,18 @@ def compute(
     if scores.positive is not None:
         tags["positive_class"] = scores.positive
     return by_step, tags, found
+
+
+def _about_detection(parts: Parts, data: Data, alarm: Alarm) -> dict[str, Any]:
+    lengths = (data.spans["stop"] - data.spans["start"]).round(6)
+    return {
+        "span": lengths.quantile(0.5, interpolation="lower"),
+        "shortest_span": lengths.min(),
+        "hop": data.recordings[0].slide.hop if data.recordings else 1.0,
+        "baseline": parts.baseline and asdict(parts.baseline),
+        "alarm": asdict(alarm),
+        "detector": bool(data.recordings) or parts.settings.choices.get("experiment") == "detector",
+    }
 
 
 def _code_digest() -> str:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ictal.artifacts.canvas import colour, drawing, shorten
+from ictal.data.messages import counted
+from ictal.predict.found import Found
 
 _MOST_POINTS = 1200
 _HEIGHT = 0.66  # of the score, in rows
@@ -59,6 +61,13 @@ def timeline(rows: Sequence[Row], title: str, caution: str) -> bytes:
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
         axes.legend(keys.values(), keys, ncols=4, fontsize=9, **place)
     return png.getvalue()
+
+
+def of_detection(name: str, found: Found, simulated: bool) -> bytes:
+    course, events = found.smoothed, found.events
+    alarms = list(zip(events["onset"], events["onset"] + events["duration"], strict=True))
+    row = Row(name, course.seconds, course.scores, found.alarm.threshold, alarms)
+    return timeline([row], counted(len(alarms), "alarm"), "SIMULATED DATA" * simulated)
 
 
 def _thinned(row: Row) -> np.ndarray:

@@ -88,7 +88,7 @@ class Detection:
         positions = itertools.pairwise(np.searchsorted(spans, self._edges))
         for each, (first, last) in zip(self._recordings, positions, strict=True):
             if last > first:
-                middles = each.starts + each.slide.duration / 2
+                middles = each.slide.middles(each.stretches)
                 course = Course.of(middles, scores[first:last], each.stretches)
                 yield Timeline(each, course, self.alarm)
 

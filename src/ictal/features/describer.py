@@ -1,6 +1,6 @@
 """From signals to rows of features: the one path, for training, prediction and detection."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,6 +11,8 @@ from ictal.errors import IctalError
 from ictal.features.baseline import Baseline
 from ictal.features.frames import FLAT, SILENCE
 from ictal.features.protocol import Feature, checked_compute
+
+_SPANS_AT_ONCE = 4096
 
 
 class Measures(NamedTuple):
@@ -65,6 +67,17 @@ class Describer:
             return [baseline.overall(part.levels) for part in measures]
         return [baseline.following(part.levels, hop) for part in measures]
 
+    def along(self, batches: Iterable[list[Measures]], hop: float) -> Iterator[np.ndarray]:
+        """The features of a whole recording, in batches. A baseline waits for all of it."""
+        if self.baseline is None:
+            yield from (self.finish(batch, []) for batch in batches)
+            return
+        measures = joined(list(batches))
+        usual = self.usual(measures, hop)
+        for top in range(0, len(usual[0]), _SPANS_AT_ONCE):
+            rows = slice(top, top + _SPANS_AT_ONCE)
+            yield self.finish(subset(measures, rows), [level[rows] for level in usual])
+
     def _compute(self, feature: Feature, signals: np.ndarray) -> np.ndarray:
         # A copy, as spans may share their samples, and a feature may work in place.
         values = checked_compute(feature, np.array(signals, order="C"), self.channels, self.sfreq)
@@ -109,6 +122,10 @@ class NotFinite(IctalError):
 
     def __str__(self) -> str:
         return str(self.of("a span"))
+
+
+def subset(measures: list[Measures], rows: Any) -> list[Measures]:
+    return [Measures(part.values[rows], part.levels[rows]) for part in measures]
 
 
 def joined(batches: Sequence[list[Measures]]) -> list[Measures]:

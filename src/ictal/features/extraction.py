@@ -16,7 +16,7 @@ from ictal.cache import Cache, Entry, code_version, fingerprint
 from ictal.errors import IctalError
 from ictal.features import sliding
 from ictal.features.baseline import Baseline, check_amounts
-from ictal.features.describer import Describer, Measures, NotFinite, joined
+from ictal.features.describer import Describer, Measures, NotFinite, joined, subset
 from ictal.features.protocol import Feature, notes_of
 from ictal.progress import track
 
@@ -115,7 +115,7 @@ def _describe_clips(feature: Feature, baseline: Baseline | None, data: Data, wid
         rows = np.flatnonzero([each == montage for each in montages])
         together = clips.iloc[rows].groupby("recording").indices.values() if baseline else [...]
         for members in together:
-            own = [Measures(part.values[members], part.levels[members]) for part in measures]
+            own = subset(measures, members)
             values[rows[members]] = describer.finish(own, describer.usual(own, None))
     return Entry(arrays={"values": values})
 

@@ -13,7 +13,7 @@ from ictal.data.messages import blaming
 from ictal.data.samples.headers import open_span
 from ictal.data.version import reader_version
 from ictal.features.baseline import Baseline
-from ictal.features.describer import Describer, joined
+from ictal.features.describer import Describer
 from ictal.features.protocol import Feature
 from ictal.progress import track
 
@@ -62,6 +62,5 @@ def _describe(
     describer = Describer(feature, baseline, whole.channels, sfreq, slide.n_times(sfreq))
     with blaming(whole.source.file):
         batches = slide.read(open_span(whole.source), whole.stretches, whole.channels, preprocess)
-        measures = joined([describer.measure(spans) for spans, _ in batches])
-    values = describer.finish(measures, describer.usual(measures, slide.hop))
-    return Entry(arrays={"values": values})
+        values = describer.along((describer.measure(spans) for spans, _ in batches), slide.hop)
+        return Entry(arrays={"values": np.concatenate(list(values))})

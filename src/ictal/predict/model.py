@@ -1,33 +1,40 @@
-"""Classifying new recordings along the path that training took."""
+"""Classifying new recordings, and finding their seizures, along the path that training took."""
 
 import itertools
 import logging
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ictal.data import Preprocess, Recording, available_channels, from_raw
+from ictal.data import Preprocess, Recording, from_raw
+from ictal.data.messages import some
+from ictal.data.samples.labels import positive_class
+from ictal.data.samples.sliding import Slide
 from ictal.data.signal.channels import ANY_CHANNEL
 from ictal.data.signal.reading import read_excerpt
-from ictal.data.signal.units import doubt_about_unit
 from ictal.errors import IctalError
-from ictal.features import Feature
-from ictal.features.protocol import checked_compute
+from ictal.features import Baseline, Feature
+from ictal.features.baseline import SHORT
+from ictal.features.describer import Describer, Measures, joined
+from ictal.learn.alarm import Alarm, Course, from_zero_to_one
+from ictal.predict.doubts import Doubts
+from ictal.predict.found import Found
+from ictal.predict.montages import montages_for
 from ictal.predict.pipeline import Pipeline
+from ictal.predict.tiles import tiles
 
 log = logging.getLogger(__name__)
 
 _BATCH_VALUES = 2**19
-_ROUNDING_SECONDS = 1e-3
 
 
 @dataclass(frozen=True)
 class Model:
-    """Get one from `ictal.load_model`. Only `predict` and `features` are public."""
+    """Get one from `ictal.load_model`. Only `predict`, `features` and `detect` are public."""
 
     description: dict[str, Any]
     preprocess: Preprocess
@@ -58,6 +65,10 @@ class Model:
         values = np.concatenate([values for _, values in batches])
         return pd.DataFrame(values, columns=self.description["feature_names"])
 
+    def detect(self, raw: Any, *, channel: str | None = None) -> Any:
+        """The seizures in an MNE `Raw`, as `mne.Annotations` that `raw.set_annotations` takes."""
+        return self.find(from_raw(raw), channel).as_annotations()
+
     def stream(
         self, recording: Recording, start: float | None, stop: float | None, channel: str | None
     ) -> Iterator[pd.DataFrame]:
@@ -70,93 +81,119 @@ class Model:
                 pd.DataFrame({f"score_{label}": column for label, column in by_class.items()})
             )
 
+    def require_detector(self) -> int:
+        """The column of the seizure's score."""
+        classes = self.pipeline.classes.tolist()
+        if (positive := positive_class(classes)) is None:
+            raise IctalError(
+                f"The model tells {some(classes, 8)} apart, not seizures from background, so it "
+                "cannot detect. Use `ictal predict`, or train with experiment=detector."
+            )
+        return classes.index(positive)
+
+    def find(self, recording: Recording, channel: str | None = None) -> Found:
+        """The score of every second, and the alarms."""
+        column = self.require_detector()
+        montage, *others = montages_for(self.description, self.feature, recording, channel)
+        if others:
+            raise IctalError(
+                f"The model takes one channel. Choose it, as in --channel {montage[0]}."
+            )
+        doubts, describer = self._doubts(recording), self._describer(montage)
+        scores = []
+        for values in describer.along(
+            self._slide_over(recording, montage, doubts), self._slide.hop
+        ):
+            doubts.see_features(values)
+            scores.append(self.pipeline.scores(values))
+        doubts.conclude()
+        kind = self.pipeline.gives_probabilities
+        seizure = from_zero_to_one(np.concatenate(scores), column, kind)
+        course = Course.of(self._slide.middles(recording.stretches), seizure, recording.stretches)
+        return Found(course, Alarm(**self.description.get("alarm", {})), recording.duration)
+
+    @cached_property
+    def _baseline(self) -> Baseline | None:
+        settings = self.description.get("baseline")
+        return Baseline(**settings) if settings else None
+
+    @cached_property
+    def _slide(self) -> Slide:
+        span = self.description["span"]
+        return Slide(span, min(self.description.get("hop", 1.0), span))
+
+    def _doubts(self, recording: Recording) -> Doubts:
+        return Doubts(recording, self.description, self.feature, self.pipeline)
+
+    def _describer(self, montage: Sequence[str]) -> Describer:
+        trained_on, sfreq = self.description["channels"], self.description["sfreq"]
+        names = trained_on if trained_on == [ANY_CHANNEL] else montage
+        return Describer(self.feature, self._baseline, names, sfreq, self._slide.n_times(sfreq))
+
+    def _slide_over(
+        self, recording: Recording, montage: Sequence[str], doubts: Doubts
+    ) -> Iterator[list[Measures]]:
+        slide, stretches, describer = self._slide, recording.stretches, self._describer(montage)
+        if not (count := len(slide.starts(stretches))):
+            raise IctalError(
+                f"{recording.name} has no {slide.duration:g} s without a gap, as the model needs."
+            )
+        seconds = sum(stop - start for start, stop in stretches)
+        fix = "Give the model a longer recording."
+        if self._baseline and not self._baseline.check(recording.name, seconds, count, fix):
+            log.warning(f"%s has {SHORT}.", recording.name)
+        for spans, excerpt in slide.read(recording, stretches, montage, self.preprocess):
+            doubts.see_signals([excerpt])
+            yield describer.measure(spans)
+
     def _extract(
         self, recording: Recording, start: float | None, stop: float | None, channel: str | None
     ) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
-        trained_on, sfreq = self.description["channels"], self.description["sfreq"]
-        picks = self._picks(recording, channel)
-        self._warn_of_low_rate(recording)
-        todo = (
-            (*span, pick) for span in self._spans(recording, start, stop) for pick in picks or [""]
+        montages, doubts = (
+            montages_for(self.description, self.feature, recording, channel),
+            self._doubts(recording),
         )
-        size = max(1, int(_BATCH_VALUES / (self.description["span"] * sfreq * len(trained_on))))
-        doubt = None
+        describer, sfreq = self._describer(montages[0]), self.description["sfreq"]
+        # The baseline is that of the whole recording, as in `find`.
+        usual = [
+            describer.usual(
+                joined(list(self._slide_over(recording, each, doubts))), self._slide.hop
+            )
+            for each in (montages if self._baseline else [])
+        ]
+        spans = tiles(self.description, recording, start, stop)
+        todo = ((*span, pick) for span in spans for pick in range(len(montages)))
+        size = max(1, int(_BATCH_VALUES / (self._slide.duration * sfreq * len(montages[0]))))
         while batch := list(itertools.islice(todo, size)):
-            signals, units, amplitudes = [], set(), []
-            for begin, end, pick in batch:
-                wanted = [pick] if pick else trained_on
-                excerpt = read_excerpt(recording, wanted, begin, end, self.preprocess)
-                signals.append(excerpt.preprocessed(self.preprocess))
-                units |= excerpt.units
-                amplitudes += excerpt.amplitudes
-            if not doubt and (doubt := doubt_about_unit(units, amplitudes)):
-                log.warning("%s: %s. Check its unit (--unit).", recording.name, doubt)
-            values = [
-                checked_compute(self.feature, np.stack(list(alike)), trained_on, sfreq)
-                for _, alike in itertools.groupby(signals, key=np.shape)
+            excerpts = [
+                read_excerpt(recording, montages[pick], begin, end, self.preprocess)
+                for begin, end, pick in batch
             ]
-            spans = pd.DataFrame(batch, columns=["start", "stop", "channel"])
-            spans = spans.round({"start": 6, "stop": 6})
-            if not (channel or self.description["channel_choices"]):
-                spans = spans.drop(columns="channel")
-            yield spans, np.concatenate(values)
+            doubts.see_signals(excerpts)
+            signals = (excerpt.preprocessed(self.preprocess) for excerpt in excerpts)
+            alike = itertools.groupby(signals, key=np.shape)
+            measures = joined([describer.measure(np.stack(list(group))) for _, group in alike])
+            values = describer.finish(measures, self._usual_at(batch, usual, recording))
+            doubts.see_features(values)
+            table = pd.DataFrame([span[:2] for span in batch], columns=["start", "stop"]).round(6)
+            if channel or self.description["channel_choices"]:
+                table["channel"] = [montages[pick][0] for _, _, pick in batch]
+            yield table, values
+        doubts.conclude()
 
-    def _picks(self, recording: Recording, channel: str | None) -> Sequence[str]:
-        """The channels to classify one by one, where the model takes a single channel."""
-        choices = self.description["channel_choices"]
-        if self.description["channels"] != [ANY_CHANNEL]:
-            if channel is not None:
-                raise IctalError("The model knows its channels by name. Leave out --channel.")
+    def _usual_at(
+        self,
+        batch: list[tuple[float, float, int]],
+        usual: list[list[np.ndarray]],
+        recording: Recording,
+    ) -> list[np.ndarray]:
+        """Each span's baseline is that of the nearest sliding span."""
+        if not usual:
             return []
-        if channel is not None:
-            return [channel]
-        if present := available_channels(recording, choices, self.preprocess.reference):
-            return present
-        if len(recording.eeg_names) > 1:
-            raise IctalError(
-                f"{recording.name} has {len(recording.eeg_names)} EEG channels and the model takes "
-                f"one. Choose it, as in --channel {recording.eeg_names[0]}."
-            )
-        return recording.eeg_names
-
-    def _spans(
-        self, recording: Recording, start: float | None, stop: float | None
-    ) -> Iterator[tuple[float, float]]:
-        length, shortest = self.description["span"], self.description["shortest_span"]
-        begin = 0.0 if start is None else float(start)
-        end = recording.duration if stop is None else float(stop)
-        if not 0 <= begin < end <= recording.duration + _ROUNDING_SECONDS:
-            raise IctalError(
-                f"{recording.name} lasts {recording.duration:g} s, so it has no span from "
-                f"{begin:g} to {end:g} s. Correct start and stop."
-            )
-        if end - begin < shortest - _ROUNDING_SECONDS:
-            raise IctalError(
-                f"{recording.name}: {end - begin:g} s is too short. The model needs at least "
-                f"{shortest:g} s, as in training."
-            )
-        if self.description["spans_vary"] and (stop is not None or end - begin < length):
-            yield begin, end
-            return
-        covered = 0.0
-        for stretch in recording.stretches:
-            first, last = max(begin, stretch.start), min(end, stretch.stop)
-            for index in range(math.floor((last - first + _ROUNDING_SECONDS) / length)):
-                covered += length
-                yield first + index * length, first + (index + 1) * length
-        if not covered:
-            raise IctalError(f"{recording.name} has no {length:g} s without a gap, as are needed.")
-        if (rest := end - begin - covered) > _ROUNDING_SECONDS:
-            log.warning(
-                "%s: a remainder of %.4g s is not classified, as spans last %.4g s.",
-                *(recording.name, rest, length),
-            )
-
-    def _warn_of_low_rate(self, recording: Recording) -> None:
-        rate = max((recording.channels[index].sfreq for index in recording.eeg), default=math.inf)
-        needed = min(self.description["sfreq"], self.description["lowest_source_sfreq"])
-        if rate < 0.95 * needed:
-            log.warning(
-                "%s runs at %g Hz, so it lacks the upper frequencies of the training data (%g Hz).",
-                *(recording.name, rate, needed),
-            )
+        middles = self._slide.middles(recording.stretches)
+        wanted = [(begin + end) / 2 for begin, end, _ in batch]
+        nearest = np.interp(wanted, middles, np.arange(len(middles))).round().astype(int)
+        return [
+            np.array([usual[pick][part][at] for (*_, pick), at in zip(batch, nearest, strict=True)])
+            for part in range(len(usual[0]))
+        ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ictal.checks import require_choice
 from ictal.data import from_array
 from ictal.errors import IctalError
 from ictal.predict.storage import load
@@ -17,6 +18,9 @@ class Served:
         self._model = load(folder, trust_code=True)
 
     def predict(self, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
+        usual = "events" if self._model.description.get("detector") else "spans"
+        output = (params or {}).get("output", usual)
+        require_choice("output", output, ("events", "spans"))
         tables = []
         for row, request in enumerate(model_input.to_dict("records")):
             if len({len(samples) for samples in request["signal"]}) != 1:
@@ -27,9 +31,19 @@ class Served:
             recording = from_array(signal, list(request["channels"]), request["sfreq"])
             recording.name = f"Row {row}"
             start, stop = (None if pd.isna(t := request.get(k)) else t for k in ("start", "stop"))
-            for table in self._model.stream(recording, start, stop, None):
+            if output == "spans":
+                found = list(self._model.stream(recording, start, stop, None))
+            else:
+                found = [_between(self._model.find(recording).events, start, stop)]
+            for table in found:
                 table.insert(0, "row", row)
                 tables.append(table)
         if not tables:
             raise IctalError("The request has no rows. Give one per recording.")
         return pd.concat(tables, ignore_index=True)
+
+
+def _between(events: pd.DataFrame, start: float | None, stop: float | None) -> pd.DataFrame:
+    """Those that reach into the time asked for."""
+    ends = events["onset"] + events["duration"]
+    return events[(ends > (start or 0)) & (events["onset"] < (np.inf if stop is None else stop))]

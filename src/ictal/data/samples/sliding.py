@@ -34,6 +34,9 @@ class Slide:
     def starts(self, stretches: Intervals) -> np.ndarray:
         return np.concatenate([self.starts_in(*stretch) for stretch in stretches])
 
+    def middles(self, stretches: Intervals) -> np.ndarray:
+        return self.starts(stretches) + self.duration / 2
+
     def read(
         self,
         recording: Recording,

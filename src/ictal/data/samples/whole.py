@@ -56,7 +56,7 @@ class WholeRecording:
 
     def events(self) -> np.ndarray:
         """For each span, the seizure that holds its middle; past the last one is background."""
-        return position_in(self.marks.seizures, self.starts + self.slide.duration / 2)
+        return position_in(self.marks.seizures, self.slide.middles(self.stretches))
 
     def fit_for_training(self) -> np.ndarray:
         """The spans that lie wholly in a seizure, or well away from every mark."""

@@ -1,0 +1,65 @@
+"""`ictal detect`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from ictal.cli import console
+from ictal.cli.predict import model_for_files, open_file
+from ictal.data.messages import counted
+from ictal.errors import IctalError
+from ictal.progress import track
+
+
+def detect(arguments: Namespace) -> int:
+    """A file that cannot be used is named, and the others go on."""
+    targets = _targets(arguments.files, arguments.output)
+    model = model_for_files(arguments)
+    model.require_detector()
+    faults, seizures, seconds = [], 0, 0
+    for target, path in track(targets.items(), "Detecting", len(targets)):
+        try:
+            recording = open_file(path, arguments)
+            found = model.find(recording, arguments.channel)
+        except IctalError as error:
+            faults.append(str(error))
+            continue
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with console.replacing(target) as file:
+            file.write_text(found.as_szcore(recording.started), encoding="utf-8")
+        if arguments.plot:
+            from ictal.artifacts.timelines import of_detection
+
+            simulated = recording.simulated or model.description["simulated"]
+            with console.replacing(target.with_suffix(".png")) as file:
+                file.write_bytes(of_detection(path.name, found, simulated))
+        seizures, seconds = seizures + len(found.events), seconds + len(found.course.seconds)
+    if done := len(targets) - len(faults):
+        console.say(
+            f"{counted(seizures, 'alarm')} in {seconds / 3600:.2f} h of {counted(done, 'file')}. "
+            f"Wrote {arguments.output}."
+        )
+    for fault in faults:
+        console.error(fault)
+    return int(bool(faults))
+
+
+def _targets(files: list[Path], output: Path) -> dict[Path, Path]:
+    """The recording of each events file to write."""
+    if output.suffix.lower() in (".tsv", ".csv", ".txt") and not output.is_dir():
+        if len(files) > 1:
+            raise IctalError(f"-o {output}: an events file holds one recording. Name a folder.")
+        console.check_output(output, (".tsv",))
+        return {output: files[0]}
+    if output.exists() and not output.is_dir():
+        raise IctalError(f"-o {output}: it is a file. Name a folder, or a .tsv for one recording.")
+    targets: dict[Path, Path] = {}
+    for path in files:
+        target = output / f"{path.stem.removesuffix('_eeg')}_events.tsv"
+        if targets.setdefault(target, path) != path:
+            raise IctalError(
+                f"{targets[target]} and {path} would both be written to {target}. Detect them "
+                "into separate folders."
+            )
+        if target.exists() and target.parent.resolve() == path.parent.resolve():
+            raise IctalError(f"-o {output}: {target} may hold its marks. Write to another folder.")
+    return targets

@@ -1,0 +1,46 @@
+"""Which of a new recording's channels a model reads."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from ictal.data import Recording, available_channels
+from ictal.data.messages import some
+from ictal.data.samples.pooling import channels_offered
+from ictal.data.signal.channels import ANY_CHANNEL, is_scalp
+from ictal.errors import IctalError
+from ictal.features import Feature, pools_channels
+
+log = logging.getLogger(__name__)
+
+
+def montages_for(
+    description: dict[str, Any], feature: Feature, recording: Recording, channel: str | None
+) -> list[Sequence[str]]:
+    """The channels to read: one set, or for a single-channel model perhaps several."""
+    trained_on, reference = description["channels"], description["preprocess"]["reference"]
+    if trained_on != [ANY_CHANNEL]:
+        if channel is not None:
+            raise IctalError("The model knows its channels by name. Leave out --channel.")
+        if not pools_channels(feature):
+            return [trained_on]
+        offered = channels_offered(recording, trained_on, reference)
+        if (
+            offered != trained_on
+            and any(map(is_scalp, trained_on))
+            and not any(map(is_scalp, offered))
+        ):
+            log.warning(
+                "%s names no scalp electrode (%s), and the model was trained on the scalp.",
+                *(recording.name, some(offered, 3)),
+            )
+        return [offered]
+    if channel is not None:
+        return [[channel]]
+    present = available_channels(recording, description["channel_choices"], reference)
+    if not present and len(recording.eeg_names) > 1:
+        raise IctalError(
+            f"{recording.name} has {len(recording.eeg_names)} EEG channels and the model takes "
+            f"one. Choose it, as in --channel {recording.eeg_names[0]}."
+        )
+    return [[name] for name in present or recording.eeg_names or trained_on]
