@@ -60,5 +60,5 @@ def model_for_files(arguments: Namespace) -> Model:
 
 
 def open_file(path: Path, arguments: Namespace) -> Recording:
-    names = arguments.channels
+    names = [name.strip() for name in arguments.channels.split(",")] if arguments.channels else None
     return open_recording(path, sfreq=arguments.sfreq, unit=arguments.unit, channels=names)

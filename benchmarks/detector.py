@@ -1,0 +1,79 @@
+"""`make detector`: `experiment=detector` on real EEG, from the folder in $ICTAL_TEST_DATA.
+
+Overrides on the command line apply to every run. The detector was designed on these data, so
+the figures are design figures.
+"""
+
+import contextlib
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import edfio
+import pandas as pd
+
+import ictal
+
+_COLUMNS = {
+    "mcc": "MCC",
+    "mcc_ci_low": "from",
+    "mcc_ci_high": "to",
+    "hours": "hours",
+    "n_seizures": "seizures",
+    "n_seizures_found": "found",
+    "n_false_alarms": "false alarms",
+    "latency": "latency s",
+    "event_f1": "event F1",
+    "always_on_event_f1": "always on",
+}
+
+
+def time_reversed(table: Path, folder: Path) -> Path:
+    """Copies that run backwards, so that the seizure comes first. Returns their table."""
+    rows = pd.read_csv(table)
+    folder.mkdir()
+    for index, row in rows.iterrows():
+        edf = edfio.read_edf(table.with_name(row["path"]))
+        for signal in edf.signals:
+            signal.update_data(signal.data[::-1], keep_physical_range=True)
+        edf.write(folder / row["path"])
+        rows.loc[index, "onset"] = edf.duration - row["onset"] - row["duration"]
+    rows.to_csv(folder / table.name, index=False)
+    return folder / table.name
+
+
+def measure(data: Path, overrides: list[str]) -> pd.DataFrame:
+    """A row for each pairing of training and test data. It writes into the working folder."""
+    siena = ["dataset=manifest", f"dataset.root={data / 'siena_clips' / 'manifest.csv'}"]
+    cuts = data / "chbmit_cuts" / "events.csv"
+    backwards = time_reversed(cuts, Path("reversed").absolute())
+
+    def on(table: Path) -> list[str]:
+        return [*siena, "cv=external", "cv.dataset=recordings", f"cv.dataset.root={table}"]
+
+    def within(table: Path) -> list[str]:
+        return ["dataset=recordings", f"dataset.root={table}", "cv=lopo"]
+
+    studies = {
+        "Siena clips -> CHB-MIT cuts": on(cuts),
+        "Siena clips -> CHB-MIT cuts, reversed": on(backwards),
+        "CHB-MIT cuts, lopo": within(cuts),
+        "CHB-MIT cuts, lopo, reversed": within(backwards),
+        "Siena clips -> healthy adults": on(data / "healthy" / "events.csv"),
+        "Siena clips, lopo (per clip)": [*siena, "cv=lopo"],
+    }
+    common = ["experiment=detector", "diagnostics=false", *overrides]
+    rows = {name: ictal.run(*common, *study).iloc[0] for name, study in studies.items()}
+    return pd.DataFrame(rows).T.reindex(columns=list(_COLUMNS)).astype(float)
+
+
+if __name__ == "__main__":
+    if not (given := os.environ.get("ICTAL_TEST_DATA")):
+        sys.exit("Set ICTAL_TEST_DATA to the folder with siena_clips/, chbmit_cuts/ and healthy/.")
+    real = Path(given).absolute()
+    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        results = measure(real, ["tracking.uri=sqlite:///mlflow.db", *sys.argv[1:]])
+    text = results.rename(columns=_COLUMNS).to_string(float_format="{:.3g}".format, na_rep="-")
+    print(text)
