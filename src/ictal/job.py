@@ -29,6 +29,7 @@ from ictal.evaluate.resampling import interval_notes
 from ictal.learn import Recipe, unused_settings
 from ictal.learn.alarm import Alarm
 from ictal.predict import storage
+from ictal.predict.doubts import extent_of
 
 
 @dataclass(frozen=True)
@@ -193,7 +194,8 @@ def compute(
     storage.save(
         *(model_folder, data, configs, table.names, evaluation.pipeline, evaluation.leakage),
         rows=table.values[evaluation.trained],
-        more=_about_detection(parts, data, evaluation.alarm or parts.alarm),
+        more=_about_detection(parts, data, evaluation.alarm or parts.alarm)
+        | {"feature_extent": extent_of(table.values[evaluation.trained])},
     )
 
     seconds = {

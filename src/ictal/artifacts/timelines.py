@@ -114,7 +114,9 @@ def threshold_curve(curve: pd.DataFrame, metrics: dict[str, float], caution: str
         else:
             axes.plot(curve[rate], curve[found], "o-", color=colour(0), ms=4, label="threshold")
             for point, values in curve.groupby([rate, found])["threshold"]:
-                text = "-".join(dict.fromkeys(f"{v:g}" for v in (values.min(), values.max())))
+                text = ", ".join(f"{value:g}" for value in values.iloc[:2]) + "…" * (
+                    len(values) > 2
+                )
                 axes.annotate(text, point, (4, -11), textcoords="offset points", size=8)
             axes.plot(metrics[rate], metrics[found], "*", color=_ALARM, ms=14, label="this run")
             always = [metrics[f"always_on_{name}"] for name in (rate, found)]

@@ -11,12 +11,31 @@ from ictal.data.messages import some
 from ictal.data.signal.reading import Excerpt
 from ictal.data.signal.units import doubt_about_unit
 from ictal.features.protocol import Feature, highest_frequency
+from ictal.learn.plain.transforms import Standardise
 from ictal.predict.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
 
-_FAR = 6  # standard deviations of the training data
+_FAR = 3  # standard deviations past the range of the training data
+_MANY, _FEWEST = 0.03, 3  # features past that range at once: a share beyond chance, and a count
 _WORRYING_SHARE = 0.25  # of the spans
+_ROUNDING = 1e-3
+
+
+def extent_of(values: np.ndarray) -> dict[str, Any]:
+    """What a model keeps of its training features, to know them from others."""
+    spread = np.where(np.ptp(values, axis=0) > 0, values.std(0), 1.0)
+    ends = {"low": values.min(0), "high": values.max(0), "spread": spread}
+    return {"samples": len(values), **{key: own.tolist() for key, own in ends.items()}}
+
+
+def _extent_by_scaler(pipeline: Pipeline) -> dict[str, Any] | None:
+    """For a model of format 1, which kept no range."""
+    scaler = pipeline.steps.get("scale")
+    if not isinstance(scaler, Standardise):
+        return None
+    low, high = (scaler.mean + side * _FAR * scaler.scale for side in (-1, 1))
+    return {"samples": math.inf, "low": low, "high": high, "spread": scaler.scale}
 
 
 class Doubts:
@@ -30,7 +49,7 @@ class Doubts:
         pipeline: Pipeline,
     ) -> None:
         self._name, self._feature_names = recording.name, description["feature_names"]
-        self._scale = pipeline.steps.get("scale")
+        self._extent = description.get("feature_extent") or _extent_by_scaler(pipeline)
         self._unit_doubted = False
         self._spans = self._far_spans = 0
         self._far_by_feature = np.zeros(len(self._feature_names), int)
@@ -52,11 +71,17 @@ class Doubts:
             self._unit_doubted = True
 
     def see_features(self, values: np.ndarray) -> None:
-        if self._scale is not None:
-            far = np.abs(self._scale(values)) > _FAR
-            self._spans += len(far)
-            self._far_spans += int(far.any(1).sum())
-            self._far_by_feature += far.sum(0)
+        if not (extent := self._extent):
+            return
+        low, high, spread = (np.array(extent[key]) for key in ("low", "high", "spread"))
+        excess = np.maximum(low - values, values - high) / spread
+        outside = excess > _ROUNDING
+        # A new sample of the same kind passes the range of n others with a chance of 2 / (n + 1).
+        many = (_MANY + 3 * 2 / (extent["samples"] + 1)) * values.shape[1]
+        far = (excess > _FAR).any(1) | (outside.sum(1) >= max(many, _FEWEST))
+        self._spans += len(far)
+        self._far_spans += int(far.sum())
+        self._far_by_feature += outside[far].sum(0)
 
     def conclude(self) -> None:
         if self._far_spans > _WORRYING_SHARE * self._spans:

@@ -16,7 +16,7 @@ from ictal.data.simulator.corpus import simulate
 from ictal.data.version import reader_version
 from ictal.errors import IctalError
 
-_LONG: dict[str, Any] = {"patients": 8, "recordings": 1, "duration": 900, "artefacts": True}
+_LONG: dict[str, Any] = {"patients": 8, "recordings": 1, "duration": 900, "seizures": 8}
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,11 @@ class Demo(TuszLayout):
             with FileLock(root.with_suffix(".lock")):
                 if not _is_intact(root, seal):
                     shutil.rmtree(root, ignore_errors=True)
-                    seal.write_bytes(_state(simulate(root, **_LONG) if is_long else simulate(root)))
+                    seal.write_bytes(
+                        _state(
+                            simulate(root, artefacts=True, **_LONG) if is_long else simulate(root)
+                        )
+                    )
         except OSError as error:
             raise IctalError(
                 f"cache.dir: the demo corpus cannot be written to {cache.directory} "
