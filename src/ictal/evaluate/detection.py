@@ -93,8 +93,8 @@ class Detection:
                 yield Timeline(each, course, self.alarm)
 
     def best_alarm(self, timelines: Sequence[Timeline], metric: str) -> Alarm:
-        """The candidate with the best score per second. The set rule wins a tie."""
-        rules = [self.alarm, *self.candidates]
+        """The candidate with the best score per second. The default one wins a tie."""
+        rules = sorted(self.candidates, key=lambda rule: rule != self.alarm)
         confusions = np.zeros((len(rules), 4), int)
         for timeline in timelines:
             truth, scored = timeline.truth, timeline.scored

@@ -113,7 +113,7 @@ class Learner:
         for number, (train, test) in enumerate(splits):
             inner = self.fit(samples[train], derive_seed(seed, 201, number), None, tuning)
             timelines += self.score(inner, samples[test])[1]
-        return detection.best_alarm(timelines, tuner.metric)
+        return detection.best_alarm(timelines, tuner.metric) if timelines else None
 
     def _for_all_classes(self, pipeline: Pipeline, known: np.ndarray) -> np.ndarray:
         """A class that training lacked scores below all others."""
