@@ -59,9 +59,10 @@ def logging_one_run() -> tuple[float, float]:
     """Params, metrics, predictions, a confusion matrix, ROC curves and the model, on SQLite."""
     from benchmarks import plain_sweep
     from ictal import evaluate, features, job
-    from ictal.artifacts import files as artifacts
+    from ictal.artifacts.scores import Scores
     from ictal.config.composer import Composer
     from ictal.predict import storage
+    from ictal.predict.training import Training
     from ictal.sweep import planning
     from ictal.tracking.outbox import Bundle
     from ictal.tracking.sweep_log import SweepLog
@@ -83,11 +84,11 @@ def logging_one_run() -> tuple[float, float]:
             bundle = Bundle(Path(tempfile.mkdtemp(dir=folder)))
             run_id = log.start(planned.experiment, planned.name, planned.params, planned.tags)
             bundle.artifacts.mkdir()
-            artifacts.write_scores(
-                bundle.artifacts, result, evaluate.metrics(result.predictions), ""
-            )
+            Scores.of(result.predictions, [], 0).write(bundle.artifacts, "")
             configs = {group: planned.settings.values[group] for group in ("feature", "model")}
-            storage.save(bundle.model, ready.data, configs, table.names, result.pipeline, "none")
+            storage.save(
+                bundle.model, result.pipeline, Training(ready.data, configs, table, "none")
+            )
             bundle.write(metrics, tags)
             log.finish(run_id, bundle)
 

@@ -9,9 +9,11 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ictal.data import Preprocess
+from ictal.features import FeatureTable
 from ictal.learn import Recipe
 from ictal.learn.preparation import fit_model
 from ictal.predict import storage
+from ictal.predict.training import Training
 from tests.learn.options import build, settings
 
 NAMES = [f"f{index}" for index in range(6)]
@@ -44,9 +46,12 @@ def fitted(model, n_classes=2, selector=None):
     return Pipeline([*steps, ("model", fit_model(Recipe(model), {}, X, y, 0))])
 
 
-def save(folder, pipeline, **options):
+def save(folder, pipeline, rows=None, config=None, **options):
+    samples = pd.DataFrame({"start": [0.0], "stop": 4.0, "source_sfreq": 128.0, "n_times": 512})
     data = SimpleNamespace(
-        samples=pd.DataFrame({"start": [0.0], "stop": 4.0, "source_sfreq": 128.0, "n_times": 512}),
+        samples=samples,
+        spans=samples,
+        recordings=[],
         channels=["C3", "C4"],
         channel_choices=[],
         sfreq=128.0,
@@ -54,8 +59,9 @@ def save(folder, pipeline, **options):
         simulated=True,
     )
     feature = settings("feature", "hjorth") | {"window": None, "overlap": 0}
-    configs = {"feature": feature, "selector": None, "model": options.pop("config", None)}
-    storage.save(folder, data, configs, NAMES, pipeline, "none", **options)
+    configs = {"feature": feature, "selector": None, "model": config}
+    trained = FeatureTable(table(2)[0] if rows is None else rows, NAMES)
+    storage.save(folder, pipeline, Training(data, configs, trained, "none", **options))
     return folder
 
 

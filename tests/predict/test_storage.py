@@ -14,6 +14,7 @@ from sklearn.feature_selection import VarianceThreshold
 
 from ictal.errors import IctalError
 from ictal.learn import Knn, class_scores
+from ictal.learn.alarm import Alarm
 from ictal.predict import storage
 from tests.learn.options import build, names
 from tests.predict.storing import fitted, save, save_as_format_1, small, table, with_description
@@ -116,9 +117,9 @@ print(sorted({"sklearn", "skops", "hydra"} & set(sys.modules)))
 
 
 def test_more_goes_into_the_description(tmp_path):
-    save(tmp_path, fitted(small("dummy")), rows=NEW, more={"alarm": {"smooth": 5}})
+    save(tmp_path, fitted(small("dummy")), rows=NEW, alarm=Alarm(smooth=5))
     description = storage.load(tmp_path).description
-    assert description["alarm"] == {"smooth": 5}
+    assert description["alarm"]["smooth"] == 5
     assert description["libraries"]["scikit-learn"] == sklearn.__version__
 
 

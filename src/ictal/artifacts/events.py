@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ictal.artifacts import timelines
+from ictal.data.samples.naming import EXTERNAL
 from ictal.evaluate.detection import Timeline
 from ictal.evaluate.events import EventResults
 from ictal.spreadsheet import write_csv
@@ -37,7 +38,7 @@ def _patient_and_name(timeline: Timeline) -> tuple[str, str]:
 def _row(timeline: Timeline) -> timelines.Row:
     smoothed, alarm = timeline.smoothed, timeline.alarm
     patient, name = _patient_and_name(timeline)
-    name = name.removeprefix("external/")
+    name = name.removeprefix(EXTERNAL)
     return timelines.Row(
         name if patient in name else f"{patient}: {name}",
         smoothed.seconds,

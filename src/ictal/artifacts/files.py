@@ -1,4 +1,4 @@
-"""The files that a run stores about its data, its scores and its folds' choices."""
+"""The files that a run stores about its data and its folds' choices."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,8 @@ import pandas as pd
 
 from ictal.artifacts import score_figures
 from ictal.data import Data
-from ictal.evaluate import Evaluation, Fit, Metrics, roc_curves
+from ictal.data.samples.naming import stem_of
+from ictal.evaluate import Fit
 from ictal.evaluate.events import EventResults
 from ictal.markup import markdown_text
 from ictal.record import FORMAT_VERSION, is_leaky
@@ -52,7 +53,7 @@ def write_data(
         "notes": notes,
         # By these a patient is known again in other runs, whatever their task or settings.
         "files": {
-            patient: sorted({Path(name).name for name in names})
+            patient: sorted(set(map(stem_of, names)))
             for patient, names in samples.groupby("patient")["file"]
             if patient
         },
@@ -66,16 +67,6 @@ def write_data(
     (folder / "data.json").write_text(json.dumps(summary, indent=1))
     if data.skipped:
         write_csv(pd.DataFrame(data.skipped, columns=["file", "reason"]), folder / "skipped.csv")
-
-
-def write_scores(folder: Path, evaluation: Evaluation, scores: Metrics, caution: str) -> None:
-    write_csv(evaluation.predictions, folder / "predictions.csv")
-    confusion = scores.confusion.rename_axis(index="true \\ predicted").reset_index()
-    write_csv(confusion, folder / "confusion_matrix.csv")
-    (folder / "confusion_matrix.png").write_bytes(
-        score_figures.confusion_matrix(scores.confusion, scores.overall["mcc"], caution)
-    )
-    (folder / "roc.png").write_bytes(score_figures.roc(roc_curves(evaluation.predictions), caution))
 
 
 def write_choices(folder: Path, fits: list[Fit], names: list[str], caution: str) -> None:

@@ -110,10 +110,14 @@ class Model:
         kind = self.pipeline.gives_probabilities
         seizure = from_zero_to_one(np.concatenate(scores), column, kind)
         course = Course.of(self._slide.middles(recording.stretches), seizure, recording.stretches)
-        return Found(course, Alarm(**self.description.get("alarm", {})), recording.duration)
+        return Found(course, self.alarm, recording.duration)
 
     @cached_property
-    def _baseline(self) -> Baseline | None:
+    def alarm(self) -> Alarm:
+        return Alarm(**self.description.get("alarm", {}))
+
+    @cached_property
+    def baseline(self) -> Baseline | None:
         settings = self.description.get("baseline")
         return Baseline(**settings) if settings else None
 
@@ -128,7 +132,7 @@ class Model:
     def _describer(self, montage: Sequence[str]) -> Describer:
         trained_on, sfreq = self.description["channels"], self.description["sfreq"]
         names = trained_on if trained_on == [ANY_CHANNEL] else montage
-        return Describer(self.feature, self._baseline, names, sfreq, self._slide.n_times(sfreq))
+        return Describer(self.feature, self.baseline, names, sfreq, self._slide.n_times(sfreq))
 
     def _slide_over(
         self, recording: Recording, montage: Sequence[str], doubts: Doubts
@@ -140,7 +144,7 @@ class Model:
             )
         seconds = sum(stop - start for start, stop in stretches)
         fix = "Give the model a longer recording."
-        if self._baseline and not self._baseline.check(recording.name, seconds, count, fix):
+        if self.baseline and not self.baseline.check(recording.name, seconds, count, fix):
             log.warning(f"%s has {SHORT}.", recording.name)
         for spans, excerpt in slide.read(recording, stretches, montage, self.preprocess):
             doubts.see_signals([excerpt])
@@ -159,7 +163,7 @@ class Model:
             describer.usual(
                 joined(list(self._slide_over(recording, each, doubts))), self._slide.hop
             )
-            for each in (montages if self._baseline else [])
+            for each in (montages if self.baseline else [])
         ]
         spans = tiles(self.description, recording, start, stop)
         todo = ((*span, pick) for span in spans for pick in range(len(montages)))

@@ -1,12 +1,12 @@
 """A model on disk: `data/model.json`, its pipeline beside that, and users' classes in `code/`."""
 
 import contextlib
+import functools
 import importlib.metadata
 import json
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +14,18 @@ import numpy as np
 
 from ictal import __version__, features
 from ictal.components import build, targets
-from ictal.data import Data, Preprocess
+from ictal.data import Preprocess
 from ictal.errors import IctalError
 from ictal.predict import estimators, format_1
 from ictal.predict.description import FORMAT_VERSION, read_description
 from ictal.predict.model import Model
 from ictal.predict.pipeline import Estimator, Pipeline, from_fitted, read_steps, write_steps
+from ictal.predict.training import Training
 
 _ARRAYS = "data/pipeline.npz"
 _ESTIMATORS = "data/pipeline.skops"
 _LIBRARIES = ("scikit-learn", "skops", "numpy")
+_version = functools.cache(importlib.metadata.version)
 _HYDRA_KEYS = ("_target_", "_convert_", "_recursive_", "_partial_")
 _OWN_FEATURES = {
     f"ictal.features.{name}": getattr(features, name)
@@ -32,52 +34,23 @@ _OWN_FEATURES = {
 }
 
 
-def save(
-    folder: Path,
-    data: Data,
-    configs: dict[str, Any],
-    feature_names: list[str],
-    pipeline: Any,
-    leakage: str,
-    *,
-    rows: np.ndarray | None = None,
-    more: dict[str, Any] | None = None,
-) -> None:
-    """`configs` are those of the feature, the selector and the model.
-
-    The stored form is checked against the fitted `pipeline` on `rows` of features, which are not
-    stored, or else on noise of their scale. The items of `more` go into model.json.
-    """
-    if rows is None:
-        noise = np.random.default_rng(0).standard_normal((200, len(feature_names)))
-        rows = pipeline["scale"].inverse_transform(noise)
-    stored = from_fitted(pipeline, rows)
+def save(folder: Path, pipeline: Any, training: Training) -> None:
+    """The stored form is checked against the fitted `pipeline` on the rows that trained it."""
+    stored = from_fitted(pipeline, training.table.values)
     (folder / "data").mkdir(parents=True)
     if stored.estimators:
         estimators.write(stored.estimators, folder / _ESTIMATORS)
-    lengths = data.samples["stop"] - data.samples["start"]
-    outside = sorted({name.partition(".")[0] for name in targets(configs)} - {"ictal", "sklearn"})
+    modules = {name.partition(".")[0] for name in targets(training.configs)}
+    outside = sorted(modules - {"ictal", "sklearn"})
     description = {
         "format_version": FORMAT_VERSION,
         "ictal": __version__,
         "classes": stored.classes.tolist(),
-        "channels": data.channels,
-        "channel_choices": data.channel_choices,
-        "sfreq": data.sfreq,
-        "lowest_source_sfreq": data.samples["source_sfreq"].min(),
-        "span": round(lengths.quantile(0.5, interpolation="lower"), 6),
-        "shortest_span": round(lengths.min(), 6),
-        "spans_vary": data.samples["n_times"].nunique() > 1,
-        "preprocess": asdict(data.preprocess),
-        "feature": configs["feature"],
-        "feature_names": feature_names,
-        "simulated": data.simulated,
-        "leakage": leakage,
+        **training.describe(),
         "outside_modules": outside,
         "requirements": _carry_along(outside, folder / "code"),
-        "libraries": {name: importlib.metadata.version(name) for name in _LIBRARIES},
+        "libraries": {name: _version(name) for name in _LIBRARIES},
         "pipeline": write_steps(stored, folder / _ARRAYS),
-        **(more or {}),
     }
     (folder / "data" / "model.json").write_text(json.dumps(description, indent=1))
 

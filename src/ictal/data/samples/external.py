@@ -9,10 +9,9 @@ from ictal.data.corpora.cutting import BACKGROUND, SEIZURE
 from ictal.data.messages import some
 from ictal.data.samples.checking import Rows
 from ictal.data.samples.labels import positive_class
+from ictal.data.samples.naming import EXTERNAL
 from ictal.data.samples.whole import WholeRecording
 from ictal.errors import IctalError
-
-PREFIX = "external/"
 
 
 @contextlib.contextmanager
@@ -46,10 +45,10 @@ def join(
         )
     rows = [row | {"split": "train"} for row in train]
     for row in test:
-        ids = {name: PREFIX + row[name] for name in ("sample", "recording", "seizure", "file")}
+        ids = {name: EXTERNAL + row[name] for name in ("sample", "recording", "seizure", "file")}
         rows.append(row | ids | {"split": "test", "label": known[row["label"].casefold()]})
     renamed = [
-        replace(each, source=replace(each.source, recording=PREFIX + each.source.recording))
+        replace(each, source=replace(each.source, recording=EXTERNAL + each.source.recording))
         for each in recordings
     ]
     untested = sorted(set(ours) - {row["label"] for row in rows[len(train) :]})

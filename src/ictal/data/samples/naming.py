@@ -4,9 +4,11 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from ictal.data.corpora.corpus import Span
+
+EXTERNAL = "external/"  # before the ids of the test data of cv=external
 
 
 def file_names(files: Iterable[str]) -> dict[str, str]:
@@ -46,3 +48,9 @@ def sample_ids(spans: Sequence[Span], names: dict[str, str]) -> list[str]:
         seen[name] += 1
         ids.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
     return ids
+
+
+def stem_of(name: str) -> str:
+    """The stem of the file behind one of `file_names`, of either dataset."""
+    own = name.removeprefix(EXTERNAL)
+    return PurePosixPath(own).stem if "/" in own else own

@@ -1,0 +1,76 @@
+"""A stored model's score on the patients that its run sealed."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import cpu_count
+
+from ictal import features
+from ictal.artifacts.scores import Scores
+from ictal.cache import Cache
+from ictal.components import build, targets
+from ictal.data import Data, load
+from ictal.errors import IctalError
+from ictal.evaluate import Fold, predictions
+from ictal.evaluate.detection import Detection
+from ictal.evaluate.parallel import run_all
+from ictal.learn.alarm import from_zero_to_one
+from ictal.predict.model import Model
+
+_CORPORA = ("Bids", "Bonn", "Chbmit", "Demo", "Manifest", "Recordings", "Tuh")
+
+
+def sealed_data(
+    config: dict[str, Any], patients: Sequence[str], model: Model, root: Path | None, trusted: bool
+) -> Data:
+    """Read as the run read the others. `config` is its config.yaml."""
+    dataset, external = dict(config["dataset"]), config["cv"].get("dataset")
+    if root is not None:
+        dataset["root"] = str(root.absolute())
+    own = {f"ictal.data.{name}" for name in _CORPORA}
+    if not trusted and (outside := sorted(set(targets([dataset, external])) - own)):
+        raise IctalError(
+            f"The run reads its data with code from outside ictal ({', '.join(outside)}). If you "
+            "trust its author, add --trust-code."
+        )
+    data = load(
+        build("dataset", dataset),
+        model.preprocess,
+        Cache(),
+        external=build("cv.dataset", external),
+        pooled=features.pools_channels(model.feature),
+        seal=list(patients),
+        opened=True,
+    )
+    if list(data.channels) != model.description["channels"]:
+        raise IctalError(
+            "The data's channels are no longer those that the model was trained on. Give --root "
+            "the data as it was, or run the sweep again."
+        )
+    return data
+
+
+def score(model: Model, data: Data, seed: int) -> Scores:
+    run = partial(run_all, workers=cpu_count(), threads=False)
+    features.check(model.feature, data, model.baseline)
+    table = features.extract(model.feature, data, Cache(), model.baseline, run)
+    known, scores = model.pipeline.classes, model.pipeline.scores(table.values)
+    if data.recordings:
+        kind = model.pipeline.gives_probabilities
+        seizure = from_zero_to_one(scores, model.require_detector(), kind)
+        spans = np.arange(len(seizure))
+        timelines = list(Detection(data, model.alarm).timelines(spans, seizure))
+        positive = str(known[model.require_detector()])
+        return Scores.of(
+            predictions.of_seconds(timelines, known.tolist(), positive), timelines, seed
+        )
+    # A class that only sealed patients have is never predicted.
+    classes = np.union1d(known, data.labels)
+    by_class = pd.DataFrame(scores, columns=known).reindex(columns=classes)
+    everything = Fold(0, 0, np.arange(0), np.arange(len(data.samples)))
+    filled = by_class.fillna(scores.min() - 1).to_numpy()
+    return Scores.of(predictions.of_clips(data.samples, [everything], filled, classes), [], seed)
