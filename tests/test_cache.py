@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ictal.cache import Cache, Entry, fingerprint
+from tests.app import ictal
 
 
 class Builder:
@@ -97,6 +98,10 @@ def test_pruning_does_not_disturb_those_who_fetch(cache, caplog):
     with ThreadPoolExecutor(4) as pool:
         assert all(map(is_whole, pool.map(work, range(120))))
     assert not caplog.text
+
+
+def test_the_command_shows_the_default_limit(tmp_path):
+    assert "cache.limit_gb, which is 20" in ictal("cache", "--dir", tmp_path).out
 
 
 @dataclass

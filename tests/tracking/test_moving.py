@@ -146,6 +146,28 @@ def test_an_old_database_is_reunited_with_files_in_another_folder(
     assert not list(folder.iterdir())
 
 
+def test_runs_that_the_first_release_wrote_to_the_old_folder_are_found(store_in, tmp_path, folder):
+    """After a rename, it made the old folder again for its next run."""
+    old = store_in(tmp_path / "project", "first")
+    shutil.copytree(old, folder, dirs_exist_ok=True)
+    (old / "mlflow.db").unlink()
+    first, second = (path.parents[1].name for path in old.rglob("predictions.csv"))
+    shutil.rmtree(old / "mlruns" / "1" / first)
+    shutil.rmtree(folder / "mlruns" / "1" / second)
+    compared = ictal("compare")
+    assert first[:8] in compared.out and second[:8] in compared.out
+    assert f"which were in {old / 'mlruns'}" in compared.err
+
+
+def test_a_run_without_files_moves_with_the_others(store_in, tmp_path, folder):
+    old = store_in(tmp_path / "project", "first")
+    failed = client(sqlite_uri(old / "mlflow.db")).create_run("1").info
+    shutil.copytree(old, folder, dirs_exist_ok=True)
+    Path(failed.artifact_uri).mkdir(parents=True, exist_ok=True)  # empty, so no zip holds it
+    moved = Store(sqlite_uri(folder / "mlflow.db")).client.get_run(failed.run_id).info
+    assert Path(moved.artifact_uri).is_relative_to(folder)
+
+
 def test_a_named_store_keeps_its_files_beside_it(clinic, tmp_path, folder):
     ictal("run", *clinic, "feature=hjorth", f"tracking.uri=sqlite:///{tmp_path}/far/team.db")
     assert list(tmp_path.glob("far/mlruns/1/*/artifacts/predictions.csv"))

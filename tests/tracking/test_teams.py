@@ -86,6 +86,8 @@ def test_a_local_run_reaches_a_registry_server(team, store_in, folder, recording
     store_in(folder)
     monkeypatch.setenv("MLFLOW_REGISTRY_URI", f"http://me:s3cr3t@{team}")
     registered = ictal("register", "--name", "sent")
+    dummy = stored_runs()[0].info.run_id
+    assert "is better" in ictal("register", "--name", "sent", "--run", dummy).out
     files = [path for path in folder.rglob("*") if path.is_file()]
     assert not [path for path in files if b"s3cr3t" in path.read_bytes()]
     shutil.rmtree("mlruns")

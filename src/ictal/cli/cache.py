@@ -2,7 +2,10 @@
 
 from argparse import Namespace
 
+import yaml
+
 from ictal.cache import Cache
+from ictal.config.options import BUILT_IN
 from ictal.markup import text_table
 
 
@@ -18,3 +21,5 @@ def cache(arguments: Namespace) -> None:
     if usage:
         rows = [[kind, str(files), f"{size / 1e6:,.1f}"] for kind, (files, size) in usage.items()]
         print(text_table([["kind", "files", "MB"], *rows]))
+    limit = yaml.safe_load((BUILT_IN / "config.yaml").read_bytes())["cache"]["limit_gb"]
+    print(f"A sweep ends by pruning the cache to cache.limit_gb, which is {limit} unless set.")

@@ -9,6 +9,7 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 
 from filelock import FileLock
@@ -64,11 +65,10 @@ def make_ready(path: Path, *, writing: bool) -> Path:
         with _locked(path):
             found = _correct(path, writing)
     for folder in sorted(found.left_behind):
-        state = "They are read from there" if os.access(folder, os.R_OK) else "That folder is gone"
         log.warning(
-            "%s is here without the files of some runs, which were in %s. %s. To make the store "
-            "whole, put them into %s.",
-            *(path, folder, state, locations.artifact_root(path)),
+            "%s is here without the files of some runs, which were in %s. They are read from "
+            "there as long as they exist. To make the store whole, copy them into %s.",
+            *(path, folder, locations.artifact_root(path)),
         )
     return opened
 
@@ -106,7 +106,7 @@ def _survey(content: Path, path: Path, writing: bool) -> locations.Survey:
 
 def _apply(path: Path, found: locations.Survey) -> None:
     with contextlib.closing(sqlite3.connect(path, timeout=60)) as database:
-        locations.apply(database, found.changes)
+        locations.apply(database, found)
 
 
 def _check_is_store(path: Path) -> None:
@@ -118,10 +118,7 @@ def _check_is_store(path: Path) -> None:
 
 
 def _back_up(path: Path) -> Path:
-    name = f"{path.name}.backup-{time.strftime('%Y%m%d-%H%M%S')}"
-    backup = path.with_name(name)
-    while backup.exists():
-        backup = backup.with_name(f"{backup.name}+")
+    backup = Path(f"{path}.backup-{datetime.now():%Y%m%d-%H%M%S-%f}")
     partial = Path(f"{path}.partial")
     try:
         _copy(path, partial)

@@ -5,33 +5,44 @@ import functools
 import os
 import re
 import sqlite3
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+# With each column of paths, the rows whose files a user would miss.
 _COLUMNS = (
-    ("runs", "artifact_uri"),
-    ("logged_models", "artifact_location"),
-    ("model_versions", "source"),
-    ("model_versions", "storage_location"),
+    ("runs", "artifact_uri", "status = 'FINISHED' AND lifecycle_stage = 'active'"),
+    ("logged_models", "artifact_location", "0"),
+    ("model_versions", "source", "0"),
+    ("model_versions", "storage_location", "0"),
 )
 # An experiment's folder, then that of a run or a model. Its random id tells it from any other.
-_OWNED = re.compile(r"(?P<base>.+?)/(?P<owner>(?:models/m-)?[0-9a-f]{32})(?P<rest>/artifacts.*)")
+_OWNED = re.compile(r"(?P<base>.+?)/(?P<tail>(?:models/m-)?[0-9a-f]{32}/artifacts.*)")
 _NUMBERED = re.compile(r"\d+|[0-9a-f]{8}")
 
 
 @dataclass(frozen=True)
-class Change:
+class _Cell:
     table: str
     column: str
     row: int
-    location: str
+
+
+@dataclass(frozen=True)
+class _Recorded:
+    """The path of a run's or a model's files, as `base`/`tail`."""
+
+    cell: _Cell
+    base: Path
+    tail: str
+    needed: bool
 
 
 @dataclass
 class Survey:
-    changes: list[Change] = field(default_factory=list)
+    changes: dict[_Cell, Path] = field(default_factory=dict)
     left_behind: set[Path] = field(default_factory=set)  # folders that did not come along
 
 
@@ -62,47 +73,41 @@ def survey(connection: sqlite3.Connection, database: Path, *, writing: bool) -> 
     """The paths to correct for the `database`, whose content `connection` reads."""
     root, found = artifact_root(database), Survey()
     places = functools.cache(functools.partial(_places, database))
-    moved: dict[Path, Path] = {}
-    unfound = []
-    for table, column, row, base, owner, rest in _outside(connection, root):
-        place = next((each for each in places(base) if _is_folder(each / owner)), None)
-        if place is None:
-            unfound.append((table, column, row, base, owner + rest))
-        elif place != base:
-            moved[base] = place
-            found.changes.append(Change(table, column, row, as_location(place / (owner + rest))))
-        elif _has_own_database(base, database):
-            found.left_behind.add(base.parent)
-    # A failed run has no files to be found by, so it follows the others.
-    for table, column, row, base, tail in unfound:
-        if base in moved:
-            found.changes.append(Change(table, column, row, as_location(moved[base] / tail)))
-        elif table == "logged_models" and not _is_folder(base):
-            found.left_behind.add(base.parent)
+    whereabouts = {
+        path: next((place for place in places(path.base) if _has_files(place / path.tail)), None)
+        for path in _outside(connection, root)
+    }
+    moved = {path.base: now for path, now in whereabouts.items() if now and now != path.base}
+    for path, place in whereabouts.items():
+        # A failed run has no files to be found by, so it follows the others.
+        now = place or moved.get(path.base)
+        if now and now != path.base:
+            found.changes[path.cell] = now / path.tail
+        elif path.needed and (not now or path.base in moved or _is_copy(database, path.base)):
+            found.left_behind.add(path.base.parent)
     if writing or found.changes or found.left_behind:
-        found.changes += _experiment_changes(connection, root, moved)
+        found.changes |= _experiment_changes(connection, root, moved)
     return found
 
 
-def apply(connection: sqlite3.Connection, changes: list[Change]) -> None:
+def apply(connection: sqlite3.Connection, found: Survey) -> None:
     with connection:
-        for change in changes:
-            statement = f"UPDATE {change.table} SET {change.column} = ? WHERE rowid = ?"
-            connection.execute(statement, (change.location, change.row))
+        for cell, folder in found.changes.items():
+            statement = f"UPDATE {cell.table} SET {cell.column} = ? WHERE rowid = ?"
+            connection.execute(statement, (as_location(folder), cell.row))
 
 
-def _outside(
-    connection: sqlite3.Connection, root: Path
-) -> list[tuple[str, str, int, Path, str, str]]:
+def _outside(connection: sqlite3.Connection, root: Path) -> Iterator[_Recorded]:
     """The local folders of runs and models that are not under `root`."""
-    rows, inside = [], as_location(root) + "/"
-    for table, column in _COLUMNS:
-        query = f"SELECT rowid, {column} FROM {table} WHERE instr({column}, ?) != 1"
-        for row, location in connection.execute(query, (inside,)).fetchall():
+    for table, column, condition in _COLUMNS:
+        query = f"SELECT rowid, {column}, {condition} FROM {table} WHERE instr({column}, ?) != 1"
+        for row, location, needed in connection.execute(
+            query, [as_location(root) + "/"]
+        ).fetchall():
             if (path := local_path(location)) and (parts := _OWNED.fullmatch(path.as_posix())):
-                base, owner, rest = parts.groups()
-                rows.append((table, column, row, Path(base), owner, rest))
-    return rows
+                yield _Recorded(
+                    _Cell(table, column, row), Path(parts["base"]), parts["tail"], needed
+                )
 
 
 def _places(database: Path, base: Path) -> list[Path]:
@@ -113,30 +118,31 @@ def _places(database: Path, base: Path) -> list[Path]:
     endings = [Path(*base.parts[start:]) for start in range(1, len(base.parts))]
     near = [folder / end for folder in database.resolve().parents for end in endings]
     here = [Path.cwd() / end for end in endings]
-    return list(filter(_is_folder, dict.fromkeys([*near, base, *here])))
+    return list(filter(_has_files, dict.fromkeys([*near, base, *here])))
 
 
 def _experiment_changes(
     connection: sqlite3.Connection, root: Path, moved: dict[Path, Path]
-) -> list[Change]:
+) -> dict[_Cell, Path]:
     """New runs go beside the database, unless the user chose a folder for their experiment."""
-    changes = []
+    changes = {}
     query = "SELECT rowid, artifact_location FROM experiments WHERE artifact_location NOT NULL"
     for row, location in connection.execute(query).fetchall():
         if old := local_path(location):
             usual = old.parent.name == root.name and _NUMBERED.fullmatch(old.name)
             if (new := root / old.name if usual else moved.get(old, old)) != old:
-                changes.append(Change("experiments", "artifact_location", row, as_location(new)))
+                changes[_Cell("experiments", "artifact_location", row)] = new
     return changes
 
 
-def _has_own_database(base: Path, database: Path) -> bool:
-    """Whether `base` belongs to a store of which `database` is a copy."""
-    original = base.parent.with_name(database.name) if base.parent.name else database
+def _is_copy(database: Path, base: Path) -> bool:
+    """Whether the experiment's folder `base` has a database of its own by the same name."""
+    original = base.parent.parent / database.name
     return os.access(original, os.F_OK) and not original.samefile(database)
 
 
-def _is_folder(path: Path) -> bool:
-    with contextlib.suppress(OSError):  # a colleague's home, for one, may be closed to us
-        return path.is_dir()
+def _has_files(folder: Path) -> bool:
+    # A colleague's home, for one, may be closed to us.
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
+        return any(entries)
     return False

@@ -70,9 +70,12 @@ def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
         if not (sweep or selection.runs or selection.experiment or selection.filter):
             sweep, notes = _default_sweep(store, experiments, selection.own)
         names = {experiment.experiment_id: experiment.name for experiment in experiments}
-        query = selection.filter or _narrowing(sweep, selection.runs)
+        query = selection.filter or ""
+        if sweep and not query and sweep.replace("-", "").isalnum():
+            query = sweep_filter(sweep)
         _check_filter(query)
-        found = list(search(store, list(names), query))
+        found = [] if query else _by_id(store, list(names), selection.runs)
+        found = found or list(search(store, list(names), query))
     if sweep:
         found = [run for run in found if f"sweep.{sweep}" in run.data.tags]
     if selection.runs:
@@ -161,11 +164,11 @@ def _check_filter(query: str) -> None:
         ) from None
 
 
-def _narrowing(sweep: str | None, runs: Sequence[str]) -> str:
-    """A query that spares the store from sending every run. What it sends is still checked."""
-    if len(runs) == 1 and re.fullmatch("[0-9a-f]{8,32}", runs[0]):
-        return f"attributes.run_id LIKE '{runs[0]}%'"
-    return sweep_filter(sweep) if sweep and sweep.replace("-", "").isalnum() else ""
+def _by_id(store: Store, experiment_ids: list[str], wanted: Sequence[str]) -> list[Any]:
+    """The runs whose id starts as the one wanted, which spares the store from sending them all."""
+    if len(wanted) != 1 or not re.fullmatch("[0-9a-f]{6,32}", wanted[0]):
+        return []
+    return list(search(store, experiment_ids, f"attributes.run_id LIKE '{wanted[0]}%'"))
 
 
 def _default_sweep(store: Store, experiments: list[Any], own: bool) -> tuple[str, list[str]]:

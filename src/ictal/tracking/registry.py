@@ -13,7 +13,7 @@ from mlflow.exceptions import MlflowException
 from ictal.cache import Cache
 from ictal.errors import IctalError
 from ictal.record import Run
-from ictal.tracking.address import registry_uri
+from ictal.tracking.address import is_server, registry_uri
 from ictal.tracking.downloads import folder_of
 from ictal.tracking.failures import is_absent
 from ictal.tracking.queries import as_record
@@ -46,10 +46,11 @@ def register(store: Store, name: str, run: Run, card: str, *, force: bool) -> Re
         version = registry.client.create_model_version(
             name,
             f"models:/{model_id}",
-            run_id=run.id,
+            # A server with logins takes only its own runs here, so the tag has the id too.
+            run_id=run.id if registry is store or not is_server(uri) else None,
             model_id=model_id,
             description=card,
-            tags={**tags, "mcc": f"{run.metrics['mcc']:.4f}"},
+            tags={**tags, "run": run.id, "mcc": f"{run.metrics['mcc']:.4f}"},
         ).version
         if objection is None:
             registry.client.set_registered_model_alias(name, CHAMPION, version)
@@ -101,7 +102,7 @@ def _registered_model(store: Store, name: str) -> Any:
 def _objection(store: Store, current: Any, run: Run) -> str | None:
     version = current.version
     try:
-        champion = as_record(store.client.get_run(current.run_id or ""), "")
+        champion = as_record(store.client.get_run(current.run_id or current.tags["run"]), "")
         key = champion.ranking_key
     except (MlflowException, KeyError):
         return f"version {version} has no ictal run to compare with"

@@ -11,9 +11,10 @@ from pathlib import Path
 
 import mlflow
 import numpy as np
-import sqlalchemy
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from mlflow.store.db.db_types import DATABASE_ENGINES
+from mlflow.store.db.utils import create_sqlalchemy_engine
 
 from ictal.cache import Cache, Entry, fingerprint
 from ictal.errors import StoreError
@@ -37,9 +38,12 @@ def blank_database(cache: Cache) -> bytes:
 
 def is_outdated(uri: str) -> bool:
     """Whether MLflow would have to migrate the database, which it may do without asking."""
-    engine = sqlalchemy.create_engine(private_uri(uri), poolclass=sqlalchemy.NullPool)
+    if not uri.startswith(tuple(DATABASE_ENGINES)):
+        return False
+    engine = create_sqlalchemy_engine(private_uri(uri))
     with engine.connect() as connection:
         revision = MigrationContext.configure(connection).get_current_revision()
+    engine.dispose()
     if revision is None:
         return False
     if revision not in _revisions():

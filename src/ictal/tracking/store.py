@@ -74,7 +74,7 @@ class Store:
 
     def _prepared(self, cache: Cache | None) -> str:
         if self.path is None:
-            if not is_server(self.uri) and schema.is_outdated(self.uri):
+            if schema.is_outdated(self.uri):
                 raise StoreError(
                     f"The store {self.uri} has the tables of an earlier MLflow. Back it up, then "
                     "run `mlflow db upgrade` on it."
