@@ -3,7 +3,7 @@
 The UI keeps its mode in the browser alone and starts on language models, whatever the store says.
 """
 
-from typing import Any
+from pathlib import Path
 
 from flask import request
 from mlflow.server import app as pages
@@ -18,9 +18,10 @@ localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] ??= "true";
 __all__ = ["app"]
 
 
-@pages.after_request
-def _start_in_model_training(response: Any) -> Any:
-    if request.path == "/" and response.status_code == 200:
-        response.direct_passthrough = False
-        response.set_data(response.get_data().replace(b"<head>", b"<head>" + _SCRIPT, 1))
-    return response
+@pages.before_request
+def _start_page() -> bytes | None:
+    """In place of MLflow's own answer, which lets a browser reuse a copy without the script."""
+    page = Path(str(pages.static_folder), "index.html")
+    if request.path == "/" and page.is_file():
+        return page.read_bytes().replace(b"<head>", b"<head>" + _SCRIPT, 1)
+    return None
