@@ -46,6 +46,7 @@ def ictal(*arguments, expect=0):
         mock.patch.dict(os.environ),
         mock.patch.object(sys, "path", list(sys.path)),
         mock.patch.multiple(logger, handlers=[], propagate=True),
+        mock.patch.multiple(logging.root, handlers=[], level=logging.root.level),
     ):
         finished = Finished(main(words), out.getvalue(), err.getvalue())
     assert finished.code == expect, finished.err

@@ -29,6 +29,7 @@ def isolated_environment(tmp_path_factory):
         for name in ("TUSZ", "BONN", "CHBMIT", "BIDS", "MANIFEST"):
             patch.delenv(f"{name}_ROOT", raising=False)
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        patch.delenv("MLFLOW_EXPERIMENT_NAME", raising=False)
         yield
 
 

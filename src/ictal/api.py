@@ -1,8 +1,8 @@
 """The Python API. Overrides are the strings that `python -m run` takes."""
 
 import logging
+import re
 import tempfile
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,26 +23,20 @@ def run(*overrides: str) -> pd.DataFrame:
     If jobs fail, the others still run, and `IctalError` is raised at the end.
     """
     from ictal.config.composer import Composer
-    from ictal.sweep import execution, planning
+    from ictal.sweep.sweeper import Console, Task
     from ictal.tracking.sweep_log import SweepLog
 
-    if hydra := [word for word in overrides if word.lstrip("+~").startswith(("hydra.", "hydra/"))]:
+    if hydra := [word for word in overrides if re.match(r"[+~]*hydra[./](?!searchpath)", word)]:
         raise IctalError(
             f"{hydra[0]}: Hydra's launchers and folders work on the command line only."
         )
     jobs = Composer().jobs(overrides, multirun=True)
-    sweep = planning.plan(jobs)
-    _warn(sweep.notes)
-    sweep_log = SweepLog(*jobs[0].store)
-    outcomes, todo, _ = execution.resume(sweep, sweep_log)
-    try:
-        outcomes += [execution.execute(planned, sweep_log, sweep.workers) for planned in todo]
-    finally:
-        sweep_log.interrupt()
-    _warn(note for outcome in outcomes for note in outcome.notes)
-    if failures := [f"{outcome.name}: {outcome.error}" for outcome in outcomes if outcome.error]:
-        raise IctalError("\n".join([f"{len(failures)} of {len(outcomes)} jobs failed.", *failures]))
-    return _as_table([outcome.run for outcome in outcomes if outcome.run])
+    task = Task(jobs, SweepLog(*jobs[0].store), Console())
+    with task.running():
+        task.run_here()
+    runs, _ = task.conclude()
+    task.raise_failures()
+    return _as_table(runs)
 
 
 def extract_features(*overrides: str) -> pd.DataFrame:
@@ -65,7 +59,8 @@ def load_results(
     from ictal.tracking.store import Store
 
     runs, notes = select(Store(public_uri(tracking_uri)), Selection((), experiment, sweep, filter))
-    _warn(notes)
+    for note in dict.fromkeys(notes):
+        log.warning(note)
     return _as_table(runs)
 
 
@@ -81,11 +76,6 @@ def load_model(
 
     with tempfile.TemporaryDirectory() as folder:
         return load(download_model(str(model), tracking_uri, Path(folder)), trust_code=trust_code)
-
-
-def _warn(notes: Iterable[str]) -> None:
-    for note in dict.fromkeys(notes):
-        log.warning(note)
 
 
 def _as_table(runs: list[Run]) -> pd.DataFrame:

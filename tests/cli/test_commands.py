@@ -33,6 +33,8 @@ def test_the_resolved_config_is_shown_and_nothing_runs(folder):
         ("ictal register --al", ["--allow-leaky"]),
         ("python -m run model=svm,du", ["model=svm,dummy"]),
         ("ictal run -m ove", ["overlap="]),
+        ("ictal run cac", ["cache.dir=", "cache.limit_gb="]),
+        ("ictal run dataset.task=c", ["dataset.task=continuous"]),
         ("ictal inspect cv=holdout cv.t", ["cv.test_size="]),
     ],
 )

@@ -35,7 +35,16 @@ end
 }
 _VALUES = {
     "kernel": ["rbf", "linear", "poly", "sigmoid"],
-    "dataset.task": ["onset3", "type4", "type7", "detect", "ABCD-E", "A-E", "A-B-C-D-E"],
+    "dataset.task": [
+        "onset3",
+        "type4",
+        "type7",
+        "detect",
+        "continuous",
+        "ABCD-E",
+        "A-E",
+        "A-B-C-D-E",
+    ],
     "aggregate": ["mean", "median", "concat"],
     "hydra/launcher": ["joblib", "basic", "slurm"],
     **{key: ["true", "false"] for key in ("force", "diagnostics", "tuner.nested")},
@@ -79,8 +88,9 @@ def complete(line: str) -> list[str]:
         head = word[: max(map(word.rfind, "=,+")) + 1]
         candidates = [head + value for value in values]
     else:
-        candidates = [f"{key}=" for key in _keys(before[2:]) if "." in word or "." not in key]
-        candidates += ["tracking.uri=", "tracking.experiment=", "cache.dir=", "hydra/launcher="]
+        later = () if "." in word else tuple(f"{group}." for group in GROUPS)
+        keys = [*_keys(before[2:]), "hydra/launcher"]
+        candidates = [f"{key}=" for key in keys if not key.startswith(later)]
     return sorted({candidate for candidate in candidates if candidate.startswith(word)})
 
 

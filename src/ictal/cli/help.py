@@ -23,6 +23,9 @@ Groups (* is the default; a conf/GROUP/NAME.yaml in this folder adds an option):
 
 Settings (`--cfg job` shows all those of the options that you chose):
   dataset.root, dataset.task     the corpus folder or manifest; what to classify
+  dataset.task=continuous        scores every second of whole recordings
+  alarm.threshold, alarm.smooth, alarm.min_duration      from those scores to events
+  seal                           patients that no run sees until `ictal confirm`
   window, overlap                seconds (null: the whole span); per cent
   aggregate                      joins a span's windows: mean, median, concat
   level, wavelet                 of a wavelet feature
@@ -30,16 +33,18 @@ Settings (`--cfg job` shows all those of the options that you chose):
   cv.folds, cv.repeats, tuner.trials, tuner.nested, seed
   force=true                     repeats jobs that have finished before
   workers                        cores to use; default: all
-  tracking.uri, tracking.experiment, cache.dir
+  tracking.uri, tracking.experiment, cache.dir, cache.limit_gb
   hydra/launcher=slurm           runs the jobs on a Slurm cluster
 
 Flags, anywhere among the overrides:
   -m, --multirun                 sweep over values given as a,b or range(a,b)
   -c, --cfg job|hydra|all        show the resolved config, and run nothing
   -cd, --config-dir DIR          one more folder of options
+  -cp DIR -cn config             repeat a run from the config.yaml that it stored
+  --hydra-help                   Hydra's other flags
   -sc install=bash|zsh|fish      shell completion: eval "$(ictal run -sc install=bash)"
 
-Afterwards: ictal compare, ictal report, ictal ui, ictal register, ictal predict."""
+Afterwards: ictal compare, ictal report, ictal ui, ictal register, ictal predict, ictal detect."""
 
 
 def page(config_dir: Path | None) -> str:

@@ -1,5 +1,6 @@
-"""`python -m run`."""
+"""`python -m run`: a Hydra app, whose arguments are checked and put in Hydra's terms first."""
 
+import functools
 import shlex
 import shutil
 import sys
@@ -8,89 +9,67 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ictal.cli import completion, console, help
+from ictal.tracking.address import sqlite_path
 
 if TYPE_CHECKING:
     from ictal.config.composer import Composer
     from ictal.config.settings import Settings
-    from ictal.sweep.execution import Outcome
-    from ictal.tracking.sweep_log import SweepLog
 
 
-def run(arguments: Namespace) -> int:
+def run(arguments: Namespace) -> None:
     if arguments.help:
-        print(help.page(arguments.config_dir))
-        return 0
+        return print(help.page(arguments.config_dir))
     if arguments.shell_completion:
-        print(completion.answer(arguments.overrides))
-        return 0
+        return print(completion.answer(arguments.overrides))
     from ictal.config.composer import Composer
 
-    composer = Composer(arguments.config_dir)
+    if "=" in (arguments.info or ""):  # argparse took an override for the topic
+        arguments.overrides, arguments.info = [*arguments.overrides, arguments.info], "all"
+    composer = Composer(arguments.config_dir, arguments.config_path, arguments.config_name)
     jobs = composer.jobs(arguments.overrides, multirun=arguments.multirun)
-    if arguments.cfg:
-        if arguments.cfg != "job":
-            print(composer.hydra_as_yaml())
-        if arguments.cfg != "hydra":
-            print("---\n".join(settings.as_yaml() for settings in jobs), end="")
-        return 0
-
-    from ictal.cli import processes
+    if arguments.cfg or arguments.info or arguments.hydra_help:
+        return _show(arguments, composer, jobs)
+    from ictal.sweep import launching, processes
 
     with processes.open_log(*jobs[0].store, aside=jobs[0].values["workers"] != 1) as log:
-        return _sweep(arguments, composer, jobs, log)
+        from ictal.report.exports import sweep_summary
+        from ictal.sweep.sweeper import Console, Task  # while the log's process loads MLflow
+
+        shown = Console(console.say, functools.partial(console.set_up, bars=False))
+        task = Task(jobs, log, shown, _config_flags(arguments))
+        with task.running():
+            composer.app.main(task, launching.arguments(composer))
+        runs, page = task.conclude()
+    if runs:
+        print(f"\n{sweep_summary(runs)}\n\n{_next_steps(jobs[0], page)}", flush=True)
+    return task.raise_failures()
 
 
-def _sweep(
-    arguments: Namespace, composer: "Composer", jobs: list["Settings"], log: "SweepLog"
-) -> int:
-    from ictal.cli import launch, processes
-    from ictal.sweep import execution, planning
-
-    sweep = planning.plan(jobs, arguments.config_dir)
-    for note in sweep.notes:
-        console.note(note)
-    run_all = launch.Launch(composer, sweep, multirun=arguments.multirun)
-    processes.load_job_libraries()
-    outcomes, todo, closed = execution.resume(sweep, log)
-    if closed:
-        console.say(f"Closed {closed} run(s) that an earlier sweep left RUNNING.")
-    if outcomes:
-        console.say(
-            f"Skipping {len(outcomes)} of {len(sweep.jobs)} jobs, which have finished before. "
-            "force=true repeats them."
-        )
-    try:
-        outcomes += run_all(todo, log)
-    except BaseException:
-        console.say("The sweep stopped early. The same command completes it.")
-        log.interrupt()
-        raise
-    return _conclude(jobs[0], outcomes)
+def _config_flags(arguments: Namespace) -> list[str]:
+    places = {"--config-dir": arguments.config_dir, "--config-path": arguments.config_path}
+    flags = [word for flag, path in places.items() if path for word in (flag, str(path.absolute()))]
+    return flags + ["--config-name", arguments.config_name] * (arguments.config_name != "config")
 
 
-def _conclude(settings: "Settings", outcomes: list["Outcome"]) -> int:
-    from ictal.report.exports import sweep_summary
-    from ictal.tracking.address import sqlite_path
+def _show(arguments: Namespace, composer: "Composer", jobs: list["Settings"]) -> None:
+    """Hydra shows all but a job's own config, as it knows nothing of `preset.when`."""
+    cfg, package = arguments.cfg, None if arguments.package == "_global_" else arguments.package
+    if cfg == "all" and package:
+        cfg = "hydra" if package.partition(".")[0] == "hydra" else "job"
+    if cfg != "job":
+        asked = {"--cfg": cfg and "hydra", "--info": arguments.info, "--package": package}
+        flags = [f"{flag}={value}" for flag, value in asked.items() if value]
+        flags += ["--resolve"] * arguments.resolve + ["--hydra-help"] * arguments.hydra_help
+        composer.app.main(print, [*flags, *composer.unswept])
+    if cfg in ("job", "all"):
+        print("---\n".join(job.as_yaml(package, resolve=arguments.resolve) for job in jobs), end="")
 
-    for note in dict.fromkeys(note for outcome in outcomes for note in outcome.notes):
-        console.note(note)
-    if runs := [outcome.run for outcome in outcomes if outcome.run]:
-        uri = settings.store[0]
-        beside = Path(sys.executable).with_name("ictal")
-        ictal = (
-            "ictal" if shutil.which("ictal") or not beside.exists() else shlex.quote(str(beside))
-        )
-        named = settings.values["tracking"]["uri"]
-        flag = f" --tracking-uri {shlex.quote(uri)}" if named else ""
-        here = sqlite_path(uri) == Path("mlflow.db").absolute()
-        browse = uri if uri.startswith("http") else f"{ictal} ui{flag}"
-        print(f"\n{sweep_summary(runs)}\n")
-        print(
-            f"Browse:  {browse}"
-            + "   (or `mlflow ui` in this folder, and choose Model training)" * here
-        )
-        print(f"Decide:  {ictal} compare{flag}", flush=True)
-    if failed := [outcome for outcome in outcomes if outcome.error]:
-        lines = [f"  {outcome.name}: {outcome.error}" for outcome in failed]
-        console.error("\n".join([f"{len(failed)} of {len(outcomes)} jobs failed.", *lines]))
-    return int(bool(failed))
+
+def _next_steps(settings: "Settings", page: str) -> str:
+    uri, beside = settings.store[0], Path(sys.executable).with_name("ictal")
+    ictal = "ictal" if shutil.which("ictal") or not beside.exists() else shlex.quote(str(beside))
+    flag = f" --tracking-uri {shlex.quote(uri)}" if settings.values["tracking"]["uri"] else ""
+    here = " (or `mlflow ui` here)" * (sqlite_path(uri) == Path("mlflow.db").absolute())
+    local = f"{ictal} ui{flag}{here}, then http://127.0.0.1:5000"
+    address = uri.rstrip("/") if uri.startswith("http") else local
+    return f"Browse:  {address}{page}\nDecide:  {ictal} compare{flag}"

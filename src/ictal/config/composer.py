@@ -1,207 +1,126 @@
-"""Composing each job's config with Hydra: options, then the preset, then the user's values."""
+"""Each job's settings: Hydra composes the options, then come `preset.when` and the typed values."""
 
 import copy
+import itertools
+import re
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.utils import setup_globals
-from hydra.errors import HydraException
+from hydra.core.config_store import ConfigStore
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from ictal.components import leaves
-from ictal.config import options, presets
-from ictal.config.overrides import Override, expand
+from ictal.config import options, presets, values
+from ictal.config.app import App, as_running_job
+from ictal.config.options import COMBINED, GROUPS, STORED
+from ictal.config.overrides import Override, check_sweep, quoted, read, sweeper_params
 from ictal.config.settings import Settings, resolve
-from ictal.errors import IctalError, suggest
+from ictal.config.stored import Stored
+from ictal.errors import IctalError
+
+_OWN_FOLDER = re.compile(r"\$\{hydra:(runtime\.output_dir|run\.dir|sweep\.dir)")
 
 
 class Composer:
-    def __init__(self, config_dir: Path | None = None) -> None:
-        if not version.getbase() or not version.base_at_least("1.2"):
-            version.setbase("1.3")
-        setup_globals()
-        self.folders = options.folders(config_dir)
-        search_path = create_config_search_path(f"file://{self.folders[0]}")
-        for folder in self.folders[1:]:
-            search_path.prepend("user", f"file://{folder}", SearchPathQuery(provider="schema"))
-            # A user's options name classes in modules that lie beside their conf/.
-            if str(folder.parent) not in sys.path:
-                sys.path.append(str(folder.parent))
-        self.loader = ConfigLoaderImpl(search_path)
+    """`jobs` also leaves the `arguments` for `app.main`. The `unswept` ones give `master`."""
+
+    def __init__(
+        self, config_dir: Path | None = None, config_path: Path | None = None, name: str = "config"
+    ) -> None:
+        self.app = App(options.folders(config_dir, config_path), name.removesuffix(".yaml"))
+        with self.app.errors():
+            self._stored = Stored.find(self.app.folders, self.app.config_name)
+        if self._stored.path:
+            self.app = App(options.folders(config_dir), STORED)
+        # A user's options name classes in modules that lie beside their conf/.
+        beside = [str(folder.parent) for folder in self.app.folders if folder != options.BUILT_IN]
+        sys.path += [folder for folder in beside if folder not in sys.path]
+        self._loader = self.app.loader()
         self._composed: dict[tuple[str, ...], DictConfig] = {}
 
     def jobs(self, arguments: Sequence[str], *, multirun: bool) -> list[Settings]:
-        jobs = expand(arguments, self.loader)
-        self.first = self.compose(jobs[0])  # has the settings of Hydra, which all jobs share
-        hydra = self.first.hydra
-        if multirun or hydra.mode == RunMode.MULTIRUN:
-            typed = {override.key for override in jobs[0]}
-            stored = (hydra.sweeper.get("params") or {}).items()
-            extra = [f"{key}={value}" for key, value in stored if key.lstrip("+") not in typed]
-            jobs = expand([*extra, *arguments], self.loader) if extra else jobs
-        elif swept := [override.key for override in jobs[0] if override.swept]:
-            raise IctalError(
-                f"{swept[0]} has several values. Add -m to sweep over them, or write a list as "
-                "[a,b]."
-            )
-        for override in jobs[0]:
-            if override.swept and (override.is_for_hydra or override.key == "workers"):
-                raise IctalError(f"{override.key} holds for the whole sweep. Give it one value.")
-        return [self._settings(overrides) for overrides in jobs]
+        with self.app.errors():
+            axes = read(arguments, self._loader)
+            self._searchpath = [str(each) for each in axes.get("hydra.searchpath", [])]
+            self._stored.register(self._as_today, axes)
+            typed = [replace(first, value=first.as_typed) for first, *_ in axes.values()]
+            self.master = self._compose([each for each in typed if not each.swept])
+            self.multirun = multirun or self.master.hydra.mode == RunMode.MULTIRUN
+            if self.multirun:
+                axes = read(sweeper_params(self.master.hydra.sweeper), self._loader) | axes
+            check_sweep(axes, multirun=self.multirun)
+            product = itertools.product(*axes.values())
+            jobs = [self._settings(job, number) for number, job in enumerate(product)]
+        for key, advice in jobs[0].unknown.items():
+            if all(key in job.unknown for job in jobs):
+                raise IctalError(f"{key}: {advice}")
+        mode = "sweep" if self.multirun else "run"
+        if "${now:" in jobs[0].hydra[mode]["dir"] and _OWN_FOLDER.search(str(jobs[0].written)):
+            # The job must be told the very folder that Hydra will make a moment later.
+            others = [word for word in arguments if f"hydra.{mode}.dir=" not in word]
+            fixed = f"hydra.{mode}.dir={quoted(self._folder)}"
+            return self.jobs([*others, fixed], multirun=multirun)
+        if safe := values.without_login(jobs[0].values["tracking"]["uri"]):
+            typed = [*(each for each in typed if each.key not in values.URI_KEYS), safe]
+        self.arguments = [word for each in typed for word in self._for_hydra(each)]
+        self.unswept = [word for each in typed if not each.swept for word in self._for_hydra(each)]
+        return jobs
 
-    def hydra_as_yaml(self) -> str:
-        return OmegaConf.to_yaml(OmegaConf.masked_copy(self.first, "hydra"))
+    def _for_hydra(self, override: Override) -> list[str]:
+        if override.swept or self._is_composed(override):
+            return [override.for_hydra()]
+        return values.for_hydra(override, self.master)
 
-    def compose(self, overrides: list[Override]) -> DictConfig:
-        """The chosen options and Hydra's own settings, before any value is overridden."""
-        arguments = tuple(
-            argument
-            for override in overrides
-            if override.chooses_option or override.is_for_hydra
-            for argument in self._for_hydra(override, overrides)
-        )
-        if arguments not in self._composed:
-            try:
-                self._composed[arguments] = self.loader.load_configuration(
-                    "config", list(arguments), RunMode.RUN
-                )
-            except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
-                cause = " ".join(str(error).split("Config search path")[0].split())
-                if "submitit" in cause and not find_spec("submitit"):
-                    cause = "Slurm needs the `slurm` extra: pip install '.[slurm]' in the checkout."
-                raise IctalError(f"Cannot compose the config. {cause}") from error
-        return self._composed[arguments]
+    def _is_composed(self, override: Override) -> bool:
+        """Whether it chooses an option or is a setting of Hydra's."""
+        key, name = override.key, self.app.config_name
+        if override.is_for_hydra or key in (*GROUPS, "cv.dataset") or "@" in key:
+            return True
+        found = self._loader.get_group_options(key, config_name=name, overrides=self._searchpath)
+        return bool(found)
 
-    def _for_hydra(self, override: Override, overrides: list[Override]) -> list[str]:
-        key, value = override.key, override.value
-        if key == "feature" and len(parts := _feature_parts(value)) > 1:
-            for part in parts:
-                self._check_option(key, part)
-            added = [f"+feature@feature.parts.{part}={part}" for part in parts]
-            return [f"feature={options.COMBINED}", *added]
-        if key == "cv.dataset":
-            self._check_option("dataset", value)
-            wanted = any(other.key == "cv" and other.value == "external" for other in overrides)
-            return [f"+dataset@cv.dataset={value}"] if wanted else []
-        if key == "experiment" and value in ("null", "none"):
-            return []
-        if key in options.GROUPS:
-            value = _feature_parts(value)[0] if key == "feature" else value
-            self._check_option(key, value)
-            return [f"{key}='{value}'"]
-        return [str(override)]
+    def _compose(self, overrides: Sequence[Override], name: str | None = None) -> DictConfig:
+        """Jobs that differ in values alone share this, as it takes longer than checking a job."""
+        for joined in (o.value for o in overrides if o.key == "feature" and "+" in o.value):
+            parts = [{f"/feature@parts.{part}": part} for part in joined.split("+")]
+            ConfigStore.instance().store(joined, {"defaults": [COMBINED, *parts]}, "feature")
+        name = name or self.app.config_name
+        words = [each.for_hydra() for each in overrides if self._is_composed(each)]
+        if (name, *words) not in self._composed:
+            self._composed[name, *words] = self._loader.load_configuration(name, words, RunMode.RUN)
+        return self._composed[name, *words]
 
-    def _check_option(self, group: str, option: str) -> None:
-        known = options.options(group, self.folders)
-        if option not in known:
-            fix = suggest(option, known)
-            if any((folder / group / f"{option}.yml").exists() for folder in self.folders):
-                fix = f"Rename {option}.yml to {option}.yaml."
-            raise IctalError(f"{group}={option} is not an option. {fix}")
-
-    def _settings(self, overrides: list[Override]) -> Settings:
-        composed = self.compose(overrides)
-        chosen = composed.hydra.runtime.choices
-        choices = {group: chosen[group] for group in options.GROUPS if chosen.get(group)}
-        parts = [key.rpartition(".")[2] for key in chosen if key.startswith("feature@feature.")]
-        if choices["feature"] == options.COMBINED:
-            choices["feature"] = "+".join(p for p in composed.feature.parts if p in parts)
-        if external := chosen.get("dataset@cv.dataset"):
-            choices["cv.dataset"] = external
-
-        config = copy.deepcopy(
-            OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
-        )
-        _check_shape(config, choices)
-        from_preset = presets.keys_set_by_user(choices.get("experiment"), self.folders)
-        presets.apply_when(config, choices, from_preset)
-        OmegaConf.set_struct(config, True)
-        own = [override for override in overrides if not override.is_for_hydra]
-        unknown = _apply_values(config, own, choices)
-        settings = resolve(config, choices, own, from_preset)
-        settings.unused.update(unknown)
-        settings.notes += [
-            f"{path} is not used: a built-in option has that name. Rename the file."
-            for group, option in choices.items()
-            for path in options.shadowed(group, option, self.folders)
+    def _as_today(self, choices: dict[str, str]) -> Any:
+        known = [
+            Override("", group, name)
+            if {*name.split("+")} <= {*options.options(group, self.app.folders)}
+            else Override("~", group, "null")
+            for group, name in choices.items()
+            if group in GROUPS
         ]
-        settings.notes += [
-            f"{path} is not used. Put your settings in a preset, conf/experiment/NAME.yaml."
-            for path in options.shadowed("", "config", self.folders)
-        ]
+        return OmegaConf.to_container(self._compose(known, "config"))
+
+    def _settings(self, overrides: Sequence[Override], number: int) -> Settings:
+        config, stored = copy.deepcopy(self._compose(overrides)), self._stored
+        own = [each for each in overrides if not each.is_for_hydra]
+        choices, sources = options.chosen(config.hydra), config.hydra.runtime.config_sources
+        folders = [Path(source.path) for source in sources if source.schema == "file"]
+        preset_keys = presets.keys_set_by_user(choices.get("experiment"), folders)
+        values.check_shape(config, choices)
+        presets.apply_when(config, choices, preset_keys)
+        choices |= {k: v for k, v in stored.choices.items() if choices.get(k) in (None, STORED)}
+        unknown = values.apply([o for o in own if not self._is_composed(o)], config, choices)
+        uri = OmegaConf.select(config, "tracking.uri", throw_on_resolution_failure=False)
+        if safe := values.without_login(uri):
+            values.apply([safe], config, choices)
+            own = [safe if each.key in values.URI_KEYS else each for each in own]
+        with as_running_job(config, own, number, multirun=self.multirun) as self._folder:
+            settings = resolve(config, choices, own, preset_keys + stored.set_by_user, unknown)
+        settings.notes += stored.notes + options.shadowed(choices, folders)
+        for part in ("launcher", "sweeper"):
+            if settings.hydra.pop(part) != OmegaConf.to_container(self.master.hydra[part]):
+                settings.notes.append(f"Hydra ignores the hydra.{part} of an option that is swept.")
         return settings
-
-
-def _feature_parts(value: str) -> list[str]:
-    """`a+b` and `[a,b]` both combine features."""
-    return list(dict.fromkeys(value.strip("[]'\"").replace("+", ",").split(",")))
-
-
-def _check_shape(config: DictConfig, choices: dict[str, str]) -> None:
-    if "experiment" in config:
-        raise IctalError(
-            f"experiment={choices.get('experiment')}: its file must start with the line "
-            "`# @package _global_`."
-        )
-    for group in options.GROUPS:
-        if group in config and not isinstance(config[group], DictConfig):
-            raise IctalError(
-                f"{group} must hold `key: value` lines. To choose an option in a preset, put "
-                f"`- override /{group}: NAME` under `defaults:`."
-            )
-
-
-def _apply_values(
-    config: DictConfig, overrides: list[Override], choices: dict[str, str]
-) -> dict[str, str]:
-    """Returns the keys that this job lacks, with advice. Another job of a sweep may have them."""
-    parser = OverridesParser.create()
-    written: Any = OmegaConf.to_container(config)
-    known = [key for key, _ in leaves(written) if not key.startswith("preset.")]
-    unknown = {}
-    for override in overrides:
-        key = override.key
-        if key == "cv.dataset" and key not in choices:
-            unknown[key] = "it names the test data of cv=external. Add cv=external."
-        if override.chooses_option:
-            continue
-        exists = any(name == key or name.startswith(f"{key}.") for name in known)
-        if not exists and not override.prefix.startswith("+"):
-            unknown[key] = _advice(key, known, choices)
-            continue
-        if override.prefix == "~" and key.partition(".")[0] not in options.GROUPS:
-            raise IctalError(f"~{key}: this key cannot be removed. Give it a value instead.")
-        if override.value.startswith(("[", "{")) and ".search." in key:
-            OmegaConf.update(config, key, None, force_add=True)  # a list may replace a range
-        try:
-            text = f"~{key}" if override.prefix == "~" else f"++{key}={override.value}"
-            ConfigLoaderImpl._apply_overrides_to_config(parser.parse_overrides([text]), config)
-        except (HydraException, OmegaConfBaseException) as error:
-            raise IctalError(f"{override}: {str(error).splitlines()[0]}") from error
-    return unknown
-
-
-def _advice(key: str, known: list[str], choices: dict[str, str]) -> str:
-    known = [name for name in known if not name.endswith("_target_")]
-    group, dot, _ = key.partition(".")
-    if dot and group in choices:
-        own = [name for name in known if name.startswith(f"{group}.")]
-        fix = suggest(key, own) if own else f"Choose another {group}."
-        return f"{group}={choices[group]} has no such setting. {fix}"
-    same_ending = [name for name in known if name.lower().endswith(f".{key.lower()}")]
-    if same_ending:
-        return f"there is no such key. Did you mean {same_ending[0]}?"
-    top_level = [name for name in known if name.partition(".")[0] not in options.GROUPS]
-    candidates = known if dot else top_level
-    return f"there is no such key. {suggest(key, [*options.GROUPS, *candidates])}"

@@ -1,6 +1,8 @@
 """The config folders and the options in them, without the cost of importing Hydra."""
 
+from filecmp import cmp
 from pathlib import Path
+from typing import Any
 
 from ictal.errors import IctalError
 
@@ -16,19 +18,20 @@ GROUPS = (
     "balance",
     "experiment",
 )
-# `feature=a+b` is rewritten to this option, which is of no use alone.
-COMBINED = "combined"
+COMBINED = "combined"  # what `feature=a+b` builds on, and of no use alone
+STORED = "stored"  # the option that stands for a section of a repeated run's config
 
 _PACKAGE = Path(__file__).parents[1]
 BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 
 
-def folders(extra: Path | None = None) -> list[Path]:
-    """The built-in folder, then the user's `conf/` and the one given with `--config-dir`."""
-    if extra is not None and not extra.is_dir():
-        raise IctalError(f"--config-dir: {extra} is not a folder. Check the path.")
-    candidates = [BUILT_IN, Path("conf"), *([extra] if extra else [])]
-    return list(dict.fromkeys(path.resolve() for path in candidates if path.is_dir()))
+def folders(extra: Path | None = None, first: Path | None = None) -> list[Path]:
+    """That of `--config-path`, the built-in one, the user's `conf/` and that of `--config-dir`."""
+    for flag, path in (("--config-dir", extra), ("--config-path", first)):
+        if path and not path.is_dir():
+            raise IctalError(f"{flag}: {path} is not a folder. Check the path.")
+    candidates = [first, BUILT_IN, Path("conf"), extra]
+    return list(dict.fromkeys(path.resolve() for path in candidates if path and path.is_dir()))
 
 
 def options(group: str, searched: list[Path]) -> list[str]:
@@ -40,7 +43,20 @@ def options(group: str, searched: list[Path]) -> list[str]:
     return sorted(names - {COMBINED})
 
 
-def shadowed(group: str, option: str, searched: list[Path]) -> list[Path]:
-    """Users' files that go unused because an earlier, different file has the same name."""
-    files = [path for folder in searched if (path := folder / group / f"{option}.yaml").is_file()]
-    return [path for path in files[1:] if path.read_bytes() != files[0].read_bytes()]
+def chosen(hydra: Any) -> dict[str, str]:
+    """The option of each group, out of Hydra's own settings."""
+    named = {k.removeprefix("dataset@"): v for k, v in hydra["runtime"]["choices"].items() if v}
+    own = {key: name for key, name in named.items() if "@" not in key and "hydra/" not in key}
+    return dict.fromkeys(GROUPS[:-1], "none") | own
+
+
+def shadowed(choices: dict[str, str], searched: list[Path]) -> list[str]:
+    """A note on each of the user's files that a different built-in one of its name hides."""
+    fixes = {f"{group}/{name}.yaml": "Rename it." for group, name in choices.items()}
+    fixes["config.yaml"] = "Put your settings in a preset, conf/experiment/NAME.yaml."
+    return [
+        f"{path} is not used: a built-in file has that name. {fix}"
+        for name, fix in fixes.items()
+        for path in (folder / name for folder in searched[searched.index(BUILT_IN) + 1 :])
+        if path.is_file() and (BUILT_IN / name).is_file() and not cmp(path, BUILT_IN / name)
+    ]

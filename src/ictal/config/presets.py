@@ -6,7 +6,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from ictal.components import leaves
-from ictal.config.options import GROUPS
+from ictal.config.options import BUILT_IN, GROUPS
 from ictal.errors import IctalError
 
 _WHEN = "preset.when needs three levels, as in `when: {cv: {patient: {folds: 3}}}`."
@@ -14,10 +14,10 @@ _WHEN = "preset.when needs three levels, as in `when: {cv: {patient: {folds: 3}}
 
 def keys_set_by_user(name: str | None, searched: list[Path]) -> list[str]:
     """The settings that the user's own preset file spells out."""
-    files = [folder / "experiment" / f"{name}.yaml" for folder in searched]
-    if name is None or files[0].is_file():
+    files = [path for f in searched if (path := f / "experiment" / f"{name}.yaml").is_file()]
+    if not files or files[0].is_relative_to(BUILT_IN):
         return []
-    written: Any = OmegaConf.to_container(OmegaConf.load(next(filter(Path.is_file, files))))
+    written: Any = OmegaConf.to_container(OmegaConf.load(files[0]))
     own = {k: v for k, v in written.items() if k not in ("defaults", "preset", "hydra")}
     return [key for key, _ in leaves(own)]
 

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from ictal.checks import require_flag, require_whole
+from ictal.checks import require_flag, require_positive, require_whole
 from ictal.components import leaves
 from ictal.config.options import GROUPS
 from ictal.config.overrides import PATH_KEYS, Override
@@ -19,6 +20,7 @@ from ictal.tracking.address import public_uri
 SHARED = ("window", "overlap", "level", "kernel", "wavelet", "aggregate")
 # Top-level keys that say how and where a job runs, not what it computes.
 RUNTIME = ("force", "workers", "diagnostics", "tracking", "cache")
+TOP_LEVEL = (*SHARED, *RUNTIME, "seed", "seal", "alarm")
 
 _REFERENCE = re.compile(r"\$\{(?:oc\.select:)?\s*(\w+)\s*[,.}]")
 
@@ -26,22 +28,37 @@ _REFERENCE = re.compile(r"\$\{(?:oc\.select:)?\s*(\w+)\s*[,.}]")
 @dataclass
 class Settings:
     values: dict[str, Any]
+    written: dict[str, Any]  # the values before `${...}` is resolved
+    hydra: dict[str, Any]  # Hydra's own settings for this job
     choices: dict[str, str]  # the option of each group
     overrides: list[Override]
     from_preset: list[str]  # the keys that the user's own preset sets
-    sources: dict[str, str]  # dotted key -> the top-level key that it follows
+    unknown: dict[str, str]  # a typed key that this job lacks -> the fix
     unused: dict[str, str] = field(default_factory=dict)  # dotted key -> why, and the fix
     notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def sources(self) -> dict[str, str]:
+        """By dotted key, the top-level key that it follows."""
+        found = ((key, _REFERENCE.search(str(value))) for key, value in leaves(self.written))
+        return {key: match[1] for key, match in found if match}
+
+    @property
+    def number(self) -> int:
+        """The job's place in its sweep."""
+        return int(self.hydra["job"]["num"])
 
     @property
     def set_by_user(self) -> list[str]:
         return [*(override.key for override in self.overrides), *self.from_preset]
 
     def why_unused(self, key: str) -> str | None:
-        for unused, reason in self.unused.items():
+        for unused, reason in (self.unknown | self.unused).items():
             if key == unused or key.startswith(f"{unused}."):
                 return reason
-        if key.partition(".")[0] in (*GROUPS, *RUNTIME, "seed", "seal", "alarm") or "@" in key:
+        if key.partition(".")[0] in (*self.choices, *GROUPS, *RUNTIME, "seed", "seal", "alarm"):
+            return None
+        if key not in (*SHARED, *self.from_preset):  # the user added it
             return None
         followers = [path for path, source in self.sources.items() if source == key]
         reasons = [self.why_unused(path) for path in followers]
@@ -56,11 +73,10 @@ class Settings:
             )
         if key in SHARED:
             return f"feature={self.choices['feature']} does not follow `{key}`. Leave it out."
-        known = [*SHARED, *RUNTIME, "seed", "seal"]
-        return f"no option refers to it. {suggest(key, known)}"
+        return f"no option refers to it. {suggest(key, TOP_LEVEL)}"
 
     def used(self) -> dict[str, Any]:
-        """Every setting that bears on the result, by dotted key, the headline ones first."""
+        """Every setting that bears on the result or that the user added, by dotted key."""
         parts = {
             key: value
             for group in (*GROUPS, "alarm")
@@ -75,14 +91,24 @@ class Settings:
                 shared[name] = parts[followers[0]]
                 parts = {key: value for key, value in parts.items() if key not in followers}
         sealed = {} if self.values["seal"] is None else {"seal": self.values["seal"]}
-        return {**self.choices, **shared, "seed": self.values["seed"], **sealed, **parts}
+        ours = (*GROUPS, *TOP_LEVEL, "preset")
+        added = dict(leaves({key: value for key, value in self.values.items() if key not in ours}))
+        return {**self.choices, **shared, "seed": self.values["seed"], **sealed, **parts, **added}
 
     @property
     def store(self) -> tuple[str, str | None]:
         """The tracking URI, without credentials, and the cache folder."""
         return public_uri(self.values["tracking"]["uri"]), self.values["cache"]["dir"]
 
-    def as_yaml(self) -> str:
+    def as_yaml(self, package: str | None = None, *, resolve: bool = False) -> str:
+        """The whole is always resolved. A `package` is shown as Hydra's `--cfg job` does it."""
+        if package:
+            whole = OmegaConf.create(self.values if resolve else self.written)
+            if (part := OmegaConf.select(whole, package)) is None:
+                raise IctalError(f"There is no {package}. {suggest(package, self.values)}")
+            if not OmegaConf.is_config(part):
+                return f"{part}\n"
+            return f"# @package {package}\n{OmegaConf.to_yaml(part)}"
         used = self.used()
         shared = {name: used[name] for name in SHARED if name in used}
         rest = {key: value for key, value in self.values.items() if key not in SHARED}
@@ -90,14 +116,14 @@ class Settings:
 
 
 def resolve(
-    config: DictConfig, choices: dict[str, str], overrides: list[Override], from_preset: list[str]
+    whole: DictConfig,
+    choices: dict[str, str],
+    overrides: list[Override],
+    from_preset: list[str],
+    unknown: dict[str, str],
 ) -> Settings:
-    written: Any = OmegaConf.to_container(config)
-    sources = {
-        key: match[1]
-        for key, value in leaves(written)
-        if isinstance(value, str) and (match := _REFERENCE.search(value))
-    }
+    written: Any = OmegaConf.to_container(whole)
+    hydra, config = written.pop("hydra"), OmegaConf.create(written)
     try:
         for key in PATH_KEYS:
             if (path := OmegaConf.select(config, key)) not in (None, ""):
@@ -111,7 +137,7 @@ def resolve(
     _check_runtime(values)
     if uri := values["tracking"]["uri"]:
         values["tracking"]["uri"] = public_uri(str(uri))
-    settings = Settings(values, choices, overrides, from_preset, sources)
+    settings = Settings(values, written, hydra, choices, overrides, from_preset, unknown)
     _mark_unwindowed(settings)
     _mark_tuned(settings)
     _mark_alarm(settings)
@@ -127,6 +153,7 @@ def _check_runtime(values: dict[str, Any]) -> None:
     for key, example in (("tracking", "uri"), ("cache", "dir"), ("alarm", "threshold")):
         if not isinstance(values[key], dict):
             raise IctalError(f"{key} is a section. Set one of its keys, such as {key}.{example}.")
+    require_positive("cache.limit_gb", values["cache"]["limit_gb"], optional=True)
 
 
 def _mark_unwindowed(settings: Settings) -> None:

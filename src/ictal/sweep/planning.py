@@ -1,8 +1,10 @@
 """From settings to the distinct, checked jobs of a sweep."""
 
 import json
+import os
 import secrets
 import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any
 from joblib import cpu_count
 
 from ictal.cache import fingerprint
-from ictal.config.options import GROUPS
+from ictal.config.options import GROUPS, STORED
 from ictal.config.overrides import PATH_KEYS, Override, quoted
 from ictal.config.settings import RUNTIME, SHARED, Settings
 from ictal.data import Corpus, Data
@@ -63,7 +65,8 @@ def assemble_all(jobs: list[Settings]) -> list[Parts]:
     return parts
 
 
-def plan(jobs: list[Settings], config_dir: Path | None = None) -> Sweep:
+def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
+    """`flags` say where the config is, for the command that a run records."""
     if len({settings.store[0] for settings in jobs}) > 1:
         raise IctalError("tracking.uri differs between the jobs. A sweep goes to one store.")
     sweep = f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
@@ -81,7 +84,7 @@ def plan(jobs: list[Settings], config_dir: Path | None = None) -> Sweep:
             swept = " ".join(str(each) for each in parts.settings.overrides if each.swept)
             raise IctalError(f"{error} (In the job {swept}.)" if swept else str(error)) from None
         notes += job.notes
-        planned_jobs.setdefault(job.key, _planned(job, sweep, config_dir))
+        planned_jobs.setdefault(job.key, _planned(job, sweep, flags))
     if repeats := len(jobs) - len(planned_jobs):
         notes.append(
             f"{repeats} of the {len(jobs)} jobs came out the same as another: each runs once."
@@ -108,7 +111,7 @@ def _pin_roots(parts: Parts) -> None:
                 config["root"] = str(root)
 
 
-def _planned(job: Job, sweep: str, config_dir: Path | None) -> PlannedJob:
+def _planned(job: Job, sweep: str, flags: Sequence[str]) -> PlannedJob:
     settings, data = job.parts.settings, job.data
     used = settings.used()
     typed = [override for override in settings.overrides if not settings.why_unused(override.key)]
@@ -116,7 +119,7 @@ def _planned(job: Job, sweep: str, config_dir: Path | None) -> PlannedJob:
         "job": job.key,
         "sweep": sweep,
         f"sweep.{sweep}": "member",
-        "command": _command(used, typed, config_dir),
+        "command": _command(used, typed, flags),
         "task": data.task,
         "data_digest": data.digest,
         "simulated": str(data.simulated).lower(),
@@ -124,11 +127,14 @@ def _planned(job: Job, sweep: str, config_dir: Path | None) -> PlannedJob:
     if preset := settings.values.get("preset", {}):
         about = {key: value for key, value in preset.items() if key != "when"}
         changes = [str(o) for o in typed if _is_method(o) and o.key != "experiment"]
+        if settings.hydra["job"]["config_name"] == STORED:
+            changes.append("(and any in the stored config)")
         tags["preset"] = json.dumps({**about, "changes": changes})
+    experiment = settings.values["tracking"]["experiment"] or os.getenv("MLFLOW_EXPERIMENT_NAME")
     return PlannedJob(
         settings,
         _name(settings, typed),
-        str(settings.values["tracking"]["experiment"] or f"{used['dataset']}-{data.task}"),
+        str(experiment or f"{used['dataset']}-{data.task}"),
         {key: _as_text(value) for key, value in used.items() if not key.endswith("_target_")},
         tags,
         Outbox(Path("multirun", "unlogged").absolute()),
@@ -146,12 +152,10 @@ def _name(settings: Settings, typed: list[Override]) -> str:
     return " ".join(words or [settings.choices["feature"], settings.choices["model"]])[:250]
 
 
-def _command(used: dict[str, Any], typed: list[Override], config_dir: Path | None) -> str:
+def _command(used: dict[str, Any], typed: list[Override], flags: Sequence[str]) -> str:
     words = [str(o) for o in typed if o.key not in ("force", "workers", *PATH_KEYS)]
     words += [f"{key}={quoted(used[key])}" for key in PATH_KEYS if used.get(key)]
-    if config_dir:
-        words += ["--config-dir", str(config_dir.absolute())]
-    return shlex.join(["python", "-m", "run", *words])
+    return shlex.join(["python", "-m", "run", *words, *flags])
 
 
 def _as_text(value: Any) -> str:

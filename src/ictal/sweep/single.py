@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from ictal import features
 from ictal.config.composer import Composer
 from ictal.config.options import GROUPS
 from ictal.errors import IctalError
@@ -14,8 +13,6 @@ from ictal.job import Parts
 from ictal.sweep.planning import assemble_all
 
 log = logging.getLogger(__name__)
-
-_SAMPLE_COLUMNS = ["sample", "patient", "recording", "seizure", "label"]
 
 
 def single_job(overrides: Sequence[str], groups: Sequence[str], config_dir: Path | None) -> Parts:
@@ -30,10 +27,9 @@ def single_job(overrides: Sequence[str], groups: Sequence[str], config_dir: Path
 
 
 def feature_table(overrides: Sequence[str], config_dir: Path | None = None) -> pd.DataFrame:
-    parts = single_job(overrides, ("dataset", "preprocess", "feature"), config_dir)
-    data = parts.load_data()
-    for note in [*parts.settings.notes, *data.notes, *features.check(parts.feature, data)]:
+    parts = single_job(overrides, ("dataset", "preprocess", "feature", "baseline"), config_dir)
+    table, notes = parts.feature_table()
+    for note in notes:
         log.warning(note)
-    table = features.extract(parts.feature, data, parts.cache)
-    about = data.samples[_SAMPLE_COLUMNS].assign(simulated=data.simulated)
-    return pd.concat([about, pd.DataFrame(table.values, columns=table.names)], axis=1)
+    parts.cache.prune(parts.settings.values["cache"]["limit_gb"])
+    return table

@@ -52,9 +52,11 @@ def load_job_libraries() -> None:
 
 
 def fork_joblib_workers() -> None:
-    """So that they start with the libraries loaded."""
-    from joblib.externals.loky.backend.context import set_start_method
-
+    """So that they start with the libraries loaded. Only the loky inside joblib offers that."""
+    try:
+        from joblib.externals.loky.backend.context import set_start_method
+    except ImportError:
+        return  # joblib starts them afresh, which is slower
     if _CAN_FORK:
         gc.freeze()  # or a worker's collector would copy all the memory that it shares
         gc.set_threshold(50_000)

@@ -1,0 +1,190 @@
+"""The jobs of one command: checked, merged and resumed, then run by Hydra or in this process."""
+
+import contextlib
+import logging
+import os
+import pickle
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from joblib import cpu_count, effective_n_jobs
+
+from ictal.cache import Cache
+from ictal.config.settings import Settings
+from ictal.errors import IctalError
+from ictal.evaluate.parallel import thread_pools
+from ictal.record import Run
+from ictal.sweep import launching, processes
+from ictal.sweep.execution import Outcome, execute, resume
+from ictal.sweep.planning import PlannedJob, plan
+from ictal.tracking.address import sqlite_path
+from ictal.tracking.sweep_log import SweepLog
+
+warn = logging.getLogger(__name__).warning
+
+
+class JobFailedError(IctalError):
+    """Tells Hydra, and so its callbacks, that a job failed. Its argument is the `Outcome`."""
+
+    def __str__(self) -> str:
+        return str(self.args[0].error)
+
+
+@dataclass(frozen=True)
+class Console:
+    say: Callable[[str], None] = logging.getLogger(__name__).info
+    set_up_worker: Callable[[], None] | None = None
+
+
+class Task:
+    """The task function of `hydra.main`. Making it checks every job, and skips finished ones."""
+
+    def __init__(
+        self, jobs: list[Settings], log: SweepLog, console: Console, flags: Sequence[str] = ()
+    ) -> None:
+        self._jobs, self._log, self._console = jobs, log, console
+        self._sweep = plan(jobs, flags)
+        for note in self._sweep.notes:
+            warn(note)
+        processes.load_job_libraries()
+        self.outcomes, self._todo, closed = resume(self._sweep, log)
+        self._todo.sort(key=lambda planned: planned.settings.number)
+        if closed:
+            console.say(f"Closed {closed} run(s) that an earlier sweep left RUNNING.")
+        if self.outcomes:
+            console.say(
+                f"Skipping {len(self.outcomes)} of {len(self._sweep.jobs)} jobs, which have "
+                "finished before. force=true repeats them."
+            )
+
+    def __call__(self, config: Any) -> Outcome:
+        """A lone job, on Hydra's run path."""
+        launching.save_job(self._jobs[0], HydraConfig.get())
+        self.run_here()
+        return _unless_failed(self.outcomes[0])
+
+    def run_here(self) -> None:
+        work = self._work(self._sweep.workers)
+        self.outcomes += [work.run(position) for position in range(len(self._todo))]
+
+    def sweep(self, context: Any, config: Any, batch_size: int | None) -> None:
+        """For `hydra_plugins.ictal_sweeper`. There is one level of parallelism: jobs, or folds."""
+        folder, kind = launching.save_sweep(config), launching.kind_of_launcher(config)
+        if not self._todo:
+            return
+        todo = [planned.settings for planned in self._todo]
+        if self.outcomes:
+            launching.spare_folders(todo, len(self._jobs), folder)
+        cores, at_once = self._sweep.workers, 1
+        if kind == "joblib":
+            if config.hydra.launcher.n_jobs != -1:
+                cores = min(effective_n_jobs(config.hydra.launcher.n_jobs), cores)
+            at_once = min(cores, len(todo))
+            config.hydra.launcher.update(n_jobs=at_once, batch_size="1")
+        if kind == "cluster":
+            work = self._work(None)
+            if path := sqlite_path(todo[0].store[0]):
+                warn(
+                    f"Cluster jobs would share the SQLite file {path}, which network file systems "
+                    "can corrupt. Set tracking.uri to an MLflow server."
+                )
+            self._console.say(f"Submitting {len(todo)} job(s), with logs in {folder}.")
+        else:
+            work = self._work(1 if at_once > 1 else cores)
+            self._console.say(f"Running {len(todo)} job(s), {at_once} at a time.")
+        try:
+            with warnings.catch_warnings():
+                if at_once > 1:
+                    thread_pools()  # found once, for all the workers
+                    processes.fork_joblib_workers()
+                returned = list(launching.launch(context, config, work, todo, batch_size))
+        except BrokenExecutor:
+            raise IctalError(
+                "A worker was killed, most likely for lack of memory. Try again with workers=1."
+            ) from None
+        except Exception as error:
+            if kind != "cluster":
+                raise
+            cause = " ".join(str(error).split())[:500]
+            raise IctalError(f"The launcher failed: {cause} See {folder}.") from error
+        for job in returned:
+            try:
+                self.outcomes.append(job.return_value)
+            except JobFailedError as failure:
+                self.outcomes.append(failure.args[0])
+        for outcome in self.outcomes:
+            _unless_failed(outcome)
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Closes the runs that the block leaves open. A job's failure stays in `outcomes`."""
+        try:
+            yield
+        except JobFailedError:
+            pass
+        except BaseException:
+            self._console.say("The sweep stopped early. The same command completes it.")
+            self._log.interrupt()
+            raise
+
+    def conclude(self) -> tuple[list[Run], str]:
+        """The finished runs, and the path to them in MLflow's UI."""
+        for note in dict.fromkeys(note for outcome in self.outcomes for note in outcome.notes):
+            warn(note)
+        for cache in {job.store[1]: job.values["cache"] for job in self._jobs}.values():
+            Cache(cache["dir"]).prune(cache["limit_gb"])
+        runs = [outcome.run for outcome in self.outcomes if outcome.run]
+        return runs, self._log.end_sweep(self._sweep.id, runs) if runs else ""
+
+    def raise_failures(self) -> None:
+        if failed := [f"  {each.name}: {each.error}" for each in self.outcomes if each.error]:
+            count = f"{len(failed)} of {len(self.outcomes)} jobs failed."
+            raise IctalError("\n".join([count, *failed]))
+
+    def _work(self, cores: int | None) -> "_Work":
+        packed = [pickle.dumps(planned) for planned in self._todo]
+        first = self._todo[0].settings.number if self._todo else 0
+        if cores is None:
+            return _Work(packed, first, SweepLog(*self._jobs[0].store), self._console, None, None)
+        return _Work(packed, first, self._log, self._console, cores, os.getpid())
+
+
+@dataclass(frozen=True)
+class _Work:
+    """What a launcher takes to its workers."""
+
+    planned_jobs: list[bytes]  # pickled, as all of them travel with each job
+    first_number: int
+    log: SweepLog
+    console: Console
+    cores: int | None  # for a job's folds; None: those that the cluster gave it
+    parent: int | None
+
+    def __call__(self, config: Any) -> Outcome:
+        if os.getpid() != self.parent and self.console.set_up_worker:
+            self.console.set_up_worker()
+        if self.parent not in (None, os.getpid()):
+            processes.end_with(self.parent)
+        return _unless_failed(self.run(HydraConfig.get().job.num - self.first_number))
+
+    def run(self, position: int) -> Outcome:
+        planned: PlannedJob = pickle.loads(self.planned_jobs[position])
+        allotted = int(os.environ.get("SLURM_CPUS_PER_TASK", cpu_count()))
+        cores = self.cores or planned.settings.values["workers"] or allotted
+        with thread_pools().limit(limits=1):
+            outcome = execute(planned, self.log, cores)
+        result = "FAILED"
+        if outcome.run:
+            result = f"MCC {outcome.run.metrics['mcc']:.3f} ({outcome.seconds:.1f} s)"
+        self.console.say(f"[{position + 1}/{len(self.planned_jobs)}] {planned.name}: {result}")
+        return outcome
+
+
+def _unless_failed(outcome: Outcome) -> Outcome:
+    if outcome.error:
+        raise JobFailedError(outcome)
+    return outcome

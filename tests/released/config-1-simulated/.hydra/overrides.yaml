@@ -1,0 +1,15 @@
+- dataset=manifest
+- dataset.root=data/clinic.csv
+- feature=hjorth+time_skew
+- window=2
+- kernel=linear
+- seed=3
+- tuner=grid
+- tuner.trials=2
+- tuner.folds=2
+- cv.folds=3
+- model=svm
+- workers=1
+- diagnostics=False
+- tracking.uri='sqlite:////lab/old.db'
+- cache.dir=cache
