@@ -89,6 +89,16 @@ def test_an_inherited_channels_table_is_watched_under_a_manifest_too(tmp_path, c
     assert load_lab(table, cache).channels == ("C3", "C4", "EAR")
 
 
+def test_what_is_odd_in_a_channels_table_is_pointed_out(tmp_path):
+    file = write_noise(tmp_path / "sub-1_eeg.edf", ["C3", "X1", "POL X2", "EKG"])
+    rows = [(name, "EEG", "noisy") for name in ("C3", "X1", "POL X2", "EKG")]
+    write_table(tmp_path / "sub-1_channels.tsv", "name type status", rows)
+    recording = open_recording(file)
+    assert recording.eeg_names == ("C3", "X1")
+    assert says(recording.notes, "calls X1 EEG")
+    assert says(recording.notes, "'noisy'", "read as good")
+
+
 def test_a_channel_that_is_bad_in_some_files_does_not_stop_the_run(tmp_path, cache):
     root = write_subjects(tmp_path, [GRID] * 3, [["G1"], [], []])
     data = load(Bids(root), Preprocess(), cache)

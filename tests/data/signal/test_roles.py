@@ -31,7 +31,9 @@ def recording_of(labels):
         (["AF7", "AF8", "TP9", "TP10"], ["Marker0", "Right AUX", "Gain", "left", "right"]),
         (["Cz"], []),
         (["BTEleft SD", "CROSStop SD"], ["ECG SD", "X1"]),
-        (numbered("A B T P", 8), ["EKG1"]),
+        (numbered("A B T P", 8), ["EKG1", "Sensor"]),
+        (["EEG left", "EEG right"], ["Sensor1", "wrist", "POL tibia"]),
+        (["EEG A1-Ref", "EEG A2-Ref", "POL A3", *numbered("POL_LH", 6)], []),
         (numbered("A C", 4) + numbered("F", 2) + numbered("H", 3), []),
         ([*numbered("LA LH RH X", 6), "Fz", "Cz"], []),
         ([*numbered("E", 128), "Cz"], []),
@@ -104,6 +106,7 @@ def test_another_name_is_tried_only_where_it_means_the_same_electrode(labels, wa
 def test_contacts_and_numbers_take_no_scalp_names():
     assert available_channels(recording_of(numbered("M H", 4)), ["A1"]) == []
     assert available_channels(recording_of(["01", "02", "03"]), ["O1"]) == []
+    assert recording_of(["C3-01", "C4-02", "Cz-03"]).eeg_names == ("C3", "C4", "CZ")
 
 
 @pytest.mark.parametrize(

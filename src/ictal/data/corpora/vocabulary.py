@@ -24,7 +24,7 @@ _SEIZURE = re.compile(r"sz|seiz|seizure|ictal")
 _SUBTYPE = re.compile(r"sz[_-].*")  # SzCORE's, such as sz_foc_f2b
 _DOUBT = re.compile(r"\?|possibl|probabl|suspect|question|maybe|uncertain|unsure")
 _BACKGROUND = re.compile(
-    r"bckg|background|inter ?ictal|n a|(no|non|not|not a) ?(sz|seizures?|ictal)|(sz|seizure) free"
+    r"bckg|background|inter ?ictal|(no|non|not|not a) ?(sz|seizures?|ictal)|(sz|seizure) free"
 )
 _BESIDE_SEIZURE = re.compile(r"(pre|post|inter) ?ictal")
 _MAY_BE_SEIZURE = re.compile(

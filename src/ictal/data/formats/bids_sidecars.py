@@ -16,8 +16,11 @@ CHANNELS, EVENTS = "channels.tsv", "events.tsv"
 _KINDS = {
     "eeg": Kind.EEG,
     **dict.fromkeys(("seeg", "ecog", "dbs", "ieeg"), Kind.CONTACT),
-    **dict.fromkeys(("misc", "other"), Kind.MISC),
+    **dict.fromkeys(("ecg", "ekg", "emg", "eog", "heog", "veog", "eyegaze", "pupil"), Kind.OTHER),
+    **dict.fromkeys(("gsr", "ppg", "resp", "temp", "audio", "trig", "sysclock"), Kind.OTHER),
+    **dict.fromkeys(("ref", "adc", "dac", "pd"), Kind.OTHER),
 }
+_NOT_STATED = ("", "n/a")
 
 
 class Sidecars:
@@ -91,11 +94,17 @@ def apply_channels_table(recording: Recording, path: Path) -> None:
     found = [exact.get(name) or alike.get(terminals(name, False)) for name in recording.labels]
     if not any(found):
         recording.notes.append(f"The {CHANNELS} names none of the channels, and is not used")
+    statuses = {row.get("status", "").lower() for row in rows}
+    if unknown := sorted(statuses - {"good", "bad", *_NOT_STATED}):
+        recording.notes.append(
+            f"The status {some(map(repr, unknown), 3)} in {CHANNELS} is neither good nor bad, and "
+            "is read as good"
+        )
     pairs = zip(recording.channels, found, strict=True)
     recording.channels = tuple(_described(channel, row or {}) for channel, row in pairs)
 
 
 def _described(channel: Channel, row: Row) -> Channel:
     stated = row.get("type", "").lower()
-    kind = channel.kind if stated in ("", "n/a") else _KINDS.get(stated, Kind.OTHER)
+    kind = channel.kind if stated in _NOT_STATED else _KINDS.get(stated, Kind.MISC)
     return channel._replace(kind=kind, bad=channel.bad or row.get("status", "").lower() == "bad")

@@ -16,7 +16,7 @@ from ictal.data.limits import ARRAY_BYTES, check_size
 from ictal.data.messages import blaming, some
 from ictal.data.signal.channels import canonical
 from ictal.data.signal.recording import ArrayRecording, Recording
-from ictal.data.signal.roles import roles_of
+from ictal.data.signal.roles import Kind, is_input, roles_of
 from ictal.data.signal.units import check_unit
 from ictal.errors import IctalError
 
@@ -72,7 +72,7 @@ def open_quietly(
         apply_channels_table(recording, path)
     if rename:
         recording.rename(rename)
-    recording.notes += _repairs(recording)
+    recording.notes += _remarks(recording)
     return recording
 
 
@@ -92,9 +92,15 @@ def _read_array(path: Path, member: str | None) -> Array | None:
     return read_npy(path) if suffix == ".npy" else read_mat(path) if suffix == ".mat" else None
 
 
-def _repairs(recording: Recording) -> list[str]:
+def _remarks(recording: Recording) -> list[str]:
     pairs = zip(recording.labels, roles_of(recording.channels).labels, strict=True)
     notes = [f"The channel {typed} is read as {meant}" for typed, meant in pairs if typed != meant]
+    stated = (recording.channels[pick] for pick in recording.eeg)
+    if inputs := [each.label for each in stated if each.kind == Kind.EEG and is_input(each.label)]:
+        notes.append(
+            f"The {CHANNELS} calls {some(inputs)} EEG, which is believed, though such names are "
+            "those of auxiliary inputs"
+        )
     if recording.missing_seconds:
         notes.append(
             f"The end is truncated, by {recording.missing_seconds:g} s, and only the whole records "

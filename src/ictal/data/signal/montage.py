@@ -77,13 +77,9 @@ def spoilt_channels(
     return [name for name in available_channels(mended, wanted, reference) if name not in given]
 
 
-def twins(recording: Layout, pick: int) -> list[int]:
-    """The later channels that bear the same name as `pick`."""
-    return _twins(recording.channels).get(pick, [])
-
-
 @functools.lru_cache(maxsize=256)
-def _twins(channels: tuple[Channel, ...]) -> dict[int, list[int]]:
+def twins(channels: tuple[Channel, ...]) -> dict[int, list[int]]:
+    """For the first channel of each name, the later ones that bear it too."""
     by_name = defaultdict(list)
     for index, ends in _good_ends(channels).items():
         by_name[ends].append(index)

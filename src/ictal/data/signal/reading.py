@@ -140,14 +140,15 @@ def _read_piece(
     values = recording.read(picks, stretch, low, high)
     span = slice(first - low, last - low)
     _check_finite(values, span, [recording.channels[pick].label for pick in picks], start, stop)
+    namesakes = twins(recording.channels)
     for row, pick in zip(values, picks, strict=True):
-        for twin in twins(recording, pick):
+        for twin in namesakes.get(pick, []):
             if recording.channels[twin].sfreq != rate or not np.allclose(
                 recording.read([twin], stretch, first, last)[0], row[span], atol=0.01 * row.std()
             ):
                 raise IctalError(
                     f"two channels named {recording.channels[pick].label} hold different signals. "
-                    "Rename one in the file or with dataset.rename, or choose other channels."
+                    "Rename one in the file, or choose other channels."
                 )
     return Piece(values, rate, span, max(round(offset * target) - round(low * target / rate), 0))
 

@@ -4,7 +4,7 @@ import functools
 import re
 from collections import defaultdict
 from collections.abc import Collection
-from enum import Enum
+from enum import StrEnum
 from typing import NamedTuple
 
 from ictal.data.signal.channels import TEN_TWENTY, electrodes, is_scalp, may_be_eeg, terminals
@@ -20,11 +20,12 @@ _INPUT = re.compile(
 )
 _NUMBERED = re.compile(r"(\D*)(\d+)")
 _ZERO_FOR_O = re.compile(r"(?<![\w.])0(?=[12Zz](?!\w))")
+_COUNTED_ON = re.compile(r"(?<![\w.])0[3-9](?!\w)")  # so 01 and 02 are numbers
 _LANDMARKS = frozenset(TEN_TWENTY) - {"A1", "A2"}
 _WHOLE_HEAD = 8  # landmarks that make a scalp recording, whatever else it holds
 
 
-class Kind(Enum):
+class Kind(StrEnum):
     """What a file says that a channel holds."""
 
     UNSTATED = "unstated"
@@ -56,15 +57,18 @@ def roles_of(channels: tuple[Channel, ...]) -> Roles:
     # MNE calls every channel misc unless it is told otherwise, so that alone says nothing.
     possible = [index for index in possible if channels[index].kind != Kind.MISC] or possible
     contacts = [index for index in possible if _is_contact(channels[index])]
-    named = [i for i in possible if i not in contacts and not _is_input(labels[i])]
+    named = [i for i in possible if i not in contacts and not is_input(labels[i])]
     names = {name for index in named for name in electrodes(labels[index], scalp=False)}
     shafts = _shafts(names)
     scalp = _is_on_scalp(names, shafts) and not any(is_scalp(labels[i]) for i in contacts)
     if scalp:
-        labels = tuple(_with_letter_o(label, names) for label in labels)
+        if not any(_COUNTED_ON.search(labels[index]) for index in named):
+            labels = tuple(_with_letter_o(label, names) for label in labels)
         named = [index for index in named if is_scalp(labels[index])]
-    elif len(shafts) > 1:  # among lettered shafts, X is one more
-        named += [index for index in possible if re.match(r"X\d", labels[index])]
+    elif shafts or any(labels[index].startswith("EEG ") for index in named):
+        named = [index for index in named if _is_electrode(labels[index], bool(shafts))]
+        if len(shafts) > 1:  # among lettered shafts, X is one more
+            named += [index for index in possible if re.match(r"X\d", labels[index])]
     # Converters call every channel EEG, also those that the recorder calls polygraphy.
     stated = [i for i in possible if channels[i].kind == Kind.EEG and labels[i][:4] != "POL "]
     eeg = sorted({*contacts, *named, *stated}) or possible
@@ -85,8 +89,14 @@ def _is_contact(channel: Channel) -> bool:
     return channel.kind == Kind.CONTACT
 
 
-def _is_input(label: str) -> bool:
+def is_input(label: str) -> bool:
     return _INPUT.fullmatch(terminals(label)[0].removeprefix("POL ")) is not None
+
+
+def _is_electrode(label: str, numbered: bool) -> bool:
+    """Off the scalp, where the others are numbered or the header calls them EEG."""
+    is_numbered = numbered and _NUMBERED.match(label) is not None
+    return is_numbered or is_scalp(label) or label.startswith("EEG ")
 
 
 def _shafts(names: Collection[str]) -> set[str]:
@@ -120,5 +130,5 @@ def _is_on_scalp(names: Collection[str], shafts: Collection[str]) -> bool:
 def _with_letter_o(label: str, names: Collection[str]) -> str:
     mended = _ZERO_FOR_O.sub("O", label)
     gained = [name for name in electrodes(mended) if name not in electrodes(label)]
-    is_typo = "03" not in names and any(is_scalp(n) and n not in names for n in gained)
+    is_typo = any(is_scalp(name) and name not in names for name in gained)
     return mended if is_typo else label
