@@ -9,6 +9,8 @@ from ictal.data.signal.reading import read_excerpt
 
 RAW = Preprocess(sfreq=None)
 NAMES = ("FP1", "F7", "T3")
+SCALP = tuple(name for name in TEN_TWENTY if "A" not in name)
+HEADBOX = [f"EEG {name}-Ref" for name in SCALP] + [f"POL X{number}" for number in range(1, 21)]
 
 
 def eeg(seed=0, channels=3, times=1000):

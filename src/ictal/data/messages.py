@@ -29,6 +29,9 @@ def blaming(file: object) -> Iterator[None]:
         raise FileError(str(file), str(error)) from None
     except FileNotFoundError:
         raise FileError(str(file), "there is no such file.") from None
+    except UnicodeEncodeError as error:
+        reason = f"its name does not fit the locale's encoding, {error.encoding}. Set PYTHONUTF8=1."
+        raise FileError(str(file), reason) from None
     except OSError as error:
         raise FileError(str(file), f"it cannot be read ({error.strerror or error}).") from None
 

@@ -4,12 +4,18 @@ import numpy as np
 import pytest
 
 from ictal.data import Bids, Manifest, Preprocess, load, open_recording
-from ictal.data.signal.channels import TEN_TWENTY
 from ictal.errors import IctalError
-from tests.data.making import eeg, load_lab, says, write_montages, write_noise, write_table
+from tests.data.making import (
+    HEADBOX,
+    SCALP,
+    eeg,
+    load_lab,
+    says,
+    write_montages,
+    write_noise,
+    write_table,
+)
 
-SCALP = tuple(name for name in TEN_TWENTY if "A" not in name)
-HEADBOX = [f"EEG {name}-Ref" for name in SCALP] + [f"POL X{n}" for n in range(1, 21)]
 DEPTH = [f"{shaft}{number}" for shaft in "ABTP" for number in range(1, 9)]
 GRID = ["G1", "G2", "G3", "X1"]
 

@@ -1,6 +1,9 @@
 import datetime
+import os
 import random
 import re
+import subprocess
+import sys
 
 import mne
 import numpy as np
@@ -87,6 +90,16 @@ def test_every_way_of_writing_the_table_reads_the_same(table, text):
 )
 def test_a_doubtful_table_is_refused(table, old, new, message):
     assert re.search(message, fault(table, CLEAN.replace(old, new)))
+
+
+@pytest.mark.slow
+def test_an_accented_name_under_an_ascii_locale_gets_advice(table):
+    script = "from ictal.data import open_recording; open_recording('\\xe9/a.edf')"
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-c", script]
+    result = subprocess.run(command, cwd=table.parent, env=plain, capture_output=True, text=True)
+    assert "FileError" in result.stderr
+    assert "Set PYTHONUTF8=1" in result.stderr
 
 
 def test_a_row_without_times_beside_seizures_of_the_same_file_is_pointed_out(table):

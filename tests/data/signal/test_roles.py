@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 from ictal.data import available_channels, from_array, from_raw, open_recording
-from ictal.data.signal.channels import TEN_TWENTY, canonical, renamed
+from ictal.data.signal.channels import canonical, renamed
 from ictal.errors import IctalError
-from tests.data.making import RAW, eeg, read_span, write_edf
+from tests.data.making import RAW, SCALP, eeg, read_span, write_edf
 
-SCALP = [name for name in TEN_TWENTY if "A" not in name]
 INPUTS = ["POL E", "POL $A1", "POL $TP9", "OSAT", "PR", "TRIG", "Pleth", "Chest", "AUX 2", "EP Cz"]
 INPUTS += [f"{name}{number}" for name in ("POL X", "DC", "POL NR", "BP") for number in range(1, 13)]
 
@@ -25,7 +24,10 @@ def recording_of(labels):
 @pytest.mark.parametrize(
     ("electrodes", "rest"),
     [
-        (SCALP, numbered("Y IN Ch", 30) + numbered("C", 64, 33) + [str(n) for n in range(20, 33)]),
+        (
+            [*SCALP],
+            numbered("Y IN Ch", 30) + numbered("C", 64, 33) + [str(n) for n in range(20, 33)],
+        ),
         ([*SCALP, "T1", "T2", "TP9", "TP10", "FT9", "FT10"], ["POL PAT", "POL TECH", "SP1"]),
         (["C3-A2", "C4-A1"], numbered("IN", 20)),
         (["AF7", "AF8", "TP9", "TP10"], ["Marker0", "Right AUX", "Gain", "left", "right"]),
