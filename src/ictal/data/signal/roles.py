@@ -14,7 +14,7 @@ _BODY_SIGNAL = re.compile(r"E[CKOM]G", re.I)
 _CONTACT_PREFIX = re.compile(r"(SEEG|ECOG|IEEG|DBS)[ _]", re.I)
 # What headboxes call their spare and auxiliary inputs.
 _INPUT = re.compile(
-    r"\$.*|E|PR|PAT|TECH|GND|GROUND|REF|N/?C|(X|BN|NR|BP|BIP|DIF|ADC|AIN|EXT|MISC|INPUT)[ _]?\d*"
+    r"\$.*|E|PR|PAT|TECH|GND|GROUND|REF|N/?C|(X|BN|NR|BP|BIP|DIF|ADC|EXT|MISC|INPUT)[ _]?\d*"
     r"|(.*[^A-Z])?(AUX|OSAT|SAT|BPM|HEART|PPG|GSR|EDA|CHEST|BELT|NASAL|AIR|LEG|ARM|DELTOID|BODY"
     r"|POSITION|MOV|LIGHT|SOUND|AUDIO|MIC|BATTERY|COUNTER|DIG|SYNC|UNUSED|SPARE|EMPTY)([^A-Z].*)?"
 )
