@@ -1,6 +1,6 @@
 """`make detector`: `experiment=detector` on real EEG, from the folder in $ICTAL_TEST_DATA.
 
-Overrides on the command line apply to every run. The detector was designed on these data, so
+Overrides on the command line apply to every run, as in `experiment=best`. The detector was designed on these data, so
 the figures are design figures.
 """
 
@@ -23,6 +23,7 @@ _COLUMNS = {
     "n_seizures": "seizures",
     "n_seizures_found": "found",
     "n_false_alarms": "false alarms",
+    "specificity": "specificity",
     "latency": "latency s",
     "event_f1": "event F1",
     "always_on_event_f1": "always on",
@@ -50,10 +51,11 @@ def measure(data: Path, overrides: list[str]) -> pd.DataFrame:
     backwards = time_reversed(cuts, Path("reversed").absolute())
 
     def on(table: Path) -> list[str]:
-        return [*siena, "cv=external", "cv.dataset=recordings", f"cv.dataset.root={table}"]
+        tested = ["cv.dataset=recordings", f"cv.dataset.root={table}", "cv.dataset.task=continuous"]
+        return [*siena, "cv=external", *tested]
 
     def within(table: Path) -> list[str]:
-        return ["dataset=recordings", f"dataset.root={table}", "cv=lopo"]
+        return ["dataset=recordings", f"dataset.root={table}", "dataset.task=continuous", "cv=lopo"]
 
     studies = {
         "Siena clips -> CHB-MIT cuts": on(cuts),
@@ -63,7 +65,9 @@ def measure(data: Path, overrides: list[str]) -> pd.DataFrame:
         "Siena clips -> healthy adults": on(data / "healthy" / "events.csv"),
         "Siena clips, lopo (per clip)": [*siena, "cv=lopo"],
     }
-    common = ["experiment=detector", "diagnostics=false", *overrides]
+    common = ["diagnostics=false", *overrides]
+    if not any(word.startswith("experiment=") for word in overrides):
+        common.append("experiment=detector")
     rows = {name: ictal.run(*common, *study).iloc[0] for name, study in studies.items()}
     return pd.DataFrame(rows).T.reindex(columns=list(_COLUMNS)).astype(float)
 
