@@ -1,7 +1,7 @@
 """`make detector`: `experiment=detector` on real EEG, from the folder in $ICTAL_TEST_DATA.
 
-Overrides on the command line apply to every run, as in `experiment=best`. The detector was designed on these data, so
-the figures are design figures.
+Overrides on the command line apply to every run, as in `experiment=best`. The detector was
+designed on these data, so its figures are design figures.
 """
 
 import contextlib

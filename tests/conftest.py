@@ -26,7 +26,7 @@ def isolated_environment(tmp_path_factory):
     shared_by_workers = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ICTAL_CACHE", str(shared_by_workers / "cache"))
-        for name in ("TUSZ", "BONN", "CHBMIT", "BIDS", "MANIFEST"):
+        for name in ("TUSZ", "BONN", "CHBMIT", "BIDS", "MANIFEST", "RECORDINGS"):
             patch.delenv(f"{name}_ROOT", raising=False)
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
         patch.delenv("MLFLOW_EXPERIMENT_NAME", raising=False)

@@ -11,7 +11,7 @@ from ictal import job
 from ictal.artifacts import score_figures
 from ictal.config.composer import Composer
 from ictal.config.options import folders, options
-from ictal.data import from_array
+from ictal.data import from_array, open_recording
 from tests.app import write_edf
 
 QUICK = {
@@ -57,10 +57,14 @@ def run(composer, tmp_path, monkeypatch):
         prepared = job.prepare(parts, data)
         metrics, tags, _ = job.compute(prepared, tmp_path / "artifacts", tmp_path / "model", 1)
         assert all(np.isfinite(values).all() for values in metrics.values())
-        recording = from_array(next(data.signals([0])), data.channels, data.sfreq)
         model = library.load_model(tmp_path / "model")
-        (table,) = model.stream(recording, None, recording.duration, None)
-        assert table["predicted"].item() in set(data.samples["label"])
+        if data.recordings:
+            recording = open_recording(data.recordings[0].source.path)
+            assert len(model.find(recording).course.scores) == recording.duration
+        else:
+            recording = from_array(next(data.signals([0])), data.channels, data.sfreq)
+            (table,) = model.stream(recording, None, recording.duration, None)
+            assert table["predicted"].item() in set(data.samples["label"])
         return {key: values[0] for key, values in metrics.items()} | tags
 
     return run
@@ -74,14 +78,19 @@ def test_every_option_runs(run, clinic, choice):
     quick = [] if choice.endswith("=none") else QUICK.get(choice, QUICK.get(group, []))
     data = {
         "cv=official": [],
+        "experiment=detector": [],
         "cv=external": ["dataset.task=detect", "cv.dataset=manifest", f"cv.{clinic[1]}"],
     }.get(choice, clinic)
     result = run(*data, choice, *quick, *["feature=hjorth"] * (group != "experiment"))
     assert result["n_samples"] >= 8
 
 
-@pytest.mark.parametrize("choice", every("dataset"))
-def test_every_dataset_runs(run, clinic, tmp_path, choice, request):
+@pytest.mark.parametrize(
+    ("choice", "pipeline"),
+    [(choice, "feature=hjorth") for choice in every("dataset")]
+    + [(f"dataset={name}", "experiment=detector") for name in ("tuh", "chbmit", "bids")],
+)
+def test_every_dataset_runs(run, clinic, tmp_path, choice, pipeline, request):
     name = choice.partition("=")[2]
     root = tmp_path / name
     if name == "tuh":
@@ -90,9 +99,14 @@ def test_every_dataset_runs(run, clinic, tmp_path, choice, request):
         root = request.getfixturevalue("real_data") / "bonn"
     elif name in ("chbmit", "bids"):
         write_detection_corpus(root)
+    elif name == "recordings":
+        write_detection_corpus(root)
+        rows = (f"{file},{file.name[:6]},10,30\n" for file in root.rglob("*.edf"))
+        (root := root / "seizures.csv").write_text("path,patient,onset,duration\n" + "".join(rows))
     extra = {"demo": [], "manifest": clinic[1:2]}.get(name, [f"dataset.root={root}"])
+    extra += ["dataset.gap=5"] * (pipeline == "experiment=detector")
     extra += ["dataset.channels=[FP1-F7,F7-T3]"] * (name == "chbmit")
-    assert run(choice, *extra, "feature=hjorth", "cv.folds=2")["leakage"] in ("none", "unknown")
+    assert run(choice, *extra, pipeline, "cv.folds=2")["leakage"] in ("none", "unknown")
 
 
 def write_detection_corpus(root):

@@ -96,6 +96,7 @@ def compute(
         evaluation.leakage,
         parts.baseline,
         evaluation.alarm or parts.alarm,
+        getattr(parts.dataset, "rename", None),
         bool(data.recordings) or parts.settings.choices.get("experiment") == "detector",
     )
     storage.save(model_folder, evaluation.pipeline, training)

@@ -117,3 +117,9 @@ def test_a_model_of_seizure_types_cannot_detect(folder):
     model = Path(__file__).parents[1] / "released" / "model-1-simulated-svm"
     write_edf(Path("a.edf"), ward_eeg(0, 20), SFREQ, ELECTRODES)
     assert "cannot detect" in ictal("detect", model, "a.edf", "-o", "a.tsv", expect=1).err
+
+
+def test_a_model_renames_channels_as_its_training_did(folder, clinic):
+    ictal("run", *clinic, "feature=hjorth", "dataset.rename={T3:C3}")
+    own = Path(clinic[1].partition("=")[2]).with_name("p0_1.edf")
+    assert "T3 as C3" in ictal("predict", f"runs:/{stored_runs()[0].info.run_id}/model", own).err

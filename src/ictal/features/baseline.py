@@ -63,6 +63,11 @@ class Baseline:
         return usual[before] + np.nan_to_num(np.diff(usual, axis=0))[before] * share
 
 
+def least_seconds(span: float, hop: float) -> float:
+    """Of a whole recording that has a baseline."""
+    return max(_LEAST_SECONDS, span + (_FEWEST_SPANS - 1) * hop)
+
+
 def check_amounts(baseline: Baseline, data: Data) -> list[str]:
     """Raises if a recording has too little EEG, and notes those that have little."""
     clips = data.clips.assign(montage=data.clip_channels).sort_values(["file", "start"])

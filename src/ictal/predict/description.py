@@ -9,6 +9,7 @@ import numpy as np
 
 from ictal.checks import is_number
 from ictal.errors import IctalError
+from ictal.features.baseline import least_seconds
 
 FORMAT_VERSION = 2
 
@@ -56,7 +57,10 @@ def read_description(folder: Path) -> Any:
 def example_request(description: dict[str, Any]) -> dict[str, Any]:
     """The shortest request that the model takes, made of seeded noise."""
     channels = description["channel_choices"][:1] or description["channels"]
-    n_times = int(np.ceil(description["shortest_span"] * description["sfreq"]))
+    seconds = description["shortest_span"]
+    if description.get("baseline"):
+        seconds = least_seconds(description["span"], description["hop"])
+    n_times = int(np.ceil(seconds * description["sfreq"]))
     noise = np.random.default_rng(0).normal(0, 20, (len(channels), n_times)).round(1)
     return {
         "columns": ["signal", "channels", "sfreq"],

@@ -17,7 +17,11 @@ log = logging.getLogger(__name__)
 def montages_for(
     description: dict[str, Any], feature: Feature, recording: Recording, channel: str | None
 ) -> list[Sequence[str]]:
-    """The channels to read: one set, or for a single-channel model perhaps several."""
+    """The channels to read: one set, or for a single-channel model perhaps several.
+
+    The recording's channels first get the new names that those of training got.
+    """
+    _rename(recording, description.get("rename") or {})
     trained_on, reference = description["channels"], description["preprocess"]["reference"]
     if trained_on != [ANY_CHANNEL]:
         if channel is not None:
@@ -44,3 +48,10 @@ def montages_for(
             f"one. Choose it, as in --channel {recording.eeg_names[0]}."
         )
     return [[name] for name in present or recording.eeg_names or trained_on]
+
+
+def _rename(recording: Recording, new_names: dict[str, str]) -> None:
+    before = recording.labels
+    recording.rename(new_names)
+    if changed := [f"{a} as {b}" for a, b in zip(before, recording.labels, strict=True) if a != b]:
+        log.warning("%s: as in training, it reads %s.", recording.name, some(changed, 3))

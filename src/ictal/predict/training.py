@@ -1,5 +1,6 @@
 """What a model keeps of its training, so that it can meet new recordings in the same way."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -17,6 +18,7 @@ class Training:
     leakage: str
     baseline: Baseline | None = None
     alarm: Alarm = field(default_factory=Alarm)
+    rename: Mapping[str, str] | None = None  # of the training files' channels
     is_detector: bool = False  # served, it gives events unless asked for spans
 
     def describe(self) -> dict[str, Any]:
@@ -25,6 +27,7 @@ class Training:
         return {
             "channels": data.channels,
             "channel_choices": data.channel_choices,
+            "rename": self.rename,
             "sfreq": data.sfreq,
             "lowest_source_sfreq": data.samples["source_sfreq"].min(),
             "span": lengths.quantile(0.5, interpolation="lower"),

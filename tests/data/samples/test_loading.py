@@ -262,7 +262,7 @@ def test_configs_build_and_repeat_the_defaults_of_their_class(path):
         (Manifest, "on_error", "ignore"),
         (Manifest, "unit", "dB"),
         (Manifest, "channels", []),
-        (Manifest, "channels", ["T3", "T7"]),
+        (Manifest, "channels", ["T3", "EEG t3"]),
         (Bids, "events", {"a": 1}),
         *((Bonn, "task", task) for task in ("A", "A-AE", "A-X", 5)),
     ],
