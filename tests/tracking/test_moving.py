@@ -108,6 +108,7 @@ def test_a_copy_predicts_with_its_own_model(store_in, recording, tmp_path, monke
     assert "predicted" in ictal("predict", "models:/onset@champion", recording).out
 
 
+@pytest.mark.slow
 def test_a_database_without_its_files_says_so(store_in, clinic, recording, tmp_path, folder):
     original = store_in(tmp_path / "project")
     shutil.copy(original / "mlflow.db", folder)
@@ -168,6 +169,7 @@ def test_a_run_without_files_moves_with_the_others(store_in, tmp_path, folder):
     assert Path(moved.artifact_uri).is_relative_to(folder)
 
 
+@pytest.mark.slow
 def test_a_named_store_keeps_its_files_beside_it(clinic, tmp_path, folder):
     ictal("run", *clinic, "feature=hjorth", f"tracking.uri=sqlite:///{tmp_path}/far/team.db")
     assert list(tmp_path.glob("far/mlruns/1/*/artifacts/predictions.csv"))
