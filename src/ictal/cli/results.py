@@ -6,11 +6,18 @@ from collections.abc import Sequence
 
 from ictal.cli import console
 from ictal.errors import IctalError
-from ictal.record import Run
+from ictal.record import Result, Run
 from ictal.report import exports, page
 from ictal.report.card import model_card
-from ictal.report.comparable import heading, headings, leakage_in_words, split_into_rankings
+from ictal.report.comparable import (
+    heading,
+    headings,
+    leakage_in_words,
+    split_into_rankings,
+    with_evident_leaks,
+)
 from ictal.report.ranking import Findings, interval, rank
+from ictal.report.search import History, same_data
 from ictal.tracking import queries, registry
 from ictal.tracking.address import public_uri
 from ictal.tracking.store import Store
@@ -51,8 +58,13 @@ def register(arguments: Namespace) -> None:
     if arguments.run and len(runs) > 1:
         ids = ", ".join(run.id[:8] for run in runs)
         raise IctalError(f"--run {arguments.run} fits several runs. Give one id: {ids}.")
-    candidates = runs if arguments.run else _candidates(runs, arguments.allow_leaky)
-    ranking = rank(queries.load(store, candidates)).rankings[0]
+    results = _load(store, runs)
+    if not arguments.run:
+        kept = {
+            run.id for run in _candidates([each.run for each in results], arguments.allow_leaky)
+        }
+        results = [each for each in results if each.run.id in kept]
+    ranking = rank(results, history=_history(arguments, store, results)).rankings[0]
     entry, name = ranking.leader, arguments.name
     if entry.run.leaky or entry.run.simulated:
         console.note(f"This model's score comes from {heading(entry.run)}.")
@@ -78,7 +90,19 @@ def _select(arguments: Namespace, named: Sequence[str]) -> tuple[Store, list[Run
 
 def _findings(arguments: Namespace) -> Findings:
     store, runs, notes = _select(arguments, arguments.runs)
-    return rank(queries.load(store, runs), notes)
+    results = _load(store, runs)
+    return rank(results, notes, _history(arguments, store, results))
+
+
+def _load(store: Store, runs: list[Run]) -> list[Result]:
+    return [with_evident_leaks(result) for result in queries.load(store, runs)]
+
+
+def _history(arguments: Namespace, store: Store, results: list[Result]) -> History:
+    runs = []
+    for digest in {result.run.tags["data_digest"] for result in results}:
+        runs += queries.select(store, queries.Selection(filter=same_data(digest)))[0]
+    return History(runs, store.uri if arguments.tracking_uri else None)
 
 
 def _candidates(runs: list[Run], allow_leaky: bool) -> list[Run]:

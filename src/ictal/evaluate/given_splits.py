@@ -38,8 +38,9 @@ class _GivenSplit:
             )
         elif both and self.shared == "distinct":
             notes.append(f"Patient ids on both sides ({some(both)}) count as different people.")
-            apart = samples["split"] + "/" + patients
-            samples = samples.assign(patient=apart.where(patients != "", ""))
+            for unit in ("patient", "recording", "seizure"):
+                apart = samples["split"] + "/" + samples[unit]
+                samples = samples.assign(**{unit: apart.where(patients != "", samples[unit])})
         grouping = Grouping.by("patient", samples)
         split = grouping.split(train.to_numpy(), test.to_numpy())
         return make_plan(samples, [[split]], grouping, notes)

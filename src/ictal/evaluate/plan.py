@@ -9,6 +9,7 @@ import pandas as pd
 from ictal.data.messages import some
 from ictal.errors import IctalError
 from ictal.evaluate.grouping import Grouping, Split
+from ictal.evaluate.leakage import find_leaks
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Fold:
 
 @dataclass(frozen=True)
 class SplitPlan:
-    """`leakage` is none, patients or unknown. `grouping` makes the inner folds."""
+    """`leakage` is none, unknown or what leaks. `grouping` makes the inner folds."""
 
     folds: list[Fold]
     leakage: str
@@ -51,22 +52,9 @@ def make_plan(
             "cv: nothing is left to train on once the copies of test signals are taken out. "
             "`ictal inspect` lists the duplicates."
         )
-    leakage, leak_notes = _leakage(samples["patient"], folds)
+    leakage, leak_notes = find_leaks(samples, [(fold.train, fold.test) for fold in folds])
     notes = [*notes, *leak_notes, *_copy_notes(grouping), *_class_notes(classes, grouping, folds)]
     return SplitPlan(folds, leakage, notes, grouping)
-
-
-def _leakage(patients: pd.Series, folds: list[Fold]) -> tuple[str, list[str]]:
-    codes, known = pd.factorize(patients.where(patients != ""))
-    shared: set[int] = set()
-    for fold in folds:
-        shared.update(np.intersect1d(codes[fold.train], codes[fold.test]).tolist())
-    if shared := shared - {-1}:
-        return "patients", [
-            f"{len(shared)} of {len(known)} patients are in both training and test data, so the "
-            "scores overstate what new patients would get."
-        ]
-    return ("unknown" if (codes < 0).any() else "none"), []
 
 
 def _copy_notes(grouping: Grouping) -> list[str]:

@@ -50,6 +50,7 @@ def model_card(entry: Entry, ranking: Ranking) -> str:
             f"the data. Run {run.id}, made by: {run.tags['command']}"
         ),
         "Scores": f"{', '.join(scores)}. {ranking.correction}",
+        "Search": markdown_text(str(ranking.search)),
         "Limits": "\n".join(f"- {markdown_text(limit)}" for limit in limits),
     }
     card = "**A research tool, not a medical device. Do not use it for diagnosis or care.**"

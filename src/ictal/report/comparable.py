@@ -3,16 +3,21 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ictal.record import Run
+from ictal.evaluate.leakage import leaks_in_predictions
+from ictal.record import Result, Run
 
-_LEAKS = {
+_NO_LEAK = {
     "none": "patients held out",
     "unknown": "no patient ids, so a patient may be on both sides",
-    "patients": "LEAKY: patients on both sides",
-    "tuning": "LEAKY: tuned on the test folds",
-    "patients,tuning": "LEAKY: patients on both sides, and tuned on the test folds",
+}
+_LEAKS = {
+    "patients": "patients on both sides",
+    "recordings": "recordings on both sides",
+    "seizures": "seizures on both sides",
+    "overlap": "test spans overlap training spans",
+    "tuning": "tuned on the test folds",
 }
 
 
@@ -62,7 +67,26 @@ def headings(rankings: Sequence[Sequence[Run]]) -> list[str]:
 
 
 def leakage_in_words(run: Run) -> str:
-    return _LEAKS[run.leakage]
+    if not run.leaky:
+        return _NO_LEAK[run.leakage]
+    *others, last = (_LEAKS.get(leak, leak) for leak in run.leakage.split(","))
+    return "LEAKY: " + "".join(f"{words}, " for words in others) + "and " * bool(others) + last
+
+
+def with_evident_leaks(result: Result) -> Result:
+    """ictal 0.1.0 tagged only the leaks of known patients. Its predictions may show others."""
+    run, predictions = result.run, result.predictions
+    if run.leakage not in ("unknown", "tuning"):
+        return result
+    leaks = leaks_in_predictions(predictions)
+    # A holdout trains on some recording, so one that tests them all has split one.
+    tests_all = predictions["recording"].nunique() == result.data["total"]["recordings"]
+    if not leaks and tests_all and len(predictions[["repeat", "fold"]].drop_duplicates()) == 1:
+        leaks = ["recordings"]
+    if not leaks:
+        return result
+    leakage = ",".join(leaks + ["tuning"] * run.leaky)
+    return replace(result, run=replace(run, tags=run.tags | {"leakage": leakage}))
 
 
 def conditions(run: Run) -> str:

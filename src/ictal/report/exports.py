@@ -76,6 +76,7 @@ def as_csv(findings: Findings) -> str:
                 {"ranking": number, **about, **{key: params.get(key) for key in settings}}
                 | {key: value for key, value in run.items() if key != "settings"}
                 | {"corrected_mcc": corrected}
+                | {key: ranking[key] for key in ("n_pipelines_on_data", "compare_all_command")}
             )
     text = io.StringIO()
     write_csv(pd.DataFrame(rows), text)
@@ -100,7 +101,9 @@ def _document(
 ) -> str:
     blocks = []
     for ranking in findings.rankings:
-        sentences = filter(None, (ranking.conclusion, ranking.correction, ranking.method))
+        sentences = filter(
+            None, (ranking.conclusion, ranking.correction, ranking.method, str(ranking.search))
+        )
         blocks.append(gap.join([table(ranking.heading, _rows(ranking)), *map(text, sentences)]))
     blocks += [
         gap.join(map(text, part)) for part in (_gap_sentences(findings.gaps), findings.notes)
@@ -146,6 +149,8 @@ def _plain(findings: Findings) -> dict[str, Any]:
                 "resampled": ranking.unit,
                 "n_resampled": ranking.n_groups,
                 **named(ranking.corrected, "corrected_mcc"),
+                "n_pipelines_on_data": ranking.search.n_pipelines,
+                "compare_all_command": ranking.search.command,
                 "runs": [
                     {
                         "rank": entry.rank,

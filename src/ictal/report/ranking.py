@@ -16,6 +16,7 @@ from ictal.report.comparable import (
     leakage_in_words,
     split_into_rankings,
 )
+from ictal.report.search import History, Search
 
 Estimate = tuple[float, float, float]  # a value and its 95 % interval
 
@@ -53,6 +54,7 @@ class Ranking:
     n_groups: int
     unit: str  # what was resampled
     distinction: str
+    search: Search
 
     @property
     def leader(self) -> Entry:
@@ -112,12 +114,14 @@ def interval(estimate: Estimate, digits: int = 3) -> str:
     return f"{estimate[1]:.{digits}f} to {estimate[2]:.{digits}f}"
 
 
-def rank(results: Sequence[Result], notes: Sequence[str] = ()) -> Findings:
+def rank(
+    results: Sequence[Result], notes: Sequence[str] = (), history: History | None = None
+) -> Findings:
     by_id = {result.run.id: result for result in results}
     runs = [result.run for result in results]
     groups = split_into_rankings(runs)
     rankings = [
-        _ranking([by_id[run.id] for run in group], distinction)
+        _ranking([by_id[run.id] for run in group], distinction, history or History())
         for group, distinction in zip(groups, distinctions(groups), strict=True)
     ]
     if len(rankings) > 1:
@@ -129,7 +133,7 @@ def rank(results: Sequence[Result], notes: Sequence[str] = ()) -> Findings:
     return Findings(rankings, leakage_gaps(runs), list(notes))
 
 
-def _ranking(results: list[Result], distinction: str) -> Ranking:
+def _ranking(results: list[Result], distinction: str, history: History) -> Ranking:
     found = compare_predictions([result.predictions for result in results])
     settings = differing_settings([result.run for result in results])
     order = sorted(range(len(results)), key=lambda i: (i != found.leader, -found.mcc[i]))
@@ -146,6 +150,13 @@ def _ranking(results: list[Result], distinction: str) -> Ranking:
         name for name in ("patient", "recording", "seizure") if table[name].equals(table["group"])
     )
     corrected = found.corrected_mcc, found.corrected_low, found.corrected_high
+    search = history.search_behind([result.run for result in results])
     return Ranking(
-        entries, settings, corrected, found.n_groups, f"{next(units, 'sample')}s", distinction
+        entries,
+        settings,
+        corrected,
+        found.n_groups,
+        f"{next(units, 'sample')}s",
+        distinction,
+        search,
     )
