@@ -1,17 +1,12 @@
-"""Speed of selection and tuning against plain scikit-learn, and the calibration of `compare`.
-
-All data is simulated. `python benchmarks/learning.py` prints the calibration table.
-"""
+"""Speed of selection and tuning against plain scikit-learn, on simulated data."""
 
 import time
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 from sklearn.datasets import make_classification
 from sklearn.model_selection import cross_val_score
 from sklearn.naive_bayes import GaussianNB
@@ -20,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
-from ictal.evaluate import KFold, compare_predictions
+from ictal.evaluate import KFold
 from ictal.learn import Bpso, RandomSearch, Recipe, Svm
 from ictal.learn.bpso import NaiveBayesError
 from ictal.learn.preparation import Problem, prepare
@@ -104,53 +99,3 @@ def nested_tuning(trials: int = 30) -> tuple[float, float]:
     )
     np.testing.assert_allclose([[t["score"] for t in history] for history in histories], expected)
     return ours, baseline
-
-
-def simulated_sweep(
-    accuracies: list[float], patients: int, rng: np.random.Generator
-) -> list[pd.DataFrame]:
-    """One predictions table per true accuracy.
-
-    Patients differ in size (log-normal) and class mix. Whether a sample is right depends on its
-    patient, on how the run suits that patient, on the sample, and on chance.
-    """
-    sizes = np.ceil(rng.lognormal(3.2, 0.7, patients)).astype(int)
-    patient = np.repeat(np.arange(patients), sizes)
-    label = rng.random(len(patient)) < rng.beta(3, 3, patients)[patient]
-    common = rng.normal(size=patients)[patient] + rng.normal(size=len(patient))
-    runs = []
-    for accuracy in accuracies:
-        own = rng.normal(size=patients)[patient] + rng.normal(size=len(patient))
-        right = 0.6 * common + np.sqrt(0.14) * own < ndtri(accuracy)
-        columns = {"group": patient, "repeat": 0, "label": label, "predicted": label == right}
-        runs.append(pd.DataFrame(columns))
-    return runs
-
-
-def comparison_rates(
-    runs: int, patients: int, sweeps: int, accuracy: float = 0.75, planted: float = 0.95
-) -> tuple[float, float]:
-    """How often equal runs are declared different, and how often one better run is found.
-
-    Found means that it leads and is told apart from at least one other.
-    """
-    rng = np.random.default_rng([runs, patients])
-    alarms = found = 0
-    for _ in range(sweeps):
-        better, *equal = simulated_sweep([planted] + [accuracy] * runs, patients, rng)
-        alarms += not compare_predictions(equal).tied.all()
-        comparison = compare_predictions([better, *equal[1:]])
-        found += comparison.leader == 0 and not comparison.tied.all()
-    return alarms / sweeps, found / sweeps
-
-
-def comparison_calibration(sweeps: int = 400) -> pd.DataFrame:
-    rows = [
-        (runs, patients, *comparison_rates(runs, patients, sweeps))
-        for runs, patients in product((2, 6, 24), (8, 10, 20, 50))
-    ]
-    return pd.DataFrame(rows, columns=["runs", "patients", "false_alarms", "found"])
-
-
-if __name__ == "__main__":
-    print(comparison_calibration().to_string(index=False))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 
 def samples_of(patients, labels, **columns):
@@ -26,3 +27,22 @@ def cohort(patients=10, each=12, classes=("bckg", "seiz"), features=4, effect=1.
     values[np.arange(len(codes)), codes % features] += effect
     names = np.repeat([f"p{i:02}" for i in range(patients)], each)
     return values, samples_of(names, np.array(classes)[codes])
+
+
+def simulated_sweep(accuracies, patients, rng):
+    """One predictions table of a single split per true accuracy.
+
+    Patients differ in size (log-normal) and class mix. Whether a sample is right depends on its
+    patient, on how the run suits that patient, on the sample, and on chance.
+    """
+    sizes = np.ceil(rng.lognormal(3.2, 0.7, patients)).astype(int)
+    patient = np.repeat(np.arange(patients), sizes)
+    label = rng.random(len(patient)) < rng.beta(3, 3, patients)[patient]
+    common = rng.normal(size=patients)[patient] + rng.normal(size=len(patient))
+    runs = []
+    for accuracy in accuracies:
+        own = rng.normal(size=patients)[patient] + rng.normal(size=len(patient))
+        right = 0.6 * common + np.sqrt(0.14) * own < ndtri(accuracy)
+        columns = {"group": patient, "repeat": 0, "label": label, "predicted": label == right}
+        runs.append(pd.DataFrame(columns))
+    return runs

@@ -4,13 +4,28 @@ import pytest
 from scipy import stats
 from sklearn.metrics import matthews_corrcoef
 
-from benchmarks.learning import comparison_rates, simulated_sweep
 from ictal.evaluate import compare_predictions, metrics
+from tests.evaluate.tables import simulated_sweep
 from tests.evaluate.test_scoring import predictions_of
 
 
 def sweep(accuracies, patients=20, seed=0):
     return simulated_sweep(accuracies, patients, np.random.default_rng(seed))
+
+
+def comparison_rates(runs, patients, sweeps, accuracy=0.75, planted=0.95):
+    """How often equal runs are declared different, and how often one better run is found.
+
+    Found means that it leads and is told apart from at least one other.
+    """
+    rng = np.random.default_rng([runs, patients])
+    alarms = found = 0
+    for _ in range(sweeps):
+        better, *equal = simulated_sweep([planted] + [accuracy] * runs, patients, rng)
+        alarms += not compare_predictions(equal).tied.all()
+        comparison = compare_predictions([better, *equal[1:]])
+        found += comparison.leader == 0 and not comparison.tied.all()
+    return alarms / sweeps, found / sweeps
 
 
 @pytest.mark.parametrize(("runs", "patients", "power"), [(2, 8, 0.6), (6, 20, 0.9)])
@@ -20,28 +35,48 @@ def test_equal_runs_are_rarely_told_apart_and_a_better_one_is_found(runs, patien
     assert found >= power
 
 
-def test_the_p_value_is_a_jackknife_t_test_adjusted_for_all_pairs():
-    runs = [predictions_of(["a", "b", "c"], repeats=1) for _ in range(3)]
-    for run, step in zip(runs[1:], (2, 4), strict=True):
-        run.loc[::step, "predicted"] = run["label"][::step]
+@pytest.mark.parametrize("folds", [1, 3])
+def test_a_pairs_p_value_is_a_jackknife_t_test_that_allows_for_folds(folds):
+    runs = [predictions_of(["a", "b", "c"], repeats=1) for _ in range(2)]
+    runs[1].loc[::2, "predicted"] = runs[1]["label"][::2]
+    trials = len(runs[0].groupby(["group", "label"]))
 
-    def gap(run, without=None):
-        kept = run["group"] != without
-        best, own = (
-            matthews_corrcoef(r["label"][kept], r["predicted"][kept]) for r in (runs[1], run)
-        )
-        return np.arcsin(best) - np.arcsin(own)
+    def angles(without=None):
+        kept = [run[run["group"] != without] for run in runs]
+        scores = [matthews_corrcoef(run["label"], run["predicted"]) for run in kept]
+        return np.arcsin(np.array(scores) / (1 + 3 / 4 / trials))
 
-    def p_value(run):
-        shifts = [gap(run, group) - gap(run) for group in run["group"].unique()]
-        return 2 * stats.t.sf(gap(run) / np.sqrt(8 / 9 * np.square(shifts).sum()), 8)
+    shifts = [np.diff(angles(group) - angles()) for group in runs[0]["group"].unique()]
+    widening = 1 + (3 / 2 * (1 - np.sin(angles().mean()) ** 2) if folds == 3 else 0)
+    t = np.ptp(angles()) / np.sqrt(widening * 8 / 9 * np.square(shifts).sum())
+    comparison = compare_predictions([run.assign(fold=run["fold"] % folds) for run in runs])
+    assert comparison.p_holm == pytest.approx([2 * stats.t.sf(t, 8), 1])
 
+
+def test_among_independent_runs_the_adjustment_is_tukeys():
+    rng = np.random.default_rng(0)
+    label = np.arange(4000) % 2
+    table = pd.DataFrame({"group": np.arange(4000) // 10, "repeat": 0, "label": label})
+    runs = [table.assign(predicted=label ^ (rng.random(4000) < 0.25)) for _ in range(8)]
+    tukey = stats.tukey_hsd(*((run["predicted"] == label).astype(float) for run in runs))
     comparison = compare_predictions(runs)
-    smaller, larger = sorted([p_value(runs[0]), p_value(runs[2])])
-    assert comparison.leader == 1
-    assert sorted(comparison.p_holm) == pytest.approx(
-        [3 * smaller, max(3 * smaller, 2 * larger), 1]
-    )
+    assert comparison.p_holm.min() < 0.7
+    assert comparison.p_holm == pytest.approx(tukey.pvalue[comparison.leader], abs=0.08)
+
+
+def test_runs_that_are_much_alike_cost_little_more_than_one():
+    good, bad = sweep([0.85, 0.75], 16, seed=1)
+    alike = [bad.assign(predicted=bad["predicted"] ^ (bad.index == i)) for i in range(0, 230, 10)]
+    alone, among_many = (compare_predictions([good, bad, *more]).p_holm[1] for more in ([], alike))
+    assert alone <= among_many < 2 * alone + 0.005
+
+
+def test_under_shared_folds_a_score_below_chance_counts_as_chance():
+    chance, below = sweep([0.5, 0.1], 30)
+    assert not compare_predictions([chance, below]).tied[1]
+    folded = compare_predictions([run.assign(fold=run["group"] % 5) for run in (chance, below)])
+    assert folded.tied[1]
+    assert folded.mcc[1] < 0 < folded.mcc_high[1]
 
 
 def test_a_pairs_interval_excludes_zero_just_when_it_differs():

@@ -14,7 +14,7 @@ DRAWS = 1000
 _FEWEST_RELIABLE = 5  # groups
 
 Bounds = tuple[float, float]
-MCC_BOUNDS = (-1.0, 1.0)
+_MCC_BOUNDS = (-1.0, 1.0)
 
 
 def groups_of(runs: Sequence[pd.DataFrame]) -> pd.Index:
@@ -75,7 +75,8 @@ def resampled_mcc(counts: np.ndarray, runs: Sequence[np.ndarray]) -> np.ndarray:
     """(runs, draws), from each run's `group_margins`. NaN where a draw has under two classes."""
     flat = [margins.reshape(len(margins), -1) for margins in runs]
     ends = np.cumsum([part.shape[1] for part in flat])
-    totals = np.split(counts @ np.concatenate(flat, axis=1), ends[:-1], axis=1)
+    # With the draws contiguous in memory, sums over the few classes are several times faster.
+    totals = np.split((np.concatenate(flat, axis=1).T @ counts.T).T, ends[:-1], axis=1)
     scores = []
     for total, margins in zip(totals, runs, strict=True):
         total = total.reshape(len(counts), *margins.shape[1:])
@@ -116,7 +117,7 @@ def interval_of_counts(
         return bounds
     draws = mean_score(np.tensordot(bootstrap_counts(len(groups), seed), table, 1))
     ends = _percentiles(draws, estimate, scored)
-    low, high = stretch(ends, estimate, variance_factor(predictions), bounds)
+    low, high = _stretch(ends, estimate, variance_factor(predictions), bounds)
     if np.isfinite(bounds[1]):
         return _with_unseen(low, high, scored, bounds)
     # The rule of three: where none was counted, three might be expected.
@@ -129,17 +130,21 @@ def mcc_interval(margins: np.ndarray, factor: float, seed: int) -> Bounds:
     margins = margins[margins.any((1, 2))]
     (draws,) = resampled_mcc(bootstrap_counts(len(margins), seed), [margins])
     if len(margins) < 2 or np.isnan(draws).all():
-        return MCC_BOUNDS
+        return _MCC_BOUNDS
     estimate = float(mean_mcc(margins.sum(0)))
-    low, high = stretch(_percentiles(draws, estimate, len(margins)), estimate, factor, MCC_BOUNDS)
-    # A model can be right on one class of a group and wrong on another, so each is a trial.
-    trials = int(margins[..., 1 : 1 + margins.shape[-1] // 2].any(1).sum())
-    return _with_unseen(low, high, trials, MCC_BOUNDS)
+    low, high = _stretch(_percentiles(draws, estimate, len(margins)), estimate, factor, _MCC_BOUNDS)
+    if factor > 1 and estimate < 0:
+        # Shared folds push a model that has learnt nothing below chance, so it counts as at chance.
+        high = min(high - estimate, 1)
+    return _with_unseen(low, high, n_trials(margins), _MCC_BOUNDS)
 
 
-def stretch(
-    values: np.ndarray, centre: float | np.ndarray, factor: float | np.ndarray, bounds: Bounds
-) -> np.ndarray:
+def n_trials(margins: np.ndarray) -> int:
+    """A model can be right on one class of a group and wrong on another, so each is a trial."""
+    return int(margins[..., 1 : 1 + margins.shape[-1] // 2].any(1).sum())
+
+
+def _stretch(values: np.ndarray, centre: float, factor: float, bounds: Bounds) -> np.ndarray:
     """Multiplies the variance of `values` around `centre` by `factor`, within the bounds.
 
     It works on a scale where the spread does not shrink towards a bound: the square root of a

@@ -159,7 +159,7 @@ def _plain(findings: Findings) -> dict[str, Any]:
                         "settings": {key: entry.run.params.get(key) for key in ranking.settings},
                         **named(entry.mcc, "mcc"),
                         **named(entry.behind, "difference"),
-                        "p_holm": entry.p_holm,
+                        "p_holm": entry.p_adjusted,  # named when the adjustment was Holm's
                         "tied_with_best": entry.tied,
                         "accuracy": entry.run.metrics["accuracy"],
                         "command": entry.run.tags["command"],

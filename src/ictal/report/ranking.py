@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ictal.evaluate import compare_predictions
-from ictal.evaluate.resampling import interval_notes
+from ictal.evaluate.resampling import interval_notes, variance_factor
 from ictal.record import Result, Run
 from ictal.report.comparable import (
     Gap,
@@ -28,7 +28,7 @@ class Entry:
     label: str
     mcc: Estimate
     behind: Estimate  # the leader's MCC minus this one's, paired
-    p_holm: float
+    p_adjusted: float
     tied: bool
 
     @property
@@ -37,7 +37,7 @@ class Entry:
 
     @property
     def p_text(self) -> str:
-        return f"{self.p_holm:.3f}" if self.p_holm >= 0.001 else "<0.001"
+        return f"{self.p_adjusted:.3f}" if self.p_adjusted >= 0.001 else "<0.001"
 
     @property
     def verdict(self) -> str:
@@ -94,13 +94,16 @@ class Ranking:
 
     @property
     def method(self) -> str:
-        paired = (
-            " Differences are paired. The verdict follows p, which alone has Holm's correction."
-        )
-        doubt = "".join(f" {note}" for note in interval_notes(self.n_groups))
-        return f"Intervals are 95 %, resampling {self.n_groups} {self.unit}.{doubt}" + paired * (
-            len(self.entries) > 1
-        )
+        sentences = [f"Intervals are 95 %, resampling {self.n_groups} {self.unit}."]
+        if variance_factor(self.leader.result.predictions) > 1:
+            sentences.append("They are widened because the splits share their training data.")
+        sentences += interval_notes(self.n_groups)
+        if len(self.entries) > 1:
+            sentences.append(
+                "Differences are paired. The verdict follows p, which alone is adjusted for the "
+                "number of runs (max-t)."
+            )
+        return " ".join(sentences)
 
 
 @dataclass(frozen=True)
@@ -134,14 +137,15 @@ def rank(
 
 
 def _ranking(results: list[Result], distinction: str, history: History) -> Ranking:
-    found = compare_predictions([result.predictions for result in results])
+    seeds = [int(result.run.params.get("seed", 0)) for result in results]
+    found = compare_predictions([result.predictions for result in results], run_seeds=seeds)
     settings = differing_settings([result.run for result in results])
     order = sorted(range(len(results)), key=lambda i: (i != found.leader, -found.mcc[i]))
     entries = []
     for place, i in enumerate(order, 1):
         run = results[i].run
-        # The run's own interval, so that it reads the same here as in MLflow.
-        mcc = float(found.mcc[i]), run.metrics["mcc_ci_low"], run.metrics["mcc_ci_high"]
+        # Not the logged interval, which an earlier release made too narrow.
+        mcc = float(found.mcc[i]), float(found.mcc_low[i]), float(found.mcc_high[i])
         behind = found.difference[i], found.difference_low[i], found.difference_high[i]
         p, tied = float(found.p_holm[i]), bool(found.tied[i])
         entries.append(Entry(results[i], place, label(run, settings), mcc, behind, p, tied))
