@@ -46,7 +46,7 @@ def backups(folder):
     ("release", "travel"),
     [
         ("first", shutil.copytree),
-        ("current", zip_and_unzip),
+        pytest.param("current", zip_and_unzip, marks=pytest.mark.slow),
         pytest.param("first", shutil.move, marks=pytest.mark.slow),
         pytest.param("first", zip_and_unzip, marks=pytest.mark.slow),
         pytest.param("current", shutil.move, marks=pytest.mark.slow),
