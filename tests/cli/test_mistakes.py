@@ -26,6 +26,8 @@ MISTAKES = {
     "--cfg job --package modle": "Did you mean model?",
     "-m model.C=interval(1,9)": "use a tuner",
     "-m hydra/sweeper=optuna": "use a tuner",
+    "model=null": "is not an option",
+    "+choices=1": "Choose another",
     "~model": "cannot be removed",
     "cache.limit_gb=0": "above 0, or null",
     "hydra.run.dir=${sede}": "sede",

@@ -56,6 +56,8 @@ def _show(arguments: Namespace, composer: "Composer", jobs: list["Settings"]) ->
     cfg, package = arguments.cfg, None if arguments.package == "_global_" else arguments.package
     if cfg == "all" and package:
         cfg = "hydra" if package.partition(".")[0] == "hydra" else "job"
+    for note in dict.fromkeys(note for job in jobs for note in job.notes):
+        console.note(note)
     if cfg != "job":
         asked = {"--cfg": cfg and "hydra", "--info": arguments.info, "--package": package}
         flags = [f"{flag}={value}" for flag, value in asked.items() if value]

@@ -67,7 +67,9 @@ class App:
         """Hydra's errors, made short."""
         try:
             yield
-        except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        except IctalError:
+            raise
+        except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
             if isinstance(error, MissingConfigException) and error.options:
                 raise IctalError(self._no_such_option(error)) from error
             cause = f"{error} {error.__cause__ or ''}".split("Config search path")[0]

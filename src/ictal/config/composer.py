@@ -17,7 +17,7 @@ from ictal.config import options, presets, values
 from ictal.config.app import App, as_running_job
 from ictal.config.options import COMBINED, GROUPS, STORED
 from ictal.config.overrides import Override, check_sweep, quoted, read, sweeper_params
-from ictal.config.settings import Settings, resolve
+from ictal.config.settings import TOP_LEVEL, Settings, resolve
 from ictal.config.stored import Stored
 from ictal.errors import IctalError
 
@@ -79,6 +79,8 @@ class Composer:
         key, name = override.key, self.app.config_name
         if override.is_for_hydra or key in (*GROUPS, "cv.dataset") or "@" in key:
             return True
+        if key in TOP_LEVEL or "." in key:  # Asking Hydra takes time.
+            return False
         found = self._loader.get_group_options(key, config_name=name, overrides=self._searchpath)
         return bool(found)
 

@@ -49,7 +49,7 @@ class Override:
 
 def quoted(text: str) -> str:
     """`text` as a value that Hydra's grammar takes literally."""
-    if re.fullmatch(r"[A-Za-z_/][\w./+-]*|\.[./][\w./-]*", text, re.ASCII):
+    if re.fullmatch(r"[A-Za-z_/][\w./+-]*|\.[./][\w./-]*", text, re.ASCII) and text != "null":
         return text
     return QuotedString(text, Quote.single).with_quotes()
 

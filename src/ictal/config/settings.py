@@ -58,6 +58,8 @@ class Settings:
                 return reason
         if key.partition(".")[0] in (*self.choices, *GROUPS, *RUNTIME, "seed", "seal", "alarm"):
             return None
+        if key.partition(".")[0] in ("choices", "preset"):
+            return "ictal keeps that name for itself. Choose another."
         if key not in (*SHARED, *self.from_preset):  # the user added it
             return None
         followers = [path for path, source in self.sources.items() if source == key]
@@ -123,6 +125,7 @@ def resolve(
     unknown: dict[str, str],
 ) -> Settings:
     written: Any = OmegaConf.to_container(whole)
+    written.pop("choices", None)  # of a config that was made from a stored one
     hydra, config = written.pop("hydra"), OmegaConf.create(written)
     try:
         for key in PATH_KEYS:

@@ -1,6 +1,5 @@
 """Handing a sweep's checked jobs to the Hydra launcher that the config names."""
 
-import copy
 import itertools
 import pickle
 import re
@@ -103,7 +102,7 @@ class _Checked:
         choices, values, hydra = pickle.loads(self._jobs[tuple(overrides)])
         hydra["sweep"]["subdir"] = _subdir(hydra)
         config = OmegaConf.create({"choices": choices, **values})
-        config.hydra = copy.deepcopy(master.hydra)
+        config.hydra = master.hydra  # a copy
         with open_dict(config.hydra):
             config.hydra.merge_with(hydra)
         OmegaConf.copy_cache(master, config)
