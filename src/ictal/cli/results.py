@@ -23,6 +23,7 @@ from ictal.tracking.address import public_uri
 from ictal.tracking.store import Store
 
 _FORMAT_OF = {".txt": "text", ".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
+_MOST_IDS_IN_A_FILTER = 2000
 
 
 def compare(arguments: Namespace) -> None:
@@ -60,10 +61,7 @@ def register(arguments: Namespace) -> None:
         raise IctalError(f"--run {arguments.run} fits several runs. Give one id: {ids}.")
     results = _load(store, runs)
     if not arguments.run:
-        kept = {
-            run.id for run in _candidates([each.run for each in results], arguments.allow_leaky)
-        }
-        results = [each for each in results if each.run.id in kept]
+        results = _candidates(results, arguments.allow_leaky)
     ranking = rank(results, history=_history(arguments, store, results)).rankings[0]
     entry, name = ranking.leader, arguments.name
     if entry.run.leaky or entry.run.simulated:
@@ -99,14 +97,20 @@ def _load(store: Store, runs: list[Run]) -> list[Result]:
 
 
 def _history(arguments: Namespace, store: Store, results: list[Result]) -> History:
-    runs = []
-    for digest in {result.run.tags["data_digest"] for result in results}:
-        runs += queries.select(store, queries.Selection(filter=same_data(digest)))[0]
+    runs = [result.run for result in results]
+    for digest in {run.tags["data_digest"] for run in runs}:
+        query = same_data(digest)
+        # Reading runs is slow, so those at hand are left out, but for one: none would be an error.
+        at_hand = [repr(run.id) for run in runs if run.tags["data_digest"] == digest]
+        if skipped := ",".join(at_hand[1:_MOST_IDS_IN_A_FILTER]):
+            query += f" and attributes.run_id NOT IN ({skipped})"
+        runs += queries.select(store, queries.Selection(filter=query))[0]
     return History(runs, store.uri if arguments.tracking_uri else None)
 
 
-def _candidates(runs: list[Run], allow_leaky: bool) -> list[Run]:
+def _candidates(results: list[Result], allow_leaky: bool) -> list[Result]:
     """The one ranking whose winner is the best run."""
+    runs = [result.run for result in results]
     honest = [run for run in runs if not run.leaky]
     if not allow_leaky and not honest:
         raise IctalError(
@@ -131,4 +135,5 @@ def _candidates(runs: list[Run], allow_leaky: bool) -> list[Run]:
                 ]
             )
         )
-    return rankings[0]
+    ids = {run.id for run in rankings[0]}
+    return [result for result in results if result.run.id in ids]

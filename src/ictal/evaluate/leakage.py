@@ -36,13 +36,11 @@ def leaks_in_predictions(predictions: pd.DataFrame) -> list[str]:
     """
     leaks = []
     for unit in ("recording", "seizure"):
-        if (
-            len(predictions[[unit, "repeat", "fold"]].drop_duplicates())
-            > predictions[unit].nunique()
-        ):
-            whole = predictions.groupby(unit, observed=True)["sample"].nunique()
-            parts = predictions.groupby([unit, "repeat", "fold"], observed=True).size()
-            if parts.lt(whole, level=unit).any():
+        tested = predictions.groupby([unit, "repeat", "fold"], observed=True).size()
+        # Most tables test each in one split, and are spared the count of distinct samples.
+        if not tested.index.get_level_values(unit).is_unique:
+            known = predictions.groupby(unit, observed=True)["sample"].nunique()
+            if tested.lt(known, level=unit).any():
                 leaks.append(f"{unit}s")
     return leaks
 
