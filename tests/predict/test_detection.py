@@ -1,6 +1,7 @@
 import io
 from pathlib import Path
 
+import mlflow
 import mne
 import numpy as np
 import pandas as pd
@@ -46,6 +47,19 @@ def test_the_command_the_api_and_a_server_find_the_same(trained, model):
     served = Served(Path(model))
     assert served.predict(pd.DataFrame(request))["onset"].tolist() == [a - 10 for a, _ in events]
     assert "predicted" in served.predict(pd.DataFrame(request), {"output": "spans"})
+    for wrong in ({"signal": [[1.0, 2.0]]}, {"signal": [[[1.0], [1.0, 2.0]]]}, {"start": "x"}):
+        with pytest.raises(library.IctalError, match="Row 0"):
+            served.predict(pd.DataFrame(request | wrong))
+
+
+def test_mlflow_serves_events_for_whole_numbers_and_takes_the_models_own_example(model):
+    served = mlflow.pyfunc.load_model(model)
+    signal = ward_eeg(5, 120, [(70, 30)]).round().astype(int).tolist()
+    request = pd.DataFrame([{"signal": signal, "channels": ELECTRODES, "sfreq": SFREQ}])
+    (event,) = served.predict(request).to_dict("records")
+    assert (event["onset"], event["duration"]) == pytest.approx((70, 30), abs=5)
+    assert len(served.predict(request, {"output": "spans"})) == 30
+    assert served.predict(served.input_example).empty
 
 
 def test_a_recording_is_described_as_in_training(trained, model):

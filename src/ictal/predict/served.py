@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ictal.checks import require_choice
-from ictal.data import from_array
+from ictal.data import Recording, from_array
+from ictal.data.messages import blaming
 from ictal.errors import IctalError
 from ictal.predict.storage import load
 
@@ -23,14 +24,9 @@ class Served:
         require_choice("output", output, ("events", "spans"))
         tables = []
         for row, request in enumerate(model_input.to_dict("records")):
-            if len({len(samples) for samples in request["signal"]}) != 1:
-                raise IctalError(
-                    f"Row {row}: signal needs one list per channel, all of one length."
-                )
-            signal = np.array([np.asarray(samples, float) for samples in request["signal"]])
-            recording = from_array(signal, list(request["channels"]), request["sfreq"])
+            with blaming(f"Row {row}"):
+                recording, start, stop = _read(request)
             recording.name = f"Row {row}"
-            start, stop = (None if pd.isna(t := request.get(k)) else t for k in ("start", "stop"))
             if output == "spans":
                 found = list(self._model.stream(recording, start, stop, None))
             else:
@@ -41,6 +37,23 @@ class Served:
         if not tables:
             raise IctalError("The request has no rows. Give one per recording.")
         return pd.concat(tables, ignore_index=True)
+
+
+def _read(request: dict[str, Any]) -> tuple[Recording, float | None, float | None]:
+    try:
+        signal = np.array([np.asarray(samples, float) for samples in request["signal"]])
+        sfreq = float(request["sfreq"])
+        start, stop = (
+            None if pd.isna(t := request.get(k)) else float(t) for k in ("start", "stop")
+        )
+    except (TypeError, ValueError):
+        signal = np.empty(0)
+    if signal.ndim != 2:
+        raise IctalError(
+            "signal needs one list of numbers per channel, all of one length, and sfreq, start and "
+            "stop must be numbers."
+        )
+    return from_array(signal, list(request["channels"]), sfreq), start, stop
 
 
 def _between(events: pd.DataFrame, start: float | None, stop: float | None) -> pd.DataFrame:

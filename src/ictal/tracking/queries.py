@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mlflow.entities import ViewType
 from mlflow.exceptions import MlflowException
 from mlflow.utils.search_utils import SearchUtils
 
@@ -34,12 +35,14 @@ class Selection:
     own: bool = False  # on a server with logins, another member's latest sweep will not do
 
 
-def search(store: Store, experiment_ids: list[str], query: str = "") -> Iterator[Any]:
+def search(
+    store: Store, experiment_ids: list[str], query: str = "", view: int = ViewType.ACTIVE_ONLY
+) -> Iterator[Any]:
     """MLflow's runs that ictal wrote, newest first, from every page."""
     token = None
     while experiment_ids:
         page = store.client.search_runs(
-            experiment_ids, query, max_results=PAGE_SIZE, page_token=token
+            experiment_ids, query, view, max_results=PAGE_SIZE, page_token=token
         )
         yield from (run for run in page if {"job", "format_version"} <= run.data.tags.keys())
         if not (token := page.token):
@@ -123,8 +126,8 @@ def load(store: Store, runs: list[Run]) -> list[Result]:
         for run in track(runs, "Reading predictions", len(runs)):
             try:
                 with store.errors():
-                    table = _artifact(store, run, "predictions.csv", folder)
-                    data = json.loads(_artifact(store, run, "data.json", folder).read_bytes())
+                    table = artifact(store, run, "predictions.csv", folder)
+                    data = json.loads(artifact(store, run, "data.json", folder).read_bytes())
                     predictions = read_csv(table, PREDICTION_TEXT)
                 results.append(Result(run, predictions, data))
             except (ValueError, KeyError) as error:
@@ -135,19 +138,24 @@ def load(store: Store, runs: list[Run]) -> list[Result]:
     return results
 
 
-def _artifact(store: Store, run: Run, name: str, downloads: str) -> Path:
+def artifact(store: Store, run: Run, name: str, downloads: str) -> Path:
     """A local file is read where it lies: MLflow takes 25 ms to copy one."""
     if folder := store.local_folder(run.artifact_uri):
         return folder / name
     return Path(store.client.download_artifacts(run.id, name, downloads))
 
 
-def _experiments(store: Store, name: str | None) -> list[Any]:
-    page = store.client.search_experiments()
+def all_experiments(store: Store, view: int = ViewType.ACTIVE_ONLY) -> list[Any]:
+    page = store.client.search_experiments(view)
     experiments = list(page)
     while page.token:
-        page = store.client.search_experiments(page_token=page.token)
+        page = store.client.search_experiments(view, page_token=page.token)
         experiments += page
+    return experiments
+
+
+def _experiments(store: Store, name: str | None) -> list[Any]:
+    experiments = all_experiments(store)
     known = [experiment.name for experiment in experiments]
     if name is not None and name not in known:
         raise IctalError(f"There is no experiment {name!r}. {suggest(name, known)}")
