@@ -31,7 +31,7 @@ diagnostics: true # log figures of the features and of one example per class
 alarm: # from scores to events, on whole recordings
   threshold: 0.5 # on the smoothed score, from 0 to 1
   smooth: 9 # seconds that scores are averaged over
-  min_duration: 5 # seconds; shorter alarms are dropped
+  min_duration: 10 # seconds; shorter alarms are dropped
   search:
     threshold: [0.2, 0.35, 0.5, 0.65, 0.8, 0.9]
     smooth: [3, 9, 15]

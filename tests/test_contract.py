@@ -12,6 +12,7 @@ from ictal.artifacts import score_figures
 from ictal.config.composer import Composer
 from ictal.config.options import folders, options
 from ictal.data import from_array, open_recording
+from ictal.parts import assemble
 from tests.app import write_edf
 
 QUICK = {
@@ -52,7 +53,7 @@ def run(composer, tmp_path, monkeypatch):
 
     def run(*overrides):
         words = dict.fromkeys([*overrides, "diagnostics=false"])
-        parts = job.assemble(composer.jobs(list(words), multirun=False)[0])
+        parts = assemble(composer.jobs(list(words), multirun=False)[0])
         data = parts.load_data()
         prepared = job.prepare(parts, data)
         metrics, tags, _ = job.compute(prepared, tmp_path / "artifacts", tmp_path / "model", 1)

@@ -5,9 +5,6 @@ defaults:
   - override /baseline: recording
   - override /model: logistic
 
-alarm:
-  min_duration: 10
-
 preset:
   when: # settings that hold only while one of these options is chosen
     dataset:

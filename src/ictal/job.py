@@ -17,11 +17,9 @@ from ictal.data import Data
 from ictal.evaluate import External, Official, SplitPlan, evaluate
 from ictal.evaluate.detection import Detection
 from ictal.evaluate.resampling import interval_notes
-from ictal.parts import Parts, assemble
+from ictal.parts import Parts
 from ictal.predict import storage
 from ictal.predict.training import Training
-
-__all__ = ["Job", "Parts", "assemble", "compute", "prepare"]
 
 
 @dataclass(frozen=True)

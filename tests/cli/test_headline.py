@@ -62,6 +62,7 @@ def test_a_run_holds_what_it_should(runs):
     assert {path.name for path in artifact(run, "").iterdir()} == {
         *("confusion_matrix.png", "confusion_matrix.csv", "roc.png", "config.yaml", "data.json"),
         *("predictions.csv", "anova.csv", "anova.png", "feature_correlation.png", "examples.png"),
+        "images",
     }
 
 

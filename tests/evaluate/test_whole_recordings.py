@@ -15,6 +15,7 @@ from ictal import job
 from ictal.config.composer import Composer
 from ictal.evaluate import evaluate
 from ictal.evaluate.detection import Detection
+from ictal.parts import assemble
 from tests.app import artifact, ictal, stored_runs, write_edf
 from tests.ward import ELECTRODES, SFREQ, detector_on, ward_eeg, write_ward
 
@@ -35,7 +36,7 @@ def store(tmp_path_factory, ward):
 
 def evaluated(*overrides):
     """What a job works out, without its files."""
-    parts = job.assemble(Composer().jobs(overrides, multirun=False)[0])
+    parts = assemble(Composer().jobs(overrides, multirun=False)[0])
     ready = job.prepare(parts, parts.load_data())
     data, table = ready.data, parts.extract(ready.data, 1)
     detection = Detection(data, parts.alarm, parts.alarms_to_try)

@@ -47,6 +47,7 @@ _MODEL_AND_FILES = [
     _flag("files FILE", nargs="+", type=Path),
     _flag("--sfreq HZ", "the rate of plain arrays", type=float),
     _flag("--unit UNIT", "uV, mV or V, in place of what the files say"),
+    _flag("--channel NAME", "the one to use, for a single-channel model"),
     _flag("--channels NAMES", "of a plain array's rows, with commas between them"),
     _TRUST,
     _STORE,
@@ -113,7 +114,6 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         _flag("-o --output FILE", "a .csv; default: standard output", type=Path),
         _flag("--start TIME", "seconds, or h:mm:ss", type=_seconds),
         _flag("--stop TIME", type=_seconds),
-        _flag("--channel NAME", "the one to classify, for a single-channel model"),
     ),
     "detect": (
         "detect",

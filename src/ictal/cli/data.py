@@ -24,7 +24,7 @@ def inspect(arguments: Namespace) -> None:
     mark = " (SIMULATED DATA)" * loaded.simulated
     print(
         f"dataset={choices['dataset']}, task {loaded.task}{mark}: "
-        f"{len(samples)} samples, {samples['recording'].nunique()} recordings, "
+        f"{len(loaded.spans)} samples{_extent(loaded)}, {samples['recording'].nunique()} recordings, "
         f"{patients} patients, {len(loaded.channels)} channel(s) at {loaded.sfreq:g} Hz. "
         f"Digest {loaded.digest[:12]}."
     )
@@ -41,7 +41,7 @@ def inspect(arguments: Namespace) -> None:
     if loaded.skipped and getattr(parts.dataset, "on_error", "stop") == "stop":
         notes.append("A run stops at the skipped files, unless you set dataset.on_error=skip.")
     try:
-        plan = parts.cv.plan(samples, parts.recipe.seed)
+        plan = parts.cv.plan(loaded.units, parts.recipe.seed)
         print(
             f"\ncv={choices['cv']} is possible: {len(plan.folds)} fold(s), leakage {plan.leakage}."
         )
@@ -63,6 +63,12 @@ def features(arguments: Namespace) -> None:
     kind = "simulated samples" if table["simulated"].any() else "samples"
     count = len(table.select_dtypes("float").columns)
     console.say(f"Wrote {count} features of {len(table)} {kind} to {arguments.output}.")
+
+
+def _extent(loaded: data.Data) -> str:
+    seconds = sum(stop - start for each in loaded.recordings for start, stop in each.stretches)
+    seizures = sum(len(each.marks.seizures) for each in loaded.recordings)
+    return f" ({seconds / 3600:.2f} h, {seizures} seizures)" * bool(seconds)
 
 
 def _skipping(dataset: Any) -> Any:

@@ -15,6 +15,7 @@ Examples:
   python -m run                                  one job on simulated data
   python -m run dataset=tuh feature=modwt_skew model=rbf_svm -m window=0.5,1 overlap=0,25,50
   python -m run dataset=manifest dataset.root=clips.csv experiment=best
+  python -m run dataset=recordings dataset.root=seizures.csv experiment=detector seal=0.3
   python -m run experiment=dtcwt_hybrid -m cv=seizure,patient
   python -m run dataset=bonn feature=hjorth+mfcc selector=pca model=svm tuner=bayes
 
@@ -44,7 +45,7 @@ Flags, anywhere among the overrides:
   --hydra-help                   Hydra's other flags
   -sc install=bash|zsh|fish      shell completion: eval "$(ictal run -sc install=bash)"
 
-Afterwards: ictal compare, ictal report, ictal ui, ictal register, ictal predict, ictal detect."""
+Afterwards: ictal ui, compare, report, confirm, register, detect and predict."""
 
 
 def page(config_dir: Path | None) -> str:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ictal.errors import IctalError, StoreError
-from ictal.job import assemble, compute, prepare
+from ictal.job import compute, prepare
+from ictal.parts import assemble
 from ictal.record import Run
 from ictal.sweep.planning import PlannedJob, Sweep
 from ictal.tracking.address import redact

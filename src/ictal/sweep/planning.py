@@ -12,13 +12,13 @@ from typing import Any
 
 from joblib import cpu_count
 
-from ictal.cache import fingerprint
 from ictal.config.options import GROUPS, STORED
 from ictal.config.overrides import PATH_KEYS, Override, quoted
 from ictal.config.settings import RUNTIME, SHARED, Settings
 from ictal.data import Corpus, Data
 from ictal.errors import IctalError
-from ictal.job import Job, Parts, assemble, prepare
+from ictal.job import Job, prepare
+from ictal.parts import Parts, assemble
 from ictal.tracking.outbox import Outbox
 
 
@@ -74,8 +74,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
     planned_jobs: dict[str, PlannedJob] = {}
     notes: list[str] = []
     for parts in assemble_all(jobs):
-        source = fingerprint(parts.dataset, parts.external, parts.preprocess, parts.cache)
-        if source not in loaded:
+        if (source := parts.data_key) not in loaded:
             loaded[source] = parts.load_data()
         _pin_roots(parts)
         try:
