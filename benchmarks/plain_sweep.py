@@ -1,6 +1,7 @@
 """The README's sweep as a researcher would script it with Hydra, MNE, scikit-learn and MLflow.
 
-It reads only the spans and electrodes that it needs, and computes in batches.
+It reads only the spans and electrodes that it needs, and computes in batches. `root` is a corpus in
+the layout of TUSZ, or a manifest of clips.
 """
 
 from dataclasses import dataclass
@@ -60,8 +61,18 @@ def read_onsets(root: Path) -> tuple[np.ndarray, pd.DataFrame]:
     return np.array(signals), pd.DataFrame(samples, columns=["patient", "label"])
 
 
-def modwt_skew(signals: np.ndarray, window: float, overlap: float) -> np.ndarray:
-    length, size = signals.shape[1], round(window * SFREQ)
+def read_clips(manifest: Path) -> tuple[np.ndarray, pd.DataFrame, float]:
+    """(clips, channels, times). The files share a rate, but not the order of their channels."""
+    clips, signals = pd.read_csv(manifest), []
+    for clip in clips.itertuples():
+        raw = mne.io.read_raw_edf(manifest.parent / clip.path, verbose="error")
+        order = np.argsort([name.upper() for name in raw.ch_names])
+        signals.append(1e6 * raw.get_data(tmin=clip.start, tmax=clip.stop)[order])
+    return np.array(signals), clips[["patient", "label"]], raw.info["sfreq"]
+
+
+def modwt_skew(signals: np.ndarray, window: float, overlap: float, sfreq: float) -> np.ndarray:
+    length, size = signals.shape[1], round(window * sfreq)
     padded = np.pad(signals, [(0, 0), (0, -length % 2**LEVEL)], "wrap")
     bands = np.stack(pywt.swt(padded, "db4", LEVEL, norm=True, trim_approx=True), 1)[..., :length]
     windows = sliding_window_view(bands, size, -1)[..., :: round(size * (1 - overlap / 100)), :]
@@ -98,6 +109,8 @@ def evaluate(values: np.ndarray, table: pd.DataFrame) -> tuple[pd.DataFrame, Pip
     scores = cross_val_predict(
         model, values, table["label"], groups=table["patient"], cv=folds, method="decision_function"
     )
+    if scores.ndim == 1:  # two classes
+        scores = np.column_stack([-scores, scores])
     classes = model.fit(values, table["label"]).classes_
     by_class = {f"score_{label}": column for label, column in zip(classes, scores.T, strict=True)}
     return table.assign(predicted=classes[scores.argmax(1)], **by_class), model
@@ -105,8 +118,15 @@ def evaluate(values: np.ndarray, table: pd.DataFrame) -> tuple[pd.DataFrame, Pip
 
 @hydra.main(config_name="plain", version_base="1.3")
 def main(config: Config) -> None:
-    signals, table = read_onsets(Path(config.root))
-    table, model = evaluate(modwt_skew(signals, config.window, config.overlap), table)
+    root, windows = Path(config.root), (config.window, config.overlap)
+    if root.is_file():
+        clips, table, sfreq = read_clips(root)
+        # Clip by clip, as larger batches outgrow the processor's cache and are slower.
+        values = np.array([modwt_skew(clip, *windows, sfreq).ravel() for clip in clips])
+    else:
+        signals, table = read_onsets(root)
+        values = modwt_skew(signals, *windows, SFREQ)
+    table, model = evaluate(values, table)
     log_run({"window": config.window, "overlap": config.overlap}, table, model)
 
 

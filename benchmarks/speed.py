@@ -4,34 +4,45 @@ import os
 import sys
 
 import ictal.tracking  # noqa: F401 (turns MLflow's telemetry off for the baselines too)
-from benchmarks import features, learning, tracking
+from benchmarks import features, first_demo, learning, prediction, sweeps, tracking
+from benchmarks.processes import Skipped
 
+# Each with the least ratio of the baseline's time to ours that is wanted.
 ROWS = {
     "modwt_skew": (features.modwt_skew, 10),
     "Hjorth, moments, wavelet energy": (features.hjorth_moments_energy, 10),
     "BPSO": (learning.bpso, 100),
     "nested tuning": (learning.nested_tuning, 3),
-    "six-job sweep, cold cache": (tracking.cold_sweep, 5),
-    "six-job sweep, warm cache": (tracking.warm_sweep, 10),
+    "six-job sweep, cold cache": (sweeps.cold, 8),
+    "six-job sweep, warm cache": (sweeps.warm, 12),
+    "six-job sweep on Siena, cold": (sweeps.cold_on_siena, 8),
     "logging one run": (tracking.logging_one_run, 5),
+    "ictal detect, a further hour": (prediction.detect_per_hour, 1),
+    "ictal predict, by URI": (prediction.predict_by_uri, 1 / 1.5),
+    "ictal predict, by folder": (prediction.predict_by_folder, 1 / 1.5),
     "ictal --help": (tracking.help_page, 4),
+    "make demo on a fresh clone": (first_demo.make_demo, 4),
 }
 
 
 def main(wanted: list[str]) -> None:
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
-    print(
-        f"{'work, on simulated data':<34}{'ictal s':>9}{'baseline s':>12}{'ratio':>9}{'target':>8}"
-    )
+    print("All data but Siena's is simulated.")
+    print(f"{'work':<34}{'ictal s':>9}{'baseline s':>12}{'ratio':>9}{'target':>8}")
     for name, (measure, target) in ROWS.items():
-        if not wanted or any(word in name for word in wanted):
+        if wanted and not any(word in name for word in wanted):
+            continue
+        try:
             ours, baseline = measure()
-            ratio = baseline / ours
-            verdict = "met" if ratio >= target else "MISSED"
-            print(
-                f"{name:<34}{ours:>9.3f}{baseline:>12.3f}{ratio:>8.1f}x{target:>7}x  {verdict}",
-                flush=True,
-            )
+        except Skipped as reason:
+            print(f"{name:<34}skipped: {reason}", flush=True)
+            continue
+        ratio = baseline / ours
+        verdict = "met" if ratio >= target else "MISSED"
+        print(
+            f"{name:<34}{ours:>9.3f}{baseline:>12.3f}{ratio:>8.2f}x{target:>7.3g}x  {verdict}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

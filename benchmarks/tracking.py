@@ -1,58 +1,13 @@
-"""Whole sweeps, logging and start-up. Each function returns (our seconds, the baseline's)."""
+"""Logging and start-up. Each function returns (our seconds, the baseline's)."""
 
 import contextlib
-import functools
-import sqlite3
 import statistics
-import sys
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.processes import HEADLINE, ICTAL, SWEEP, cost_of
-from ictal.data import simulate
-
-ROUNDS = 3
-
-
-def cold_sweep() -> tuple[float, float]:
-    cold, _, plain = _sweeps()
-    return cold, plain
-
-
-def warm_sweep() -> tuple[float, float]:
-    _, warm, plain = _sweeps()
-    return warm, plain
-
-
-@functools.cache
-def _sweeps() -> tuple[float, ...]:
-    """Medians. The cold sweep and the baseline both start without a store."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        root = str(simulate(folder / "corpus", patients=50, recordings=2, duration=300))
-        script = [sys.executable, str(Path(__file__).with_name("plain_sweep.py"))]
-        # Python's bytecode and numba's kernels are compiled once per installation.
-        cost_of(HEADLINE, folder / "first", TUSZ_ROOT=root)
-        rounds = []
-        for number in range(ROUNDS):
-            ours, theirs = folder / f"ours{number}", folder / f"plain{number}"
-            costs = [
-                cost_of(HEADLINE, ours, TUSZ_ROOT=root),
-                cost_of([*HEADLINE, "force=true"], ours, TUSZ_ROOT=root),
-                cost_of([*script, "-m", f"root={root}", *SWEEP], theirs),
-            ]
-            rounds.append([cost.seconds for cost in costs])
-            assert _sample_counts(ours) == 2 * _sample_counts(theirs) != []
-    return tuple(map(statistics.median, zip(*rounds, strict=True)))
-
-
-def _sample_counts(folder: Path) -> list[tuple[float]]:
-    with contextlib.closing(sqlite3.connect(folder / "mlflow.db")) as database:
-        return database.execute(
-            "SELECT value FROM latest_metrics WHERE key = 'n_samples'"
-        ).fetchall()
+from benchmarks.processes import ICTAL, IMPORT_MLFLOW, ROUNDS, in_turns
 
 
 def logging_one_run() -> tuple[float, float]:
@@ -97,12 +52,9 @@ def logging_one_run() -> tuple[float, float]:
         )
 
 
-def help_page() -> tuple[float, float]:
+def help_page() -> tuple[float, ...]:
     with tempfile.TemporaryDirectory() as folder:
-        return (
-            _median_seconds(lambda: cost_of([ICTAL, "--help"], Path(folder))),
-            _median_seconds(lambda: cost_of([sys.executable, "-c", "import mlflow"], Path(folder))),
-        )
+        return in_turns([[ICTAL, "--help"], IMPORT_MLFLOW], Path(folder))
 
 
 def _median_seconds(work: Callable[[], object]) -> float:

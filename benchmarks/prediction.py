@@ -1,0 +1,58 @@
+"""`ictal detect` and `ictal predict` as processes. Each row is (our seconds, the baseline's)."""
+
+import functools
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.long_recordings import scalp_recordings
+from benchmarks.processes import ICTAL, IMPORT_MLFLOW, cost_of, in_turns
+
+_HOURS = (1, 5)
+_SPECTROGRAM = """
+import sys, mne, scipy.signal
+raw = mne.io.read_raw_edf(sys.argv[1], verbose="error")
+scipy.signal.spectrogram(raw.get_data(), 256, nperseg=4 * 256, noverlap=3 * 256)
+"""
+
+
+def champion(folder: Path, *overrides: str) -> str:
+    """Trains a model on the demo corpus, in a new store in `folder`. Returns its URI."""
+    cost_of([ICTAL, "run", *overrides], folder)
+    cost_of([ICTAL, "register", "--name", "bench"], folder)
+    return "models:/bench@champion"
+
+
+def detect_per_hour() -> tuple[float, float]:
+    """CPU time, by the difference between a short and a long file."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        model = champion(folder, "experiment=detector")
+        files = [str(file) for file in scalp_recordings(folder, *(3600 * n for n in _HOURS))]
+        ours = [[ICTAL, "detect", model, file, "-o", "events.tsv"] for file in files]
+        plain = [[sys.executable, "-c", _SPECTROGRAM, file] for file in files]
+        short, long, plain_short, plain_long = in_turns(ours + plain, folder, "cpu_seconds")
+    further = _HOURS[1] - _HOURS[0]
+    return (long - short) / further, (plain_long - plain_short) / further
+
+
+def predict_by_uri() -> tuple[float, float]:
+    by_uri, _, baseline = _predictions()
+    return by_uri, baseline
+
+
+def predict_by_folder() -> tuple[float, float]:
+    _, by_folder, baseline = _predictions()
+    return by_folder, baseline
+
+
+@functools.cache
+def _predictions() -> tuple[float, ...]:
+    """With the README's model, for which the file has to be resampled."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        uri = champion(folder, "feature=modwt_skew", "model=rbf_svm")
+        (description,) = (folder / "mlruns").rglob("MLmodel")
+        (file,) = scalp_recordings(folder, 10)
+        ours = [[ICTAL, "predict", str(model), str(file)] for model in (uri, description.parent)]
+        return in_turns([*ours, IMPORT_MLFLOW], folder)
