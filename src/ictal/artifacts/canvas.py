@@ -12,6 +12,7 @@ ALERT = "#b3261e"
 
 _STYLE = {
     "text.parse_math": False,  # labels are users' text
+    "text.hinting": "no_hinting",  # hinting is slow, and does not show at this size
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
