@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ictal import spreadsheet
 from ictal.spreadsheet import read_csv, write_csv
 
 
@@ -23,3 +24,18 @@ def test_any_text_comes_back_as_it_was(tmp_path_factory, texts):
     table = read_csv(path, ["label"])
     assert list(table["label"]) == [*texts, "007", "NA"]
     assert set(table["score"]) == {0.25}
+
+
+def test_a_long_table_goes_in_parts_that_do_not_show(tmp_path, monkeypatch):
+    table = pd.DataFrame({"label": ["a", "=b", "007", "", "'=b"], "score": [1, 2, 3, 4, 0.5]})
+    write_csv(table, tmp_path / "whole.csv")
+    monkeypatch.setattr(spreadsheet, "_ROWS_AT_ONCE", 2)
+    for _ in range(2):
+        write_csv(table.astype({"label": "category"}), tmp_path / "parts.csv")
+    assert (tmp_path / "parts.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()
+    pd.testing.assert_frame_equal(read_csv(tmp_path / "parts.csv", ["label"]), table)
+
+
+def test_a_table_without_rows_keeps_its_header(tmp_path):
+    write_csv(pd.DataFrame(columns=["label", "score"]), tmp_path / "t.csv")
+    assert read_csv(tmp_path / "t.csv", ["label"]).to_dict("list") == {"label": [], "score": []}

@@ -44,8 +44,11 @@ def about(timelines: Sequence[Timeline]) -> pd.DataFrame:
 
 
 def of_seconds(timelines: Sequence[Timeline], classes: list[str], positive: str) -> pd.DataFrame:
-    """`predicted` is the alarm, and the scores are smoothed."""
-    parts = []
+    """`predicted` is the alarm, and the scores are smoothed.
+
+    There may be millions of rows, so text that repeats is held in categories.
+    """
+    parts, samples = [], []
     for number, timeline in enumerate(timelines):
         smoothed, scored = timeline.smoothed, timeline.scored
         columns = (
@@ -55,18 +58,20 @@ def of_seconds(timelines: Sequence[Timeline], classes: list[str], positive: str)
             timeline.alarm.sounding(smoothed),
         )
         parts.append([np.full(scored.sum(), number), *(column[scored] for column in columns)])
+        starts = pd.Series(smoothed.seconds[scored]).astype(str)
+        samples.append(f"{timeline.recording.source.recording}@" + starts)
     owner, seconds, scores, truth, sounding = map(np.concatenate, zip(*parts, strict=True))
-    ids = about(timelines).iloc[owner].reset_index(drop=True)
-    names = pd.Series(
-        [next((name for name in classes if name != positive), "background"), positive]
-    )
-    by_class = {names[0]: (1 - scores).round(6), positive: scores}
+    ids = about(timelines).astype(dict.fromkeys(("patient", "recording", "group"), "category"))
+    ids = ids.iloc[owner].reset_index(drop=True)
+    negative = next((name for name in classes if name != positive), "background")
+    names = pd.Categorical([negative, positive])
+    by_class = {negative: (1 - scores).round(6), positive: scores}
     table = ids.assign(
-        label=names.array.take(truth.astype(int)),
-        predicted=names.array.take(sounding.astype(int)),
+        label=names.take(truth.astype(int)),
+        predicted=names.take(sounding.astype(int)),
         **{f"score_{name}": by_class[name] for name in sorted(by_class)},
         start=seconds,
     )
-    table.insert(0, "sample", ids["recording"] + "@" + table["start"].astype(str))
+    table.insert(0, "sample", pd.concat(samples, ignore_index=True))
     table.insert(3, "seizure", ids["recording"])
     return table

@@ -44,7 +44,7 @@ def metrics(predictions: pd.DataFrame, seed: int = 0) -> Metrics:
 
     per_class = {
         label: {name: float(values[:, i].mean()) for name, values in by_class.items()}
-        | _sizes(predictions[predictions["label"] == label])
+        | _sizes(predictions.loc[predictions["label"] == label, ["sample", "patient"]])
         for i, label in enumerate(classes)
     }
     fold = codes_of(predictions["fold"])
@@ -88,10 +88,11 @@ def _classes(predictions: pd.DataFrame) -> list[str]:
 
 
 def _class_codes(predictions: pd.DataFrame, column: str) -> np.ndarray:
-    codes = pd.Index(_classes(predictions)).get_indexer(predictions[column])
+    rows, values = pd.factorize(predictions[column], use_na_sentinel=False)
+    codes = pd.Index(_classes(predictions)).get_indexer(values)
     if (codes < 0).any():
         raise ValueError(f"A value of `{column}` has no score column. Read labels as text.")
-    return codes
+    return codes[rows]
 
 
 def _confusions(predictions: pd.DataFrame, part: np.ndarray) -> np.ndarray:
