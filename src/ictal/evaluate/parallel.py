@@ -30,24 +30,32 @@ def controlled() -> Iterator[Caught]:
 
 
 def run_all(tasks: Sequence[Callable[[], T]], workers: int, threads: bool) -> Iterator[T]:
-    """The results in order; call it under `controlled`. The first task is timed to choose a way."""
-    start = time.perf_counter()
-    first, rest = tasks[0](), tasks[1:]
-    remaining = (time.perf_counter() - start) * len(rest)
-    yield first
-    workers = min(workers, len(rest))
-    if workers > 1 and remaining >= PROCESSES_FROM:
-        # Without memory-mapping, arrays are laid out in the workers as they are here.
-        pool = Parallel(workers, backend="loky", return_as="generator", max_nbytes=None)
-        for result, caught in pool(delayed(_in_process)(task) for task in rest):
-            for category, message in caught:
-                warnings.warn(message, category, stacklevel=1)
-            yield result
-    elif workers > 1 and remaining >= THREADS_FROM and threads:
-        with ThreadPoolExecutor(workers) as executor:
-            yield from executor.map(_in_thread, rest)
-    else:
-        yield from (task() for task in rest)
+    """The results in order; call it under `controlled`.
+
+    Tasks run one by one until the time that one takes shows that the rest are worth sharing out.
+    """
+    for done, task in enumerate(tasks, 1):
+        start = time.perf_counter()
+        result = task()
+        remaining = (time.perf_counter() - start) * (len(tasks) - done)
+        yield result
+        at_once = min(workers, len(tasks) - done)
+        if at_once > 1 and remaining >= PROCESSES_FROM:
+            yield from _in_processes(tasks[done:], at_once)
+            return
+        if at_once > 1 and remaining >= THREADS_FROM and threads:
+            with ThreadPoolExecutor(at_once) as executor:
+                yield from executor.map(_in_thread, tasks[done:])
+            return
+
+
+def _in_processes(tasks: Sequence[Callable[[], T]], workers: int) -> Iterator[T]:
+    # Without memory-mapping, arrays are laid out in the workers as they are here.
+    pool = Parallel(workers, backend="loky", return_as="generator", max_nbytes=None)
+    for result, caught in pool(delayed(_in_process)(task) for task in tasks):
+        for category, message in caught:
+            warnings.warn(message, category, stacklevel=1)
+        yield result
 
 
 def _in_process(task: Callable[[], T]) -> tuple[T, Caught]:

@@ -3,6 +3,8 @@ import pickle
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -126,6 +128,25 @@ def test_signals_stream_in_any_order_from_a_damaged_cache(table, cache, monkeypa
     order = [3, 0, 0, 2, 1]
     np.testing.assert_array_equal(list(data.signals(order)), [eeg(row) for row in order])
     assert load_lab(table, cache).digest == data.digest
+
+
+def test_a_job_builds_later_signals_while_another_holds_the_first(table, cache, monkeypatch):
+    monkeypatch.setattr(signals, "_BLOCK_VALUES", 1)
+    data, read, others = load_lab(table, cache), signals.read_excerpt, []
+
+    def stalled(*arguments):
+        monkeypatch.setattr(signals, "read_excerpt", read)
+        others.append(pool.submit(list, data.signals()))
+        deadline = time.monotonic() + 20
+        while cache.usage()["signals"][0] < 3:
+            assert time.monotonic() < deadline, "the other job queues"
+            time.sleep(0.01)
+        return read(*arguments)
+
+    monkeypatch.setattr(signals, "read_excerpt", stalled)
+    with ThreadPoolExecutor(1) as pool:
+        for found in (list(data.signals()), others[0].result()):
+            np.testing.assert_array_equal(found, [eeg(row) for row in range(4)])
 
 
 def test_mixed_rates_go_to_the_lowest_unless_resampling_is_off(table, cache):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from ictal.data.signal.recording import Recording
 from ictal.data.version import reader_version
 from ictal.errors import IctalError
 
+_KIND = "signals"
 # Small, so that asking for rows out of order never reads much more than was asked for.
 _BLOCK_VALUES = 500_000
 _SPAN_FIELDS = tuple(each.name for each in fields(Span))
@@ -50,20 +51,30 @@ class SignalStore:
         members, values = range(0), np.empty(0)
         for row in map(range(len(self._blocks)).__getitem__, rows):
             if row not in members:
-                block = self._blocks[row]
-                members = range(*np.searchsorted(self._blocks, [block, block + 1]))
-                values = self._fetch(members, opened)
+                members = self._members(self._blocks[row])
+                values = self._fetch(members, opened).arrays["values"]
             first, last = self._offsets[row : row + 2] - self._offsets[members.start]
             yield values[first:last].reshape(len(self.channels[row]), -1).copy()
 
-    def _fetch(self, rows: range, opened: dict[tuple, Recording]) -> np.ndarray:
-        def build() -> Entry:
-            signals = [self._compute(row, opened).ravel() for row in rows]
-            return Entry(arrays={"values": np.concatenate(signals)})
+    def _fetch(self, rows: range, opened: dict[tuple, Recording]) -> Entry:
+        """While another job builds this block, the later ones are built, so that none queues."""
+        wanted, ahead = (_KIND, self._key(rows), partial(self._build, rows, opened)), rows
+        while (entry := self._cache.fetch(*wanted, wait=ahead.stop == len(self._blocks))) is None:
+            ahead = self._members(self._blocks[ahead.stop])
+            if not self._cache.has(_KIND, key := self._key(ahead)):
+                self._cache.fetch(_KIND, key, partial(self._build, ahead, opened), wait=False)
+        return entry
 
+    def _members(self, block: int) -> range:
+        return range(*np.searchsorted(self._blocks, [block, block + 1]))
+
+    def _key(self, rows: range) -> str:
         contexts = self._sources["context"][rows.start : rows.stop]
-        key = fingerprint(contexts, self._preprocess, reader_version())
-        return self._cache.fetch("signals", key, build).arrays["values"]
+        return fingerprint(contexts, self._preprocess, reader_version())
+
+    def _build(self, rows: range, opened: dict[tuple, Recording]) -> Entry:
+        signals = [self._compute(row, opened).ravel() for row in rows]
+        return Entry(arrays={"values": np.concatenate(signals)})
 
     def _compute(self, row: int, opened: dict[tuple, Recording]) -> np.ndarray:
         source = {name: column[row] for name, column in self._sources.items()}

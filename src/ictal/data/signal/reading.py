@@ -96,7 +96,7 @@ def read_excerpt(
             values = _combine(dict(zip(picks, piece.values, strict=True)), terms)
             pieces.append(Piece(values, rate, piece.span, piece.lead))
     flat = np.all([_is_constant(piece.values[:, piece.span]) for piece in pieces], axis=0)
-    for row, channel in enumerate(terms):
+    for row, channel in enumerate(terms if dead else ()):
         # Under an average reference every electrode has a small share in every channel.
         flat[row] |= any(abs(channel[pick]) >= 0.5 for pick in dead.intersection(channel))
     return Excerpt(pieces, target, n_times, flat, {recording.channels[p].unit for p in used})
