@@ -15,9 +15,9 @@ FLAT = 0.1
 BLOCK = 2**16
 
 
-def blocks(rows: np.ndarray) -> Iterator[np.ndarray]:
-    """Consecutive slices along the first axis, of about `BLOCK` values and at least one row."""
-    size = max(1, BLOCK // rows[0].size)
+def blocks(rows: np.ndarray, values: int = BLOCK) -> Iterator[np.ndarray]:
+    """Consecutive slices along the first axis, of about so many `values` and at least one row."""
+    size = max(1, values // rows[0].size)
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ictal.errors import IctalError
-from ictal.features.frames import FLAT, hann, quantile
+from ictal.features.frames import FLAT, blocks, hann, quantile
 from ictal.features.scalp import layout_of
 
 # In Hz. There is no alpha band, as closing the eyes raises it as much as a seizure does.
@@ -17,7 +17,7 @@ _POOLS = {"median": 0.5, "upper": 0.8}
 _SHORTEST = 2  # seconds
 _LEAST_UNEXPLAINED = 1e-3
 _FLOOR = FLAT / 100  # µV
-_SPANS_AT_ONCE = 16  # few enough to stay in the processor's cache
+_VALUES_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,8 @@ class LastingPower:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lasting and the median log amplitude: (spans, channels, bands), NaN where flat."""
         layout, parts = layout_of(tuple(channels)), []
-        for top in range(0, len(signals), _SPANS_AT_ONCE):
-            rows = layout.derive(
-                np.ascontiguousarray(signals[top : top + _SPANS_AT_ONCE].swapaxes(0, 1))
-            )
+        for spans in blocks(signals, _VALUES_AT_ONCE):
+            rows = layout.derive(np.ascontiguousarray(spans.swapaxes(0, 1)))
             rows -= rows.mean(axis=-1, keepdims=True)
             parts.append(_amplitudes(rows.astype(np.float32), sfreq))
         lasting, median = np.concatenate(parts, axis=2).swapaxes(1, 2)
