@@ -37,10 +37,12 @@ def sealed_data(
             f"The run reads its data with code from outside ictal ({', '.join(outside)}). If you "
             "trust its author, add --trust-code."
         )
+    if dataset.get("root") and not Path(dataset["root"]).exists():
+        raise IctalError(f"{dataset['root']} does not exist. Say where the data is with --root.")
     data = load(
         build("dataset", dataset),
         model.preprocess,
-        Cache(),
+        _cache_of(config),
         external=build("cv.dataset", external),
         pooled=features.pools_channels(model.feature),
         seal=list(patients),
@@ -54,10 +56,11 @@ def sealed_data(
     return data
 
 
-def score(model: Model, data: Data, seed: int) -> Scores:
+def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:
+    seed = config["seed"]
     run = partial(run_all, workers=cpu_count(), threads=False)
     features.check(model.feature, data, model.baseline)
-    table = features.extract(model.feature, data, Cache(), model.baseline, run)
+    table = features.extract(model.feature, data, _cache_of(config), model.baseline, run)
     known, scores = model.pipeline.classes, model.pipeline.scores(table.values)
     if data.recordings:
         kind = model.pipeline.gives_probabilities
@@ -74,3 +77,9 @@ def score(model: Model, data: Data, seed: int) -> Scores:
     everything = Fold(0, 0, np.arange(0), np.arange(len(data.samples)))
     filled = by_class.fillna(scores.min() - 1).to_numpy()
     return Scores.of(predictions.of_clips(data.samples, [everything], filled, classes), [], seed)
+
+
+def _cache_of(config: dict[str, Any]) -> Cache:
+    """The run's own, if this machine has it: it may have been chosen to keep EEG in one place."""
+    folder = config["cache"]["dir"]
+    return Cache(folder if folder and Path(folder).is_dir() else None)

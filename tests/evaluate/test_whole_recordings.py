@@ -16,7 +16,7 @@ from ictal.config.composer import Composer
 from ictal.evaluate import evaluate
 from ictal.evaluate.detection import Detection
 from ictal.parts import assemble
-from tests.app import artifact, ictal, stored_runs, write_edf
+from tests.app import artifact, client, ictal, stored_runs, write_edf
 from tests.ward import ELECTRODES, SFREQ, detector_on, ward_eeg, write_ward
 
 
@@ -102,6 +102,10 @@ def test_compare_the_report_and_the_card_show_events_beside_an_alarm_that_is_alw
     page = Path("report.html").read_text()
     assert "always on" in page
     assert page.count('class="timeline"') == 5
+    ictal("register", "--name", "d", *flag)
+    card = client(store).get_model_version("d", 1).description
+    assert "finds 5 of 6 seizures" in card
+    assert "always on" in card
 
 
 @pytest.mark.parametrize("tuning", [[], ["tuner=random", "tuner.trials=2", "tuner.folds=2"]])

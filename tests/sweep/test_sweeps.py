@@ -3,6 +3,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from mlflow import MlflowClient
 
@@ -132,3 +133,16 @@ def test_artifacts_stay_in_a_folder_whose_name_looks_like_a_uri(tmp_path, clinic
     ictal("register", "--name", "m")
     assert library.load_model("models:/m@champion").description["channels"] == ["FP1", "F7", "T3"]
     assert [path.name for path in tmp_path.iterdir()] == ["a%20b?"]
+
+
+def test_one_file_in_both_datasets_is_a_known_leak(folder):
+    rows = pd.read_csv(write_clinic(folder, each=2)).drop(columns="patient")
+    rows.assign(start=0, stop=2).to_csv("a.csv", index=False)
+    rows.assign(start=1, stop=3).to_csv("b.csv", index=False)
+    both = [
+        "dataset=manifest",
+        "dataset.root=a.csv",
+        "cv.dataset=manifest",
+        "cv.dataset.root=b.csv",
+    ]
+    assert "leakage recordings,overlap" in ictal("inspect", "cv=external", *both).out

@@ -24,8 +24,9 @@ def inspect(arguments: Namespace) -> None:
     mark = " (SIMULATED DATA)" * loaded.simulated
     print(
         f"dataset={choices['dataset']}, task {loaded.task}{mark}: "
-        f"{len(loaded.spans)} samples{_extent(loaded)}, {samples['recording'].nunique()} recordings, "
-        f"{patients} patients, {len(loaded.channels)} channel(s) at {loaded.sfreq:g} Hz. "
+        f"{len(loaded.spans)} samples{_extent(loaded)}, "
+        f"{samples['recording'].nunique()} recordings, {patients} patients, "
+        f"{len(loaded.channels)} channel(s) at {loaded.sfreq:g} Hz. "
         f"Digest {loaded.digest[:12]}."
     )
     tables = {

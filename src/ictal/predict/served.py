@@ -44,7 +44,7 @@ def _read(request: dict[str, Any]) -> tuple[Recording, float | None, float | Non
         signal = np.array([np.asarray(samples, float) for samples in request["signal"]])
         sfreq = float(request["sfreq"])
         start, stop = (
-            None if pd.isna(t := request.get(k)) else float(t) for k in ("start", "stop")
+            None if pd.isna(t := request.get(k, np.nan)) else float(t) for k in ("start", "stop")
         )
     except (TypeError, ValueError):
         signal = np.empty(0)

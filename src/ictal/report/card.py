@@ -1,6 +1,7 @@
 """The model card of a registered version, in Markdown."""
 
 from ictal.markup import markdown_text
+from ictal.report import events
 from ictal.report.comparable import leakage_in_words
 from ictal.report.ranking import Entry, Ranking, interval
 
@@ -8,6 +9,7 @@ _SCORES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 _PIPELINE = (
     "preprocess",
     "feature",
+    "baseline",
     "window",
     "overlap",
     "level",
@@ -15,6 +17,9 @@ _PIPELINE = (
     "model",
     "kernel",
     "tuner",
+    "alarm.threshold",
+    "alarm.smooth",
+    "alarm.min_duration",
 )
 _LONGEST = 4900  # MLflow keeps 5,000 characters of a description
 
@@ -36,6 +41,14 @@ def model_card(entry: Entry, ranking: Ranking) -> str:
         "The model stores no signal, but may store feature values of training samples.",
         *data["notes"],
     ]
+    by_event = ""
+    if events.has_events(run.metrics):
+        by_event = f"{events.events_in_words(run.metrics)} {ranking.event_note}"
+        limits[:2] = [
+            "Other hospitals, recorders and longer recordings can give more false alarms."
+        ]
+    if run.params.get("baseline") == "recording":
+        limits.insert(1, "It looks ahead, and misses a seizure that fills most of a recording.")
     if run.leakage != "none":
         limits.insert(0, "The scores do not show how the model does on new patients.")
     sections = {
@@ -47,12 +60,17 @@ def model_card(entry: Entry, ranking: Ranking) -> str:
         ),
         "Protocol": markdown_text(
             f"{pipeline}. Scored by {run.protocol}; {leakage_in_words(run)}. Then refitted on all "
-            f"the data. Run {run.id}, made by: {run.tags['command']}"
+            f"the data{' but the sealed patients' * bool(ranking.seal)}. "
+            f"Run {run.id}, made by: {run.tags['command']}"
         ),
         "Scores": f"{', '.join(scores)}. {ranking.correction}",
+        "Events": markdown_text(by_event),
+        "Sealed patients": markdown_text(ranking.confirmation),
         "Search": markdown_text(str(ranking.search)),
         "Limits": "\n".join(f"- {markdown_text(limit)}" for limit in limits),
     }
     card = "**A research tool, not a medical device. Do not use it for diagnosis or care.**"
-    card += "".join(f"\n\n### {title}\n\n{text.strip()}" for title, text in sections.items())
+    card += "".join(
+        f"\n\n### {title}\n\n{text.strip()}" for title, text in sections.items() if text
+    )
     return card if len(card) <= _LONGEST else f"{card[:_LONGEST]}… (see the run's data.json)"

@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from ictal.markup import (
     text_table,
 )
 from ictal.record import Run
+from ictal.report import events
 from ictal.report.comparable import (
     Gap,
     differing_settings,
@@ -24,6 +26,7 @@ from ictal.report.comparable import (
     split_into_rankings,
 )
 from ictal.report.ranking import Findings, Ranking, interval
+from ictal.seal import SEALED
 from ictal.spreadsheet import write_csv
 
 JSON_FORMAT_VERSION = 1
@@ -43,6 +46,9 @@ def sweep_summary(runs: Sequence[Run]) -> str:
             values = [run.params.get(key, "-") for key in settings]
             rows.append([str(place), *values, f"{mcc[0]:.3f}", interval(mcc), *rates, run.id[:8]])
         blocks.append(f"{title}\n{text_table(rows)}")
+        if events.has_events(best := ranking[0].metrics):
+            rows = events.event_rows({run.id[:8]: run.metrics for run in ranking})
+            blocks.append(f"By event\n{text_table(rows)}\n{events.caution(best)}".rstrip())
     if gaps := _gap_sentences(leakage_gaps(runs)):
         blocks.append("\n".join(gaps))
     return "\n\n".join(blocks)
@@ -74,7 +80,8 @@ def as_csv(findings: Findings) -> str:
             corrected = ranking["corrected_mcc"] if run["rank"] == 1 else None
             rows.append(
                 {"ranking": number, **about, **{key: params.get(key) for key in settings}}
-                | {key: value for key, value in run.items() if key != "settings"}
+                | {key: value for key, value in run.items() if key not in ("settings", "events")}
+                | run.get("events", {})
                 | {"corrected_mcc": corrected}
                 | {key: ranking[key] for key in ("n_pipelines_on_data", "compare_all_command")}
             )
@@ -101,10 +108,11 @@ def _document(
 ) -> str:
     blocks = []
     for ranking in findings.rankings:
-        sentences = filter(
-            None, (ranking.conclusion, ranking.correction, ranking.method, str(ranking.search))
-        )
+        verdict = ranking.conclusion, ranking.correction, ranking.confirmation
+        sentences = filter(None, (*verdict, ranking.method, str(ranking.search)))
         blocks.append(gap.join([table(ranking.heading, _rows(ranking)), *map(text, sentences)]))
+        if rows := ranking.event_rows:
+            blocks.append(gap.join([table("By event", rows), text(ranking.event_note)]))
     blocks += [
         gap.join(map(text, part)) for part in (_gap_sentences(findings.gaps), findings.notes)
     ]
@@ -131,6 +139,13 @@ def _gap_sentences(gaps: list[Gap]) -> list[str]:
     return sentences
 
 
+def _further_scores(run: Run) -> dict[str, Any]:
+    keys = [f"{SEALED}mcc{end}" for end in ("", "_ci_low", "_ci_high")]
+    sealed = {key: run.metrics[key] for key in keys if key in run.metrics}
+    has_events = events.has_events(run.metrics)
+    return sealed | ({"events": events.event_metrics(run.metrics)} if has_events else {})
+
+
 def _plain(findings: Findings) -> dict[str, Any]:
     def named(estimate: Sequence[float], name: str) -> dict[str, float]:
         keys = (name, f"{name}_ci_low", f"{name}_ci_high")
@@ -151,6 +166,7 @@ def _plain(findings: Findings) -> dict[str, Any]:
                 **named(ranking.corrected, "corrected_mcc"),
                 "n_pipelines_on_data": ranking.search.n_pipelines,
                 "compare_all_command": ranking.search.command,
+                **({"seal": asdict(ranking.seal)} if ranking.seal else {}),
                 "runs": [
                     {
                         "rank": entry.rank,
@@ -163,6 +179,7 @@ def _plain(findings: Findings) -> dict[str, Any]:
                         "tied_with_best": entry.tied,
                         "accuracy": entry.run.metrics["accuracy"],
                         "command": entry.run.tags["command"],
+                        **_further_scores(entry.run),
                     }
                     for entry in ranking.entries
                 ],

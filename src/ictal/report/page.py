@@ -14,6 +14,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ictal import __version__
 from ictal.artifacts.canvas import colour
 from ictal.evaluate import metrics, per_group_scores, roc_curves
+from ictal.report import events
 from ictal.report.comparable import conditions, leakage_in_words
 from ictal.report.ranking import Entry, Findings, Ranking, interval
 
@@ -76,7 +77,15 @@ def _section(ranking: Ranking) -> dict[str, Any]:
         "heat_maps": _heat_maps(ranking),
         "details": [_details(entry) for entry in ranking.entries[:_DETAILED_RUNS]],
         "patients": patients,
+        "events": _events(ranking.leader) if ranking.event_rows else None,
     }
+
+
+def _events(entry: Entry) -> dict[str, Any]:
+    run, result = entry.run, entry.result
+    drawings, count = events.drawings(result.predictions, run.tags["positive_class"])
+    curve = events.curve(result.data["events"]["thresholds"], run.metrics)
+    return {"drawings": drawings, "count": count, "curve": curve, "shown": events.shown}
 
 
 def _details(entry: Entry) -> dict[str, Any]:

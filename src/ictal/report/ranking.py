@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from ictal.evaluate import compare_predictions
 from ictal.evaluate.resampling import interval_notes, variance_factor
+from ictal.markup import Rows
 from ictal.record import Result, Run
+from ictal.report import events
 from ictal.report.comparable import (
     Gap,
     differing_settings,
@@ -17,6 +19,7 @@ from ictal.report.comparable import (
     split_into_rankings,
 )
 from ictal.report.search import History, Search
+from ictal.seal import SealHistory
 
 Estimate = tuple[float, float, float]  # a value and its 95 % interval
 
@@ -55,6 +58,7 @@ class Ranking:
     unit: str  # what was resampled
     distinction: str
     search: Search
+    seal: SealHistory | None  # of the leader's sealed patients
 
     @property
     def leader(self) -> Entry:
@@ -70,6 +74,12 @@ class Ranking:
         data = f"simulated data, {run.data}" if run.simulated else run.data
         place = f"On {data}{self.distinction} ({leakage_in_words(run)})"
         score = f"MCC {self.leader.mcc[0]:.2f} ({interval(self.leader.mcc, 2)})"
+        if events.has_events(run.metrics) and not run.metrics["n_seizures"]:
+            rates = sorted(
+                {f"{e.run.metrics['false_alarms_per_day']:.1f}" for e in self.entries}, key=float
+            )
+            span = " to ".join(dict.fromkeys([rates[0], rates[-1]]))
+            return f"{place}, which has no seizure, there are {span} false alarms a day."
         if not others:
             return f"{place}, {self.leader.label} scores {score}."
         tied = sum(entry.tied for entry in self.entries[1:])
@@ -91,6 +101,20 @@ class Ranking:
             f"The best of {len(self.entries)} runs is optimistic. Corrected for that choice, "
             f"expect MCC {self.corrected[0]:.3f} ({interval(self.corrected)})."
         )
+
+    @property
+    def confirmation(self) -> str:
+        return self.seal.in_words(self.leader.run.metrics) if self.seal else ""
+
+    @property
+    def event_rows(self) -> Rows:
+        """Empty for runs on clips."""
+        named = {f"{entry.rank}. {entry.label}": entry.run.metrics for entry in self.entries}
+        return events.event_rows(named) if events.has_events(self.leader.run.metrics) else []
+
+    @property
+    def event_note(self) -> str:
+        return f"{events.RULES} {events.caution(self.leader.run.metrics)}".strip()
 
     @property
     def method(self) -> str:
@@ -163,4 +187,5 @@ def _ranking(results: list[Result], distinction: str, history: History) -> Ranki
         f"{next(units, 'sample')}s",
         distinction,
         search,
+        history.seal_of(entries[0].result) if history.seal_of else None,
     )

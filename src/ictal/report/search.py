@@ -1,11 +1,12 @@
 """How much has been tried on one dataset, over all the sweeps of a store."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ictal.data.messages import counted
-from ictal.record import Run
+from ictal.record import Result, Run
+from ictal.seal import SealHistory
 
 # The data's digest stands for `dataset` and `seal`, and a preset only names other settings.
 _NOT_THE_PIPELINE = ("cv", "seed", "dataset", "seal", "experiment")
@@ -39,6 +40,7 @@ class History:
 
     runs: Sequence[Run] = ()
     tracking_uri: str | None = None
+    seal_of: Callable[[Result], SealHistory | None] | None = None
 
     def search_behind(self, ranked: Sequence[Run]) -> Search:
         digest = ranked[0].tags["data_digest"]

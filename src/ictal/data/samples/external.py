@@ -44,8 +44,13 @@ def join(
             f"dataset has {some(ours, 8)}. Choose tasks with the same labels."
         )
     rows = [row | {"split": "train"} for row in train]
+    by_path = {(row["path"], row["member"]): row for row in train}
     for row in test:
         ids = {name: EXTERNAL + row[name] for name in ("sample", "recording", "seizure", "file")}
+        if twin := by_path.get((row["path"], row["member"])):
+            # One file in both datasets keeps one id, so that its leak is seen.
+            shared = ["file"] if row["whole"] or twin["whole"] else ["file", "recording"]
+            ids |= {name: twin[name] for name in shared}
         rows.append(row | ids | {"split": "test", "label": known[row["label"].casefold()]})
     renamed = [
         replace(each, source=replace(each.source, recording=EXTERNAL + each.source.recording))

@@ -1,0 +1,44 @@
+"""`ictal confirm`."""
+
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+
+import yaml
+
+from ictal import choosing, confirmation
+from ictal.api import load_model
+from ictal.artifacts.files import caution
+from ictal.cli import console
+from ictal.cli.results import selection
+from ictal.errors import IctalError
+from ictal.evaluate.resampling import interval_notes
+from ictal.report.events import events_in_words
+from ictal.tracking import queries, seals
+
+
+def confirm(arguments: Namespace) -> None:
+    store, ranking = choosing.best(arguments.tracking_uri, selection(arguments), allow_leaky=False)
+    entry, run = ranking.leader, ranking.leader.run
+    if not (patients := entry.result.data.get("sealed")):
+        raise IctalError(
+            f"Run {run.id[:8]} sealed no patients, so its model has seen them all. Run the sweep "
+            "with seal=0.3, or with a list such as seal=[PN01,PN07]."
+        )
+    store.check_writable()
+    trusted = arguments.trust_code
+    model = load_model(f"runs:/{run.id}/model", tracking_uri=store.uri, trust_code=trusted)
+    with tempfile.TemporaryDirectory() as downloads, store.errors():
+        config = yaml.safe_load(queries.artifact(store, run, "config.yaml", downloads).read_bytes())
+    data = confirmation.sealed_data(config, list(patients), model, arguments.root, trusted)
+    scores = confirmation.score(model, data, config)
+    with tempfile.TemporaryDirectory() as folder:
+        scores.write(Path(folder), caution(data.simulated, "none"))
+        logged = seals.record(store, run, scores.flat(), Path(folder))
+    for note in [*data.notes, *interval_notes(len(patients))]:
+        console.note(note)
+    print(f"Run {run.id[:8]} ({entry.label}){' on SIMULATED DATA' * data.simulated}")
+    if history := seals.history(store, entry.result):
+        print(history.in_words(run.metrics | logged))
+    if scores.events:
+        print(events_in_words(scores.events.metrics))

@@ -1,0 +1,139 @@
+"""The event scores of runs on whole recordings, in words, in tables and as drawings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ictal.learn.alarm import Course
+from ictal.markup import Rows
+
+Metrics = Mapping[str, float]
+
+TITLES = {
+    "event_sensitivity": "sensitivity",
+    "event_precision": "precision",
+    "event_f1": "F1",
+    "false_alarms_per_day": "false alarms a day",
+}
+RULES = "Events are scored as in SzCORE, pooled over the recordings."
+MOST_TIMELINES = 60
+_COUNTS = ("hours", "n_seizures", "n_seizures_found", "n_false_alarms", "latency")
+_POINTS = 400
+
+
+def has_events(metrics: Metrics) -> bool:
+    return "false_alarms_per_day" in metrics
+
+
+def event_metrics(metrics: Metrics) -> dict[str, float]:
+    own = (*TITLES, *_COUNTS, "always_on_")
+    return {key: value for key, value in sorted(metrics.items()) if key.startswith(own)}
+
+
+def shown(value: float | None, name: str) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.1f}" if name in ("false_alarms_per_day", "latency") else f"{value:.2f}"
+
+
+def event_rows(runs: Mapping[str, Metrics]) -> Rows:
+    """A row for each named run, then one for an alarm that is always on."""
+    first = next(iter(runs.values()))
+    names = [name for name in TITLES if f"always_on_{name}" in first]
+    rows = [["run", *(TITLES[name] for name in names), "latency, s"]]
+    for label, metrics in runs.items():
+        cells = [_with_interval(metrics, name) for name in names]
+        rows.append([label, *cells, shown(metrics.get("latency"), "latency")])
+    return [*rows, ["always on", *(shown(first[f"always_on_{n}"], n) for n in names), ""]]
+
+
+def events_in_words(metrics: Metrics) -> str:
+    found = ""
+    if metrics["n_seizures"]:
+        found = (
+            f"finds {metrics['n_seizures_found']:.4g} of {metrics['n_seizures']:.4g} seizures and "
+        )
+    scores = [
+        f"{title} {_with_interval(metrics, name)}, always on {shown(always_on, name)}"
+        for name, title in TITLES.items()
+        if (always_on := metrics.get(f"always_on_{name}")) is not None
+    ]
+    return (
+        f"In {metrics['hours']:.2f} h it {found}gives {metrics['n_false_alarms']:.4g} false "
+        f"alarm(s). By event: {'; '.join(scores)}."
+    )
+
+
+def caution(metrics: Metrics) -> str:
+    """Why the scores may say less than they seem to."""
+    if not metrics["n_seizures"]:
+        return "The test data has no seizure, so MCC says nothing: go by the false alarms."
+    if metrics["always_on_event_f1"] >= metrics["event_f1"]:
+        return (
+            "An alarm that is always on gets as good an event F1, as it does on short files: go by "
+            "the MCC."
+        )
+    return ""
+
+
+def _with_interval(metrics: Metrics, name: str) -> str:
+    if name not in metrics:
+        return "-"
+    value, low, high = (shown(metrics[name + end], name) for end in ("", "_ci_low", "_ci_high"))
+    return f"{value} ({low} to {high})"
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """One recording. Times are in thousandths of its length."""
+
+    name: str
+    minutes: float
+    points: str
+    marks: list[tuple[float, float]]
+    alarms: list[tuple[float, float]]
+
+
+def drawings(predictions: pd.DataFrame, positive: str) -> tuple[list[Drawing], int]:
+    """Of the first repeat, those with most wrong seconds first. Also how many there are in all."""
+    table = predictions[predictions["repeat"] == predictions["repeat"].min()]
+    wrong = (table["label"] != table["predicted"]).groupby(table["recording"]).sum()
+    rows_of = table.groupby("recording").indices
+    drawn = []
+    for name in wrong.sort_values(ascending=False, kind="stable").index[:MOST_TIMELINES]:
+        own = table.iloc[rows_of[name]]
+        course = Course(own["start"].to_numpy(), own[f"score_{positive}"].to_numpy())
+        scale = 1000 / (course.seconds[-1] + 1)
+        firsts = np.arange(0, len(own), -(-len(own) // _POINTS))
+        peaks = zip(course.seconds[firsts], np.maximum.reduceat(course.scores, firsts), strict=True)
+        marks, alarms = (
+            [
+                (a * scale, (b - a) * scale)
+                for a, b in course.events((own[c] == positive).to_numpy())
+            ]
+            for c in ("label", "predicted")
+        )
+        points = " ".join(f"{(x + 0.5) * scale:.0f},{30 * (1 - y):.1f}" for x, y in peaks)
+        drawn.append(Drawing(name, 1000 / scale / 60, points, marks, alarms))
+    return drawn, len(wrong)
+
+
+def curve(thresholds: list[dict[str, Any]], metrics: Metrics) -> dict[str, Any] | None:
+    """Seizures found against false alarms, in a square of side 100."""
+    if "event_sensitivity" not in metrics:
+        return None
+    rate, found = "false_alarms_per_day", "event_sensitivity"
+    most = max(1.0, metrics[rate], metrics[f"always_on_{rate}"], *(row[rate] for row in thresholds))
+
+    def place(row: Metrics, prefix: str = "") -> tuple[float, float]:
+        return round(100 * row[prefix + rate] / most, 1), round(100 - 100 * row[prefix + found], 1)
+
+    return {
+        "most": most,
+        "points": " ".join("{},{}".format(*place(row)) for row in thresholds),
+        "run": place(metrics),
+        "always_on": place(metrics, "always_on_"),
+    }

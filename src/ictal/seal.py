@@ -1,0 +1,51 @@
+"""What a store knows of the patients that a run sealed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+SEALED = "sealed_"  # before the metrics that `ictal confirm` logs
+_MOST_NAMED = 3
+
+
+@dataclass(frozen=True)
+class SealHistory:
+    patients: list[str]
+    openings: int  # by `ictal confirm`, on any run that sealed one of them
+    used_by: list[str]  # the ids of the runs whose data held one of them
+    unchecked: int = 0  # runs whose files are gone
+
+    def in_words(self, metrics: Mapping[str, float]) -> str:
+        """`metrics` are those of the run."""
+        count = len(self.patients)
+        who = f"{count} sealed patient{'s' * (count > 1)}"
+        score = f"This model has not been scored on the {who}; `ictal confirm` does that."
+        if (mcc := metrics.get(f"{SEALED}mcc")) is not None:
+            low, high = (metrics[f"{SEALED}mcc_ci_{end}"] for end in ("low", "high"))
+            score = (
+                f"On the {who} this model scores MCC {mcc:.3f} ({low:.3f} to {high:.3f}), "
+                f"against {metrics['mcc']:.3f} in cross-validation."
+            )
+        return f"{score} {self._openings} {self._use}"
+
+    @property
+    def _openings(self) -> str:
+        if self.openings < 2:
+            return (
+                "They have been opened once." if self.openings else "They have never been opened."
+            )
+        return (
+            f"They have been opened {self.openings} times, so they may have guided a choice, and "
+            "their score is optimistic."
+        )
+
+    @property
+    def _use(self) -> str:
+        unknown = f" {self.unchecked} run(s) lack their files, and could not be checked."
+        if not self.used_by:
+            return "No unsealed run in this store has used them." + unknown * bool(self.unchecked)
+        named = ", ".join(run[:8] for run in self.used_by[:_MOST_NAMED])
+        more = ", ..." * (len(self.used_by) > _MOST_NAMED)
+        return (
+            f"{len(self.used_by)} unsealed run(s) in this store used them ({named}{more}), so they "
+            "are not new to this study."
+        )
