@@ -42,7 +42,7 @@ class Run:
     def data(self) -> str:
         if tested_on := self.params.get("cv.dataset"):
             root = self.params.get("cv.dataset.root", "")
-            name = _last_parts(root) if tested_on == "manifest" else tested_on
+            name = _last_parts(root) if tested_on in ("manifest", "recordings") else tested_on
             return f"{name}, trained on {self._own_data}"
         return self._own_data
 
@@ -51,6 +51,8 @@ class Run:
         dataset, task = self.params["dataset"], self.tags["task"]
         if task == dataset:  # a table called manifest.csv is better known by its folder
             return _last_parts(self.params.get("dataset.root", dataset))
+        if dataset == "recordings":
+            return f"{_last_parts(self.params.get('dataset.root', dataset))} {task}"
         return f"{dataset} {task}"
 
     @property

@@ -35,8 +35,12 @@ def confirm(arguments: Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         scores.write(Path(folder), caution(data.simulated, "none"))
         logged = seals.record(store, run, scores.flat(), Path(folder))
-    for note in [*data.notes, *interval_notes(len(patients))]:
+    for note in data.notes:
         console.note(note)
+    if interval_notes(len(patients)):
+        console.note(
+            f"With {len(patients)} sealed patient(s), the intervals are only a rough guide."
+        )
     print(f"Run {run.id[:8]} ({entry.label}){' on SIMULATED DATA' * data.simulated}")
     if history := seals.history(store, entry.result):
         print(history.in_words(run.metrics | logged))
