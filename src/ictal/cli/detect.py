@@ -19,7 +19,7 @@ def detect(arguments: Namespace) -> int:
     for target, path in track(targets.items(), "Detecting", len(targets)):
         try:
             recording = open_file(path, arguments)
-            found = model.find(recording)
+            found = model.find(recording, arguments.channel)
         except IctalError as error:
             faults.append(str(error))
             continue

@@ -48,7 +48,6 @@ def load_job_libraries() -> None:
     """Those that every job imports late."""
     import matplotlib.backends.backend_agg
     import matplotlib.figure  # noqa: F401
-    import skops.io  # noqa: F401
 
 
 def fork_joblib_workers() -> None:
