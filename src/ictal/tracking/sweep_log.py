@@ -1,7 +1,6 @@
 """What a sweep asks of the store. All in plain values, so that another process can answer."""
 
 import contextlib
-import functools
 import threading
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
@@ -23,6 +22,7 @@ class SweepLog:
         self._uri, self._cache_dir = uri, cache_dir
         self._opening = threading.Lock()
         self._opened: Store | None = None
+        self._git_tags: dict[str, str] | None = None
         self._running: dict[str, Started] = {}  # the runs that are yet to be closed
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -36,9 +36,9 @@ class SweepLog:
                 from ictal.tracking import models, provenance, runs, store  # noqa: F401
 
                 self._opened = store.open_or_prepare(self._uri, Cache(self._cache_dir))
-                models.package_as_zip()
-                models.pinned_requirements()
-                provenance.version_tags()
+            models.package_as_zip()
+            models.pinned_requirements()
+            provenance.version_tags()
 
         threading.Thread(target=prepare, daemon=True).start()
 
@@ -87,8 +87,10 @@ class SweepLog:
         self, experiment: str, name: str, params: dict[str, str], tags: dict[str, str]
     ) -> str:
         store = self._store()
-        from ictal.tracking import runs
+        from ictal.tracking import provenance, runs
 
+        if self._git_tags is None:
+            self._git_tags = provenance.git_tags()
         started = runs.start(store, experiment, name, params, self._git_tags | tags)
         self._running[started.run.id] = started
         return started.run.id
@@ -110,12 +112,6 @@ class SweepLog:
     def interrupt(self) -> None:
         for run_id in list(self._running):
             self.abort(run_id, "KILLED", "The sweep was stopped.")
-
-    @functools.cached_property
-    def _git_tags(self) -> dict[str, str]:
-        from ictal.tracking import provenance
-
-        return provenance.git_tags()
 
     def _store(self) -> "Store":
         with self._opening:
