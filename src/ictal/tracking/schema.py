@@ -7,6 +7,7 @@ import sqlite3
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import mlflow
@@ -15,6 +16,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from mlflow.store.db.db_types import DATABASE_ENGINES
 from mlflow.store.db.utils import create_sqlalchemy_engine
+from sqlalchemy import Engine, event
 
 from ictal.cache import Cache, Entry, fingerprint
 from ictal.errors import StoreError
@@ -27,13 +29,31 @@ def blank_database(cache: Cache) -> bytes:
     def build() -> Entry:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             path = Path(folder, "new.db")
-            mlflow.MlflowClient(sqlite_uri(path), sqlite_uri(path))
+            with _never_synced(path):
+                mlflow.MlflowClient(sqlite_uri(path), sqlite_uri(path))
             with contextlib.closing(sqlite3.connect(path)) as database, database:
                 database.execute("UPDATE experiments SET artifact_location = NULL")
             return Entry(arrays={"database": np.fromfile(path, np.uint8)})
 
     entry = cache.fetch("store", fingerprint("blank", mlflow.__version__), build)
     return entry.arrays["database"].tobytes()
+
+
+@contextlib.contextmanager
+def _never_synced(scratch: Path) -> Iterator[None]:
+    """SQLite would wait for the disk after each of the hundreds of steps that make the tables."""
+
+    def relax(connection: object, _record: object) -> None:
+        if isinstance(connection, sqlite3.Connection):
+            *_, file = connection.execute("PRAGMA database_list").fetchone()
+            if Path(file).resolve() == scratch.resolve():
+                connection.executescript("PRAGMA synchronous=OFF; PRAGMA journal_mode=MEMORY")
+
+    event.listen(Engine, "connect", relax)
+    try:
+        yield
+    finally:
+        event.remove(Engine, "connect", relax)
 
 
 def is_outdated(uri: str) -> bool:
