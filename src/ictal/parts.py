@@ -1,5 +1,6 @@
 """The typed objects that one job's settings describe."""
 
+import contextlib
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +15,8 @@ from ictal.config.settings import Settings
 from ictal.data import Data, load
 from ictal.errors import IctalError
 from ictal.evaluate.detection import alarm_candidates
-from ictal.evaluate.parallel import run_all, thread_pools
+from ictal.evaluate.parallel import controlled, run_all, thread_pools
+from ictal.features.extraction import warm_up
 from ictal.learn import Recipe, unused_settings
 from ictal.learn.alarm import Alarm
 
@@ -44,15 +46,24 @@ class Parts:
         pooled = features.pools_channels(self.feature)
         return {"pooled": pooled, "seal": self.settings.values["seal"]}
 
+    @property
+    def _feature_is_built_in(self) -> bool:
+        """A user's own may not bear being run in threads, or before a fork."""
+        return all(name.startswith("ictal.") for name in targets(self.settings.values["feature"]))
+
     def load_data(self) -> Data:
         return load(
             self.dataset, self.preprocess, self.cache, external=self.external, **self._reading
         )
 
+    def warm_up(self, data: Data) -> None:
+        """While the store opens, loads what each forked worker would. The job reports any fault."""
+        if self._feature_is_built_in:
+            with controlled(), contextlib.suppress(IctalError):
+                warm_up(self.feature, data, self.cache, self.baseline)
+
     def extract(self, data: Data, workers: int) -> features.FeatureTable:
-        # A user's own feature may not bear being run in threads.
-        own = all(name.startswith("ictal.") for name in targets(self.settings.values["feature"]))
-        run = partial(run_all, workers=workers, threads=own)
+        run = partial(run_all, workers=workers, threads=self._feature_is_built_in)
         with thread_pools().limit(limits=1):
             return features.extract(self.feature, data, self.cache, self.baseline, run)
 

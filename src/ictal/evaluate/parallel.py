@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +11,8 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
+
+from ictal.orphans import end_with
 
 T = TypeVar("T")
 Caught = list[tuple[type[Warning], str]]
@@ -52,13 +55,15 @@ def run_all(tasks: Sequence[Callable[[], T]], workers: int, threads: bool) -> It
 def _in_processes(tasks: Sequence[Callable[[], T]], workers: int) -> Iterator[T]:
     # Without memory-mapping, arrays are laid out in the workers as they are here.
     pool = Parallel(workers, backend="loky", return_as="generator", max_nbytes=None)
-    for result, caught in pool(delayed(_in_process)(task) for task in tasks):
+    for result, caught in pool(delayed(_in_process)(task, os.getpid()) for task in tasks):
         for category, message in caught:
             warnings.warn(message, category, stacklevel=1)
         yield result
 
 
-def _in_process(task: Callable[[], T]) -> tuple[T, Caught]:
+def _in_process(task: Callable[[], T], parent: int) -> tuple[T, Caught]:
+    if os.getppid() == parent:  # joblib may run a task in the caller's own process
+        end_with(parent)
     with controlled() as caught:
         result = task()
     return result, caught

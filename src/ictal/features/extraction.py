@@ -23,7 +23,7 @@ from ictal.progress import track
 if TYPE_CHECKING:
     from ictal.data import Data
 
-_BATCH_VALUES = 2**20
+_BATCH_VALUES = 2**18
 _LARGEST_TABLE_BYTES = 2**31
 _LIBRARIES = ("numpy", "numba", "pywavelets", "scikit-learn")
 
@@ -51,13 +51,23 @@ def extract(
     run: sliding.Runner = sliding.one_by_one,
 ) -> FeatureTable:
     """The feature table, one row for each of `data.spans`, from the cache if it is there."""
-    code = code_version("features", *_LIBRARIES)
-    version = fingerprint(feature, _column_order(feature), baseline, code)
-    names = _names(feature, data)
+    version, names = _version(feature, baseline), _names(feature, data)
     build = partial(_describe_clips, feature, baseline, data, len(names))
     parts = [cache.fetch("features", fingerprint(data.key, version), build).arrays["values"]]
     parts += sliding.describe_all(feature, baseline, version, data, cache, run)
     return FeatureTable(np.concatenate(parts, dtype=float), names)
+
+
+def warm_up(feature: Feature, data: Data, cache: Cache, baseline: Baseline | None) -> None:
+    """If the table is yet to be computed, loads the libraries and the kernels that this takes."""
+    key = fingerprint(data.key, _version(feature, baseline))
+    if data.clip_channels and not cache.has("features", key):
+        feature.compute(next(data.signals([0]))[None], data.clip_channels[0], data.sfreq)
+
+
+def _version(feature: Feature, baseline: Baseline | None) -> str:
+    code = code_version("features", *_LIBRARIES)
+    return fingerprint(feature, _column_order(feature), baseline, code)
 
 
 def _column_order(feature: Feature) -> list[object]:

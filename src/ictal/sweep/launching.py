@@ -76,7 +76,7 @@ def launch(
     batch_size: int | None,
 ) -> Iterator[JobReturn]:
     """The launcher counts the jobs from the first one's number, but each keeps its own folder."""
-    checked: Any = _Checked(jobs)
+    checked: Any = _Checked(jobs, OmegaConf.to_container(config.hydra))
     launcher = Plugins.instance().instantiate_launcher(
         HydraContext(checked, context.callbacks), task, config
     )
@@ -89,18 +89,17 @@ def launch(
 class _Checked:
     """Answers a launcher's one question to a `ConfigLoader` with the config that was checked."""
 
-    def __init__(self, jobs: list[Settings]) -> None:
+    def __init__(self, jobs: list[Settings], shared: Any) -> None:
         # Launchers send all this with every job, and bytes are much quicker to send than objects.
-        self._jobs = {
-            tuple(job.hydra["overrides"]["task"]): pickle.dumps(
-                (job.choices, job.values, job.hydra)
-            )
-            for job in jobs
-        }
+        self._jobs = {}
+        for job in jobs:
+            own = {key: value for key, value in job.hydra.items() if value != shared.get(key)}
+            own["sweep"] = job.hydra["sweep"] | {"subdir": _subdir(job.hydra)}
+            packed = pickle.dumps((job.choices, job.values, own))
+            self._jobs[tuple(job.hydra["overrides"]["task"])] = packed
 
     def load_sweep_config(self, master: DictConfig, overrides: list[str]) -> DictConfig:
         choices, values, hydra = pickle.loads(self._jobs[tuple(overrides)])
-        hydra["sweep"]["subdir"] = _subdir(hydra)
         config = OmegaConf.create({"choices": choices, **values})
         config.hydra = master.hydra  # a copy
         with open_dict(config.hydra):

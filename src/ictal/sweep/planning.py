@@ -84,6 +84,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
             raise IctalError(f"{error} (In the job {swept}.)" if swept else str(error)) from None
         notes += job.notes
         planned_jobs.setdefault(job.key, _planned(job, sweep, flags))
+    job.parts.warm_up(job.data)
     if repeats := len(jobs) - len(planned_jobs):
         notes.append(
             f"{repeats} of the {len(jobs)} jobs came out the same as another: each runs once."

@@ -7,13 +7,12 @@ import os
 import secrets
 import signal
 import sys
-import threading
-import time
 import warnings
 from collections.abc import Iterator
 from multiprocessing.managers import BaseManager
 from typing import Any
 
+from ictal.orphans import end_with
 from ictal.tracking.sweep_log import SweepLog
 
 # Elsewhere, system libraries do not survive a fork.
@@ -61,18 +60,6 @@ def fork_joblib_workers() -> None:
         gc.set_threshold(50_000)
         warnings.filterwarnings("ignore", "`fork` start method")
         set_start_method("fork", force=True)
-
-
-def end_with(parent: int) -> None:
-    """Ends this process if the sweep's is killed, so that nothing runs on unseen."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    if all(thread.name != "orphan" for thread in threading.enumerate()):
-        threading.Thread(target=watch, name="orphan", daemon=True).start()
 
 
 def _serve_until_the_end_of(parent: int) -> None:

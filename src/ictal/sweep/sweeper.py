@@ -17,6 +17,7 @@ from ictal.cache import Cache
 from ictal.config.settings import Settings
 from ictal.errors import IctalError
 from ictal.evaluate.parallel import thread_pools
+from ictal.orphans import end_with
 from ictal.record import Run
 from ictal.sweep import launching, processes
 from ictal.sweep.execution import Outcome, execute, resume
@@ -168,7 +169,7 @@ class _Work:
         if os.getpid() != self.parent and self.console.set_up_worker:
             self.console.set_up_worker()
         if self.parent not in (None, os.getpid()):
-            processes.end_with(self.parent)
+            end_with(self.parent)
         return _unless_failed(self.run(HydraConfig.get().job.num - self.first_number))
 
     def run(self, position: int) -> Outcome:
