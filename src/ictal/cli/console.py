@@ -35,7 +35,7 @@ def set_up(*, bars: bool = True) -> None:
     logger = logging.getLogger("ictal")
     logger.handlers = [_Notes()]
     logger.propagate = False
-    progress.show_with(_bar if bars and sys.stderr.isatty() else None)
+    progress.show_with(_bar if bars and sys.stderr.isatty() else progress.in_lines(say))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
