@@ -67,7 +67,8 @@ class Detection:
         sliding = sliding[np.isfinite(self._turns[sliding])]
         classes = self._class_of[self._sample_of[sliding]]
         for own in (sliding[classes == code] for code in np.unique(classes)):
-            taken.append(own[np.argsort(self._turns[own])[: self._recordings[0].sampling.most]])
+            count = min(self._recordings[0].sampling.most, len(own))
+            taken.append(own[np.argpartition(self._turns[own], count - 1)[:count]])
         if not sum(map(len, taken)):
             raise IctalError(
                 "A fold has nothing to train on: no span lies wholly in a seizure, or dataset.gap "

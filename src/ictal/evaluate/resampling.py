@@ -1,7 +1,7 @@
 """95 % intervals from resampling groups, by per-group counts and matrix products."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -30,8 +30,9 @@ def group_margins(predictions: pd.DataFrame, groups: pd.Index) -> np.ndarray:
     group, names = pd.factorize(predictions["group"])
     width = 1 + 2 * len(classes)
     start = (groups.get_indexer(names)[group] * len(repeats) + repeat) * width
-    cells = [start[true == predicted], start + 1 + true, start + 1 + len(classes) + predicted]
-    counts = np.bincount(np.concatenate(cells), minlength=len(groups) * len(repeats) * width)
+    count = partial(np.bincount, minlength=len(groups) * len(repeats) * width)
+    counts = count(start[true == predicted]) + count(start + 1 + true)
+    counts += count(start + 1 + len(classes) + predicted)
     # float32 holds counts exactly, and halves the cost of the products.
     return counts.reshape(len(groups), len(repeats), width).astype(np.float32)
 

@@ -140,7 +140,8 @@ class Data:
             own = rows.take(each.events(), mode="clip")
             parts.append((own, starts, starts + each.slide.duration, each.fit_for_training()))
         columns = map(np.concatenate, zip(*parts, strict=True))
-        return pd.DataFrame(dict(zip(("row", "start", "stop", "fit"), columns, strict=True)))
+        named = dict(zip(("row", "start", "stop", "fit"), columns, strict=True))
+        return pd.DataFrame(named, copy=False)
 
     def span_ids(self) -> pd.DataFrame:
         """Each span's `sample`, `patient`, `recording`, `seizure` and `label`."""
