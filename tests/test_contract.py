@@ -160,6 +160,7 @@ def test_the_tusz_presets_run_on_simulated_data(run, scenario, n_features):
     assert result["leakage"].startswith("patients")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "metric", "lowest"),
     [

@@ -101,6 +101,7 @@ def test_the_logged_command_gives_the_same_file_serially_and_from_a_cold_cache(r
     assert first == second
 
 
+@pytest.mark.slow
 def test_the_ui_shows_the_runs_and_a_confusion_matrix(runs, page):
     port = free_port()
     with server(port, Path(sys.executable).with_name("ictal"), "ui", "--port", port):

@@ -221,3 +221,9 @@ def test_features_are_kept_by_recording_and_signals_not_at_all(ward, folder):
 )
 def test_mistakes_are_named(ward, folder, line, advice):
     assert advice in ictal("run", *detector_on(ward), *line.split(), expect=1).err
+
+
+@pytest.mark.parametrize("line", ["dataset.per_seizure=9", "dataset.hop=2 dataset.task=detect"])
+def test_a_setting_of_the_other_task_is_noted(ward, folder, line):
+    said = ictal("inspect", *detector_on(ward), *line.split()).out
+    assert f"{line.partition('=')[0]} has no effect" in said

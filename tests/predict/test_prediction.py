@@ -63,6 +63,7 @@ def test_features_of_a_training_file_equal_those_of_training(clinic, raw):
     pd.testing.assert_frame_equal(features, row.reset_index(drop=True), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_command_the_api_and_a_server_agree(recording, raw):
     expected = predicted(MODEL, recording).drop(columns="path")
     assert list(expected) == ["start", "stop", "predicted", "score_background", "score_seizure"]
@@ -115,6 +116,7 @@ def test_order_case_names_and_rate_do_not_matter(tmp_path):
     assert second == pytest.approx(first, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_long_recording_is_cut_and_streamed(tmp_path):
     model, peaks = library.load_model("model"), []
     for minutes in (25, 100):

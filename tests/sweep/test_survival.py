@@ -52,6 +52,7 @@ def test_the_same_command_completes_a_stopped_sweep(folder, clinic, how):
     assert statuses() == ["FINISHED"] * 3 + ["KILLED"] * 2
 
 
+@pytest.mark.slow
 def test_two_sweeps_at_once_on_a_new_store(folder, clinic):
     command = [*clinic, "feature=hjorth", "cache.dir=new", "-m"]
     with python_m_run(*command, "seed=0,1") as first, python_m_run(*command, "seed=2,3") as second:
@@ -65,6 +66,7 @@ def test_two_sweeps_at_once_on_a_new_store(folder, clinic):
     assert files[0] == files[1]
 
 
+@pytest.mark.slow
 def test_a_result_outlives_a_lost_server_and_the_password_is_written_nowhere(folder, clinic):
     ictal("run", *clinic, "feature=hjorth")  # makes the store that the server serves
     port = free_port()

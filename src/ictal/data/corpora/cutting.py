@@ -15,6 +15,7 @@ from ictal.data.messages import counted
 
 SEIZURE, BACKGROUND = "seizure", "background"
 DETECT, CONTINUOUS = "detect", "continuous"
+SLIDING = ("hop", "train_spans")  # the settings of the task `continuous` alone
 Interval = tuple[float, float]
 
 
@@ -47,6 +48,7 @@ class AnnotatedCorpus(Corpus):
 
         For the task `continuous`, each gives one span: all of it, with its marks.
         """
+        index.notes += self.idle_notes(("per_seizure",) if self.task == CONTINUOUS else SLIDING)
         if self.task == CONTINUOUS:
             index.spans += [recording.origin for recording in recordings]
             index.annotated = {recording.origin.file: recording for recording in recordings}
@@ -78,6 +80,13 @@ class AnnotatedCorpus(Corpus):
                 f"Too little background lies dataset.gap={self.gap:g} s from any seizure in "
                 f"{counted(crowded, 'recording')}, which give fewer background samples."
             )
+
+    def idle_notes(self, unused: Sequence[str]) -> list[str]:
+        return [
+            f"dataset.{key} has no effect on the task {self.task}."
+            for key in unused
+            if getattr(self, key) != getattr(type(self), key)
+        ]
 
     def add_matched_background(
         self, index: Index, recordings: Sequence[Annotated], share: float

@@ -7,7 +7,7 @@ from pathlib import Path
 from ictal.cache import Cache
 from ictal.checks import require_positive
 from ictal.data.corpora.corpus import Index, given_root, spell_channels
-from ictal.data.corpora.cutting import CONTINUOUS, DETECT, AnnotatedCorpus
+from ictal.data.corpora.cutting import CONTINUOUS, DETECT, SLIDING, AnnotatedCorpus
 from ictal.data.corpora.marks import Annotated, origin
 from ictal.data.corpora.tuh_annotations import SEIZURE_KINDS, read_marks
 from ictal.data.formats.files import walk
@@ -41,8 +41,6 @@ _UNUSED = {
     _ONSET: ("per_seizure", "gap", "seed"),
     "type4": ("duration", "per_seizure"),
     "type7": ("duration", "per_seizure", "gap", "seed"),
-    DETECT: (),
-    CONTINUOUS: ("per_seizure",),
 }
 _HOW_TO_GET = (
     "TUSZ needs a signed agreement: see https://isip.piconepress.com/projects/nedc/html/tuh_eeg/, "
@@ -100,11 +98,8 @@ class TuszLayout(AnnotatedCorpus):
         if left_out:
             parts = (f"{counted(n, noun)} {why}" for (noun, why), n in sorted(left_out.items()))
             index.notes.append(f"The task {self.task} leaves out {'; '.join(parts)}.")
-        index.notes += [
-            f"dataset.{key} has no effect on the task {self.task}."
-            for key in _UNUSED[self.task]
-            if getattr(self, key) != getattr(type(self), key)
-        ]
+        if self.task in _UNUSED:
+            index.notes += self.idle_notes((*_UNUSED[self.task], *SLIDING))
         return index
 
     def _annotate(self, root: Path, siblings: dict[str, str], header: Recording) -> Annotated:
