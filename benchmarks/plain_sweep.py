@@ -121,8 +121,10 @@ def main(config: Config) -> None:
     root, windows = Path(config.root), (config.window, config.overlap)
     if root.is_file():
         clips, table, sfreq = read_clips(root)
-        # Clip by clip, as larger batches outgrow the processor's cache and are slower.
-        values = np.array([modwt_skew(clip, *windows, sfreq).ravel() for clip in clips])
+        # Four clips at a time, which is faster than one, or than many.
+        batches = np.array_split(clips.reshape(-1, clips.shape[-1]), len(clips) // 4)
+        values = np.concatenate([modwt_skew(batch, *windows, sfreq) for batch in batches])
+        values = values.reshape(len(clips), -1)
     else:
         signals, table = read_onsets(root)
         values = modwt_skew(signals, *windows, SFREQ)
