@@ -55,7 +55,7 @@ detector: .venv/.ictal ## the detector's figures on real EEG
 bench: .venv/.dev ## speed, as ratios to baselines
 	$(BIN)/python -m benchmarks.speed
 
-scale: .venv/.dev ## memory and time on a simulated corpus of TUSZ's size
+scale: .venv/.dev ## memory and time on large simulated corpora and days of EEG
 	$(BIN)/python -m benchmarks.scale
 
 lock: ## renew requirements.lock (needs uv)
