@@ -16,9 +16,10 @@ from omegaconf import OmegaConf
 from ictal.data import Bids, Bonn, Demo, Manifest, Preprocess, Span, Tuh, load, summarise
 from ictal.data.samples import signals
 from ictal.errors import IctalError
+from tests.app import ROOT
 from tests.data.making import NAMES, RAW, eeg, load_lab, says, write_edf, write_lab
 
-CONF = Path(__file__).parents[2] / "conf"
+CONF = ROOT / "conf"
 
 
 @pytest.fixture
