@@ -104,5 +104,8 @@ class _Checked:
         config.hydra = master.hydra  # a copy
         with open_dict(config.hydra):
             config.hydra.merge_with(hydra)
+            for plugin in ("launcher", "sweeper"):
+                # The job's result holds this config, and a plugin's classes are slow to send back.
+                config.hydra[plugin] = OmegaConf.to_container(config.hydra.pop(plugin))
         OmegaConf.copy_cache(master, config)
         return config
