@@ -16,6 +16,7 @@ def logging_one_run() -> tuple[float, float]:
     from ictal import evaluate, features, job
     from ictal.artifacts.scores import Scores
     from ictal.config.composer import Composer
+    from ictal.parts import assemble
     from ictal.predict import storage
     from ictal.predict.training import Training
     from ictal.sweep import planning
@@ -26,7 +27,7 @@ def logging_one_run() -> tuple[float, float]:
         sweep = planning.plan(Composer().jobs(["tracking.uri=sqlite:///mlflow.db"], multirun=False))
         (planned,) = sweep.jobs
         log = SweepLog(*planned.settings.store)
-        parts = job.assemble(planned.settings)
+        parts = assemble(planned.settings)
         ready = job.prepare(parts, parts.load_data())
         whole = Bundle(Path(folder))
         metrics, tags, _ = job.compute(ready, whole.artifacts, whole.model, 1)
