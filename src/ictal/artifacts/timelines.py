@@ -41,7 +41,9 @@ def timeline(rows: Sequence[Row], title: str, caution: str) -> bytes:
             floors.append([(x, -index) for x in (0, 1)])
             marks += _boxes(row.marks or [], length, -index, _HEIGHT)
             alarms += _boxes(row.alarms, length, -index - 0.17, 0.13)
-            axes.text(1.008, _HEIGHT / 2 - index, _clock(length), size=8, va="center")
+            labels = {0.5: _clock(length)} if len(rows) > 1 else {0: "0", 0.5: "0.5", 1: "1"}
+            for height, label in labels.items():
+                axes.text(1.008, _HEIGHT * height - index, label, size=8, va="center")
         axes.add_collection(PolyCollection(marks, color=_MARK, linewidth=1))
         axes.add_collection(PolyCollection(alarms, color=_ALARM, linewidth=1))
         axes.add_collection(LineCollection(floors, color="#bbb", linewidth=0.5))
