@@ -87,6 +87,8 @@ def test_other_commands_refuse_as_briefly(folder, line, advice):
     ("text", "advice"),
     [
         ("window: 2", "# @package _global_"),
+        ("defaults: [{override /model: knn}]", "must start with the line `# @package _global_`"),
+        ("# Ours\n# @package _global_\ndefaults: [{override /cv: lopo}]", "before any other"),
         ("# @package _global_\nwindw: 2", "Did you mean window?"),
         ("# @package _global_\nmodel: knn", "- override /model: NAME"),
         ("# @package _global_\nfeature: hjorth", "- override /feature: NAME"),

@@ -1,7 +1,7 @@
 """The manual's code blocks, page by page and in order, in one folder.
 
-A YAML or Python block that starts with a file's name is saved under it. Other Python blocks and
-all `sh` blocks are run, unless a `not run` comment before them says why not.
+A YAML or Python block with a file's name in a comment is saved, whole, under it. Other Python
+blocks and all `sh` blocks are run, unless a `not run` comment before them says why not.
 """
 
 import os
@@ -32,9 +32,9 @@ WITH_EXAMPLES = [
 def blocks(manual):
     """Saves the page's files, and yields (language, code, whether to run it) for the rest."""
     for excuse, language, code in BLOCK.findall(manual.read_text()):
-        if name := re.match(r"# (\S+\.(?:yaml|py))\n", code):
+        if name := re.search(r"^# (\S+\.(?:yaml|py))$", code, re.MULTILINE):
             Path(name[1]).parent.mkdir(parents=True, exist_ok=True)
-            Path(name[1]).write_text(code[name.end() :])
+            Path(name[1]).write_text(code)
         elif language in ("sh", "python"):
             yield language, code, not excuse
 

@@ -20,7 +20,7 @@ from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, read_write
 from omegaconf.errors import OmegaConfBaseException
 
-from ictal.config.options import COMBINED, STORED
+from ictal.config.options import COMBINED, PRESET_HEADER, STORED
 from ictal.config.overrides import USE_A_TUNER, Override
 from ictal.errors import IctalError, suggest
 
@@ -73,6 +73,8 @@ class App:
             if isinstance(error, MissingConfigException) and error.options:
                 raise IctalError(self._no_such_option(error)) from error
             cause = f"{error} {error.__cause__ or ''}".split("Config search path")[0]
+            if "@experiment." in cause:
+                cause = f"{cause.partition(':')[0]}: {PRESET_HEADER}"
             raise IctalError(f"Cannot compose the config. {' '.join(cause.split())}") from error
 
     def _no_such_option(self, error: MissingConfigException) -> str:

@@ -20,6 +20,7 @@ GROUPS = (
 )
 COMBINED = "combined"  # what `feature=a+b` builds on, and of no use alone
 STORED = "stored"  # the option that stands for a section of a repeated run's config
+PRESET_HEADER = "its file must start with the line `# @package _global_`, before any other comment."
 
 _PACKAGE = Path(__file__).parents[1]
 BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"

@@ -6,7 +6,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
 from ictal.components import leaves
-from ictal.config.options import GROUPS
+from ictal.config.options import GROUPS, PRESET_HEADER
 from ictal.config.overrides import Override, quoted
 from ictal.config.settings import TOP_LEVEL
 from ictal.errors import IctalError, suggest
@@ -21,10 +21,7 @@ def check_shape(config: DictConfig, choices: dict[str, str]) -> None:
     for group in ("baseline", "selector", "tuner"):
         config.setdefault(group, {})
     if "experiment" in config:
-        raise IctalError(
-            f"experiment={choices.get('experiment')}: its file must start with the line "
-            "`# @package _global_`."
-        )
+        raise IctalError(f"experiment={choices.get('experiment')}: {PRESET_HEADER}")
     for key in (*GROUPS[:-1], *TOP_LEVEL):
         if key not in list(config):
             fix = "A config of your own gets it from `defaults: [config, _self_]`."
