@@ -83,7 +83,7 @@ def test_confirm_scores_the_stored_model_and_the_store_remembers_who_looked(fold
     ictal("report", *selection)
     ictal("register", "--name", "m", *selection)
     for text in (Path("report.html").read_text(), client().get_model_version("m", 1).description):
-        for fact in (f"MCC {expected:.3f}", "opened 2 times", f"used them ({unsealed[:8]})"):
+        for fact in (f"MCC {expected:.3f}", "opened 2 times", f"unsealed ({unsealed[:8]})"):
             assert fact in text
     (ranking,) = json.loads(ictal("compare", "--json", *selection).out)["rankings"]
     assert (ranking["seal"]["openings"], ranking["seal"]["used_by"]) == (2, [unsealed])
@@ -108,7 +108,7 @@ def test_an_earlier_releases_run_counts_and_another_labs_patient_does_not(folder
     shutil.move("a", "c")
     ictal("run", *STUDY, "dataset.root=c/clinic.csv", "seal=0.3")
     assert (
-        f"1 unsealed run(s) in this store used them ({earlier.info.run_id[:8]})"
+        f"1 run(s) in this store used them unsealed ({earlier.info.run_id[:8]})"
         in ictal("confirm").out
     )
 
@@ -120,3 +120,26 @@ def test_a_detector_is_confirmed_by_the_second_and_by_the_event(folder):
     assert run.data.metrics["sealed_hours"] == pytest.approx(2 * 420 / 3600)
     assert set(pd.read_csv(artifact(run, "events.csv"))["patient"]) == {"P0", "P3", "P4"}
     assert set(pd.read_csv(artifact(run, "sealed/events.csv"))["patient"]) == {"P1", "P2"}
+
+
+def test_what_the_model_was_trained_on_is_never_scored_as_sealed(folder):
+    table = write_clinic(folder)
+    shutil.copyfile("p0_0.edf", "p1_0.edf")
+    ictal("run", *STUDY, f"dataset.root={table}", SEAL, "diagnostics=false")
+    assert "Sealed signals in p1_0 are copies" in ictal("confirm").err
+    assert stored_runs()[0].data.metrics["sealed_n_samples"] == 15
+    table.write_text(table.read_text().replace(",002,", ",004,"))
+    assert "p2_0 now belongs to the sealed patient 004" in ictal("confirm", expect=1).err
+
+
+def test_a_sealed_copy_of_a_recording_is_left_out_and_no_seizure_gives_false_alarms(folder):
+    table = write_ward(folder, patients=4)
+    shutil.copyfile("w0.edf", "copy.edf")
+    rows = pd.read_csv(table)
+    rows.loc[rows["patient"] == "P3", ["onset", "duration"]] = np.nan
+    rows.loc[len(rows)] = "copy.edf", "P3", 50.5, 30
+    rows.to_csv(table, index=False)
+    ictal("run", *detector_on(table), "cv.folds=2", "seal=[P3]")
+    said = ictal("confirm")
+    assert "Sealed signals in copy are copies" in said.err
+    assert f"without a seizure, it gives {86400 / 420:.1f} false alarms a day" in said.out

@@ -86,5 +86,10 @@ def _candidates(results: list[Result], allow_leaky: bool) -> list[Result]:
                 ]
             )
         )
+    if len(rankings[0]) > 1 and rankings[0][0].tested_no_seizure:
+        raise IctalError(
+            "The test data has no seizure, so none of these runs is the best: a model that never "
+            "alarms would win. Test on seizures too, or name a run with --run."
+        )
     ids = {run.id for run in rankings[0]}
     return [result for result in results if result.run.id in ids]

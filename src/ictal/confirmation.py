@@ -14,6 +14,7 @@ from ictal.artifacts.scores import Scores
 from ictal.cache import Cache
 from ictal.components import build, targets
 from ictal.data import Data, load
+from ictal.data.samples.naming import stem_of
 from ictal.errors import IctalError
 from ictal.evaluate import Fold, predictions
 from ictal.evaluate.detection import Detection
@@ -54,6 +55,21 @@ def sealed_data(
             "the data as it was, or run the sweep again."
         )
     return data
+
+
+def check_unseen(data: Data, summary: dict[str, Any]) -> None:
+    """A table may have been changed since the run, whose data.json is `summary`."""
+    names = [stem for side in ("files", "sealed") for own in summary[side].values() for stem in own]
+    if len(set(names)) < len(names):
+        return  # Patients share file names here, so a name tells nothing.
+    trained_on = {stem for own in summary["files"].values() for stem in own}
+    stems = data.samples["file"].map(stem_of)
+    for patient, stem in zip(data.samples["patient"], stems, strict=True):
+        if stem in trained_on and stem not in summary["sealed"][patient]:
+            raise IctalError(
+                f"{stem} now belongs to the sealed patient {patient}, but the model was trained "
+                "on it. Run the sweep again on the data as it is now."
+            )
 
 
 def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:

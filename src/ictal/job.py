@@ -80,7 +80,7 @@ def compute(
     caution = files.caution(data.simulated, evaluation.leakage)
     artifact_folder.mkdir()
     (artifact_folder / "config.yaml").write_text(parts.settings.as_yaml(), encoding="utf-8")
-    files.write_data(artifact_folder, data, notes, scores.events)
+    files.write_data(artifact_folder, data, notes, scores.events, evaluation.alarm)
     scores.write(artifact_folder, caution)
     files.write_choices(artifact_folder, evaluation.fits, table.names, caution)
     if values["diagnostics"]:

@@ -39,6 +39,11 @@ class Run:
         return self.tags["simulated"] == "true"
 
     @property
+    def tested_no_seizure(self) -> bool:
+        """Then its MCC is 0 whatever it does, and a model that never alarms looks perfect."""
+        return self.metrics.get("n_seizures") == 0
+
+    @property
     def data(self) -> str:
         if tested_on := self.params.get("cv.dataset"):
             root = self.params.get("cv.dataset.root", "")

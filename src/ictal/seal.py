@@ -19,11 +19,14 @@ class SealHistory:
         count = len(self.patients)
         who = f"{count} sealed patient{'s' * (count > 1)}"
         score = f"This model has not been scored on the {who}; `ictal confirm` does that."
-        if (mcc := metrics.get(f"{SEALED}mcc")) is not None:
+        if metrics.get(f"{SEALED}n_seizures") == 0:
+            rate = metrics[f"{SEALED}false_alarms_per_day"]
+            score = f"On the {who}, without a seizure, it gives {rate:.1f} false alarms a day."
+        elif (mcc := metrics.get(f"{SEALED}mcc")) is not None:
             low, high = (metrics[f"{SEALED}mcc_ci_{end}"] for end in ("low", "high"))
             score = (
                 f"On the {who} this model scores MCC {mcc:.3f} ({low:.3f} to {high:.3f}), "
-                f"against {metrics['mcc']:.3f} in cross-validation."
+                f"against {metrics['mcc']:.3f} in the run itself."
             )
         return f"{score} {self._openings} {self._use}"
 
@@ -46,6 +49,6 @@ class SealHistory:
         named = ", ".join(run[:8] for run in self.used_by[:_MOST_NAMED])
         more = ", ..." * (len(self.used_by) > _MOST_NAMED)
         return (
-            f"{len(self.used_by)} unsealed run(s) in this store used them ({named}{more}), so they "
+            f"{len(self.used_by)} run(s) in this store used them unsealed ({named}{more}), so they "
             "are not new to this study."
         )

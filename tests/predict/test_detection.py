@@ -137,3 +137,11 @@ def test_a_model_renames_channels_as_its_training_did(folder, clinic):
     ictal("run", *clinic, "feature=hjorth", "dataset.rename={T3:C3}")
     own = Path(clinic[1].partition("=")[2]).with_name("p0_1.edf")
     assert "T3 as C3" in ictal("predict", f"runs:/{stored_runs()[0].info.run_id}/model", own).err
+
+
+def test_every_dead_recording_of_a_batch_is_named(model):
+    names = [f"dead{number}.edf" for number in range(6)]
+    for name in names:
+        write_edf(Path(name), np.zeros((4, 40 * SFREQ)), SFREQ, ELECTRODES)
+    err = ictal("detect", model, *names, "-o", "out").err
+    assert all(f"{name}: every channel is flat for 100 %" in err for name in names)

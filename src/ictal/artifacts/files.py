@@ -1,6 +1,7 @@
 """The files that a run stores about its data and its folds' choices."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from ictal.data import Data
 from ictal.data.samples.naming import stem_of
 from ictal.evaluate import Fit
 from ictal.evaluate.events import EventResults
+from ictal.learn.alarm import Alarm
 from ictal.markup import markdown_text
 from ictal.record import FORMAT_VERSION, is_leaky
 from ictal.spreadsheet import write_csv
@@ -31,7 +33,7 @@ def description(caution: str, notes: list[str]) -> str:
 
 
 def write_data(
-    folder: Path, data: Data, notes: list[str], events: EventResults | None = None
+    folder: Path, data: Data, notes: list[str], events: EventResults | None, alarm: Alarm | None
 ) -> None:
     samples = data.samples.assign(n=np.bincount(data.spans["row"], minlength=len(data.samples)))
 
@@ -59,6 +61,8 @@ def write_data(
         },
         "sealed": data.sealed,
     }
+    if alarm:
+        summary["alarm"] = asdict(alarm)  # the model's, which a tuner may have chosen
     if events:
         tables = {"patients": events.patients, "thresholds": events.thresholds}
         summary["events"] = {

@@ -124,6 +124,7 @@ def threshold_curve(curve: pd.DataFrame, metrics: dict[str, float], caution: str
             always = [metrics[f"always_on_{name}"] for name in (rate, found)]
             axes.plot(*always, "s", color="grey", mfc="none", ms=11, label="always on")
             axes.set(xlabel="False alarms per day", ylabel="Share of seizures found")
+            axes.margins(x=0.12)  # for the labels
             axes.set_ylim(-0.06, 1.05)
         axes.legend(loc="best")
     return png.getvalue()

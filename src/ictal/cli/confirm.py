@@ -31,12 +31,15 @@ def confirm(arguments: Namespace) -> None:
     with tempfile.TemporaryDirectory() as downloads, store.errors():
         config = yaml.safe_load(queries.artifact(store, run, "config.yaml", downloads).read_bytes())
     data = confirmation.sealed_data(config, list(patients), model, arguments.root, trusted)
+    confirmation.check_unseen(data, entry.result.data)
     scores = confirmation.score(model, data, config)
     with tempfile.TemporaryDirectory() as folder:
         scores.write(Path(folder), caution(data.simulated, "none"))
         logged = seals.record(store, run, scores.flat(), Path(folder))
     for note in data.notes:
         console.note(note)
+    if data.samples["label"].nunique() < 2:
+        console.note("The sealed patients have one class only, so their MCC says nothing.")
     if interval_notes(len(patients)):
         console.note(
             f"With {len(patients)} sealed patient(s), the intervals are only a rough guide."

@@ -17,7 +17,7 @@ _MOST_ALIKE = 3
 
 
 class _Notes(logging.Handler):
-    """A warning that many files raise is shown for the first few."""
+    """A warning that many files raise is shown for the first few, unless it is marked `always`."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
@@ -25,7 +25,7 @@ class _Notes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self._seen[record.msg] += 1
-        if self._seen[record.msg] <= _MOST_ALIKE:
+        if self._seen[record.msg] <= _MOST_ALIKE or getattr(record, "always", False):
             note(record.getMessage())
         elif self._seen[record.msg] == _MOST_ALIKE + 1:
             note(f"{record.getMessage()} (Further warnings of this kind are not shown.)")

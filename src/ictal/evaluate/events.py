@@ -8,6 +8,7 @@ import pandas as pd
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
+from ictal.data.samples.whole import inside
 from ictal.evaluate import predictions
 from ictal.evaluate.detection import Timeline
 from ictal.evaluate.resampling import interval_of_counts
@@ -48,7 +49,8 @@ def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFram
         sounding = timeline.alarm.sounding(smoothed)
         cells = np.bincount((2 * timeline.truth + sounding)[judge.scored], minlength=4)
         rows.append([*judge.count(sounding), cells.reshape(2, 2), judge.latencies(sounding)])
-        found = zip(smoothed.events(sounding), smoothed.confidences(sounding), strict=True)
+        judged = sounding & judge.judged
+        found = zip(smoothed.events(judged), smoothed.confidences(judged), strict=True)
         alarms += [ids | {"onset": a, "duration": b - a, "confidence": c} for (a, b), c in found]
         always_on.append(judge.count(np.ones(len(sounding), bool)))
         rules = (replace(timeline.alarm, threshold=value) for value in _THRESHOLDS)
@@ -61,7 +63,8 @@ def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFram
         bounds = (0, np.inf if name == "false_alarms_per_day" else 1)
         counts = table[["group", "repeat", *_COUNTS]]
         ends = interval_of_counts(held_out, counts, EVENT_SCORES[name], seed, bounds=bounds)
-        metrics |= dict(zip((f"{name}_ci_low", f"{name}_ci_high"), ends, strict=True))
+        if np.isfinite(ends).all():  # a single recording sets no bound on a rate
+            metrics |= dict(zip((f"{name}_ci_low", f"{name}_ci_high"), ends, strict=True))
     for name, value in _pooled(np.array(always_on), repeats).items():
         metrics[f"always_on_{name}"] = value
     curve = np.array(by_threshold).swapaxes(0, 1)
@@ -82,6 +85,10 @@ class _Judge:
 
     def __init__(self, timeline: Timeline) -> None:
         self._course, self.scored = timeline.course, timeline.scored
+        # A possible seizure gets the tolerance of a known one.
+        before, after = _RULES.toleranceStart, _RULES.toleranceEnd
+        unsure = [(a - before, b + after) for a, b in timeline.recording.marks.unsure]
+        self.judged = timeline.truth | ~inside(unsure, self._course.seconds + 0.5)
         self._length = int(self._course.seconds[-1]) + 1
         seizures = [tuple(seizure) for seizure in timeline.recording.marks.seizures]
         self._marks = Annotation(seizures, 1, self._length)
@@ -93,7 +100,7 @@ class _Judge:
 
     def latencies(self, sounding: np.ndarray) -> list[float]:
         """From the onset of each seizure that is found to the first second of alarm near it."""
-        seconds, latencies = self._course.seconds[sounding & self.scored], []
+        seconds, latencies = self._course.seconds[sounding & self.judged], []
         reached = -np.inf
         for onset, end in self._scoring(sounding).ref.events:
             near = seconds[seconds + 1 > onset - _RULES.toleranceStart]
@@ -104,7 +111,7 @@ class _Judge:
         return latencies
 
     def _scoring(self, sounding: np.ndarray) -> EventScoring:
-        alarms = Annotation(self._course.events(sounding & self.scored), 1, self._length)
+        alarms = Annotation(self._course.events(sounding & self.judged), 1, self._length)
         return EventScoring(self._marks, alarms, _RULES)
 
 

@@ -99,6 +99,7 @@ def _group(samples: pd.DataFrame, unit: str) -> tuple[Grouping, str, list[str]]:
             "in both training and test data."
         )
     if grouping.n_groups < 2:
-        fix = "Add data" if unit == "sample" else "Add data, or use cv=seizure or cv=sample"
+        finer = [f"cv={u}" for u in ("seizure", "sample") if Grouping.by(u, samples).n_groups > 1]
+        fix = "Add data or seal less" + f", or use {' or '.join(finer)}" * bool(finer)
         raise IctalError(f"cv: there is only one {unit}, so none can be held out. {fix}.")
     return grouping, unit, notes

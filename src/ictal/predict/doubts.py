@@ -20,6 +20,7 @@ _FAR = 3  # standard deviations past the range of the training data
 _MANY, _FEWEST = 0.03, 3  # features past that range at once: a share beyond chance, and a count
 _WORRYING_SHARE = 0.25  # of the spans
 _ROUNDING = 1e-3
+_FOR_EVERY_FILE = {"always": True}  # or nobody could tell which results of a batch to distrust
 
 
 def extent_of(values: np.ndarray) -> dict[str, Any]:
@@ -51,7 +52,7 @@ class Doubts:
         self._name, self._feature_names = recording.name, description["feature_names"]
         self._extent = description.get("feature_extent") or _extent_by_scaler(pipeline)
         self._unit_doubted = False
-        self._spans = self._far_spans = 0
+        self._spans = self._far_spans = self._times = self._flat_times = 0
         self._far_by_feature = np.zeros(len(self._feature_names), int)
         rate = max((recording.channels[index].sfreq for index in recording.eeg), default=math.inf)
         trained = min(description["sfreq"], description["lowest_source_sfreq"])
@@ -63,6 +64,8 @@ class Doubts:
             )
 
     def see_signals(self, excerpts: list[Excerpt]) -> None:
+        self._times += sum(excerpt.n_times for excerpt in excerpts)
+        self._flat_times += sum(excerpt.n_times for excerpt in excerpts if excerpt.flat.all())
         if self._unit_doubted:
             return
         units = {unit for excerpt in excerpts for unit in excerpt.units}
@@ -84,6 +87,13 @@ class Doubts:
         self._far_by_feature += outside[far].sum(0)
 
     def conclude(self) -> None:
+        if self._flat_times > _WORRYING_SHARE * self._times:
+            log.warning(
+                "%s: every channel is flat for %.0f %% of its time, where a seizure would not "
+                "show. Check the electrodes and the export.",
+                *(self._name, 100 * self._flat_times / self._times),
+                extra=_FOR_EVERY_FILE,
+            )
         if self._far_spans > _WORRYING_SHARE * self._spans:
             worst = np.argsort(-self._far_by_feature)[: np.count_nonzero(self._far_by_feature)]
             log.warning(
@@ -92,4 +102,5 @@ class Doubts:
                 self._name,
                 100 * self._far_spans / self._spans,
                 some((self._feature_names[column] for column in worst), 3),
+                extra=_FOR_EVERY_FILE,
             )

@@ -29,7 +29,8 @@ def model_card(entry: Entry, ranking: Ranking) -> str:
     total = data["total"]
     patients = f"{total['patients']} patients" if total["patients"] else "unknown patients"
     classes = ", ".join(f"{name} ({n['samples']})" for name, n in data["classes"].items())
-    pipeline = ", ".join(f"{key}={run.params[key]}" for key in _PIPELINE if key in run.params)
+    settings = run.params | {f"alarm.{k}": f"{v:g}" for k, v in data.get("alarm", {}).items()}
+    pipeline = ", ".join(f"{key}={settings[key]}" for key in _PIPELINE if key in settings)
     scores = [
         f"MCC {entry.mcc[0]:.3f} (95 % interval {interval(entry.mcc)})",
         *(f"{name} {run.metrics[name]:.3f}" for name in _SCORES),

@@ -94,9 +94,13 @@ def conditions(run: Run) -> str:
 
 
 def split_into_rankings(runs: Sequence[Run]) -> list[list[Run]]:
-    """Each ranked by MCC. Honest rankings come before leaky ones, real before simulated."""
+    """Each by MCC, then by false alarms. Honest ones come before leaky, real before simulated."""
+
+    def place(run: Run) -> tuple[float, float, str]:
+        return -run.metrics["mcc"], run.metrics.get("false_alarms_per_day", 0), run.name
+
     rankings = defaultdict(list)
-    for run in sorted(runs, key=lambda run: (-run.metrics["mcc"], run.name)):
+    for run in sorted(runs, key=place):
         rankings[run.ranking_key].append(run)
     return sorted(
         rankings.values(), key=lambda c: (c[0].leaky, c[0].simulated, -len(c), heading(c[0]))

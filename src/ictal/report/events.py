@@ -80,8 +80,8 @@ def caution(metrics: Metrics) -> str:
 
 
 def _with_interval(metrics: Metrics, name: str) -> str:
-    if name not in metrics:
-        return "-"
+    if f"{name}_ci_low" not in metrics:
+        return shown(metrics.get(name), name)
     value, low, high = (shown(metrics[name + end], name) for end in ("", "_ci_low", "_ci_high"))
     return f"{value} ({low} to {high})"
 

@@ -44,6 +44,8 @@ class Entry:
 
     @property
     def verdict(self) -> str:
+        if self.run.tested_no_seizure:
+            return "no seizure to find"
         return "best" if self.rank == 1 else "cannot be told apart" if self.tied else "worse"
 
 
@@ -74,7 +76,7 @@ class Ranking:
         data = f"simulated data, {run.data}" if run.simulated else run.data
         place = f"On {data}{self.distinction} ({leakage_in_words(run)})"
         score = f"MCC {self.leader.mcc[0]:.2f} ({interval(self.leader.mcc, 2)})"
-        if events.has_events(run.metrics) and not run.metrics["n_seizures"]:
+        if run.tested_no_seizure:
             rates = sorted(
                 {f"{e.run.metrics['false_alarms_per_day']:.1f}" for e in self.entries}, key=float
             )
@@ -95,7 +97,7 @@ class Ranking:
 
     @property
     def correction(self) -> str:
-        if len(self.entries) == 1:
+        if len(self.entries) == 1 or self.leader.run.tested_no_seizure:
             return ""
         return (
             f"The best of {len(self.entries)} runs is optimistic. Corrected for that choice, "

@@ -111,6 +111,8 @@ def _objection(store: Store, current: Any, run: Run) -> str | None:
             f"version {version} was scored on other data or by another protocol "
             f"({champion.data}, {champion.protocol}, leakage {champion.leakage})"
         )
+    if run.tested_no_seizure:
+        return f"neither it nor version {version} was tested on a seizure"
     if run.metrics["mcc"] < champion.metrics["mcc"]:
         return (
             f"version {version} is better (MCC {champion.metrics['mcc']:.3f} against "

@@ -17,7 +17,7 @@ from ictal.data.samples.external import join, keys_of
 from ictal.data.samples.headers import Headers, choose_rate, common_channels
 from ictal.data.samples.signals import SOURCE_COLUMNS, Data, SignalStore
 from ictal.data.samples.whole import WholeRecording
-from ictal.data.samples.whole_checking import check_whole, slide_of
+from ictal.data.samples.whole_checking import check_trainable, check_whole, slide_of
 from ictal.data.signal.channels import in_order
 from ictal.data.signal.preprocess import Preprocess
 from ictal.data.version import reader_version
@@ -57,14 +57,17 @@ def load(
             corpus = as_corpus(each)
             root = corpus.locate(cache)
             corpora.append((corpus, root, corpus.files(root)))
-    request = _Request(corpora, preprocess, pooled, sealing.checked(seal), opened)
-    stamps = [[stamp(file) for file in files] for _, _, files in corpora]
+    return _load(_Request(corpora, preprocess, pooled, sealing.checked(seal), opened), cache)
+
+
+def _load(request: _Request, cache: Cache) -> Data:
+    stamps = [[stamp(file) for file in files] for _, _, files in request.corpora]
     key = fingerprint(request, stamps, reader_version())
     meta = cache.fetch("index", key, lambda: Entry(_build(request, cache))).meta
     columns = pd.DataFrame(meta["columns"], dtype=object)
     samples = pd.DataFrame({name: meta["columns"][name] for name in _COLUMNS})
     clips = columns[~samples["whole"]].to_dict("list")
-    resolved = replace(preprocess, sfreq=meta["sfreq"])
+    resolved = replace(request.preprocess, sfreq=meta["sfreq"])
     contents = [meta["columns"][name] for name in ("context", "channels")]
     return Data(
         samples=samples,
@@ -118,6 +121,11 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
             # Whole recordings without a seizure still show false alarms.
             if not (request.opened or (position and side.index.annotated)):
                 problems.check_classes(side.index, checked[-1].rows)
+                if side.index.annotated:
+                    check_trainable(checked[-1].recordings)
+    if request.opened:
+        trained_on = _load(replace(request, opened=False), cache).samples["signal"]
+        sides[0].index.notes += sealing.drop_copies(checked[0], set(trained_on))
     notes = [note for side in sides for note in side.index.notes] + notes
     notes += sealing.notes(sealed) * (not request.opened)
     rows, recordings = checked[0].rows, checked[0].recordings

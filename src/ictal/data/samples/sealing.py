@@ -12,6 +12,7 @@ from ictal.checks import is_number, require
 from ictal.data.corpora.corpus import Corpus, Index
 from ictal.data.corpora.cutting import BACKGROUND, SEIZURE
 from ictal.data.messages import counted, some
+from ictal.data.samples.checking import Checked
 from ictal.errors import IctalError, suggest
 
 Seal = float | Sequence[str] | None
@@ -101,6 +102,28 @@ def without(sealed: Sealed, index: Index, corpus: Corpus, root: Path, files: lis
 
 def only(sealed: Sealed, index: Index) -> Index:
     return _keeping(index, [span for span in index.spans if span.patient in sealed])
+
+
+def drop_copies(opened: Checked, trained_on: Collection[str]) -> list[str]:
+    """Takes out the sealed samples whose signals the model has seen. Returns a note on them."""
+    copies = [row for row in opened.rows if row["signal"] in trained_on]
+    if not copies:
+        return []
+    samples, files = {row["sample"] for row in copies}, sorted({row["file"] for row in copies})
+    whole = {row["recording"] for row in copies if row["whole"]}
+    opened.rows = [
+        row for row in opened.rows if row["sample"] not in samples and row["recording"] not in whole
+    ]
+    opened.recordings = [each for each in opened.recordings if each.source.recording not in whole]
+    if not opened.rows:
+        raise IctalError(
+            f"All the sealed patients' signals ({some(files, 3)}) are copies of some that the "
+            "model was trained on. Correct the patients' ids, and run the sweep again."
+        )
+    return [
+        f"Sealed signals in {some(files, 3)} are copies of some that the model was trained on, and "
+        "are not scored. Check whether one person has two ids."
+    ]
 
 
 def _keeping(index: Index, spans: list[Any]) -> Index:

@@ -69,6 +69,24 @@ def check_whole(
     return result
 
 
+def check_trainable(recordings: list[WholeRecording]) -> None:
+    """A model that has seen one class alone would never alarm, or never stop."""
+    in_seizure: set[bool] = set()
+    for each in recordings:
+        events = each.events()[each.fit_for_training()]
+        in_seizure.update(np.unique(events < len(each.marks.seizures)))
+    if True not in in_seizure:
+        raise IctalError(
+            f"No span of dataset.duration={recordings[0].slide.duration:g} s lies wholly in a "
+            "seizure, so there is none to train on. Shorten it, or check the seizures' times."
+        )
+    if False not in in_seizure:
+        raise IctalError(
+            f"No background lies dataset.gap={recordings[0].sampling.gap:g} s from every mark, so "
+            "there is none to train on. Lower it."
+        )
+
+
 def _check(
     source: Span,
     index: Index,
@@ -93,10 +111,19 @@ def _check(
         for start in np.linspace(first, last - length, _PROBES).tolist()
     ]
     result.note_file(recording, probes)
+    recorded = []
+    for seizure in annotated.seizures:
+        if any(start < seizure.stop and seizure.start < stop for start, stop in stretches):
+            recorded.append(seizure)
+        else:
+            index.notes.append(
+                f"{Path(source.file).name}: the seizure at {seizure.start:g} s lies in a gap of "
+                "the recording, and is left out. Times count the gaps."
+            )
     marks = Marks(
         *(
             [(mark.start, mark.stop) for mark in some_marks]
-            for some_marks in (annotated.seizures, annotated.others, annotated.unsure)
+            for some_marks in (recorded, annotated.others, annotated.unsure)
         )
     )
     content = _digest(Path(source.path), cache)
