@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ictal.data import open_recording
-from ictal.data.formats.edf_timing import parse_annotations
+from ictal.data.formats.edf_timing import find_runs, parse_annotations
 from ictal.errors import IctalError
 from tests.data.making import NAMES, RAW, eeg, patch, read_span, write_noise, write_with_stamps
 
@@ -39,6 +39,30 @@ def test_minutes_of_a_drifting_file_follow_its_stamps(tmp_path, stamps):
         # The nearest sample is half a sample off at most, and so is the start of the span.
         assert np.abs(recorded - asked).max() < 0.0151
         assert abs(np.mean(recorded - asked)) < 0.0075
+
+
+def test_stamps_that_jitter_leave_the_samples_whole(tmp_path):
+    signal = eeg(times=20_000)
+    stamps = 1 + np.arange(200) + np.random.default_rng(0).uniform(-0.015, 0.015, 200)
+    recording = open_recording(write_with_stamps(tmp_path / "a.edf", signal, stamps))
+    np.testing.assert_array_equal(read_span(recording, NAMES, 0, 200, RAW), signal)
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        np.round(RECORDS * 0.9998 * 16) / 16,
+        np.round(RECORDS * 1.0002 * 16) / 16,
+        np.round(RECORDS * 0.9998, 1),
+        RECORDS * 1.0002 + np.random.default_rng(0).uniform(-0.04, 0.04, len(RECORDS)),
+    ],
+    ids=["slow in samples", "fast in samples", "slow in tenths", "jitter"],
+)
+def test_coarse_stamps_neither_run_backwards_nor_make_or_hide_a_gap(stamps):
+    stamps = stamps + 0.4 * (RECORDS >= 2000)
+    first, second = find_runs(stamps.__getitem__, len(stamps), 1.0, sample=1 / 16)
+    assert first.records[-1] == 2000
+    assert second.stretch == pytest.approx((stamps[2000] - stamps[0], stamps[-1] + 1 - stamps[0]))
 
 
 def test_time_that_runs_backwards_is_refused(tmp_path):

@@ -121,7 +121,8 @@ def _stamped_runs(path: Path, _stamp: object) -> list[Run]:
                 raise IctalError(f"record {record + 1} has no time, so its gaps cannot be placed.")
             return time
 
-        return find_runs(stamp_of, header.n_records, header.seconds)
+        sample = header.seconds / max(header.counts[signal] for signal in header.signals)
+        return find_runs(stamp_of, header.n_records, header.seconds, sample)
 
 
 def _read_stamp(file: BinaryIO, header: Header, record: int) -> float | None:

@@ -14,6 +14,7 @@ from ictal.errors import IctalError
 
 _ON_TIME = 1e-3  # seconds by which a stamp may be off, and be taken as exact
 _STEP = 0.02  # seconds by which one record may be early or late through its clock alone
+_EARLIEST = 0.1  # seconds by which a record may be early, as no gap can explain that
 _CHECKED_EVERY = 64  # records, since a clock may wander off and come back
 _TIME = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15(\d*[.,]?\d*))?")
 
@@ -43,31 +44,50 @@ class Run(NamedTuple):
         return np.minimum(nearest.astype(np.int64), end - 1)
 
 
-def find_runs(stamp_of: Callable[[int], float], n_records: int, seconds: float) -> list[Run]:
-    """Bisects wherever the stamps and the count of records disagree, so few stamps are read."""
+def find_runs(
+    stamp_of: Callable[[int], float], n_records: int, seconds: float, sample: float
+) -> list[Run]:
+    """For records of `seconds`, whose stamps may be rounded to the length of a `sample`."""
     stamp_of = functools.cache(stamp_of)
-    step = min(max(_STEP, seconds / 1000), seconds / 2)
+    lost_by = _time_lost(stamp_of, n_records, seconds)
+    step = max(_STEP, seconds / 1000, sample + _ON_TIME)
+    for record, lost in lost_by.items():
+        if lost < -min(max(step, _EARLIEST + _ON_TIME), seconds / 2):
+            raise IctalError(f"time runs backwards between records {record} and {record + 1}.")
+    # A clock that is early by so much may be as late, and the latest may exceed the earliest.
+    step = min(max(step, -2 * min(lost_by.values(), default=0)), seconds / 2)
     runs = [[0]]
+    for record, lost in lost_by.items():
+        if lost > step:
+            runs.append([record])
+        else:
+            runs[-1].append(record)
+    origin = stamp_of(0)
+    return [_run(run, [stamp_of(record) - origin for record in run], seconds) for run in runs]
+
+
+def _time_lost(
+    stamp_of: Callable[[int], float], n_records: int, seconds: float
+) -> dict[int, float]:
+    """By record, since the one listed before it. Bisects where needed, so few stamps are read."""
+    lost_by = {}
     pending = list(pairwise([*range(0, n_records - 1, _CHECKED_EVERY), n_records - 1]))[::-1]
     while pending:
         low, high = pending.pop()
         lost = stamp_of(high) - stamp_of(low) - (high - low) * seconds
         if abs(lost) > _ON_TIME and high > low + 1:
             pending += [((low + high) // 2, high), (low, (low + high) // 2)]
-        elif lost < -step:
-            raise IctalError(f"time runs backwards between records {low + 1} and {high + 1}.")
-        elif lost > step:
-            runs.append([high])
         else:
-            runs[-1].append(high)
-    origin = stamp_of(0)
-    return [_run(run, [stamp_of(record) - origin for record in run], seconds) for run in runs]
+            lost_by[high] = lost
+    return lost_by
 
 
 def _run(records: list[int], times: list[float], seconds: float) -> Run:
     run = Run(np.array([*records, records[-1] + 1]), np.array([*times, times[-1] + seconds]))
     drift = run.times - times[0] - (run.records - records[0]) * seconds
-    if np.abs(drift).max() > _ON_TIME:
+    # Stamps that jitter about an exact clock say nothing of the samples, which are left whole.
+    jitter = 2 * min(np.diff(drift).max(), -np.diff(drift).min(), _STEP)
+    if np.abs(drift).max() > max(_ON_TIME, jitter):
         return run
     return Run.even(records[0], records[-1] + 1, times[0], seconds)
 
