@@ -69,8 +69,15 @@ def test_nans_are_refused_in_a_span_and_harmless_beside_it():
     signal[1, [100, 900]] = np.nan
     recording, preprocess = from_array(signal, NAMES, 100), Preprocess(highpass=0.5)
     assert np.isfinite(read_span(recording, NAMES, 3, 7, preprocess)).all()
-    with pytest.raises(IctalError, match="NaN or infinite values in F7 between 0 and 2 s"):
+    with pytest.raises(IctalError, match="NaN or infinite values in F7 at 1 s"):
         read_span(recording, NAMES, 0, 2, preprocess)
+
+
+def test_nans_are_reported_at_their_own_times():
+    signal = eeg()
+    signal[0, 400:410] = np.nan
+    with pytest.raises(IctalError, match=r"in FP1 between 4 and 4\.09 s"):
+        read_span(from_array(signal, NAMES, 100), NAMES, 3, 10, Preprocess(highpass=0.5))
 
 
 @pytest.mark.parametrize(

@@ -139,7 +139,8 @@ def _read_piece(
     low, high = _on_grid(max(first - margin, 0), rate, target), min(last + margin, length)
     values = recording.read(picks, stretch, low, high)
     span = slice(first - low, last - low)
-    _check_finite(values, span, [recording.channels[pick].label for pick in picks], start, stop)
+    labels = [recording.channels[pick].label for pick in picks]
+    _check_finite(values, span, labels, begins + first / rate, rate)
     namesakes = twins(recording.channels)
     for row, pick in zip(values, picks, strict=True):
         for twin in namesakes.get(pick, []):
@@ -161,16 +162,17 @@ def _on_grid(sample: int, source: float, target: float) -> int:
 
 
 def _check_finite(
-    values: np.ndarray, span: slice, labels: list[str], start: float, stop: float
+    values: np.ndarray, span: slice, labels: list[str], start: float, rate: float
 ) -> None:
     """Refuses NaNs in the span. In a margin, the last good value is held in their place."""
     good = np.isfinite(values)
     if good.all():
         return
     if bad := [label for label, row in zip(labels, good, strict=True) if not row[span].all()]:
-        raise IctalError(
-            f"it has NaN or infinite values in {some(bad)} between {start:g} and {stop:g} s."
-        )
+        times = start + np.flatnonzero(~good[:, span].all(axis=0)) / rate
+        first, last = (f"{round(time, 3):.10g}" for time in times[[0, -1]])
+        when = f"at {first}" if first == last else f"between {first} and {last}"
+        raise IctalError(f"it has NaN or infinite values in {some(bad)} {when} s.")
     for row, is_good in zip(values, good, strict=True):
         holes = np.flatnonzero(~is_good)
         if len(before := holes[holes < span.start]):
