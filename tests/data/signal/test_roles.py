@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from ictal.data import available_channels, from_array, from_raw, open_recording
+from ictal.data import Preprocess, available_channels, from_array, from_raw, open_recording
 from ictal.data.signal.channels import canonical, renamed
 from ictal.errors import IctalError
 from tests.data.making import RAW, SCALP, eeg, read_span, write_edf
@@ -39,6 +39,20 @@ def recording_of(labels):
         (numbered("A C", 4) + numbered("F", 2) + numbered("H", 3), []),
         ([*numbered("LA LH RH X", 6), "Fz", "Cz"], []),
         ([*numbered("E", 128), "Cz"], []),
+        ([f"{name}_REF" for name in SCALP], ["Wrist L", "Pg1", "O2 sat", "C3_imp"]),
+        ([f"{name} (ref)" for name in SCALP], ["Wrist L", "Pg1"]),
+        (["Fp1/F7", "F7/T3", "EEG T3_T5", "C3 [µV]", "EEG.AF3", "C4-(A1+A2)"], ["Wrist"]),
+        (["C3A2", "C4A1"], ["LAT", "RAT", "PTAF"]),
+        (numbered("Ch", 8), numbered("Accel Mag", 3) + numbered("ACC", 6)),
+        (numbered("LA LH", 8), ["MKR1+", "DELT1", "TIB1", "Erg1", *numbered("DEL", 4)]),
+        (["EEG", "EEG(sec)"], ["H.R.", "OX stat", "Wrist"]),
+        (
+            [f"EXG Channel {number}" for number in range(8)],
+            [f"{name} Channel {number}" for name in ("Accel", "Analog") for number in range(3)],
+        ),
+        ([*SCALP, *numbered("LA LH RA", 8)], numbered("Chan Poly AC", 8) + numbered("C", 64, 33)),
+        ([*SCALP], numbered("LAT RAT", 4) + numbered("S U V", 3)),
+        (numbered("LA LOC ACC Temp SPO", 8), ["ROC1", "LA1 EMG", *numbered("EMG TRIG", 8)]),
     ],
     ids=lambda labels: labels[0] if labels else "none",
 )
@@ -54,6 +68,21 @@ def test_no_number_of_inputs_in_any_order_changes_what_is_eeg(electrodes, rest):
 def test_every_electrode_of_a_standard_cap_is_eeg(name):
     labels = mne.channels.make_standard_montage(name).ch_names
     assert len(recording_of([*labels, "Status", "POL X1"]).eeg_names) == len(labels)
+
+
+def test_an_unusual_spelling_stays_the_name_that_stored_models_know():
+    recording = recording_of(["Fp1_REF", "T7 (ref)", "Fp1/F7", "C3A2", "Wrist"])
+    names = ("FP1_REF", "T7 (REF)", "FP1/F7", "C3A2", "WRIST")
+    assert recording.eeg_names == names[:4]
+    signal = eeg(0, 5, 300)
+    read = read_span(recording, names, 0, 3, Preprocess(sfreq=None, reference="average"))
+    np.testing.assert_allclose(read, signal - signal.mean(axis=0), atol=1e-9)
+
+
+def test_a_shaft_beside_a_whole_head_takes_no_scalp_names():
+    labels = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "Cz", "Fz", "T5", *numbered("P LA LH", 12)]
+    assert len(recording_of(labels).eeg_names) == len(labels)
+    assert "T3" in recording_of([*labels[:8], "T7", *numbered("A B H", 8)]).eeg_names
 
 
 def test_inputs_are_eeg_where_there_is_nothing_else():
@@ -76,6 +105,8 @@ def test_mnes_types_are_believed():
     assert from_raw(raw_of({"C3": "misc", "C4": "misc"})).eeg_names == ("C3", "C4")
     contacts = dict.fromkeys(["T3", "T7", "ACC1"], "seeg")
     assert from_raw(raw_of(contacts | {"EKG": "seeg"})).eeg_names == tuple(contacts)
+    inputs = dict.fromkeys(["TRIG", "DC1", "POL DC01", "$A1"], "seeg")
+    assert from_raw(raw_of(contacts | inputs)).eeg_names == tuple(contacts)
 
 
 def test_nothing_is_derived_from_a_bad_channel():
@@ -85,6 +116,9 @@ def test_nothing_is_derived_from_a_bad_channel():
     assert available_channels(recording, ["FP1", "F7", "FP1-F7", "FP1-T3"]) == ["FP1", "FP1-T3"]
     with pytest.raises(IctalError, match=r"cannot give FP1-F7.* F7 marked bad.*feature=broad"):
         read_span(recording, ["FP1-F7"], 0, 1, RAW)
+    raw.info["bads"] = raw.ch_names
+    with pytest.raises(IctalError, match=r"no EEG channel, only FP1 \(marked bad\).*the marks\.$"):
+        read_span(from_raw(raw), ["FP1", "F7"], 0, 1, RAW)
 
 
 @pytest.mark.parametrize(

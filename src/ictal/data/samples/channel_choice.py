@@ -5,10 +5,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ictal.data.messages import counted, some
-from ictal.data.signal.channels import ANY_CHANNEL, in_order, is_bipolar, is_scalp, with_ears
-from ictal.data.signal.montage import available_channels, derive, spoilt_channels
+from ictal.data.signal.channels import (
+    ANY_CHANNEL,
+    in_order,
+    is_bipolar,
+    is_scalp,
+    may_be_eeg,
+    with_ears,
+)
+from ictal.data.signal.montage import available_channels, derive, spoilt_channels, without_marks
 from ictal.data.signal.recording import Layout
-from ictal.data.signal.roles import Kind
+from ictal.data.signal.roles import Kind, is_input, roles_of
 from ictal.errors import IctalError
 
 
@@ -27,7 +34,7 @@ class ChannelChoice:
         """With `everything`, inputs of which nothing is known count as EEG too."""
         own = [each.possible_names if everything else each.eeg_names for each in self.layouts]
         held = self._one_name_each(own)
-        if len(held) != 1 and all(len(names) == 1 for names in own) and not everything:
+        if len(held) != 1 and not everything and all(map(_has_one_channel, self.layouts)):
             return (ANY_CHANNEL,), self._about_single(held)
         # Bipolar channels can be derived from referential ones, but not the other way round.
         any_bipolar = any(all(map(is_bipolar, names)) for names in own)
@@ -45,7 +52,10 @@ class ChannelChoice:
         if not pooled:
             chosen, notes = self._without_bad(chosen)
         notes = self._about_unused(chosen) + notes
-        return chosen, notes + ([] if everything else self._about_contacts(chosen))
+        if not everything:
+            notes += self._about_contacts(chosen) + self._about_shafts(chosen)
+            notes += self._about_guessed(chosen)
+        return chosen, notes
 
     def _one_name_each(self, own: Sequence[Sequence[str]]) -> tuple[str, ...]:
         """The names of all the files, but for those that some file declares to be no EEG."""
@@ -119,9 +129,45 @@ class ChannelChoice:
             f"{len(chosen)} channels are used, as dataset.channels=all would have it."
         ]
 
+    def _about_shafts(self, chosen: Sequence[str]) -> list[str]:
+        doubtful = {
+            name
+            for layout in self.layouts
+            for index, (name, channel) in enumerate(zip(layout.names, layout.channels, strict=True))
+            if channel.kind == Kind.UNSTATED
+            and (is_input(name) or not may_be_eeg(name))
+            and index in layout.eeg
+            and index not in roles_of(layout.channels).guessed
+        }
+        if not (used := in_order(doubtful & {*chosen})):
+            return []
+        return [
+            f"{some(used)} are named like other signals, but lie among numbered contacts, and are "
+            "used. If they are no EEG, name the EEG in dataset.channels."
+        ]
+
+    def _about_guessed(self, chosen: Sequence[str]) -> list[str]:
+        guessed = {
+            layout.names[index]
+            for layout in self.layouts
+            if len(layout.channels) > 1
+            for index in roles_of(layout.channels).guessed
+        }
+        if not (used := in_order(guessed & {*chosen})):
+            return []
+        return [
+            f"No electrode is recognised in {some(used, 12)}, so all are taken for EEG. Another "
+            "signal among them can give the label away: name the EEG in dataset.channels."
+        ]
+
 
 def _gives_all(layout: Layout, names: Sequence[str]) -> bool:
     return 0 < len(available_channels(layout, names)) == len(names)
+
+
+def _has_one_channel(layout: Layout) -> bool:
+    """As recorded: the last good one of several is not the same channel in every file."""
+    return len(layout.eeg_names) == len(without_marks(layout).eeg_names) == 1
 
 
 def _has_both_ears(names: Iterable[str]) -> bool:

@@ -2,14 +2,22 @@
 
 from collections.abc import Sequence
 
+from ictal.data.messages import some
 from ictal.data.signal.channels import ANY_CHANNEL, in_order
-from ictal.data.signal.montage import available_channels
+from ictal.data.signal.montage import available_channels, spoilt_channels
 from ictal.data.signal.recording import Layout
+from ictal.errors import IctalError
 
 
 def channels_held(recording: Layout, wanted: Sequence[str], reference: str | None) -> list[str]:
     """For a file of the dataset. With none of them it is `wanted`, which reading then refuses."""
-    return available_channels(recording, wanted, reference) or list(wanted)
+    held = available_channels(recording, wanted, reference)
+    if not held and spoilt_channels(recording, wanted, reference):
+        raise IctalError(
+            f"it has {some(recording.bad_names, 24)} marked bad, which leaves none of the "
+            "channels in use. Choose others with dataset.channels, or leave the file out."
+        )
+    return held or list(wanted)
 
 
 def channels_offered(recording: Layout, trained: Sequence[str], reference: str | None) -> list[str]:

@@ -26,9 +26,17 @@ _ELECTRODE = re.compile(
     r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|[1-9]|10)H?|[AM][12]|NZ"
     r"|(AFP|AFF|FFC|FFT|FCC|FTT|CCP|TTP|CPP|TPP|PPO|POO|OI)(Z|[1-9]|10)H?"  # the 10-5 system
 )
+_ANY_REFERENCE = "|".join(sorted(_REFERENCES))
+_UNUSUAL_SPELLING = re.compile(
+    r"((EEG|RAW|(CH ?)?\d+)[\W_]+)?"
+    rf"(?P<first>{_ELECTRODE.pattern})"
+    rf"([\W_]*(?P<second>{_ELECTRODE.pattern}))?"
+    rf"([\W_]*({_ANY_REFERENCE}|[AM][12])|[\W_]+[U\u039cM]?V){{0,2}}[])]?"  # or a unit
+)
 _DUMMY = re.compile(r"[-._ ]*|[-.]+-\d+")
 _OTHER_SIGNAL = re.compile(
-    r"E[CKOMX]G|RESP|PHOTIC|TRIG|MARK|EVENT|ANNOT|PULSE|PLETH|S[AP]O2|CO2|FLOW|SNORE|THOR|ABD"
+    r"E[CKOM]G|EXG(?![ _]CHANNEL)"  # OpenBCI calls its electrodes EXG Channel 0 and so on
+    r"|RESP|PHOTIC|TRIG|MARK|EVENT|ANNOT|PULSE|PLETH|S[AP]O2|CO2|FLOW|SNORE|THOR|ABD"
     r"|(?<![A-Z])(IBI|BURSTS|SUPPR|STATUS|STIM?|HR|TEMP|DC|[LR]OC|LUC|RLC|LUE|CHIN|VNS|ACC|GYRO?"
     r"|ERGO|MK|TIME|REF_EEG)(?![A-Z])"
     r"|^(ERG|MEG|MCG|EP|LIGHT|SOUND) "  # the other types of EDF+
@@ -73,6 +81,16 @@ def is_bipolar(label: str) -> bool:
 def canonical(label: str, scalp: bool = True) -> str:
     first, second = terminals(label, scalp)
     return first if is_reference(second) else f"{first}-{second}"
+
+
+@functools.lru_cache(maxsize=8192)
+def respelt(label: str) -> str:
+    """The usual spelling of scalp electrodes in `Fp1_REF`, `Fp1 (ref)`, `Fp1/F7` or `C3A2`.
+
+    It serves to recognise a channel. Its name stays `canonical`, by which stored models know it.
+    """
+    found = _UNUSUAL_SPELLING.fullmatch(canonical(label, scalp=False))
+    return "-".join(filter(None, found.group("first", "second"))) if found else label
 
 
 def with_ears(name: str) -> str:

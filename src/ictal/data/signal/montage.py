@@ -44,12 +44,12 @@ def derive(recording: Layout, wanted: Sequence[str], reference: str | None) -> l
     missing = [name for name, found in zip(wanted, terms, strict=True) if found is None]
     if not missing:
         return [found for found in terms if found is not None]
+    require_eeg(recording)
     if spoilt := spoilt_channels(recording, wanted, reference):
         raise IctalError(
             f"it cannot give {some(spoilt, 24)}, as it has {some(recording.bad_names, 24)} marked "
             f"bad. {_BAD_ADVICE}"
         )
-    require_eeg(recording)
     held = some(recording.eeg_names, 24)
     if missing == [ANY_CHANNEL]:
         raise IctalError(f"one EEG channel is needed, but it has several: {held}.")
@@ -63,7 +63,8 @@ def derive(recording: Layout, wanted: Sequence[str], reference: str | None) -> l
 def require_eeg(recording: Layout) -> None:
     if not recording.eeg:
         labels = (each.label + " (marked bad)" * each.bad for each in recording.channels)
-        raise IctalError(f"it has no EEG channel, only {some(labels, 8)}.")
+        advice = " Leave the file out, or correct the marks." * bool(recording.bad_names)
+        raise IctalError(f"it has no EEG channel, only {some(labels, 8)}.{advice}")
 
 
 def spoilt_channels(
@@ -72,9 +73,14 @@ def spoilt_channels(
     """Those of `wanted` that the recording could give if none of its channels were bad."""
     if not recording.bad_names:
         return []
-    mended = Layout([channel._replace(bad=False) for channel in recording.channels])
+    mended = without_marks(recording)
     given = available_channels(recording, wanted, reference)
     return [name for name in available_channels(mended, wanted, reference) if name not in given]
+
+
+def without_marks(recording: Layout) -> Layout:
+    """The channels as they would be if none were bad."""
+    return Layout([channel._replace(bad=False) for channel in recording.channels])
 
 
 @functools.lru_cache(maxsize=256)

@@ -2,27 +2,47 @@
 
 import functools
 import re
-from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from ictal.data.signal.channels import TEN_TWENTY, electrodes, is_scalp, may_be_eeg, terminals
+from ictal.data.signal.channels import (
+    TEN_TWENTY,
+    default_names,
+    electrodes,
+    is_scalp,
+    may_be_eeg,
+    respelt,
+    terminals,
+)
+from ictal.data.signal.shafts import is_numbered, letters_of, numbered_rows, real_shafts
 from ictal.data.signal.units import is_other_quantity
 
 _BODY_SIGNAL = re.compile(r"E[CKOM]G", re.I)
+# Converters give every channel of an implant's recording the type of its contacts.
+_NO_CONTACT = re.compile(
+    rf"{_BODY_SIGNAL.pattern}|TRIG|MARK|MKR|EVENT|ANNOT|STATUS|PHOTIC|PULSE|PLETH|OSAT|\$"
+    r"|(?<![A-Z])(DC|AUX|S[AP]O2|ETCO2)(?![A-Z])",
+    re.I,
+)
+_EEG_PREFIX = re.compile(r"EEG(?![A-Za-z])")
 _CONTACT_PREFIX = re.compile(r"(SEEG|ECOG|IEEG|DBS)[ _]", re.I)
 # What headboxes call their spare and auxiliary inputs.
 _INPUT = re.compile(
     r"\$.*|E|PR|PAT|TECH|GND|GROUND|REF|N/?C|(X|BN|NR|BP|BIP|DIF|ADC|EXT|MISC|INPUT)[ _]?\d*"
     r"|(.*[^A-Z])?(AUX|OSAT|SAT|BPM|HEART|PPG|GSR|EDA|CHEST|BELT|NASAL|AIR|LEG|ARM|DELTOID|BODY"
-    r"|POSITION|MOV|LIGHT|SOUND|AUDIO|MIC|BATTERY|COUNTER|DIG|SYNC|UNUSED|SPARE|EMPTY)([^A-Z].*)?"
+    r"|POSITION|MOV|LIGHT|SOUND|AUDIO|MIC|BATTERY|COUNTER|DIG|SYNC|UNUSED|SPARE|EMPTY"
+    r"|ACCEL[A-Z]*|GYRO[A-Z]*|MAG|MAGN[A-Z]*|IMU|MKR|ERG|PLET|PULS|BEAT|H\.R|OX|OXI|ANALOG|DIGITAL"
+    r"|OTHER|INDEX|TIMESTAMP|[LR]?(DELT|TIB)|DEL[DG]?|(DELTO|TIBIAL|MASSET|MENTAL|SUBMENT)[A-Z]*"
+    r"|BICEPS|TRICEPS)([^A-Z].*)?"
 )
-_NUMBERED = re.compile(r"(\D*)(\d+)")
+# Names of other signals that are also given to depth electrodes.
+_ALSO_SHAFT = re.compile(r"([LR]OC|LUC|RLC|LUE|ACC|TEMP|HR|STI|MK|ARM|AIR|MIC|MAG)[ _-]?")
 _ZERO_FOR_O = re.compile(r"(?<![\w.])0(?=[12Zz](?!\w))")
 _COUNTED_ON = re.compile(r"(?<![\w.])0[3-9](?!\w)")  # so 01 and 02 are numbers
 _LANDMARKS = frozenset(TEN_TWENTY) - {"A1", "A2"}
 _WHOLE_HEAD = 8  # landmarks that make a scalp recording, whatever else it holds
+_WHOLE_IMPLANT = 3  # shafts that are no spare inputs, even beside a whole head
 
 
 class Kind(StrEnum):
@@ -48,6 +68,7 @@ class Roles(NamedTuple):
     labels: tuple[str, ...]  # with O for a zero that stands for it
     eeg: list[int]
     possible: list[int]  # all that are neither bad nor known to hold another signal
+    guessed: list[int]  # taken for EEG only because no channel is known to be
 
 
 @functools.lru_cache(maxsize=256)
@@ -58,27 +79,54 @@ def roles_of(channels: tuple[Channel, ...]) -> Roles:
     possible = [index for index in possible if channels[index].kind != Kind.MISC] or possible
     contacts = [index for index in possible if _is_contact(channels[index])]
     named = [i for i in possible if i not in contacts and not is_input(labels[i])]
-    names = {name for index in named for name in electrodes(labels[index], scalp=False)}
-    shafts = _shafts(names)
-    scalp = _is_on_scalp(names, shafts) and not any(is_scalp(labels[i]) for i in contacts)
-    if scalp:
+    names = _electrodes(labels, named)
+    rows = numbered_rows(names)
+    on_scalp = _is_on_scalp(names, rows) and not any(is_scalp(labels[i]) for i in contacts)
+    implanted = _implanted(channels, _WHOLE_IMPLANT if on_scalp else 1)
+    guessed: list[int] = []
+    if on_scalp:
         if not any(_COUNTED_ON.search(labels[index]) for index in named):
             labels = tuple(_with_letter_o(label, names) for label in labels)
-        named = [index for index in named if is_scalp(labels[index])]
-    elif shafts or any(labels[index].startswith("EEG ") for index in named):
-        named = [index for index in named if _is_electrode(labels[index], bool(shafts))]
-        if len(shafts) > 1:  # among lettered shafts, X is one more
+        named = [index for index in named if is_scalp(respelt(labels[index]))]
+    elif rows or any(_EEG_PREFIX.match(labels[index]) for index in named):
+        named = [index for index in named if _is_electrode(labels[index], bool(rows))]
+        if len(rows) > 1:  # among lettered shafts, X is one more
             named += [index for index in possible if re.match(r"X\d", labels[index])]
+    elif list(labels) != default_names(len(labels)):
+        guessed = named
     # Converters call every channel EEG, also those that the recorder calls polygraphy.
     stated = [i for i in possible if channels[i].kind == Kind.EEG and labels[i][:4] != "POL "]
-    eeg = sorted({*contacts, *named, *stated}) or possible
-    good = [[index for index in some if not channels[index].bad] for some in (eeg, possible)]
-    return Roles(scalp, labels, *good)
+    eeg = sorted({*contacts, *implanted, *named, *stated})
+    guessed = [index for index in guessed if index not in stated] if eeg else possible
+    found = eeg or possible, sorted({*possible, *implanted}), guessed
+    good = [[index for index in some if not channels[index].bad] for some in found]
+    # A contact T7 must not be read as T3.
+    has_alias = any(terminals(labels[i]) != terminals(labels[i], scalp=False) for i in implanted)
+    return Roles(on_scalp and not has_alias, labels, *good)
+
+
+def _electrodes(labels: Sequence[str], picks: Collection[int]) -> set[str]:
+    return {name for index in picks for name in electrodes(respelt(labels[index]), scalp=False)}
+
+
+def _implanted(channels: Sequence[Channel], fewest: int) -> list[int]:
+    """The contacts of real shafts, if there are `fewest`. A row is judged as a whole."""
+    labels = [channel.label for channel in channels]
+    letters = {
+        index: letters_of(terminals(respelt(channel.label), scalp=False)[0])
+        for index, channel in enumerate(channels)
+        if channel.kind not in (Kind.MISC, Kind.OTHER)
+        and not (is_other_quantity(channel.unit) or _BODY_SIGNAL.search(channel.label))
+    }
+    shafts = real_shafts(_electrodes(labels, letters))
+    plain = {name for name in shafts if may_be_eeg(f"{name}1") and not is_input(f"{name}1")}
+    shafts = plain | {name for name in shafts if plain and _ALSO_SHAFT.fullmatch(name)}
+    return [index for index, name in letters.items() if name in shafts and len(shafts) >= fewest]
 
 
 def _is_possible(channel: Channel) -> bool:
     if _is_contact(channel):  # shafts have names such as ACC and LOC
-        return not _BODY_SIGNAL.search(channel.label)
+        return not _NO_CONTACT.search(channel.label)
     is_other = channel.kind == Kind.OTHER or is_other_quantity(channel.unit)
     return not is_other and may_be_eeg(channel.label)
 
@@ -95,27 +143,8 @@ def is_input(label: str) -> bool:
 
 def _is_electrode(label: str, numbered: bool) -> bool:
     """Off the scalp, where the others are numbered or the header calls them EEG."""
-    is_numbered = numbered and _NUMBERED.match(label) is not None
-    return is_numbered or is_scalp(label) or label.startswith("EEG ")
-
-
-def _shafts(names: Collection[str]) -> set[str]:
-    """The letters under which three contacts are numbered in a row, unlike scalp electrodes."""
-    numbers = defaultdict(set)
-    for found in filter(None, map(_NUMBERED.match, names)):
-        numbers[found[1]].add(int(found[2]))
-    return {
-        letters
-        for letters, held in numbers.items()
-        for first in held
-        if {first + 1, first + 2} <= held and not _is_scalp_row(letters, first, names)
-    }
-
-
-def _is_scalp_row(letters: str, first: int, names: Collection[str]) -> bool:
-    """The scalp has rows of numbers too: C1 to C6 around CZ, F7 to F10, and T3 to T6."""
-    is_usual = f"{letters}Z" in names or first >= 7 or (letters == "T" and first in (3, 4))
-    return is_usual and is_scalp(f"{letters}{first + 2}")
+    is_named = is_scalp(respelt(label)) or _EEG_PREFIX.match(label) is not None
+    return is_named or (numbered and is_numbered(label))
 
 
 def _is_on_scalp(names: Collection[str], shafts: Collection[str]) -> bool:
