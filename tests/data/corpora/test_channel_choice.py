@@ -33,6 +33,26 @@ def test_auxiliary_inputs_are_left_out_and_named_however_many(tmp_path, cache):
     assert len(load_lab(table, cache, channels="all").channels) == 39
 
 
+def test_an_unusual_spelling_can_be_named(tmp_path, cache):
+    table = write_montages(tmp_path, ["Fp1_REF", "F7_REF", "Wrist"])
+    assert load_lab(table, cache).channels == ("F7_REF", "FP1_REF")
+    data = load_lab(table, cache, channels=["Fp1_REF"])
+    np.testing.assert_array_equal(next(data.signals()), first_sample(3)[:1])
+
+
+@pytest.mark.parametrize(
+    ("labels", "words"),
+    [
+        (["left", "right", "Lead1"], "No electrode is recognised in LEAD1, LEFT, RIGHT"),
+        ([f"{name}{n}" for name in ("LA", "LOC") for n in range(1, 5)], "LOC4 are named like"),
+    ],
+)
+def test_channels_that_are_only_taken_for_eeg_get_a_notice(tmp_path, cache, labels, words):
+    table = write_montages(tmp_path, labels)
+    assert says(load_lab(table, cache).notes, words, "dataset.channels")
+    assert not says(load_lab(table, cache, channels=labels).notes, words)
+
+
 def test_ears_and_mastoids_are_one_reference(tmp_path, cache):
     montages = [[f"{e}-{ref}{2 - int(e[1]) // 4}" for e in ("F3", "F4", "C3")] for ref in "AMM"]
     data = load_lab(write_montages(tmp_path, *montages), cache)
@@ -115,6 +135,64 @@ def test_a_channel_that_is_bad_in_some_files_does_not_stop_the_run(tmp_path, cac
     assert widths == {"sub-0": 2, "sub-1": 3, "sub-2": 3}
     with pytest.raises(IctalError, match=r"1 file cannot(?s:.*)G1 marked bad.*feature=broad"):
         load(Bids(root, channels=["G1", "G2"]), Preprocess(), cache)
+
+
+def test_the_last_good_channels_of_two_files_are_not_one_channel(tmp_path, cache):
+    root = write_subjects(tmp_path, [["G1", "G2"]] * 2, [["G1"], ["G2"]])
+    with pytest.raises(IctalError, match=r"G1 marked bad.*feature=broad"):
+        load(Bids(root), Preprocess(), cache)
+    assert load(Bids(root), Preprocess(), cache, pooled=True).channels == ("G1", "G2")
+    with pytest.raises(IctalError, match=r"G1 marked bad, which leaves none of the channels"):
+        load(Bids(root, channels=["G1"]), Preprocess(), cache, pooled=True)
+
+
+@pytest.mark.parametrize(
+    ("labels", "marked", "bad"),
+    [
+        (["Fp1", "T3"], "T7", ("T3",)),
+        (["EEG Fp1-LE", "EEG T3-LE"], "T3", ("T3",)),
+        (["C3-A2", "C4-A1"], "C3-M2", ("C3-A2",)),
+        (["Fp1_REF", "T3_REF"], "T7", ("T3_REF",)),
+        (["H1", "H2", "H3", "T3"], "T7", ()),
+        (["Fp1-F7", "F7-T3"], "T3", ()),
+    ],
+)
+def test_a_bad_row_finds_its_channel_or_is_reported(tmp_path, labels, marked, bad):
+    file = write_noise(tmp_path / "sub-1_eeg.edf", labels)
+    rows = [(labels[0], "good")] * (labels[0] not in bad) + [(marked, "bad")]
+    write_table(tmp_path / "sub-1_channels.tsv", "name status", rows)
+    recording = open_recording(file)
+    assert recording.bad_names == bad
+    assert says(recording.notes, f"marks {marked} bad, but no channel") == (not bad)
+
+
+@pytest.mark.parametrize(
+    ("text", "bad", "words"),
+    [
+        ("", (), "cannot be used"),
+        ("/annex/objects/MD5E-s120--0a.tsv\n", (), "cannot be used"),
+        (None, (), "there is no such file"),
+        ('name\tstatus\tdescription\nFP1\tgood\t"frontal\nF7\tbad\tx\n', ("F7",), "line by line"),
+        ("name\tstatus\nFP1\tgood\tstray\nF7\tbad\n", ("F7",), "line by line"),
+        ("label\tstatus\nF7\tbad\n", ("F7",), None),
+    ],
+)
+def test_a_faulty_channels_table_does_not_refuse_its_recording(tmp_path, text, bad, words):
+    table = tmp_path / "sub-1_channels.tsv"
+    if text is None:
+        table.symlink_to("not-fetched")
+    else:
+        table.write_text(text)
+    recording = open_recording(write_noise(tmp_path / "sub-1_eeg.edf"))
+    assert recording.bad_names == bad
+    assert says(recording.notes, words) if words else not recording.notes
+
+
+def test_rival_channels_tables_do_not_refuse_their_recording(tmp_path):
+    for name in ("sub-1", "task-a"):
+        write_table(tmp_path / f"{name}_channels.tsv", "name status", [("F7", "bad")])
+    recording = open_recording(write_noise(tmp_path / "sub-1_task-a_eeg.edf"))
+    assert says(recording.notes, "cannot be used", "several tables")
 
 
 def test_wearables_are_pooled_or_renamed_as_the_message_says(tmp_path, cache):

@@ -50,7 +50,13 @@ def read_seizure_table(path, times="elapsed"):
 
 def read_channels_table(path):
     recording = path.with_name("sub-1_eeg.edf")
-    return open_recording(recording if recording.exists() else write_noise(recording)).eeg_names
+    try:
+        opened = open_recording(recording if recording.exists() else write_noise(recording))
+    except IctalError as error:
+        pytest.fail(f"The recording is refused with its table: {error}")
+    if any("cannot be used" in note for note in opened.notes):
+        raise IctalError("the table is refused.")
+    return opened.eeg_names
 
 
 def read_sorted_events(path):

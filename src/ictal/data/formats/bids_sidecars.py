@@ -1,13 +1,14 @@
 """The tables that describe a BIDS recording, from its own folder or inherited from one above."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from ictal.data.formats.files import is_hidden
 from ictal.data.formats.tables import Row, read_table
-from ictal.data.messages import some, within
-from ictal.data.signal.channels import terminals
+from ictal.data.formats.text import read_text
+from ictal.data.messages import FileError, blaming, some
+from ictal.data.signal.channels import canonical, respelt, terminals, with_ears
 from ictal.data.signal.recording import Recording
 from ictal.data.signal.roles import Channel, Kind
 from ictal.errors import IctalError
@@ -21,6 +22,7 @@ _KINDS = {
     **dict.fromkeys(("ref", "adc", "dac", "pd"), Kind.OTHER),
 }
 _NOT_STATED = ("", "n/a")
+_NAME_COLUMNS = dict.fromkeys(("label", "channel", "channel_name"), "name")
 
 
 class Sidecars:
@@ -84,16 +86,26 @@ def _levels(folder: str) -> list[str]:
 
 def apply_channels_table(recording: Recording, path: Path) -> None:
     """Gives the channels the types and the status that a `channels.tsv` states, if there is one."""
-    tables = Sidecars(CHANNELS).applicable(str(path))
-    if not tables:
+    try:
+        with blaming(CHANNELS):
+            tables = Sidecars(CHANNELS).applicable(str(path))
+            if not tables:
+                return
+            rows = _read_rows(Path(tables[0]), recording.notes)
+    except FileError as error:
+        recording.notes.append(
+            f"The {CHANNELS} cannot be used ({error.reason.rstrip('.')}), so no channel is known "
+            "to be bad until it is mended or fetched"
+        )
         return
-    with within(tables[0]):
-        rows = [row for _, row in read_table(Path(tables[0]), ("name",)).rows]
-    exact = {row["name"]: row for row in rows}
-    alike = {terminals(row["name"], scalp=False): row for row in rows}
-    found = [exact.get(name) or alike.get(terminals(name, False)) for name in recording.labels]
+    found, unmatched = _match(recording, rows)
     if not any(found):
         recording.notes.append(f"The {CHANNELS} names none of the channels, and is not used")
+    if lost := [row["name"] for row in unmatched if _is_bad(row)]:
+        recording.notes.append(
+            f"The {CHANNELS} marks {some(lost)} bad, but no channel has such a name, so the mark "
+            "has no effect until the name is corrected"
+        )
     statuses = {row.get("status", "").lower() for row in rows}
     if unknown := sorted(statuses - {"good", "bad", *_NOT_STATED}):
         recording.notes.append(
@@ -104,7 +116,49 @@ def apply_channels_table(recording: Recording, path: Path) -> None:
     recording.channels = tuple(_described(channel, row or {}) for channel, row in pairs)
 
 
+def _read_rows(table: Path, notes: list[str]) -> list[Row]:
+    try:
+        return [row for _, row in read_table(table, ("name",), _NAME_COLUMNS).rows]
+    except IctalError as error:
+        # A stray quote or cell leaves the cells before it where they belong.
+        lines = [line for line in read_text(table)[0].splitlines() if line.strip()]
+        header, *rest = [[cell.strip(' "') for cell in line.split("\t")] for line in lines or [""]]
+        columns = [name.lower() for name in header]
+        if "name" not in columns:
+            raise
+        notes.append(
+            f"The {CHANNELS} is faulty ({str(error).partition('. ')[0].rstrip('.')}), and is read "
+            "line by line"
+        )
+        return [{"name": ""} | dict(zip(columns, cells, strict=False)) for cells in rest]
+
+
+def _match(recording: Recording, rows: Sequence[Row]) -> tuple[list[Row | None], list[Row]]:
+    """Each channel's row, by the closest spelling that finds one, and the rows that are left."""
+    spellings: list[Callable[[str], object]] = [
+        str,
+        lambda name: terminals(name, scalp=False),
+        lambda name: canonical(respelt(name), scalp=False),
+    ]
+    if recording.is_scalp:
+        spellings.append(lambda name: with_ears(canonical(respelt(name))))
+    found: list[Row | None] = [None] * len(recording.channels)
+    left = sorted(rows, key=_is_bad)  # of two rows for one name, the bad one counts
+    for spelt in spellings:
+        by_name = {spelt(row["name"]): row for row in left}
+        sought = {i: spelt(label) for i, label in enumerate(recording.labels) if not found[i]}
+        for index, name in sought.items():
+            found[index] = by_name.get(name)
+        taken = set(sought.values())
+        left = [row for row in left if spelt(row["name"]) not in taken]
+    return found, left
+
+
+def _is_bad(row: Row) -> bool:
+    return row.get("status", "").lower() == "bad"
+
+
 def _described(channel: Channel, row: Row) -> Channel:
     stated = row.get("type", "").lower()
     kind = channel.kind if stated in _NOT_STATED else _KINDS.get(stated, Kind.MISC)
-    return channel._replace(kind=kind, bad=channel.bad or row.get("status", "").lower() == "bad")
+    return channel._replace(kind=kind, bad=channel.bad or _is_bad(row))
