@@ -11,6 +11,7 @@ from ictal.errors import IctalError
 
 ELAPSED, CLOCK = "elapsed", "clock"
 _DAY = 86_400
+_CLOCK_STEP = 1.0  # seconds to which a clock is read
 _TIME_OF_DAY = re.compile(
     r"(?:(?P<date>\d{4}[-/]\d\d[-/]\d\d)[ T]+)?"
     r"(?P<hour>\d\d?)[:.](?P<minute>[0-5]\d)[:.](?P<second>[0-5]\d([.,]\d+)?)"
@@ -70,10 +71,14 @@ def elapsed(time: Time, recording: Recording, after: float | None = None) -> flo
     # A clock is read to the second, and a recording may start within that second.
     leeway = began.microsecond / 1e6
     offset = time.seconds - (began.hour * 3600 + began.minute * 60 + began.second)
-    end = recording.duration + ROUNDING + leeway
+    pauses = _pauses(recording)
+    lasted = recording.duration + sum(lost for _, lost in pauses)
+    end = lasted + ROUNDING + leeway
+    fits_undated = offset % _DAY <= end
     if time.date and recording.started:
         offset += (time.date - recording.started.date()).days * _DAY
     elif after is not None:
+        after += sum(lost for at, lost in pauses if at <= after)
         offset = after + (offset - after) % _DAY
     elif (offset := offset % _DAY) + _DAY < end:
         raise IctalError(
@@ -81,18 +86,49 @@ def elapsed(time: Time, recording: Recording, after: float | None = None) -> flo
             "Put its date before it, as in 2024-03-31 19:58:36."
         )
     if not 0 <= offset <= end:
+        fix = "Correct the time."
+        if time.date and fits_undated:
+            fix = "If the file's date is anonymised, leave the date out; if not, correct it."
         raise IctalError(
             f"{time.text} lies outside the recording, which runs "
-            f"{_extent(recording, began, time)}. Correct the time."
+            f"{_extent(recording, began, lasted, time)}. {fix}"
         )
-    return round(max(offset - leeway, 0.0), 6)
+    return round(_without_pauses(max(offset - leeway, 0.0), pauses, time), 6)
 
 
-def _extent(recording: Recording, began: datetime.time, like: ClockTime) -> str:
+def _pauses(recording: Recording) -> list[tuple[float, float]]:
+    """The second at which each pause falls, and how long it lasted."""
+    pauses, before = [], 0.0
+    if began := recording.started:
+        for at, resumed in recording.resumptions():
+            behind = (resumed - began).total_seconds() - at
+            if behind < before - _CLOCK_STEP:
+                raise IctalError(
+                    f"the file's clock is set back at {at:g} s, so a time of day cannot be placed "
+                    "in it. Give seconds from its first sample, with dataset.times=elapsed."
+                )
+            pauses.append((at, behind - before))
+            before = behind
+    return pauses
+
+
+def _without_pauses(offset: float, pauses: list[tuple[float, float]], time: ClockTime) -> float:
+    for at, lost in pauses:
+        if at + _CLOCK_STEP <= offset <= at + lost - _CLOCK_STEP:
+            raise IctalError(
+                f"{time.text} lies in a pause of {lost:g} s, at {at:g} s of the recording. Give a "
+                "time that was recorded."
+            )
+        if offset > at:
+            offset = max(offset - lost, at)
+    return offset
+
+
+def _extent(recording: Recording, began: datetime.time, lasted: float, like: ClockTime) -> str:
     first = recording.started or datetime.datetime.combine(datetime.date(2000, 1, 1), began)
     form = "%Y-%m-%d %H:%M:%S" if like.date and recording.started else "%H:%M:%S"
     try:
-        last = first + datetime.timedelta(seconds=recording.duration)
+        last = first + datetime.timedelta(seconds=lasted)
     except OverflowError:
         last = datetime.datetime.max
     return f"from {first:{form}} to {last:{form}}"

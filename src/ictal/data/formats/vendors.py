@@ -1,9 +1,12 @@
 """Recorders' own formats: through MNE where it reads them, and otherwise with advice."""
 
+import datetime
+import re
 import tempfile
 import weakref
 from pathlib import Path
 
+from ictal.data.formats.edf_header import to_text
 from ictal.data.formats.files import with_parts
 from ictal.data.messages import parsing
 from ictal.data.signal.recording import MneRecording, Recording
@@ -34,6 +37,27 @@ _OPENED_BY = {
     ".21e": ".eeg",
     ".pnt": ".eeg",
 }
+_SEGMENT = re.compile(rb"(?m)^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,]*,(\d{20})")
+
+
+class _BrainVision(MneRecording):
+    def resumptions(self) -> list[tuple[float, datetime.datetime]]:
+        """From the marker file, since MNE keeps only the first segment's stamp."""
+        header = Path(self.name)
+        named = re.search(rb"(?im)^MarkerFile=(.*\S)", header.read_bytes())
+        names = [to_text(named[1]) if named else "", f"{header.stem}.vmrk", f"{header.stem}.VMRK"]
+        markers = next(filter(Path.is_file, map(header.parent.joinpath, names)), None)
+        found = _SEGMENT.findall(markers.read_bytes()) if markers else []
+        with parsing("BrainVision markers"):
+            return sorted(
+                ((int(sample) - 1) / self.channels[0].sfreq, _stamp(stamp))
+                for sample, stamp in found
+                if int(sample) > 1 and int(stamp)
+            )
+
+
+def _stamp(digits: bytes) -> datetime.datetime:
+    return datetime.datetime.strptime(digits.decode(), "%Y%m%d%H%M%S%f")
 
 
 def open_vendor_file(path: Path, unit: str | None) -> Recording:
@@ -73,7 +97,8 @@ def _through_mne(path: Path, unit: str | None) -> Recording:
                 raise
             # MNE's advice, to call another of its functions, is of no use here.
             raise ValueError(f"no reader knows this {path.suffix or 'kind of'} file") from None
-    recording = MneRecording(str(path), raw, unit or "V")
+    kind = _BrainVision if path.suffix.lower() == ".vhdr" else MneRecording
+    recording = kind(str(path), raw, unit or "V")
     if links:
         weakref.finalize(recording, links.cleanup)
     recording.read([0], 0, raw.n_times - 1, raw.n_times)  # fails now if the file is truncated

@@ -108,6 +108,10 @@ class Recording(Layout, ABC):
         """The time of day of `started`, which may be known though the date is not."""
         return self.started.time() if self.started else None
 
+    def resumptions(self) -> list[tuple[float, datetime.datetime]]:
+        """The second and the clock's time after each pause that the time line leaves out."""
+        return []
+
     def annotations(self) -> list[Annotation]:
         return []
 
@@ -174,9 +178,11 @@ class MneRecording(Recording):
     def annotations(self) -> list[Annotation]:
         found = self._raw.annotations
         starts = (found.onset - self._raw.first_time).tolist()
+        # BrainVision gives an instant the length of one sample.
+        lengths = found.duration * ~np.isclose(found.duration * self._raw.info["sfreq"], 1, 1e-2)
         return [
             Annotation(start, start + float(length), str(text))
-            for start, length, text in zip(starts, found.duration, found.description, strict=True)
+            for start, length, text in zip(starts, lengths, found.description, strict=True)
         ]
 
     def _read(self, picks: Sequence[int], stretch: int, first: int, last: int) -> np.ndarray:
