@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ictal.data import Bids, Preprocess, load, open_recording
-from ictal.data.corpora.bids import read_events
+from ictal.data.corpora.bids_events import read_events
 from ictal.data.corpora.events import EventReader
 from ictal.data.corpora.vocabulary import Vocabulary
 from ictal.errors import IctalError
@@ -174,3 +174,33 @@ def test_a_dataset_that_mne_bids_wrote_reads_as_it_does_there(tmp_path):
     (ours,) = whole(path.root).annotated.values()
     expected = [(each["onset"], each["onset"] + each["duration"]) for each in theirs.annotations]
     assert times_of([*ours.others, *ours.seizures]) == expected
+
+
+@pytest.mark.parametrize("cells", [("bckg", "seizure"), ("artifact", "sz"), ("sz", "possible")])
+def test_columns_that_disagree_make_a_possible_seizure(tmp_path, cells):
+    table = write_table(tmp_path / "e.tsv", "onset duration trial_type value", [(7, 2, *cells)])
+    marks = EventReader(Vocabulary()).sort(read_events(table))
+    assert (marks.seizures, times_of(marks.unsure)) == ([], [(7, 9)])
+
+
+def test_codes_mean_what_their_levels_say(tmp_path):
+    write_noise(tmp_path / "sub-1/eeg/sub-1_task-a_eeg.edf")
+    rows = [(10, 5, 1), (30, 5, "B"), (50, 5, 3)]
+    write_table(tmp_path / "sub-1/eeg/sub-1_task-a_events.tsv", "onset duration value", rows)
+    legend = tmp_path / "task-a_events.json"
+    legend.write_text('{"value": {"Levels": {"1": "Seizure", "B": {"Description": "aura"}}}}')
+    (found,) = whole(tmp_path).annotated.values()
+    assert (times_of(found.seizures), times_of(found.unsure)) == ([(10, 15)], [(30, 35)])
+    assert str(legend) in Bids().files(tmp_path)
+    legend.write_text("{")
+    index = whole(tmp_path, events=[3])
+    assert seizures_in(index) == {"sub-1_task-a_eeg": [(50, 55)]}
+    assert says(index.notes, "task-a_events.json", "not used")
+
+
+@pytest.mark.parametrize(("suffix", "name"), [("mefd", "MEF3"), ("nwb", "Neurodata")])
+def test_a_recording_in_another_format_is_named(tmp_path, suffix, name):
+    write_run(tmp_path, "01", PLAIN)
+    write_table(tmp_path / "sub-2/ieeg/sub-2_events.tsv", "onset duration trial_type", [])
+    (tmp_path / f"sub-2/ieeg/sub-2_ieeg.{suffix}").touch()
+    assert says(whole(tmp_path).problems.values(), f"sub-2_ieeg.{suffix}", name, "Convert")

@@ -7,6 +7,7 @@ import sys
 
 import mne
 import numpy as np
+import openpyxl
 import pytest
 
 from ictal.data import Preprocess, Recordings, load
@@ -18,6 +19,7 @@ from tests.data.making import (
     patch,
     says,
     seizures_in,
+    times_of,
     write_edf,
     write_noise,
     write_table,
@@ -210,3 +212,84 @@ def test_sienas_typing_mistake_is_the_only_fault_in_its_list(real_data, tmp_path
 def test_real_tables(real_data, name, files, seizures):
     found = seizures_in(whole(real_data / name / "events.csv"))
     assert (len(found), sum(map(len, found.values()))) == (files, seizures)
+
+
+@pytest.mark.parametrize(
+    ("column", "rows", "unsure", "note"),
+    [
+        ("label", ["10,1,sz start", "30,1,sz end"], [], ""),
+        ("label", ["10,,sz start", "30,0,sz end"], [], ""),
+        ("description", ["10,0,Sz start", "30,0,Sz end"], [], "column description"),
+        ("label", ["10,20,sz", "50,0,possible seizure"], [(50, 120)], "possible seizure (1)"),
+        ("label", ["10,20,sz", "50,5,"], [(50, 55)], "lines 3 have no label"),
+        ("label", ["10,20,", "50,5,artifact"], [], "lines 2 have no label"),
+        ("description", ["10,20,seizure", "50,5,eyes closed"], [(50, 55)], "eyes closed (1)"),
+        ("type", ["10,20,focal", "50,5,artifact"], [], "artifact (1)"),
+        ("seizure", ["10,20,1", "50,5,0"], [], "0 (1) as background"),
+        ("seizure", ["50,5,no", "10,20,yes"], [], "no (1) as background"),
+        ("seizure", ["50,5,0", "10,20,1"], [(50, 55)], "0 (1) as possible"),
+        ("seizure", ["10,10,1", "20,10,2"], [], "seizure are not used"),
+        ("type", ["10,10,absence", "20,10,focal"], [], "type are not used"),
+        ("description", ["10,10,hidden by artifact", "20,10,seizure ends in sleep"], [], ""),
+    ],
+)
+def test_the_words_of_a_row_say_what_it_is(table, column, rows, unsure, note):
+    index = whole(table, f"path,onset,duration,{column}\n" + "".join(f"b.edf,{r}\n" for r in rows))
+    assert seizures_in(index) == {"b": [(10, 30)]}
+    assert [times_of(each.unsure) for each in index.annotated.values()] == [unsure]
+    assert not note or says(index.notes, note)
+
+
+def test_markers_need_no_column_of_durations_but_each_needs_its_end(table):
+    text = "path,onset,label\nb.edf,10,sz start\n"
+    assert seizures_in(whole(table, text + "b.edf,30,sz end\n")) == {"b": [(10, 30)]}
+    assert "seizures.csv: the mark 'sz start' at 10 s has no end" in fault(table, text)
+
+
+def test_a_formula_without_its_value_is_refused_only_where_it_is_needed(table):
+    book, path = openpyxl.Workbook(), table.with_suffix(".xlsx")
+    for row in [("path", "start", "stop", "length"), ("b.edf", 10, 30, "=C2-B2")]:
+        book.active.append(row)
+    book.active["C3"] = "=SUM(C2:C2)"
+    book.save(path)
+    assert seizures_in(whole(path)) == {"b": [(10, 30)]}
+    book.active["B2"], book.active["C2"] = "=5*2", "=5*6"
+    book.save(path)
+    assert "line 2: the start is a formula" in fault(path)
+
+
+def write_brainvision(folder, *markers):
+    eeg(0, 1, 4000).astype("<f4").tofile(folder / "v.eeg")
+    (folder / "v.vhdr").write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=v.eeg\n"
+        "MarkerFile=v.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=1\n"
+        "SamplingInterval=100000\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n"
+        "[Channel Infos]\nCh1=Fp1,,1,uV\n"
+    )
+    lines = enumerate(["New Segment,,1,1,0,20240101100000000000", *markers], 1)
+    (folder / "v.vmrk").write_text(
+        "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n"
+        + "".join(f"Mk{number}={line}\n" for number, line in lines)
+    )
+
+
+def test_brainvision_markers_are_read_without_their_type(table):
+    write_brainvision(table.parent, "Comment,Seizure,1001,300,0")
+    for events in (None, ["seizure"], ["Comment/Seizure"]):
+        assert seizures_in(whole(table, "path\nv.vhdr\n", events=events)) == {"v": [(100, 130)]}
+    write_brainvision(table.parent, "Comment,Seizure,1001,1,0")
+    assert "at 100 s has no duration" in fault(table)
+
+
+def test_times_of_day_allow_for_the_pauses_of_a_brainvision_file(table):
+    write_brainvision(table.parent, "New Segment,,2001,1,0,20240101100500000000")
+    text = "path,start,stop\nv.vhdr,10:01:00,10:03:20\nv.vhdr,10:05:10,10:08:20\n"
+    assert seizures_in(whole(table, text, times="clock")) == {"v": [(60, 200), (210, 400)]}
+    assert "10:04:00 lies in a pause" in fault(table, text.replace("3:20", "4:00"), times="clock")
+    write_brainvision(table.parent, "New Segment,,2001,1,0,20240101100100000000")
+    assert "clock is set back at 200 s" in fault(table, text, times="clock")
+
+
+def test_a_date_that_does_not_fit_may_be_anonymised(table):
+    text = "path,onset,duration\né/a.edf,2024-03-01 23:59:10,20\n"
+    assert "anonymised, leave the date out" in fault(table, text, times="clock")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ictal.data import Manifest, Preprocess, Recordings, open_recording
-from ictal.data.corpora.bids import read_events
+from ictal.data.corpora.bids_events import read_events
 from ictal.data.corpora.chbmit import read_summary
 from ictal.data.corpora.events import EventReader
 from ictal.data.corpora.tuh_annotations import read_marks

@@ -1,6 +1,5 @@
 """BIDS datasets with SzCORE or plain events, for seizure detection."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,15 +7,15 @@ from pathlib import Path
 
 from ictal.cache import Cache
 from ictal.checks import require_choice
+from ictal.data.corpora.bids_events import Legends, read_events
 from ictal.data.corpora.corpus import Index, given_root
 from ictal.data.corpora.cutting import AnnotatedCorpus
 from ictal.data.corpora.events import EventReader
-from ictal.data.corpora.marks import Annotated, Mark, origin
-from ictal.data.corpora.vocabulary import Meaning, Vocabulary, checked_events, edge_of
+from ictal.data.corpora.marks import Annotated, origin
+from ictal.data.corpora.vocabulary import Meaning, Vocabulary, checked_events
 from ictal.data.formats.bids_sidecars import EVENTS, Sidecars
 from ictal.data.formats.files import walk
 from ictal.data.formats.opening import with_companions
-from ictal.data.formats.tables import at_line, read_table
 from ictal.data.messages import counted, some, within
 from ictal.errors import IctalError
 from ictal.progress import track
@@ -24,10 +23,8 @@ from ictal.progress import track
 _RECORDINGS = tuple(
     f"_{kind}.{suffix}" for kind in ("eeg", "ieeg") for suffix in ("edf", "bdf", "vhdr", "set")
 )
-_KIND_COLUMNS = ("eventtype", "event_type", "trial_type", "value")
-_MISSING = ("", "n/a", "nan")
+_OTHER_FORMATS = {".mefd": "MEF3", ".nwb": "Neurodata Without Borders", ".fif": "FIF"}
 _SEIZURE_FREE = "seizure_free"
-_USUAL_WORDS = Vocabulary()
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,7 @@ class Bids(AnnotatedCorpus):
             for file in walk(root, (f"_{EVENTS}", *_RECORDINGS))
             if not re.search(r"[/\\](derivatives|sourcedata)[/\\]", file[top:])
         )
-        return sorted({*found, *Sidecars(EVENTS).near(found)})
+        return sorted({*found, *Sidecars(EVENTS).near(found), *Legends().near(found)})
 
     def index(self, root: Path, files: list[str]) -> Index:
         index = Index(self.task)
@@ -65,29 +62,32 @@ class Bids(AnnotatedCorpus):
         if not signals:
             raise IctalError(f"dataset.root: there are no recordings (*_eeg.edf) under {root}.")
         sidecars, reader = Sidecars(EVENTS), EventReader(Vocabulary(self.events))
-        recordings = []
+        recordings, legends = [], Legends()
         tables: dict[str, list[str]] = {}  # of each recording
         for file in track(signals, "Reading annotations", len(signals)):
             with index.trying(file):
                 tables[file] = sidecars.applicable(file)
-                recordings.append(self._annotate(file, tables[file], reader))
+                recordings.append(self._annotate(file, tables[file], reader, legends))
         used = {table for found in tables.values() for table in found}
         for file in files:
             is_unused = file.lower().endswith(EVENTS) and file not in used
             if is_unused and Path(file).parent.name.lower() in ("eeg", "ieeg"):
-                index.problems[file] = "its recording is missing."
-        index.notes += reader.notes() + self._about_tables(tables)
+                index.problems[file] = _without_recording(Path(file))
+        index.notes += reader.notes() + legends.notes() + self._about_tables(tables)
         self.add_detection_spans(index, recordings)
         return index
 
-    def _annotate(self, file: str, tables: list[str], reader: EventReader) -> Annotated:
+    def _annotate(
+        self, file: str, tables: list[str], reader: EventReader, legends: Legends
+    ) -> Annotated:
         subject = re.match(r"sub-[^_]+", Path(file).name, re.I)
         if subject is None:
             raise IctalError("its name does not start with sub-, so it has no patient.")
         source = origin(file, subject[0])
         if tables:
+            levels = legends.levels(file)
             with within(tables[0]):
-                marks = reader.sort(read_events(Path(tables[0]), reader.vocabulary))
+                marks = reader.sort(read_events(Path(tables[0]), reader.vocabulary, levels))
             return Annotated.of(source, self.open(source), *marks)
         if self.without_events != _SEIZURE_FREE:
             raise IctalError(
@@ -121,31 +121,13 @@ class Bids(AnnotatedCorpus):
         ]
 
 
-def read_events(path: Path, vocabulary: Vocabulary = _USUAL_WORDS) -> list[Mark]:
-    """Every row, unchecked. An onset of `n/a` is NaN, and a duration of `n/a` is none."""
-    table = read_table(path, ("onset", "duration"))
-    columns = [name for name in _KIND_COLUMNS if name in table.columns]
-    if table.rows and not columns:
-        raise IctalError("it needs a column eventType, trial_type or value.")
-    numbers = table.numbers("onset", "duration")
-    marks = []
-    for line, row in table.rows:
-        with at_line(line):
-            if not any(row[column] for column in columns):
-                raise IctalError(f"the {columns[0]} cell is empty.")
-            onset, duration = (
-                missing if row[name].lower() in _MISSING else numbers.seconds(row[name], name)
-                for name, missing in (("onset", math.nan), ("duration", 0.0))
+def _without_recording(table: Path) -> str:
+    stem = table.name[: -len(EVENTS)]
+    for file in sorted(table.parent.iterdir()):
+        is_recording = file.stem in (f"{stem}eeg", f"{stem}ieeg")
+        if is_recording and (name := _OTHER_FORMATS.get(file.suffix.lower())):
+            return (
+                f"its recording {file.name} is in the {name} format, which dataset=bids does not "
+                "read. Convert it to EDF or BrainVision."
             )
-            kind = _kind([row[column].lower() for column in columns], vocabulary)
-            marks.append(Mark(onset, onset + duration, kind))
-    return marks
-
-
-def _kind(cells: list[str], vocabulary: Vocabulary) -> str:
-    """The cell that says most. One column may hold `seizure`, and another `onset`."""
-    cells = [cell for cell in cells if cell not in _MISSING] or ["n/a"]
-    kind = max(cells, key=vocabulary.meaning)
-    edges = [cell for cell in cells if cell.isalpha() and edge_of(cell) and not edge_of(kind)]
-    joined = " ".join([kind, *edges[:1]])
-    return joined if vocabulary.meaning(joined) == vocabulary.meaning(kind) else kind
+    return "its recording is missing."

@@ -50,6 +50,7 @@ class Listing:
     required: Sequence[str]
     columns: Sequence[str]
     synonyms: Mapping[str, str] = field(default_factory=dict)  # beyond those of every table
+    weighed: Sequence[str] = ()  # columns that the caller may use, and reports on itself
 
     @functools.cached_property
     def _aliases(self) -> dict[str, str]:
@@ -82,6 +83,12 @@ class Listing:
         """The table, with one spelling for each label and patient."""
         table = read_table(path, self.required, self._aliases)
         table.notes += self._check_columns(table.columns)
+        for line, column in table.uncomputed:
+            if column in self.columns:
+                raise IctalError(
+                    f"line {line}: the {column} is a formula whose value is not stored. Open the "
+                    "workbook in a spreadsheet program and save it again."
+                )
         for column in ("label", "patient"):
             if column in table.columns and column in self.columns:
                 table.notes += _unify(table, column) + _lookalikes(table, column)
@@ -99,6 +106,7 @@ class Listing:
                     f"the column {name} is not known. Name it {time} if it holds seconds from the "
                     "file's first sample, or else rename it so that it does not look like a time."
                 )
+        unused = [name for name in unused if name not in self.weighed]
         return [f"The {self.name}'s columns {some(unused, 8)} are not used."] if unused else []
 
 

@@ -10,6 +10,7 @@ from ictal.data.signal.recording import Recording, Stretch
 from ictal.errors import IctalError
 
 ROUNDING = 0.05  # seconds by which an annotation may pass the end of its recording
+SHORTEST = 0.1  # seconds; less is one sample, or a time that a spreadsheet stores in days
 _SAME_TIME = 1e-3
 
 

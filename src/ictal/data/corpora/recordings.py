@@ -35,11 +35,10 @@ class Recordings(AnnotatedCorpus):
         return LISTING.files(root)
 
     def index(self, root: Path, files: list[str]) -> Index:
-        vocabulary = Vocabulary(self.events)
+        reader = EventReader(Vocabulary(self.events))
         with blaming(root):
-            table = SeizureTable(root, self.times, vocabulary)
+            table = SeizureTable(root, self.times, reader)
         index = Index(self.task, notes=table.notes)
-        reader = EventReader(vocabulary)
         recordings, bare = [], []
         for source in track(table.sources, "Reading annotations", len(table.sources)):
             with index.trying(source.file):
@@ -51,8 +50,9 @@ class Recordings(AnnotatedCorpus):
                     marks = reader.sort([Mark(a, b, text.lower()) for a, b, text in found])
                     bare += [Path(source.path).name] * (not found)
                 recordings.append(Annotated.of(source, opened, *marks))
-        if not table.has_times:
-            index.notes += reader.notes()
+        if reader.seen or not table.has_times:
+            index.notes += reader.word_notes()
+        index.notes += reader.time_notes()
         if bare:
             index.notes.append(
                 f"The table has no times, and there is no annotation in "

@@ -2,24 +2,15 @@
 
 import functools
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum, IntEnum
+from enum import IntEnum
 from typing import Any
 
 from ictal.data.corpora.corpus import as_names
+from ictal.data.corpora.wording import Edge, Wording, parse, words_of
 from ictal.data.messages import some
 
-_STARTS = (
-    *("onset", "start", "starts", "started", "begin", "begins", "beginning", "on"),
-    *("début", "debut", "beginn", "anfang", "inizio", "inicio"),
-)
-_ENDS = (
-    *("offset", "end", "ends", "ended", "ending", "stop", "stops", "stopped", "off", "over"),
-    *("termination", "fin", "fine", "ende"),
-)
-_FILLERS = ("of", "de", "the", "n", "nr")
 _SEIZURE = re.compile(r"sz|seiz|seizure|ictal")
 _SUBTYPE = re.compile(r"sz[_-].*")  # SzCORE's, such as sz_foc_f2b
 _DOUBT = re.compile(r"\?|possibl|probabl|suspect|question|maybe|uncertain|unsure")
@@ -44,17 +35,24 @@ class Meaning(IntEnum):
     SEIZURE = 4
 
 
-class Edge(Enum):
-    START = "start"
-    END = "end"
-
-
 @dataclass(frozen=True)
 class Vocabulary:
     events: Sequence[str] | None = None  # the user's words for a seizure, in place of the usual
 
     def meaning(self, text: str) -> Meaning:
-        return _meaning(text, self.events and tuple(self.events))
+        return _meaning(text, tuple(self.events or ()))
+
+    def wording(self, text: str) -> Wording:
+        return parse(text, tuple(self.events or ()))
+
+    def is_name(self, text: str) -> bool:
+        """Whether the text, just as it is, names a seizure, and is no remark or marker."""
+        said = self.wording(text)
+        if self.events:
+            has_ends = any(self.wording(word).edge == Edge.END for word in self.events)
+            return bool({text.lower(), said.bare} & {*self.events}) and not (said.edge and has_ends)
+        is_subtype = _SUBTYPE.fullmatch(said.bare) and not (said.edge and said.subject == "sz")
+        return bool(is_subtype or _SEIZURE.fullmatch(said.bare))
 
     def notes(self, seen: Mapping[str, int]) -> list[str]:
         """Says how the texts were read, from the number of times that each was met."""
@@ -67,7 +65,7 @@ class Vocabulary:
         notes += [
             f"dataset.events: there is no {word}."
             for word in self.events or ()
-            if not any(_is_named(text, [word]) for text in seen)
+            if not any(_is_named(text, (word,)) for text in seen)
         ]
         roles = {
             Meaning.UNSURE: "may be seizures, so they count as neither seizure nor background",
@@ -87,43 +85,34 @@ def checked_events(events: Any) -> tuple[str, ...] | None:
     return tuple(name.strip().lower() for name in as_names("dataset.events", events))
 
 
-def edge_of(text: str) -> Edge | None:
-    """Whether the text marks the start or the end of something, as `Sz #2 onset` does."""
-    words = [word for word in _words(text) if not word.isdigit()]
-    starts, ends = (any(word in edges for word in words) for edges in (_STARTS, _ENDS))
-    return None if starts == ends else Edge.START if starts else Edge.END
+def is_doubtful(text: str) -> bool:
+    return _DOUBT.search(text.lower()) is not None
 
 
 @functools.lru_cache(maxsize=4096)
-def _meaning(text: str, events: tuple[str, ...] | None) -> Meaning:
-    whole, subject = " ".join(_words(text)), _subject(text)
-    if events and _is_named(text, events):
-        is_listed = text.lower() in events
-        return Meaning.UNSURE if _DOUBT.search(text.lower()) and not is_listed else Meaning.SEIZURE
+def _meaning(text: str, events: tuple[str, ...]) -> Meaning:
+    bare, whole, subject, *_ = parse(text, events)
+    if _is_named(text, events):
+        is_listed = text.lower() in events or bare in events
+        return Meaning.UNSURE if is_doubtful(text) and not is_listed else Meaning.SEIZURE
     if _BACKGROUND.fullmatch(whole) or _BACKGROUND.fullmatch(subject):
         return Meaning.BACKGROUND
-    is_usual = _SEIZURE.fullmatch(subject) or _SUBTYPE.fullmatch(text.lower())
-    if is_usual and not events and not _DOUBT.search(text.lower()):
+    is_usual = _SEIZURE.fullmatch(subject) or _SUBTYPE.fullmatch(bare)
+    if is_usual and not events and not is_doubtful(text):
         return Meaning.SEIZURE
-    mentions_named = any(f" {_subject(word)} " in f" {whole} " for word in events or ())
+    mentions_named = any(_mentions(whole, parse(word, events).subject) for word in events)
     rest = _BESIDE_SEIZURE.sub("", whole)
     if mentions_named or _MAY_BE_SEIZURE.search(rest) or _BARE_ONSET.fullmatch(whole):
         return Meaning.UNSURE
     return Meaning.AVOIDED if rest != whole or _ARTEFACT.search(whole) else Meaning.UNKNOWN
 
 
-def _is_named(text: str, events: Sequence[str]) -> bool:
-    spellings = {text.lower(), " ".join(_words(text)), _subject(text)} - {""}
-    return any(word in spellings or " ".join(_words(word)) in spellings for word in events)
+def _is_named(text: str, events: tuple[str, ...]) -> bool:
+    said = parse(text, events)
+    spellings = {text.lower(), " ".join(words_of(text)), said.bare, said.whole, said.subject} - {""}
+    return any(word in spellings or " ".join(words_of(word)) in spellings for word in events)
 
 
-def _subject(text: str) -> str:
-    """The text without its numbers and its words for a start or an end."""
-    idle = (*_STARTS, *_ENDS, *_FILLERS)
-    return " ".join(word for word in _words(text) if not word.isdigit() and word not in idle)
-
-
-def _words(text: str) -> list[str]:
-    text = unicodedata.normalize("NFC", text).casefold()
-    text = re.sub(r"(seizure|sz)(?=onset|offset|start|begin|end|stop)", r"\1 ", text)
-    return re.findall(r"[^\W\d_]+|\d+", text)
+def _mentions(whole: str, name: str) -> bool:
+    """A name of some length may also begin a word, as in a plural."""
+    return (f" {name}" if len(name) > 3 else f" {name} ") in f" {whole} "

@@ -19,6 +19,7 @@ from ictal.data.messages import parsing, some
 from ictal.errors import IctalError
 
 _HEADER_WITHIN = 100  # rows
+_UNCOMPUTED = "\0="  # stands for a formula that was saved without its value
 Row = dict[str, str]
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -29,6 +30,7 @@ class Table:
     rows: list[tuple[int, Row]]  # each with its line number
     delimiter: str
     notes: list[str] = field(default_factory=list)
+    uncomputed: list[tuple[int, str]] = field(default_factory=list)  # lines and columns, left empty
 
     def numbers(self, *columns: str) -> Numbers:
         cells = (row.get(column, "") for _, row in self.rows for column in columns)
@@ -60,7 +62,7 @@ def read_table(
         for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
             columns = _column_names(cells, aliases or {})
             if set(required) <= set(columns):
-                tables[reading] = _table(columns, cells, rows, reading)
+                tables[reading] = _table(columns, cells, rows, reading, required)
                 break
             seen.append(columns)
     if not tables:
@@ -81,17 +83,25 @@ def read_table(
 
 
 def _column_names(cells: list[str], aliases: Mapping[str, str]) -> list[str]:
-    names = [re.sub(r"[\s_-]+", "_", cell.lower()) for cell in cells]
+    names = [re.sub(r"[\s_-]+", "_", cell.lower().replace(_UNCOMPUTED, "")) for cell in cells]
     return [name if aliases.get(name) in names else aliases.get(name, name) for name in names]
 
 
-def _table(columns: list[str], header: list[str], rows: Rows, delimiter: str) -> Table:
+def _table(
+    columns: list[str], header: list[str], rows: Rows, delimiter: str, required: Collection[str]
+) -> Table:
     named = [name for name in columns if name]
     if len(set(named)) < len(named):
         twice = next(name for name in named if named.count(name) > 1)
         raise IctalError(f"it has two columns named {twice}. Rename one.")
     table = Table(named, [], delimiter)
     for line, cells in rows:
+        if _UNCOMPUTED in cells:
+            pending = [n for n, cell in zip(columns, cells, strict=False) if cell == _UNCOMPUTED]
+            cells = ["" if cell == _UNCOMPUTED else cell for cell in cells]
+            if not any(cells) and not {*pending} & {*required}:
+                continue  # a row of totals
+            table.uncomputed += [(line, name) for name in pending]
         is_comment = cells[0].startswith("#") and not any(cells[1:])
         if is_comment or cells == header:
             continue
@@ -126,15 +136,20 @@ def _sheets(path: Path) -> dict[str, Rows]:
     sheets = {}
     with parsing("an Excel workbook"), warnings.catch_warnings(), path.open("rb") as file:
         warnings.simplefilter("ignore")  # about styles and extensions, which are not used
-        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+        books = (openpyxl.load_workbook(file, read_only=True, data_only=d) for d in (True, False))
+        for sheet, typed in zip(*(book.worksheets for book in books), strict=True):
             sheet.reset_dimensions()  # some writers state them wrongly
-            rows = [[_as_shown(cell) for cell in row] for row in sheet.iter_rows()]
+            typed.reset_dimensions()
+            both = zip(sheet.iter_rows(), typed.iter_rows(), strict=True)
+            rows = [list(map(_as_shown, values, formulas)) for values, formulas in both]
             sheets[f"sheet {sheet.title}"] = iter([r for r in enumerate(rows, 1) if any(r[1])])
     return sheets
 
 
-def _as_shown(cell: Any) -> str:
+def _as_shown(cell: Any, typed: Any) -> str:
     value = cell.value
+    if value is None and typed.data_type == "f" and cell.data_type != "str":  # str: it gave ""
+        return _UNCOMPUTED
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):
