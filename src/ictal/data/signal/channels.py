@@ -67,9 +67,10 @@ def is_reference(terminal: str) -> bool:
     return terminal.startswith("<")
 
 
-def electrodes(label: str, scalp: bool = True) -> list[str]:
+@functools.lru_cache(maxsize=8192)
+def electrodes(label: str, scalp: bool = True) -> tuple[str, ...]:
     """The two electrodes of a bipolar channel, or the one of a referential channel."""
-    return [name for name in terminals(label, scalp) if not is_reference(name)]
+    return tuple(name for name in terminals(label, scalp) if not is_reference(name))
 
 
 @functools.lru_cache(maxsize=8192)
