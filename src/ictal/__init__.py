@@ -7,7 +7,7 @@ from ictal.errors import IctalError
 if TYPE_CHECKING:
     from ictal.api import extract_features, load_model, load_results, run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["IctalError", "extract_features", "load_model", "load_results", "run"]
 
 
