@@ -19,7 +19,6 @@ from ictal.errors import IctalError
 from ictal.evaluate import Fold, predictions
 from ictal.evaluate.detection import Detection
 from ictal.evaluate.parallel import run_all
-from ictal.learn.alarm import from_zero_to_one
 from ictal.predict.model import Model
 
 _CORPORA = ("Bids", "Bonn", "Chbmit", "Demo", "Manifest", "Recordings", "Tuh")
@@ -77,16 +76,16 @@ def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:
     run = partial(run_all, workers=cpu_count(), threads=False)
     features.check(model.feature, data, model.baseline)
     table = features.extract(model.feature, data, _cache_of(config), model.baseline, run)
-    known, scores = model.pipeline.classes, model.pipeline.scores(table.values)
+    known = model.pipeline.classes
     if data.recordings:
-        kind = model.pipeline.gives_probabilities
-        seizure = from_zero_to_one(scores, model.require_detector(), kind)
+        seizure = model.seizure_scores(table.values)
         spans = np.arange(len(seizure))
         timelines = list(Detection(data, model.alarm).timelines(spans, seizure))
         positive = str(known[model.require_detector()])
         return Scores.of(
             predictions.of_seconds(timelines, known.tolist(), positive), timelines, seed
         )
+    scores = model.pipeline.scores(table.values)
     # A class that only sealed patients have is never predicted.
     classes = np.union1d(known, data.labels)
     by_class = pd.DataFrame(scores, columns=known).reindex(columns=classes)

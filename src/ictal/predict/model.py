@@ -91,9 +91,14 @@ class Model:
             )
         return classes.index(positive)
 
+    def seizure_scores(self, values: np.ndarray) -> np.ndarray:
+        """From 0 to 1, for each row of features."""
+        scores, column = self.pipeline.scores(values), self.require_detector()
+        return from_zero_to_one(scores, column, self.pipeline.gives_probabilities)
+
     def find(self, recording: Recording, channel: str | None = None) -> Found:
         """The score of every second, and the alarms."""
-        column = self.require_detector()
+        self.require_detector()
         montage, *others = montages_for(self.description, self.feature, recording, channel)
         if others:
             raise IctalError(
@@ -105,10 +110,9 @@ class Model:
             self._slide_over(recording, montage, doubts), self._slide.hop
         ):
             doubts.see_features(values)
-            scores.append(self.pipeline.scores(values))
+            scores.append(self.seizure_scores(values))
         doubts.conclude()
-        kind = self.pipeline.gives_probabilities
-        seizure = from_zero_to_one(np.concatenate(scores), column, kind)
+        seizure = np.concatenate(scores)
         course = Course.of(self._slide.middles(recording.stretches), seizure, recording.stretches)
         return Found(course, self.alarm, recording.duration)
 
