@@ -119,7 +119,9 @@ def threshold_curve(curve: pd.DataFrame, metrics: dict[str, float], caution: str
                 text = ", ".join(f"{value:g}" for value in values.iloc[:2]) + "…" * (
                     len(values) > 2
                 )
-                axes.annotate(text, point, (4, -11), textcoords="offset points", size=8)
+                # Slanted, as points often lie close together on one level.
+                slant = {"rotation": -40, "ha": "left", "va": "top", "size": 8}
+                axes.annotate(text, point, (3, -3), textcoords="offset points", **slant)
             axes.plot(metrics[rate], metrics[found], "*", color=_ALARM, ms=14, label="this run")
             always = [metrics[f"always_on_{name}"] for name in (rate, found)]
             axes.plot(*always, "s", color="grey", mfc="none", ms=11, label="always on")
