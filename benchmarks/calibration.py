@@ -18,11 +18,11 @@ from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
 from ictal.evaluate import KFold, LeaveOnePatientOut, SplitPlan
-from ictal.evaluate.comparison import corrected_score
-from ictal.evaluate.paired import paired_tests
-from ictal.evaluate.resampling import ALPHA, mcc_interval, variance_factor
-from ictal.learn.confusion import mcc
-from ictal.markup import markdown_table
+from ictal.evaluate.statistics.comparison import corrected_score
+from ictal.evaluate.statistics.paired import paired_tests
+from ictal.evaluate.statistics.resampling import ALPHA, mcc_interval, variance_factor
+from ictal.learn.metrics.confusion import mcc
+from ictal.text.markup import markdown_table
 
 PROTOCOLS = {"patient": KFold(), "lopo": LeaveOnePatientOut()}
 SAMPLES, FEATURES, RUNS = 10, 5, 24

@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from ictal.evaluate import KFold
 from ictal.learn import Bpso, RandomSearch, Recipe, Svm
-from ictal.learn.bpso import NaiveBayesError
-from ictal.learn.preparation import Problem, prepare
-from ictal.learn.training import tune_within
+from ictal.learn.selectors.bpso import NaiveBayesError
+from ictal.learn.training.pipeline import tune_within
+from ictal.learn.training.preparation import Problem, prepare
 
 
 def _timed(work: Callable[[], Any]) -> tuple[float, Any]:

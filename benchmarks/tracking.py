@@ -13,24 +13,25 @@ from benchmarks.processes import ICTAL, IMPORT_MLFLOW, ROUNDS, in_turns
 def logging_one_run() -> tuple[float, float]:
     """Params, metrics, predictions, a confusion matrix, ROC curves and the model, on SQLite."""
     from benchmarks import plain_sweep
-    from ictal import evaluate, features, job
+    from ictal import evaluate, features
     from ictal.artifacts.scores import Scores
     from ictal.config.composer import Composer
-    from ictal.parts import assemble
+    from ictal.job import computing
+    from ictal.job.assembly import assemble
     from ictal.predict import storage
     from ictal.predict.training import Training
     from ictal.sweep import planning
-    from ictal.tracking.outbox import Bundle
-    from ictal.tracking.sweep_log import SweepLog
+    from ictal.tracking.runs.outbox import Bundle
+    from ictal.tracking.runs.sweep_log import SweepLog
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         sweep = planning.plan(Composer().jobs(["tracking.uri=sqlite:///mlflow.db"], multirun=False))
         (planned,) = sweep.jobs
         log = SweepLog(*planned.settings.store)
         parts = assemble(planned.settings)
-        ready = job.prepare(parts, parts.load_data())
+        ready = computing.prepare(parts, parts.load_data())
         whole = Bundle(Path(folder))
-        metrics, tags, _ = job.compute(ready, whole.artifacts, whole.model, 1)
+        metrics, tags, _ = computing.compute(ready, whole.artifacts, whole.model, 1)
         table = features.extract(parts.feature, ready.data, parts.cache)
         result = evaluate.evaluate(table.values, ready.data.samples, ready.plan, parts.recipe)
         plain = plain_sweep.evaluate(table.values, ready.data.samples[["patient", "label"]])

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from ictal.errors import IctalError
+from ictal.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ictal.api import extract_features, load_model, load_results, run
 
-__version__ = "0.2.0"
 __all__ = ["IctalError", "extract_features", "load_model", "load_results", "run"]
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ictal.errors import IctalError
-from ictal.record import Run
+from ictal.results.run import Run
 
 if TYPE_CHECKING:
     from ictal.predict.model import Model
@@ -24,7 +24,7 @@ def run(*overrides: str) -> pd.DataFrame:
     """
     from ictal.config.composer import Composer
     from ictal.sweep.sweeper import Console, Task
-    from ictal.tracking.sweep_log import SweepLog
+    from ictal.tracking.runs.sweep_log import SweepLog
 
     if hydra := [word for word in overrides if re.match(r"[+~]*hydra[./](?!searchpath)", word)]:
         raise IctalError(
@@ -54,9 +54,9 @@ def load_results(
     tracking_uri: str | None = None,
 ) -> pd.DataFrame:
     """A row per finished run, with its settings and metrics. By default, of the latest sweep."""
-    from ictal.tracking.address import public_uri
-    from ictal.tracking.queries import Selection, select
-    from ictal.tracking.store import Store
+    from ictal.tracking.reading.queries import Selection, select
+    from ictal.tracking.store.address import public_uri
+    from ictal.tracking.store.connection import Store
 
     runs, notes = select(Store(public_uri(tracking_uri)), Selection((), experiment, sweep, filter))
     for note in dict.fromkeys(notes):
@@ -72,7 +72,7 @@ def load_model(
 
     if Path(model).is_dir():
         return load(Path(model), trust_code=trust_code)
-    from ictal.tracking.fetching import download_model
+    from ictal.tracking.reading.fetching import download_model
 
     with tempfile.TemporaryDirectory() as folder:
         return load(download_model(str(model), tracking_uri, Path(folder)), trust_code=trust_code)

@@ -10,9 +10,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.tree import DecisionTreeClassifier
 
 from ictal.errors import IctalError
-from ictal.learn import LaplaceRidge, Recipe, Svm, smo, svm
-from ictal.learn.kernel_machine import KERNELS
-from ictal.learn.preparation import fit_model
+from ictal.learn import LaplaceRidge, Recipe, Svm
+from ictal.learn.models import svm
+from ictal.learn.models.kernel_machine import KERNELS
+from ictal.learn.solvers import smo
+from ictal.learn.training.preparation import fit_model
 
 BINDING = "sklearn.svm._libsvm"
 X = np.random.default_rng(0).standard_normal((60, 4))

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from ictal.data import Preprocess
 from ictal.features import FeatureTable
 from ictal.learn import Recipe
-from ictal.learn.preparation import fit_model
+from ictal.learn.training.preparation import fit_model
 from ictal.predict import storage
 from ictal.predict.training import Training
 from tests.learn.options import build, settings

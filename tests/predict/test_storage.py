@@ -14,7 +14,7 @@ from sklearn.feature_selection import VarianceThreshold
 
 from ictal.errors import IctalError
 from ictal.learn import Knn, class_scores
-from ictal.learn.alarm import Alarm
+from ictal.learn.alarms.rule import Alarm
 from ictal.predict import storage
 from tests.learn.options import build, names
 from tests.predict.storing import fitted, save, save_as_format_1, small, table, with_description

@@ -11,11 +11,11 @@ import yaml
 
 import ictal as library
 from ictal.cli.arguments import COMMANDS, parser_of
-from ictal.components import leaves
 from ictal.config.composer import Composer
 from ictal.config.options import GROUPS, folders, options
 from ictal.predict.description import example_request, read_description
 from ictal.predict.served import Served
+from ictal.settings.objects import leaves
 from tests.app import client, ictal
 
 HERE = Path(__file__).parent

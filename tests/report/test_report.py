@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ictal.markup import latex_text, markdown_text
+from ictal.text.markup import latex_text, markdown_text
 from tests.app import artifact, ictal, stored_runs, write_clinic
 
 LABELS = ("<b>x</b>", "=1+1 $\\frac$")

@@ -11,11 +11,12 @@ import pandas as pd
 from ictal.artifacts.canvas import colour, drawing, shorten
 from ictal.artifacts.examples import draw_examples, what_is_drawn
 from ictal.artifacts.files import caution
-from ictal.cache import Cache, Entry, code_version, fingerprint
+from ictal.cache import Cache, Entry, fingerprint
 from ictal.data import Data
 from ictal.evaluate import anova
 from ictal.features import FeatureTable
-from ictal.spreadsheet import write_csv
+from ictal.text.spreadsheet import write_csv
+from ictal.version.code import code_version
 
 _BOX_PLOTS = 8
 _MOST_CORRELATED = 200

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ictal.artifacts import timelines
 from ictal.data.samples.naming import EXTERNAL
-from ictal.evaluate.detection import Timeline
-from ictal.evaluate.events import EventResults
-from ictal.spreadsheet import write_csv
+from ictal.evaluate.fitting.detection import Timeline
+from ictal.evaluate.scores.events import EventResults
+from ictal.text.spreadsheet import write_csv
 
 _ROWS_PER_PICTURE = 50
 

@@ -11,11 +11,11 @@ from ictal.artifacts import score_figures
 from ictal.data import Data
 from ictal.data.samples.naming import stem_of
 from ictal.evaluate import Fit
-from ictal.evaluate.events import EventResults
-from ictal.learn.alarm import Alarm
-from ictal.markup import markdown_text
-from ictal.record import FORMAT_VERSION, is_leaky
-from ictal.spreadsheet import write_csv
+from ictal.evaluate.scores.events import EventResults
+from ictal.learn.alarms.rule import Alarm
+from ictal.results.run import FORMAT_VERSION, is_leaky
+from ictal.text.markup import markdown_text
+from ictal.text.spreadsheet import write_csv
 
 
 def caution(simulated: bool, leakage: str) -> str:

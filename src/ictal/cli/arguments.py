@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ictal import __version__
 from ictal.errors import IctalError, suggest
+from ictal.version import __version__
 
 Flag = tuple[list[str], dict[str, Any]]
 

@@ -6,7 +6,7 @@ import yaml
 
 from ictal.cache import Cache
 from ictal.config.options import BUILT_IN
-from ictal.markup import text_table
+from ictal.text.markup import text_table
 
 
 def cache(arguments: Namespace) -> None:

@@ -95,8 +95,8 @@ def complete(line: str) -> list[str]:
 
 
 def _keys(typed: list[str]) -> list[str]:
-    from ictal.components import leaves
     from ictal.config.composer import Composer
+    from ictal.settings.objects import leaves
 
     chosen = [word for word in typed if word.partition("=")[0] in (*GROUPS, "cv.dataset")]
     with contextlib.suppress(IctalError):

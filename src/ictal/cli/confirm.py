@@ -6,19 +6,20 @@ from pathlib import Path
 
 import yaml
 
-from ictal import choosing, confirmation
 from ictal.api import load_model
 from ictal.artifacts.files import caution
 from ictal.cli import console
 from ictal.cli.results import selection
+from ictal.decide import best_run, confirmation
 from ictal.errors import IctalError
-from ictal.evaluate.resampling import interval_notes
+from ictal.evaluate.statistics.resampling import interval_notes
 from ictal.report.events import events_in_words
-from ictal.tracking import queries, seals
+from ictal.tracking.reading import queries
+from ictal.tracking.runs import seals
 
 
 def confirm(arguments: Namespace) -> None:
-    store, ranking = choosing.best(arguments.tracking_uri, selection(arguments), allow_leaky=False)
+    store, ranking = best_run.best(arguments.tracking_uri, selection(arguments), allow_leaky=False)
     entry, run = ranking.leader, ranking.leader.run
     if not (patients := entry.result.data.get("sealed")):
         raise IctalError(

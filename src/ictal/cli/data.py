@@ -9,9 +9,9 @@ import pandas as pd
 from ictal import data
 from ictal.cli import console
 from ictal.errors import IctalError
-from ictal.markup import text_table
-from ictal.spreadsheet import write_csv
 from ictal.sweep.single import feature_table, single_job
+from ictal.text.markup import text_table
+from ictal.text.spreadsheet import write_csv
 
 
 def inspect(arguments: Namespace) -> None:

@@ -7,7 +7,7 @@ from ictal.cli import console
 from ictal.cli.predict import model_for_files, open_file
 from ictal.data.messages import counted
 from ictal.errors import IctalError
-from ictal.progress import track
+from ictal.running.progress import track
 
 
 def detect(arguments: Namespace) -> int:

@@ -12,8 +12,8 @@ from ictal.cli import console
 from ictal.data import Recording, open_recording
 from ictal.errors import IctalError
 from ictal.predict.model import Model
-from ictal.progress import track
-from ictal.spreadsheet import write_csv
+from ictal.running.progress import track
+from ictal.text.spreadsheet import write_csv
 
 
 def predict(arguments: Namespace) -> None:

@@ -3,8 +3,8 @@
 import shlex
 from argparse import Namespace
 
-from ictal import choosing
 from ictal.cli import console
+from ictal.decide import best_run
 from ictal.report import events, exports, page
 from ictal.report.card import model_card
 from ictal.report.comparable import (
@@ -12,7 +12,8 @@ from ictal.report.comparable import (
     leakage_in_words,
 )
 from ictal.report.ranking import interval
-from ictal.tracking import queries, registry
+from ictal.tracking.models import registry
+from ictal.tracking.reading import queries
 
 _FORMAT_OF = {".txt": "text", ".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 
@@ -22,7 +23,7 @@ def compare(arguments: Namespace) -> None:
     if output:
         console.check_output(output, tuple(s for s, k in _FORMAT_OF.items() if kind in (None, k)))
         kind = _FORMAT_OF[output.suffix.lower()]
-    findings = choosing.findings(arguments.tracking_uri, selection(arguments))
+    findings = best_run.findings(arguments.tracking_uri, selection(arguments))
     text = exports.FORMATS[kind or "text"](findings)
     if kind == "csv":
         for note in findings.notes:
@@ -37,14 +38,14 @@ def compare(arguments: Namespace) -> None:
 
 def report(arguments: Namespace) -> None:
     console.check_output(arguments.output, (".html", ".htm"))
-    findings = choosing.findings(arguments.tracking_uri, selection(arguments))
+    findings = best_run.findings(arguments.tracking_uri, selection(arguments))
     with console.replacing(arguments.output) as file:
         file.write_text(page.render(findings), encoding="utf-8")
     print(f"{findings.rankings[0].conclusion}\nWrote {arguments.output}.")
 
 
 def register(arguments: Namespace) -> None:
-    store, ranking = choosing.best(
+    store, ranking = best_run.best(
         arguments.tracking_uri, selection(arguments), arguments.allow_leaky
     )
     entry, name = ranking.leader, arguments.name

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ictal.cli import completion, console, help
-from ictal.tracking.address import sqlite_path
+from ictal.tracking.store.address import sqlite_path
 
 if TYPE_CHECKING:
     from ictal.config.composer import Composer

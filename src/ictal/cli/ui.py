@@ -8,9 +8,9 @@ from importlib.metadata import entry_points
 
 from ictal.cli import console
 from ictal.errors import IctalError
-from ictal.tracking.address import is_server, public_uri, registry_uri, sqlite_path
-from ictal.tracking.store import Store
-from ictal.tracking.views import latest_page
+from ictal.tracking.store.address import is_server, public_uri, registry_uri, sqlite_path
+from ictal.tracking.store.connection import Store
+from ictal.tracking.ui.views import latest_page
 
 _LOOPBACK = "127.0.0.1"
 

@@ -13,7 +13,7 @@ from hydra.errors import HydraException
 
 from ictal.config.options import COMBINED, GROUPS, STORED
 from ictal.errors import IctalError
-from ictal.tracking.address import private_uri, public_uri
+from ictal.tracking.store.address import private_uri, public_uri
 
 PATH_KEYS = ("dataset.root", "cv.dataset.root", "cache.dir")
 USE_A_TUNER = "To search settings, use a tuner, such as tuner=tpe."

@@ -5,9 +5,9 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from ictal.components import leaves
 from ictal.config.options import BUILT_IN, GROUPS
 from ictal.errors import IctalError
+from ictal.settings.objects import leaves
 
 _WHEN = "preset.when needs three levels, as in `when: {cv: {patient: {folds: 3}}}`."
 

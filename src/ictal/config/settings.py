@@ -9,12 +9,12 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from ictal.checks import require_flag, require_positive, require_whole
-from ictal.components import leaves
 from ictal.config.options import GROUPS
 from ictal.config.overrides import PATH_KEYS, Override
 from ictal.errors import IctalError, suggest
-from ictal.tracking.address import public_uri
+from ictal.settings.checks import require_flag, require_positive, require_whole
+from ictal.settings.objects import leaves
+from ictal.tracking.store.address import public_uri
 
 # Top-level keys that mean something only where an option refers to them.
 SHARED = ("window", "overlap", "level", "kernel", "wavelet", "aggregate")

@@ -12,11 +12,11 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
-from ictal.components import leaves
 from ictal.config.options import BUILT_IN, GROUPS, STORED, chosen
 from ictal.config.overrides import read
 from ictal.config.settings import SHARED
-from ictal.tracking.address import public_uri
+from ictal.settings.objects import leaves
+from ictal.tracking.store.address import public_uri
 
 # Gives today's config for those of some options that can be found.
 Compose = Callable[[dict[str, str]], Any]

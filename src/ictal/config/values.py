@@ -5,12 +5,12 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
-from ictal.components import leaves
 from ictal.config.options import GROUPS, PRESET_HEADER
 from ictal.config.overrides import Override, quoted
 from ictal.config.settings import TOP_LEVEL
 from ictal.errors import IctalError, suggest
-from ictal.tracking.address import private_uri, public_uri
+from ictal.settings.objects import leaves
+from ictal.tracking.store.address import private_uri, public_uri
 
 URI_KEYS = ("tracking", "tracking.uri")
 

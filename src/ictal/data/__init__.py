@@ -3,11 +3,12 @@
 from ictal.data.corpora.bids import Bids
 from ictal.data.corpora.bonn import Bonn
 from ictal.data.corpora.chbmit import Chbmit
-from ictal.data.corpora.corpus import Corpus, Dataset, Span
 from ictal.data.corpora.manifest import Manifest
 from ictal.data.corpora.recordings import Recordings
 from ictal.data.corpora.tuh import Tuh
 from ictal.data.formats.opening import open_recording
+from ictal.data.index.corpus import Corpus, Dataset
+from ictal.data.index.span import Span
 from ictal.data.samples.loading import load
 from ictal.data.samples.signals import Data
 from ictal.data.samples.summary import Summary, summarise

@@ -1,12 +1,12 @@
 """Splits, the evaluation loop, metrics and statistics."""
 
-from ictal.evaluate.comparison import Comparison, compare_predictions
-from ictal.evaluate.feature_anova import anova
-from ictal.evaluate.given_splits import External, Official
-from ictal.evaluate.loop import Evaluation, Fit, evaluate
-from ictal.evaluate.plan import Fold, SplitPlan
-from ictal.evaluate.protocols import Holdout, KFold, LeaveOnePatientOut
-from ictal.evaluate.scoring import Metrics, metrics, per_group_scores, roc_curves
+from ictal.evaluate.fitting.loop import Evaluation, Fit, evaluate
+from ictal.evaluate.scores.classes import Metrics, metrics, per_group_scores, roc_curves
+from ictal.evaluate.scores.feature_anova import anova
+from ictal.evaluate.splits.given import External, Official
+from ictal.evaluate.splits.plan import Fold, SplitPlan
+from ictal.evaluate.splits.protocols import Holdout, KFold, LeaveOnePatientOut
+from ictal.evaluate.statistics.comparison import Comparison, compare_predictions
 
 __all__ = [
     "Comparison",

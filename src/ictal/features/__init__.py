@@ -1,18 +1,18 @@
 """Features: each turns a span of EEG into a row of named numbers."""
 
-from ictal.features.baseline import Baseline
+from ictal.features.baselines.recording import Baseline
 from ictal.features.broad.feature import Broad
-from ictal.features.combined import Combined
-from ictal.features.cumulants import Cumulants
-from ictal.features.extraction import FeatureTable, check, extract
-from ictal.features.ica import Ica
-from ictal.features.illustration import Illustration, illustrate
-from ictal.features.lasting_power import LastingPower
-from ictal.features.mfcc import Mfcc
-from ictal.features.protocol import Feature, pools_channels
-from ictal.features.spectrum import Spectrum
-from ictal.features.subbands import Dtcwt, Dwt, Modwt
-from ictal.features.summary import Time
+from ictal.features.detectors.lasting_power import LastingPower
+from ictal.features.extraction.table import FeatureTable, check, extract
+from ictal.features.interface.combined import Combined
+from ictal.features.interface.illustration import Illustration, illustrate
+from ictal.features.interface.protocol import Feature, pools_channels
+from ictal.features.papers.cumulants import Cumulants
+from ictal.features.papers.ica import Ica
+from ictal.features.papers.mfcc import Mfcc
+from ictal.features.statistics.spectrum import Spectrum
+from ictal.features.statistics.summary import Time
+from ictal.features.wavelets.subbands import Dtcwt, Dwt, Modwt
 
 __all__ = [
     "Baseline",

@@ -3,30 +3,31 @@
 The names load on first use, so that a stored model can use `plain` without scikit-learn.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ictal.learn.balance import NoBalance, Undersample, Weights
-    from ictal.learn.bpso import Bpso
-    from ictal.learn.classifier import Dummy, class_scores
-    from ictal.learn.knn import Knn
-    from ictal.learn.laplace_ridge import LaplaceRidge
-    from ictal.learn.recipe import Recipe, unused_settings
-    from ictal.learn.selectors import Anova, Pca
-    from ictal.learn.svm import LsSvm, QpSvm, Svm
-    from ictal.learn.tuners import BayesSearch, GridSearch, RandomSearch, TpeSearch, Tuner
+    from ictal.learn.models.classifier import Dummy, class_scores
+    from ictal.learn.models.knn import Knn
+    from ictal.learn.models.laplace_ridge import LaplaceRidge
+    from ictal.learn.models.svm import LsSvm, QpSvm, Svm
+    from ictal.learn.selectors.bpso import Bpso
+    from ictal.learn.selectors.filters import Anova, Pca
+    from ictal.learn.training.balance import NoBalance, Undersample, Weights
+    from ictal.learn.training.recipe import Recipe, unused_settings
+    from ictal.learn.tuners.searches import BayesSearch, GridSearch, RandomSearch, TpeSearch, Tuner
 
 _NAMES_BY_MODULE = {
-    "balance": ("NoBalance", "Undersample", "Weights"),
-    "bpso": ("Bpso",),
-    "classifier": ("Dummy", "class_scores"),
-    "knn": ("Knn",),
-    "laplace_ridge": ("LaplaceRidge",),
-    "recipe": ("Recipe", "unused_settings"),
-    "selectors": ("Anova", "Pca"),
-    "svm": ("LsSvm", "QpSvm", "Svm"),
-    "tuners": ("BayesSearch", "GridSearch", "RandomSearch", "TpeSearch", "Tuner"),
+    "training.balance": ("NoBalance", "Undersample", "Weights"),
+    "selectors.bpso": ("Bpso",),
+    "models.classifier": ("Dummy", "class_scores"),
+    "models.knn": ("Knn",),
+    "models.laplace_ridge": ("LaplaceRidge",),
+    "training.recipe": ("Recipe", "unused_settings"),
+    "selectors.filters": ("Anova", "Pca"),
+    "models.svm": ("LsSvm", "QpSvm", "Svm"),
+    "tuners.searches": ("BayesSearch", "GridSearch", "RandomSearch", "TpeSearch", "Tuner"),
 }
 
 __all__ = [
@@ -51,6 +52,10 @@ __all__ = [
     "class_scores",
     "unused_settings",
 ]
+
+# Stored models and users' pickles name these modules, where the estimators once were.
+for _former in ("bpso", "classifier", "knn", "laplace_ridge", "svm"):
+    sys.modules[f"{__name__}.{_former}"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ictal.checks import is_number
 from ictal.errors import IctalError
-from ictal.features.baseline import least_seconds
+from ictal.features.baselines.recording import least_seconds
+from ictal.settings.checks import is_number
 
 FORMAT_VERSION = 2
 

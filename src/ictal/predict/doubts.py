@@ -10,7 +10,7 @@ from ictal.data import Recording
 from ictal.data.messages import some
 from ictal.data.signal.reading import Excerpt
 from ictal.data.signal.units import doubt_about_unit
-from ictal.features.protocol import Feature, highest_frequency
+from ictal.features.interface.protocol import Feature, highest_frequency
 from ictal.learn.plain.transforms import Standardise
 from ictal.predict.pipeline import Pipeline
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ictal.learn.alarm import Alarm, Course
+from ictal.learn.alarms.rule import Alarm, Course
 
 _SEIZURE, _BACKGROUND, _MISSING = "sz", "bckg", "n/a"
 

@@ -18,9 +18,9 @@ from ictal.data.signal.channels import ANY_CHANNEL
 from ictal.data.signal.reading import read_excerpt
 from ictal.errors import IctalError
 from ictal.features import Baseline, Feature
-from ictal.features.baseline import SHORT
-from ictal.features.describer import Describer, Measures, joined
-from ictal.learn.alarm import Alarm, Course, from_zero_to_one
+from ictal.features.baselines.recording import SHORT
+from ictal.features.extraction.describer import Describer, Measures, joined
+from ictal.learn.alarms.rule import Alarm, Course, from_zero_to_one
 from ictal.predict.doubts import Doubts
 from ictal.predict.found import Found
 from ictal.predict.montages import montages_for

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ictal import __version__, features
-from ictal.components import build, targets
+from ictal import features
 from ictal.data import Preprocess
 from ictal.errors import IctalError
 from ictal.predict import estimators, format_1
@@ -21,6 +20,8 @@ from ictal.predict.description import FORMAT_VERSION, read_description
 from ictal.predict.model import Model
 from ictal.predict.pipeline import Estimator, Pipeline, from_fitted, read_steps, write_steps
 from ictal.predict.training import Training
+from ictal.settings.objects import build, targets
+from ictal.version import __version__
 
 _ARRAYS = "data/pipeline.npz"
 _ESTIMATORS = "data/pipeline.skops"

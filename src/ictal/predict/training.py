@@ -6,7 +6,7 @@ from typing import Any
 
 from ictal.data import Data
 from ictal.features import Baseline, FeatureTable
-from ictal.learn.alarm import Alarm
+from ictal.learn.alarms.rule import Alarm
 from ictal.predict.doubts import extent_of
 
 

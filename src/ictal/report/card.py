@@ -1,9 +1,9 @@
 """The model card of a registered version, in Markdown."""
 
-from ictal.markup import markdown_text
 from ictal.report import events
 from ictal.report.comparable import leakage_in_words
 from ictal.report.ranking import Entry, Ranking, interval
+from ictal.text.markup import markdown_text
 
 _SCORES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 _PIPELINE = (

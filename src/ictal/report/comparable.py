@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ictal.evaluate.leakage import leaks_in_predictions
-from ictal.record import Result, Run
+from ictal.evaluate.splits.leakage import leaks_in_predictions
+from ictal.results.run import Result, Run
 
 _NO_LEAK = {
     "none": "patients held out",

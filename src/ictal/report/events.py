@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ictal.learn.alarm import Course
-from ictal.markup import Rows
+from ictal.learn.alarms.rule import Course
+from ictal.text.markup import Rows
 
 Metrics = Mapping[str, float]
 

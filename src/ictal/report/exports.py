@@ -8,15 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from ictal.markup import (
-    Rows,
-    latex_table,
-    latex_text,
-    markdown_table,
-    markdown_text,
-    text_table,
-)
-from ictal.record import Run
 from ictal.report import events
 from ictal.report.comparable import (
     Gap,
@@ -26,8 +17,17 @@ from ictal.report.comparable import (
     split_into_rankings,
 )
 from ictal.report.ranking import Findings, Ranking, interval
-from ictal.seal import SEALED
-from ictal.spreadsheet import write_csv
+from ictal.results.run import Run
+from ictal.results.seal_history import SEALED
+from ictal.text.markup import (
+    Rows,
+    latex_table,
+    latex_text,
+    markdown_table,
+    markdown_text,
+    text_table,
+)
+from ictal.text.spreadsheet import write_csv
 
 JSON_FORMAT_VERSION = 1
 _MOST_GAPS = 10

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ictal import __version__
 from ictal.artifacts.canvas import colour
 from ictal.evaluate import metrics, per_group_scores, roc_curves
 from ictal.report import events
 from ictal.report.comparable import conditions, leakage_in_words
 from ictal.report.ranking import Entry, Findings, Ranking, interval
+from ictal.version import __version__
 
 _DETAILED_RUNS = 6
 _MOST_HEAT_MAPS = 4

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ictal.evaluate import compare_predictions
-from ictal.evaluate.resampling import interval_notes, variance_factor
-from ictal.markup import Rows
-from ictal.record import Result, Run
+from ictal.evaluate.statistics.resampling import interval_notes, variance_factor
 from ictal.report import events
 from ictal.report.comparable import (
     Gap,
@@ -19,7 +17,9 @@ from ictal.report.comparable import (
     split_into_rankings,
 )
 from ictal.report.search import History, Search
-from ictal.seal import SealHistory
+from ictal.results.run import Result, Run
+from ictal.results.seal_history import SealHistory
+from ictal.text.markup import Rows
 
 Estimate = tuple[float, float, float]  # a value and its 95 % interval
 

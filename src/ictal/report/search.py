@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ictal.data.messages import counted
-from ictal.record import Result, Run
-from ictal.seal import SealHistory
+from ictal.results.run import Result, Run
+from ictal.results.seal_history import SealHistory
 
 # The data's digest stands for `dataset` and `seal`, and a preset only names other settings.
 _NOT_THE_PIPELINE = ("cv", "seed", "dataset", "seal", "experiment")

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ictal.errors import IctalError, StoreError
-from ictal.job import compute, prepare
-from ictal.parts import assemble
-from ictal.record import Run
+from ictal.job.assembly import assemble
+from ictal.job.computing import compute, prepare
+from ictal.results.run import Run
 from ictal.sweep.planning import PlannedJob, Sweep
-from ictal.tracking.address import redact
-from ictal.tracking.outbox import Bundle
-from ictal.tracking.sweep_log import SweepLog
+from ictal.tracking.runs.outbox import Bundle
+from ictal.tracking.runs.sweep_log import SweepLog
+from ictal.tracking.store.address import redact
 
 
 @dataclass(frozen=True)

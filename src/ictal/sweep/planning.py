@@ -17,9 +17,9 @@ from ictal.config.overrides import PATH_KEYS, Override, quoted
 from ictal.config.settings import RUNTIME, SHARED, Settings
 from ictal.data import Corpus, Data
 from ictal.errors import IctalError
-from ictal.job import Job, prepare
-from ictal.parts import Parts, assemble
-from ictal.tracking.outbox import Outbox
+from ictal.job.assembly import Parts, assemble
+from ictal.job.computing import Job, prepare
+from ictal.tracking.runs.outbox import Outbox
 
 
 @dataclass(frozen=True)

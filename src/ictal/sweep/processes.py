@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from multiprocessing.managers import BaseManager
 from typing import Any
 
-from ictal.orphans import end_with
-from ictal.tracking.sweep_log import SweepLog
+from ictal.running.workers import end_with
+from ictal.tracking.runs.sweep_log import SweepLog
 
 # Elsewhere, system libraries do not survive a fork.
 _CAN_FORK = sys.platform == "linux"

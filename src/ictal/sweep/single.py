@@ -9,7 +9,7 @@ import pandas as pd
 from ictal.config.composer import Composer
 from ictal.config.options import GROUPS
 from ictal.errors import IctalError
-from ictal.parts import Parts
+from ictal.job.assembly import Parts
 from ictal.sweep.planning import assemble_all
 
 log = logging.getLogger(__name__)

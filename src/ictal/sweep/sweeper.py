@@ -16,14 +16,14 @@ from joblib import cpu_count, effective_n_jobs
 from ictal.cache import Cache
 from ictal.config.settings import Settings
 from ictal.errors import IctalError
-from ictal.evaluate.parallel import thread_pools
-from ictal.orphans import end_with
-from ictal.record import Run
+from ictal.results.run import Run
+from ictal.running.parallel import thread_pools
+from ictal.running.workers import end_with
 from ictal.sweep import launching, processes
 from ictal.sweep.execution import Outcome, execute, resume
 from ictal.sweep.planning import PlannedJob, plan
-from ictal.tracking.address import sqlite_path
-from ictal.tracking.sweep_log import SweepLog
+from ictal.tracking.runs.sweep_log import SweepLog
+from ictal.tracking.store.address import sqlite_path
 
 warn = logging.getLogger(__name__).warning
 

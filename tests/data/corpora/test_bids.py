@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ictal.data import Bids, Preprocess, load, open_recording
-from ictal.data.corpora.bids_events import read_events
-from ictal.data.corpora.events import EventReader
-from ictal.data.corpora.vocabulary import Vocabulary
+from ictal.data.marks.bids_events import read_events
+from ictal.data.marks.events import EventReader
+from ictal.data.marks.vocabulary import Vocabulary
 from ictal.errors import IctalError
 from tests.data.making import (
     eeg,

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from ictal.data import Manifest, Preprocess, Recordings, open_recording
-from ictal.data.corpora.bids_events import read_events
 from ictal.data.corpora.chbmit import read_summary
-from ictal.data.corpora.events import EventReader
-from ictal.data.corpora.tuh_annotations import read_marks
-from ictal.data.corpora.vocabulary import Vocabulary
+from ictal.data.marks.bids_events import read_events
+from ictal.data.marks.events import EventReader
+from ictal.data.marks.tuh_annotations import read_marks
+from ictal.data.marks.vocabulary import Vocabulary
 from ictal.errors import IctalError
 from tests.data.making import eeg, index_of, read_span, write_noise, write_with_gap
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ictal.data import Preprocess, Span, Tuh, load, simulate
-from ictal.data.corpora.corpus import Index
+from ictal.data.index.corpus import Index
 from ictal.data.samples import sealing
 from ictal.errors import IctalError
 

@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from scipy.signal import hilbert
 
 from ictal.data.signal.channels import TCP, TEN_TWENTY
+from ictal.data.signal.scalp import layout_of
 from ictal.errors import IctalError
 from ictal.features import Broad
 from ictal.features.broad import rhythms
-from ictal.features.scalp import layout_of
 
 SCALP = [name for name in TEN_TWENTY if name[0] != "A"]
 

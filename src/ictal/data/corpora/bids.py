@@ -6,19 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.checks import require_choice
-from ictal.data.corpora.bids_events import Legends, read_events
-from ictal.data.corpora.corpus import Index, given_root
-from ictal.data.corpora.cutting import AnnotatedCorpus
-from ictal.data.corpora.events import EventReader
-from ictal.data.corpora.marks import Annotated, origin
-from ictal.data.corpora.vocabulary import Meaning, Vocabulary, checked_events
 from ictal.data.formats.bids_sidecars import EVENTS, Sidecars
 from ictal.data.formats.files import walk
 from ictal.data.formats.opening import with_companions
+from ictal.data.index.annotated import Annotated, origin
+from ictal.data.index.corpus import Index, given_root
+from ictal.data.index.cutting import AnnotatedCorpus
+from ictal.data.marks.bids_events import Legends, read_events
+from ictal.data.marks.events import EventReader
+from ictal.data.marks.vocabulary import Meaning, Vocabulary, checked_events
 from ictal.data.messages import counted, some, within
 from ictal.errors import IctalError
-from ictal.progress import track
+from ictal.running.progress import track
+from ictal.settings.checks import require_choice
 
 _RECORDINGS = tuple(
     f"_{kind}.{suffix}" for kind in ("eeg", "ieeg") for suffix in ("edf", "bdf", "vhdr", "set")

@@ -10,10 +10,11 @@ from pathlib import Path, PurePosixPath
 from filelock import FileLock
 
 from ictal.cache import Cache
-from ictal.data.corpora.corpus import Corpus, Index, Span, given_root
 from ictal.data.formats.archives import unzip
 from ictal.data.formats.files import walk
 from ictal.data.formats.opening import open_recording
+from ictal.data.index.corpus import Corpus, Index, given_root
+from ictal.data.index.span import Span
 from ictal.data.messages import some
 from ictal.data.signal.channels import ANY_CHANNEL
 from ictal.errors import IctalError

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.data.corpora.corpus import Index, given_root
-from ictal.data.corpora.cutting import SEIZURE, AnnotatedCorpus
-from ictal.data.corpora.marks import Annotated, Mark, checked_mark, origin
 from ictal.data.formats.files import walk
 from ictal.data.formats.tables import at_line
 from ictal.data.formats.text import Numbers, read_text
+from ictal.data.index.annotated import Annotated, origin
+from ictal.data.index.corpus import Index, given_root
+from ictal.data.index.cutting import SEIZURE, AnnotatedCorpus
+from ictal.data.marks.intervals import Mark, checked_mark
 from ictal.data.messages import counted, some
 from ictal.data.signal.channels import TCP_LONGITUDINAL
 from ictal.errors import IctalError

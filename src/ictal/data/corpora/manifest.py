@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.checks import require_choice, require_positive
-from ictal.data.corpora.corpus import Corpus, Index, Span
-from ictal.data.corpora.listing import Listing, read_rows, require_filled, whole_file
-from ictal.data.corpora.times import CLOCK, ELAPSED, ClockTime, elapsed, read_time
 from ictal.data.formats.tables import Row, Table
 from ictal.data.formats.text import Numbers
+from ictal.data.index.corpus import Corpus, Index
+from ictal.data.index.span import Span
+from ictal.data.listings.file_table import Listing, read_rows, require_filled, whole_file
+from ictal.data.marks.times import CLOCK, ELAPSED, ClockTime, elapsed, read_time
 from ictal.data.messages import FileError, blaming, counted, some
 from ictal.data.signal.channels import canonical
 from ictal.errors import IctalError
+from ictal.settings.checks import require_choice, require_positive
 
 _LISTING = Listing(
     "manifest",

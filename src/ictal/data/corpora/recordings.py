@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.checks import require_choice
-from ictal.data.corpora.corpus import Index
-from ictal.data.corpora.cutting import AnnotatedCorpus
-from ictal.data.corpora.events import EventReader
-from ictal.data.corpora.marks import Annotated, Mark
-from ictal.data.corpora.seizure_table import LISTING, SeizureTable
-from ictal.data.corpora.times import CLOCK, ELAPSED
-from ictal.data.corpora.vocabulary import Vocabulary, checked_events
+from ictal.data.index.annotated import Annotated
+from ictal.data.index.corpus import Index
+from ictal.data.index.cutting import AnnotatedCorpus
+from ictal.data.listings.seizure_table import LISTING, SeizureTable
+from ictal.data.marks.events import EventReader
+from ictal.data.marks.intervals import Mark
+from ictal.data.marks.times import CLOCK, ELAPSED
+from ictal.data.marks.vocabulary import Vocabulary, checked_events
 from ictal.data.messages import blaming, counted, some
-from ictal.progress import track
+from ictal.running.progress import track
+from ictal.settings.checks import require_choice
 
 
 @dataclass(frozen=True)

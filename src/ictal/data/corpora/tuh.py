@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.checks import require_positive
-from ictal.data.corpora.corpus import Index, given_root, spell_channels
-from ictal.data.corpora.cutting import CONTINUOUS, DETECT, SLIDING, AnnotatedCorpus
-from ictal.data.corpora.marks import Annotated, origin
-from ictal.data.corpora.tuh_annotations import SEIZURE_KINDS, read_marks
 from ictal.data.formats.files import walk
+from ictal.data.index.annotated import Annotated, origin
+from ictal.data.index.corpus import Index, given_root, spell_channels
+from ictal.data.index.cutting import CONTINUOUS, DETECT, SLIDING, AnnotatedCorpus
+from ictal.data.marks.tuh_annotations import SEIZURE_KINDS, read_marks
 from ictal.data.messages import blaming, counted
 from ictal.data.signal.channels import TCP, TCP_WITHOUT_EARS
 from ictal.data.signal.montage import available_channels
 from ictal.data.signal.recording import Recording
 from ictal.errors import IctalError
-from ictal.progress import track
+from ictal.running.progress import track
+from ictal.settings.checks import require_positive
 
 _ONSET = "onset3"
 _SHORTEST_EVENT = 2.0  # seconds

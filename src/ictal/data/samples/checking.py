@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ictal.data.corpora.corpus import Index, Span
+from ictal.data.index.corpus import Index
+from ictal.data.index.span import Span, open_span
 from ictal.data.messages import counted, some
-from ictal.data.samples.headers import by_file, open_span
+from ictal.data.samples.headers import by_file
 from ictal.data.samples.naming import file_names, sample_ids, with_groups
 from ictal.data.samples.pooling import channels_held, channels_offered
 from ictal.data.samples.whole import WholeRecording
@@ -19,7 +20,7 @@ from ictal.data.signal.preprocess import Preprocess
 from ictal.data.signal.reading import Excerpt, read_excerpt
 from ictal.data.signal.recording import Recording
 from ictal.data.signal.units import doubt_about_unit
-from ictal.progress import track
+from ictal.running.progress import track
 
 Rows = list[dict[str, Any]]
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ictal.data.corpora.cutting import BACKGROUND, SEIZURE
+from ictal.data.index.cutting import BACKGROUND, SEIZURE
 from ictal.data.messages import some
 from ictal.data.samples.checking import Rows
 from ictal.data.samples.labels import positive_class

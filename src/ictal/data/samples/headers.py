@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
-from ictal.data.corpora.corpus import ALL_CHANNELS, Corpus, Index, Span, open_span, spell_channels
+from ictal.data.index.corpus import ALL_CHANNELS, Corpus, Index, spell_channels
+from ictal.data.index.span import Span, open_span
 from ictal.data.messages import counted, some
 from ictal.data.samples.channel_choice import ChannelChoice
 from ictal.data.signal.channels import ANY_CHANNEL, canonical, in_order, renamed
@@ -15,9 +16,7 @@ from ictal.data.signal.preprocess import AUTO, Preprocess
 from ictal.data.signal.reading import source_rates
 from ictal.data.signal.recording import Layout, Recording
 from ictal.errors import IctalError
-from ictal.progress import track
-
-__all__ = ["Headers", "by_file", "choose_rate", "common_channels", "open_span"]
+from ictal.running.progress import track
 
 
 def by_file(spans: Sequence[Span]) -> Iterator[list[Span]]:

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ictal.cache import Cache, Entry, fingerprint
-from ictal.data.corpora.corpus import Corpus, Dataset
-from ictal.data.corpora.custom import as_corpus
 from ictal.data.formats.files import stamp
+from ictal.data.index.corpus import Corpus, Dataset
+from ictal.data.index.custom import as_corpus
 from ictal.data.samples import problems, sealing
 from ictal.data.samples.checking import Checked, Reading, check_signals
 from ictal.data.samples.external import join, keys_of
@@ -20,7 +20,7 @@ from ictal.data.samples.whole import WholeRecording
 from ictal.data.samples.whole_checking import check_trainable, check_whole, slide_of
 from ictal.data.signal.channels import in_order
 from ictal.data.signal.preprocess import Preprocess
-from ictal.data.version import reader_version
+from ictal.version.code import reader_version
 
 _IDENTITY = ("sample", "patient", "recording", "seizure", "label", "split", "signal")
 _MEASURES = ("start", "stop", "source_sfreq")

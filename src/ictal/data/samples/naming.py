@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from ictal.data.corpora.corpus import Span
+from ictal.data.index.span import Span
 
 EXTERNAL = "external/"  # before the ids of the test data of cv=external
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from ictal.data.corpora.corpus import Index
+from ictal.data.index.corpus import Index
 from ictal.data.messages import counted, some
 from ictal.data.samples.checking import Rows
 from ictal.data.samples.headers import Headers

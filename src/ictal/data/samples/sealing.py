@@ -8,12 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ictal.checks import is_number, require
-from ictal.data.corpora.corpus import Corpus, Index
-from ictal.data.corpora.cutting import BACKGROUND, SEIZURE
+from ictal.data.index.corpus import Corpus, Index
+from ictal.data.index.cutting import BACKGROUND, SEIZURE
 from ictal.data.messages import counted, some
 from ictal.data.samples.checking import Checked
 from ictal.errors import IctalError, suggest
+from ictal.settings.checks import is_number, require
 
 Seal = float | Sequence[str] | None
 Sealed = dict[str, list[str]]  # the names of each sealed patient's files

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ictal.cache import Cache, Entry, fingerprint
-from ictal.data.corpora.corpus import Span
+from ictal.data.index.span import Span, open_span
 from ictal.data.samples.checking import context_hash
-from ictal.data.samples.headers import open_span
 from ictal.data.samples.whole import WholeRecording
 from ictal.data.signal.preprocess import Preprocess
 from ictal.data.signal.reading import read_excerpt
 from ictal.data.signal.recording import Recording
-from ictal.data.version import reader_version
 from ictal.errors import IctalError
+from ictal.version.code import reader_version
 
 _KIND = "signals"
 # Small, so that asking for rows out of order never reads much more than was asked for.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ictal.data.corpora.corpus import Span
+from ictal.data.index.span import Span
 from ictal.data.samples.sliding import Intervals, Slide
 
 

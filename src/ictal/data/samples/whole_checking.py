@@ -8,19 +8,20 @@ from typing import Any, cast
 import numpy as np
 
 from ictal.cache import Cache, Entry, fingerprint
-from ictal.data.corpora.corpus import Index, Span
-from ictal.data.corpora.cutting import BACKGROUND, SEIZURE, AnnotatedCorpus
 from ictal.data.formats.files import stamp
 from ictal.data.formats.opening import with_companions
+from ictal.data.index.corpus import Index
+from ictal.data.index.cutting import BACKGROUND, SEIZURE, AnnotatedCorpus
+from ictal.data.index.span import Span, open_span
 from ictal.data.messages import counted, some
 from ictal.data.samples.checking import Checked, Reading, Rows, facts_of
-from ictal.data.samples.headers import Headers, open_span
+from ictal.data.samples.headers import Headers
 from ictal.data.samples.naming import file_names, with_groups
 from ictal.data.samples.sliding import Slide
 from ictal.data.samples.whole import Marks, Sampling, WholeRecording
 from ictal.data.signal.reading import read_excerpt
 from ictal.errors import IctalError
-from ictal.progress import track
+from ictal.running.progress import track
 
 _PROBES = 4
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ictal.checks import require_positive
 from ictal.data.limits import check_channel_count
 from ictal.data.messages import blaming, parsing, some
 from ictal.data.signal.channels import canonical, default_names, renamed
 from ictal.data.signal.roles import Channel, Kind, roles_of
 from ictal.data.signal.units import microvolts_per
 from ictal.errors import IctalError
+from ictal.settings.checks import require_positive
 
 _MNE_KINDS = {
     "eeg": Kind.UNSTATED,  # what most of MNE's readers call every channel

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ictal.checks import require_choice, require_whole
-from ictal.data.corpora.marks import Mark
+from ictal.data.marks.intervals import Mark
 from ictal.data.signal.channels import TCP, TEN_TWENTY
 from ictal.data.simulator.artefacts import add_artefacts
 from ictal.data.simulator.synthesis import Traits, background_eeg, seizure_eeg
 from ictal.data.simulator.writing import write_csv, write_edf, write_tse_and_lbl
 from ictal.errors import IctalError
-from ictal.progress import track
+from ictal.running.progress import track
+from ictal.settings.checks import require_choice, require_whole
 
 RELEASES = ("v2", "v1.5.2")
 # Each pair goes to one patient at 400 Hz and to one at another rate, so the rate tells nothing.

@@ -9,12 +9,12 @@ from typing import Any
 from filelock import FileLock
 
 from ictal.cache import Cache, fingerprint
-from ictal.data.corpora.cutting import CONTINUOUS
 from ictal.data.corpora.tuh import TuszLayout
 from ictal.data.formats.files import stamp, walk
+from ictal.data.index.cutting import CONTINUOUS
 from ictal.data.simulator.corpus import simulate
-from ictal.data.version import reader_version
 from ictal.errors import IctalError
+from ictal.version.code import reader_version
 
 _LONG: dict[str, Any] = {"patients": 8, "recordings": 1, "duration": 900, "seizures": 8}
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ictal.data.corpora.marks import Mark, merge
-from ictal.data.corpora.tuh_annotations import SYMBOLS
 from ictal.data.formats.edf import SIMULATED_MARK
+from ictal.data.marks.intervals import Mark, merge
+from ictal.data.marks.tuh_annotations import SYMBOLS
 
 _RANGE = (-3276.8, 3276.7)  # µV, which makes one digital step 0.1 µV
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ictal.data.signal.scalp import layout_of
+from ictal.features.arithmetic.frames import SILENCE
 from ictal.features.broad import rhythms, waveform
 from ictal.features.broad.rhythms import BAND_NAMES
 from ictal.features.broad.topography import topography
-from ictal.features.frames import SILENCE
-from ictal.features.illustration import Illustration
-from ictal.features.scalp import layout_of
-from ictal.features.windowed import Joint
+from ictal.features.interface.illustration import Illustration
+from ictal.features.statistics.windowed import Joint
 
 _SHORTEST, _ADVISED = 0.4, 2  # seconds
 _LONGEST_PIECE = 30  # seconds; bounds the memory

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ictal.data.signal.scalp import Layout
 from ictal.features.broad.rhythms import BANDS, FLOOR, RATE
-from ictal.features.scalp import Layout
 
 _QUANTILES = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
 

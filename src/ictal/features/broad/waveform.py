@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from ictal.features.arithmetic.frames import Frames, hann
 from ictal.features.broad.rhythms import FLOOR, RATE, log_amplitude
-from ictal.features.frames import Frames, hann
-from ictal.features.spectrum import power_spectrum
-from ictal.features.statistics import entropy_of_power, kurt, mobility, variance
+from ictal.features.statistics.formulas import entropy_of_power, kurt, mobility, variance
+from ictal.features.statistics.spectrum import power_spectrum
 
 _EDGES = (0.5, 1.5, 2.5, 3.5, 4.5, 6, 7.5, 9, 11, 13, 16, 20, 25, 30, 36, 44)
 

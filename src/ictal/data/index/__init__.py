@@ -1,0 +1,1 @@
+"""What any dataset tells the loader: labelled spans, or recordings with their marks."""

@@ -1,0 +1,1 @@
+"""A lab's own tables of files and of seizures."""

@@ -1,0 +1,1 @@
+"""Seizure marks: their files, words and times."""

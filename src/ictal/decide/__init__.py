@@ -1,0 +1,1 @@
+"""From stored runs to a decision: rankings, the best run, and its score on sealed patients."""

@@ -1,0 +1,96 @@
+"""From a store's runs to their rankings, and to the one run that a command acts on."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+
+from ictal.errors import IctalError
+from ictal.report.comparable import headings, split_into_rankings, with_evident_leaks
+from ictal.report.ranking import Findings, Ranking, rank
+from ictal.report.search import History, same_data
+from ictal.results.run import Result, Run
+from ictal.tracking.reading import queries
+from ictal.tracking.reading.queries import Selection
+from ictal.tracking.runs import seals
+from ictal.tracking.store.address import public_uri
+from ictal.tracking.store.connection import Store
+
+log = logging.getLogger(__name__)
+
+_MOST_IDS_IN_A_FILTER = 2000
+
+
+def findings(tracking_uri: str | None, selection: Selection) -> Findings:
+    store = Store(public_uri(tracking_uri))
+    runs, notes = queries.select(store, selection)
+    results = _load(store, runs)
+    return rank(results, notes, _history(store, results, bool(tracking_uri)))
+
+
+def best(
+    tracking_uri: str | None, selection: Selection, allow_leaky: bool
+) -> tuple[Store, Ranking]:
+    """The ranking that the best run leads, or else the one run that `selection` names."""
+    store = Store(public_uri(tracking_uri))
+    runs, notes = queries.select(store, replace(selection, own=True))
+    for note in notes:
+        log.warning(note)
+    if selection.runs and len(runs) > 1:
+        ids = ", ".join(run.id[:8] for run in runs)
+        raise IctalError(f"--run {selection.runs[0]} fits several runs. Give one id: {ids}.")
+    results = _load(store, runs)
+    if not selection.runs:
+        results = _candidates(results, allow_leaky)
+    return store, rank(results, history=_history(store, results, bool(tracking_uri))).rankings[0]
+
+
+def _load(store: Store, runs: list[Run]) -> list[Result]:
+    return [with_evident_leaks(result) for result in queries.load(store, runs)]
+
+
+def _history(store: Store, results: list[Result], names_store: bool) -> History:
+    runs = [result.run for result in results]
+    for digest in {run.tags["data_digest"] for run in runs}:
+        query = same_data(digest)
+        # Reading runs is slow, so those at hand are left out, but for one: none would be an error.
+        at_hand = [repr(run.id) for run in runs if run.tags["data_digest"] == digest]
+        if skipped := ",".join(at_hand[1:_MOST_IDS_IN_A_FILTER]):
+            query += f" and attributes.run_id NOT IN ({skipped})"
+        runs += queries.select(store, queries.Selection(filter=query))[0]
+    return History(runs, store.uri if names_store else None, partial(seals.history, store))
+
+
+def _candidates(results: list[Result], allow_leaky: bool) -> list[Result]:
+    """The one ranking whose winner is the best run."""
+    runs = [result.run for result in results]
+    honest = [run for run in runs if not run.leaky]
+    if not allow_leaky and not honest:
+        raise IctalError(
+            f"All {len(runs)} run(s) are leaky ({runs[0].leakage}). Run with cv=patient and nested "
+            "tuning, or name one with --run. `ictal register` also takes --allow-leaky."
+        )
+    if not allow_leaky and len(honest) < len(runs):
+        log.warning(
+            f"Passing over {len(runs) - len(honest)} leaky run(s); --allow-leaky admits them."
+        )
+    rankings = split_into_rankings(runs if allow_leaky else honest)
+    if len(rankings) > 1:
+        leaders = [
+            f"  --run {best.id[:8]}   MCC {best.metrics['mcc']:.3f}   {title}"
+            for (best, *_), title in zip(rankings, headings(rankings), strict=True)
+        ]
+        raise IctalError(
+            "\n".join(
+                [
+                    "The runs differ in data or protocol, so none is the best. Pick a leader:",
+                    *leaders,
+                ]
+            )
+        )
+    if len(rankings[0]) > 1 and rankings[0][0].tested_no_seizure:
+        raise IctalError(
+            "The test data has no seizure, so none of these runs is the best: a model that never "
+            "alarms would win. Test on seizures too, or name a run with --run."
+        )
+    ids = {run.id for run in rankings[0]}
+    return [result for result in results if result.run.id in ids]

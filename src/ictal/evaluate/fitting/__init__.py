@@ -1,0 +1,1 @@
+"""The one loop over folds, and the predictions that it gives."""

@@ -1,0 +1,130 @@
+"""How the evaluation loop meets whole recordings: what it trains on, and what it scores."""
+
+import itertools
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ictal.data import Data
+from ictal.data.samples.labels import positive_class
+from ictal.data.samples.whole import WholeRecording, inside
+from ictal.errors import IctalError
+from ictal.evaluate.splits.grouping import Grouping
+from ictal.learn.alarms.rule import Alarm, Course
+from ictal.learn.metrics.confusion import SCORES
+from ictal.learn.tuners.space import grid_of, parse_space
+
+_MOST_RULES = 200
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A tested recording and the model's score of each second, before smoothing."""
+
+    recording: WholeRecording
+    course: Course
+    alarm: Alarm
+    repeat: int = 0
+    fold: int = 0
+
+    @property
+    def smoothed(self) -> Course:
+        return self.alarm.smoothed(self.course)
+
+    @property
+    def truth(self) -> np.ndarray:
+        return inside(self.recording.marks.seizures, self.course.seconds + 0.5)
+
+    @property
+    def scored(self) -> np.ndarray:
+        return self.truth | ~inside(self.recording.marks.unsure, self.course.seconds + 0.5)
+
+
+class Detection:
+    """Protocols split samples, which are mapped here to spans, the rows of the feature table."""
+
+    def __init__(self, data: Data, alarm: Alarm, candidates: Sequence[Alarm] = ()) -> None:
+        self.alarm, self.candidates = alarm, candidates
+        self.labels = data.labels
+        self.classes = sorted(set(data.samples["label"]))
+        self.positive = positive_class(self.classes) or "seizure"
+        self._recordings, self._sample_of = data.recordings, data.spans["row"].to_numpy()
+        self._class_of = pd.factorize(data.samples["label"])[0]
+        self._edges = np.cumsum([len(data.clips), *(len(each.starts) for each in data.recordings)])
+        self._turns = self._take_turns(data.spans["fit"].to_numpy())
+
+    def tested(self, samples: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.isin(self._sample_of, samples))
+
+    def trained(self, samples: np.ndarray) -> np.ndarray:
+        """All the clips, and a bounded number of each class's spans."""
+        spans = self.tested(samples)
+        taken, sliding = [spans[spans < self._edges[0]]], spans[spans >= self._edges[0]]
+        sliding = sliding[np.isfinite(self._turns[sliding])]
+        classes = self._class_of[self._sample_of[sliding]]
+        for own in (sliding[classes == code] for code in np.unique(classes)):
+            count = min(self._recordings[0].sampling.most, len(own))
+            taken.append(own[np.argpartition(self._turns[own], count - 1)[:count]])
+        if not sum(map(len, taken)):
+            raise IctalError(
+                "A fold has nothing to train on: no span lies wholly in a seizure, or dataset.gap "
+                "from one. Lower dataset.gap or dataset.duration."
+            )
+        return np.sort(np.concatenate(taken))
+
+    def spread(self, grouping: Grouping) -> Grouping:
+        """The groups of the samples, span by span."""
+        codes = {name: getattr(grouping, name) for name in ("groups", "classes", "signals")}
+        return replace(grouping, **{name: own[self._sample_of] for name, own in codes.items()})
+
+    def is_sliding(self, spans: np.ndarray) -> np.ndarray:
+        return spans >= self._edges[0]
+
+    def timelines(self, spans: np.ndarray, scores: np.ndarray) -> Iterator[Timeline]:
+        """Of the whole recordings among the sorted `spans`, which have these seizure `scores`."""
+        positions = itertools.pairwise(np.searchsorted(spans, self._edges))
+        for each, (first, last) in zip(self._recordings, positions, strict=True):
+            if last > first:
+                middles = each.slide.middles(each.stretches)
+                course = Course.of(middles, scores[first:last], each.stretches)
+                yield Timeline(each, course, self.alarm)
+
+    def best_alarm(self, timelines: Sequence[Timeline], metric: str) -> Alarm:
+        """The candidate with the best score per second. The default one wins a tie."""
+        rules = sorted(self.candidates, key=lambda rule: rule != self.alarm)
+        confusions = np.zeros((len(rules), 4), int)
+        for timeline in timelines:
+            truth, scored = timeline.truth, timeline.scored
+            smoothed = {r.smooth: r for r in rules}
+            courses = {smooth: r.smoothed(timeline.course) for smooth, r in smoothed.items()}
+            for counts, rule in zip(confusions, rules, strict=True):
+                cells = 2 * truth + rule.sounding(courses[rule.smooth])
+                counts += np.bincount(cells[scored], minlength=4)
+        return rules[int(SCORES[metric](confusions.reshape(-1, 2, 2)).argmax())]
+
+    def _take_turns(self, fit: np.ndarray) -> np.ndarray:
+        """Each span's place in a queue in which seizures, and recordings, take turns.
+
+        A recording's places depend on no other recording. An unfit span has none.
+        """
+        draws = [np.zeros(self._edges[0])]
+        for each in self._recordings:
+            seed = [each.sampling.seed, zlib.crc32(each.source.recording.encode())]
+            draws.append(np.random.default_rng(seed).random(len(each.starts)))
+        chance = pd.Series(np.where(fit, np.concatenate(draws), np.nan))
+        return (chance.groupby(self._sample_of).rank() + chance).fillna(np.inf).to_numpy()
+
+
+def alarm_candidates(alarm: Alarm, search: Mapping[str, Any]) -> list[Alarm]:
+    """The grid that `alarm.search` spans."""
+    try:
+        space = parse_space(search, {name: float(value) for name, value in asdict(alarm).items()})
+    except IctalError as error:
+        raise IctalError(str(error).replace("model", "alarm")) from None
+    grid = grid_of(space, _MOST_RULES)
+    points = (dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values()))
+    return [replace(alarm, **point) for point in points] if grid else []

@@ -1,0 +1,1 @@
+"""Metrics of predictions, by sample and by event."""

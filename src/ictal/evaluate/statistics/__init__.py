@@ -1,0 +1,1 @@
+"""Intervals, paired tests, and the correction for choosing the best run."""

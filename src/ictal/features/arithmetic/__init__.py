@@ -1,0 +1,1 @@
+"""Overlapping windows and compiled inner loops, which the features share."""

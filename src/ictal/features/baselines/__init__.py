@@ -1,0 +1,1 @@
+"""A recording's usual level, which features can be taken against."""

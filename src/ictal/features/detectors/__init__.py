@@ -1,0 +1,1 @@
+"""Features for finding seizures in whole recordings."""

@@ -1,0 +1,1 @@
+"""Running a feature over clips and whole recordings."""

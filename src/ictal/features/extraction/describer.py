@@ -1,0 +1,135 @@
+"""From signals to rows of features: the one path, for training, prediction and detection."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ictal.errors import IctalError
+from ictal.features.arithmetic.frames import FLAT, SILENCE
+from ictal.features.baselines.recording import Baseline
+from ictal.features.interface.protocol import Feature, checked_compute
+
+_SPANS_AT_ONCE = 4096
+
+
+class Measures(NamedTuple):
+    """Of one part of a feature, with spans on the first axis."""
+
+    values: np.ndarray
+    levels: np.ndarray  # what the baseline of the values is taken from
+
+
+@dataclass(frozen=True)
+class Describer:
+    """Measures spans of one montage, then takes the baseline off and pools the channels."""
+
+    feature: Feature
+    baseline: Baseline | None
+    channels: Sequence[str]
+    sfreq: float
+    n_times: int  # of a typical span
+
+    def measure(self, signals: np.ndarray) -> list[Measures]:
+        if self.baseline is None:
+            values = self._compute(self.feature, signals)
+            return [Measures(values, values[:, :0])]
+        measures = []
+        for part, in_logs in zip(self._parts, self._in_logs, strict=True):
+            if hasattr(part, "by_channel"):
+                measures.append(Measures(*part.by_channel(signals, self.channels, self.sfreq)))
+                continue
+            values = self._compute(part, signals).astype(float)
+            values[:, in_logs] = np.log(np.maximum(values[:, in_logs], SILENCE**2))
+            is_flat = np.ptp(signals, axis=-1).max(axis=-1, keepdims=True) < FLAT
+            measures.append(Measures(values, np.where(is_flat, np.nan, values)))
+        return measures
+
+    def finish(self, measures: list[Measures], usual: Iterable[np.ndarray]) -> np.ndarray:
+        """(spans, features). `usual` is the baseline of each part's levels."""
+        if self.baseline is None:
+            return measures[0].values
+        columns = []
+        for part, (values, levels), level in zip(self._parts, measures, usual, strict=True):
+            if hasattr(part, "pool"):
+                columns.append(part.pool(values, level))
+            else:  # a flat span shows nothing unusual
+                columns.append(np.where(np.isnan(levels + level), 0.0, values - level))
+        return np.hstack(columns)
+
+    def usual(self, measures: list[Measures], hop: float | None) -> list[np.ndarray]:
+        """The baselines of spans that follow each other by `hop`, or of clips in no order."""
+        if (baseline := self.baseline) is None:
+            return []
+        if hop is None:
+            return [baseline.overall(part.levels) for part in measures]
+        return [baseline.following(part.levels, hop) for part in measures]
+
+    def along(self, batches: Iterable[list[Measures]], hop: float) -> Iterator[np.ndarray]:
+        """The features of a whole recording, in batches. A baseline waits for all of it."""
+        if self.baseline is None:
+            yield from (self.finish(batch, []) for batch in batches)
+            return
+        measures = joined(list(batches))
+        usual = self.usual(measures, hop)
+        for top in range(0, len(usual[0]), _SPANS_AT_ONCE):
+            rows = slice(top, top + _SPANS_AT_ONCE)
+            yield self.finish(subset(measures, rows), [level[rows] for level in usual])
+
+    def _compute(self, feature: Feature, signals: np.ndarray) -> np.ndarray:
+        # A copy, as spans may share their samples, and a feature may work in place.
+        values = checked_compute(feature, np.array(signals, order="C"), self.channels, self.sfreq)
+        if len(bad := np.argwhere(~np.isfinite(values))):
+            row, column = bad[0]
+            name = feature.names(self.channels, self.sfreq, signals.shape[-1])[column]
+            raise NotFinite(f"{type(feature).__name__} gave {values[row, column]} for {name}", row)
+        return values
+
+    @cached_property
+    def _parts(self) -> list[Any]:
+        def leaves(feature: Any) -> list[Any]:
+            parts = getattr(feature, "parts", None)
+            return [leaf for p in parts.values() for leaf in leaves(p)] if parts else [feature]
+
+        return leaves(self.feature)
+
+    @cached_property
+    def _in_logs(self) -> list[np.ndarray]:
+        """Of each part, the columns that a gain multiplies, such as a power.
+
+        They are told by doubling seeded noise. A baseline cancels the gain only in their logs.
+        """
+        noise = np.random.default_rng(0).normal(0, 20, (8, len(self.channels), self.n_times))
+        found = []
+        for part in self._parts:
+            once, twice = np.split(self._compute(part, np.concatenate([noise, 2 * noise])), 2)
+            factors = twice / np.where(once > 0, once, np.nan)
+            found.append((factors[0] > 1.01) & np.isclose(factors, factors[0], 1e-3).all(axis=0))
+        return found
+
+
+class NotFinite(IctalError):
+    def __init__(self, what: str, row: int = 0) -> None:
+        super().__init__(what, row)
+        self.what, self.row = what, row
+
+    def of(self, span: str) -> IctalError:
+        return IctalError(
+            f"feature: {self.what} of {span}. Make it return finite values, for flat channels too."
+        )
+
+    def __str__(self) -> str:
+        return str(self.of("a span"))
+
+
+def subset(measures: list[Measures], rows: Any) -> list[Measures]:
+    return [Measures(part.values[rows], part.levels[rows]) for part in measures]
+
+
+def joined(batches: Sequence[list[Measures]]) -> list[Measures]:
+    return [
+        Measures(*map(np.concatenate, zip(*part, strict=True)))
+        for part in zip(*batches, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Features that one of the published methods brought: cumulants, ICA and MFCC."""

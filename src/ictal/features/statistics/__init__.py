@@ -1,0 +1,1 @@
+"""Statistics of windows, and features of the signal and of its spectrum."""

@@ -1,0 +1,1 @@
+"""Wavelet transforms, and features of their sub-bands."""

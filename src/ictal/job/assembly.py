@@ -1,0 +1,117 @@
+"""The typed objects that one job's settings describe."""
+
+import contextlib
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from joblib import cpu_count
+
+from ictal import features
+from ictal.cache import Cache, fingerprint
+from ictal.config.settings import Settings
+from ictal.data import Data, load
+from ictal.errors import IctalError
+from ictal.evaluate.fitting.detection import alarm_candidates
+from ictal.features.extraction.table import warm_up
+from ictal.learn import Recipe, unused_settings
+from ictal.learn.alarms.rule import Alarm
+from ictal.running.parallel import controlled, run_all, thread_pools
+from ictal.settings.objects import build, targets
+
+
+@dataclass(frozen=True)
+class Parts:
+    settings: Settings
+    cache: Cache
+    dataset: Any
+    external: Any
+    preprocess: Any
+    feature: Any
+    cv: Any
+    recipe: Recipe
+    baseline: features.Baseline | None
+    alarm: Alarm
+    alarms_to_try: list[Alarm]
+
+    @property
+    def data_key(self) -> str:
+        """Equal for parts that load the same data."""
+        sources = self.dataset, self.external, self.preprocess, self.cache
+        return fingerprint(sources, self._reading)
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        pooled = features.pools_channels(self.feature)
+        return {"pooled": pooled, "seal": self.settings.values["seal"]}
+
+    @property
+    def _feature_is_built_in(self) -> bool:
+        """A user's own may not bear being run in threads, or before a fork."""
+        return all(name.startswith("ictal.") for name in targets(self.settings.values["feature"]))
+
+    def load_data(self) -> Data:
+        return load(
+            self.dataset, self.preprocess, self.cache, external=self.external, **self._reading
+        )
+
+    def warm_up(self, data: Data) -> None:
+        """While the store opens, loads what each forked worker would. The job reports any fault."""
+        if self._feature_is_built_in:
+            with controlled(), contextlib.suppress(IctalError):
+                warm_up(self.feature, data, self.cache, self.baseline)
+
+    def extract(self, data: Data, workers: int) -> features.FeatureTable:
+        run = partial(run_all, workers=workers, threads=self._feature_is_built_in)
+        with thread_pools().limit(limits=1):
+            return features.extract(self.feature, data, self.cache, self.baseline, run)
+
+    def feature_table(self) -> tuple[pd.DataFrame, list[str]]:
+        """A row per span: its ids, its label, whether it is simulated, then the features."""
+        data = self.load_data()
+        checked = features.check(self.feature, data, self.baseline)
+        table = self.extract(data, self.settings.values["workers"] or cpu_count())
+        about = data.span_ids().assign(simulated=data.simulated)
+        notes = [*self.settings.notes, *data.notes, *checked]
+        return pd.concat([about, pd.DataFrame(table.values, columns=table.names)], axis=1), notes
+
+
+def assemble(settings: Settings) -> Parts:
+    """Also marks the settings that the model turns out to ignore."""
+    values = settings.values
+    cv, model = dict(values["cv"]), dict(values["model"])
+    if "dataset" in cv and not isinstance(cv["dataset"], dict):
+        raise IctalError(
+            "cv=external needs the data to test on, as in cv.dataset=chbmit cv.dataset.root=DIR."
+        )
+    external, search = cv.pop("dataset", None), model.pop("search", None) or {}
+    for group in ("dataset", "preprocess", "feature", "model", "cv", "balance"):
+        if not values[group]:
+            raise IctalError(f"{group}={settings.choices[group]} is empty. Give it a `_target_`.")
+    recipe = Recipe(
+        build("model", model),
+        search,
+        build("selector", values.get("selector")),
+        build("tuner", values.get("tuner")),
+        build("balance", values["balance"]),
+        values["seed"],
+    )
+    for name, why in unused_settings(recipe.model, search if recipe.tuner else ()).items():
+        settings.unused[f"model.{name}"] = f"{why}. Leave it out."
+    rule = dict(values["alarm"])
+    alarm_search = rule.pop("search", None) or {}
+    alarm = build("alarm", {"_target_": "ictal.learn.alarms.rule.Alarm", **rule})
+    return Parts(
+        settings,
+        Cache(values["cache"]["dir"]),
+        build("dataset", values["dataset"]),
+        build("cv.dataset", external),
+        build("preprocess", values["preprocess"]),
+        build("feature", values["feature"]),
+        build("cv", cv),
+        recipe,
+        build("baseline", values.get("baseline")),
+        alarm,
+        [] if settings.why_unused("alarm.search") else alarm_candidates(alarm, alarm_search),
+    )

@@ -1,0 +1,1 @@
+"""The scores that tuning and evaluation share."""

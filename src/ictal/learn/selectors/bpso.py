@@ -1,0 +1,169 @@
+"""Feature selection by binary particle swarm optimisation (Tran et al. 2022, equations 3-6)."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import validate_data
+
+from ictal.learn.selectors.filters import ColumnSelector
+from ictal.settings.checks import is_number, require, require_whole
+
+Splits = Sequence[tuple[np.ndarray, np.ndarray]]
+_VAR_SMOOTHING = 1e-9  # GaussianNB's default
+
+
+class NaiveBayesError:
+    """The validation error of Gaussian naive Bayes on many subsets of features at once.
+
+    Log-likelihoods add over features. So the lead of each sample's own class over each rival is
+    stored per feature, and one matrix product with the subsets gives all their decisions.
+    """
+
+    def __init__(self, X: np.ndarray, y: np.ndarray, splits: Splits, weights: np.ndarray) -> None:
+        classes, codes = np.unique(y, return_inverse=True)
+        leads = [
+            self._leads(X, codes, len(classes), weights, train, test) for train, test in splits
+        ]
+        self._shape = len(classes) - 1, sum(len(test) for _, test in splits)
+        table = np.concatenate(leads, axis=1).reshape(-1, X.shape[1] + 1)
+        self._by_feature, self._to_beat = table[:, :-1].T.copy(), -table[:, -1]
+        tested = np.concatenate([weights[test] for _, test in splits])
+        self._weights, self._total = tested, tested.sum()
+
+    def __call__(self, subsets: np.ndarray) -> np.ndarray:
+        """(subsets, features) of 0 and 1 -> (subsets,)."""
+        lost = subsets @ self._by_feature <= self._to_beat
+        return lost.reshape(len(subsets), *self._shape).any(1) @ self._weights / self._total
+
+    @staticmethod
+    def _leads(
+        X: np.ndarray,
+        codes: np.ndarray,
+        n_classes: int,
+        weights: np.ndarray,
+        train: np.ndarray,
+        test: np.ndarray,
+    ) -> np.ndarray:
+        """(rivals, test samples, features + 1); the last column is the priors' part."""
+        smoothing = _VAR_SMOOTHING * (X[train].var(0).max() or 1.0)
+        terms = np.zeros((n_classes, len(test), X.shape[1] + 1))
+        terms[:, :, -1] = -1e300  # A class that training lacks never wins.
+        for code in np.unique(codes[train]):
+            rows = train[codes[train] == code]
+            variance = X[rows].var(0) + smoothing
+            squares = (X[test] - X[rows].mean(0)) ** 2
+            terms[code, :, :-1] = -0.5 * (np.log(variance) + squares / variance)
+            terms[code, :, -1] = np.log(weights[rows].sum())
+        samples = np.arange(len(test))
+        rivals = (codes[test] + np.arange(1, n_classes)[:, None]) % n_classes
+        return terms[codes[test], samples] - terms[rivals, samples]
+
+
+class Bpso(ColumnSelector):
+    """Minimises alpha x error + (1 - alpha) x the share of features kept.
+
+    The error is that of Gaussian naive Bayes over `folds` inner folds. Velocities follow
+    v <- w v + c1 r1 (own best - x) + c2 r2 (neighbours' best - x), and a bit is set with
+    probability sigmoid(v). A particle's neighbours are the nearest by Hamming distance, itself
+    among them; `neighbours=None` is the whole swarm.
+    """
+
+    def __init__(
+        self,
+        particles: int = 40,
+        iterations: int = 1000,
+        w: float = 0.5,
+        c1: float = 0.7,
+        c2: float = 0.7,
+        neighbours: int | None = None,
+        alpha: float = 0.99,
+        folds: int = 5,
+        random_state: Any = None,
+    ) -> None:
+        self.particles = particles
+        self.iterations = iterations
+        self.w = w
+        self.c1 = c1
+        self.c2 = c2
+        self.neighbours = neighbours
+        self.alpha = alpha
+        self.folds = folds
+        self.random_state = random_state
+
+    def check_settings(self) -> None:
+        require_whole("selector.particles", self.particles, 1)
+        require_whole("selector.iterations", self.iterations, 1)
+        require_whole("selector.folds", self.folds, 2)
+        if self.neighbours is not None:
+            require_whole("selector.neighbours", self.neighbours, 1)
+        for key, value in (("c1", self.c1), ("c2", self.c2)):
+            require(is_number(value) and value >= 0, f"selector.{key}", value, "0 or more")
+        for key, value in (("w", self.w), ("alpha", self.alpha)):
+            require(is_number(value) and 0 <= value <= 1, f"selector.{key}", value, "from 0 to 1")
+
+    def size_notes(self, n_samples: int, n_features: int) -> list[str]:
+        if self.neighbours is None or self.neighbours <= self.particles:
+            return []
+        return [
+            f"selector.neighbours is {self.neighbours} and there are {self.particles} particles, "
+            "so each follows the whole swarm."
+        ]
+
+    def fit(
+        self, X: Any, y: Any, splits: Splits | None = None, weights: np.ndarray | None = None
+    ) -> Self:
+        """`splits` are (train, test) positions, by default stratified and ungrouped.
+
+        `weights`, equal within a class, set the priors and the cost of each error.
+        """
+        self.check_settings()
+        X, y = validate_data(self, X, y, dtype=np.float64)
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        if splits is None:
+            splits = _stratified_splits(y, self.folds, rng)
+        if not splits:  # Too little data to hold any out.
+            splits = [(np.arange(len(X)), np.arange(len(X)))]
+        error = NaiveBayesError(X, y, splits, np.ones(len(X)) if weights is None else weights)
+        self.support_, self.convergence_ = self.search(error, X.shape[1], rng)
+        return self
+
+    def search(
+        self, error: Callable[[np.ndarray], np.ndarray], n_features: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The best subset found, and the best fitness after each iteration."""
+        shape = self.particles, n_features
+        position = (rng.random(shape) < 0.5).astype(float)
+        position[np.arange(self.particles), rng.integers(n_features, size=self.particles)] = 1
+        velocity = np.zeros(shape)
+        best, best_fitness = position.copy(), np.full(self.particles, np.inf)
+        convergence = np.empty(self.iterations)
+        for iteration in range(self.iterations):
+            kept = position.sum(1)
+            fitness = self.alpha * error(position) + (1 - self.alpha) * kept / n_features
+            improved = (fitness < best_fitness) & (kept > 0)
+            best[improved], best_fitness[improved] = position[improved], fitness[improved]
+            convergence[iteration] = best_fitness.min()
+
+            own, social, draw = rng.random((3, *shape))
+            velocity *= self.w
+            velocity += self.c1 * own * (best - position)
+            velocity += self.c2 * social * (best[self._guides(position, best_fitness)] - position)
+            position = (draw * (1 + np.exp(-velocity)) < 1).astype(float)
+        return best[best_fitness.argmin()].astype(bool), convergence
+
+    def _guides(self, position: np.ndarray, best_fitness: np.ndarray) -> np.ndarray | np.intp:
+        if self.neighbours is None or self.neighbours >= self.particles:
+            return best_fitness.argmin()
+        one_sided = position @ (1 - position).T
+        distances = one_sided + one_sided.T - np.eye(self.particles)
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, : self.neighbours]
+        return nearest[np.arange(self.particles), best_fitness[nearest].argmin(1)]
+
+
+def _stratified_splits(y: np.ndarray, folds: int, rng: np.random.Generator) -> Splits:
+    shuffled = rng.permutation(len(y))
+    by_class = shuffled[np.argsort(y[shuffled], kind="stable")]
+    tests = [by_class[fold::folds] for fold in range(folds)]
+    return [(np.setdiff1d(by_class, test), test) for test in tests if 0 < len(test) < len(y)]

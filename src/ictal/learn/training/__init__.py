@@ -1,0 +1,1 @@
+"""From training rows to a fitted pipeline: balance, scale, select, tune and fit."""

@@ -1,0 +1,121 @@
+"""What to learn with, and whether it can work."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+from sklearn.base import clone
+
+from ictal.errors import IctalError
+from ictal.learn.models.classifier import Dummy
+from ictal.learn.training.balance import NoBalance, Weights, weighting_of
+from ictal.learn.tuners.searches import Tuner
+from ictal.learn.tuners.space import Space, parse_space
+from ictal.settings.checks import require_whole
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`model` and `selector` are unfitted scikit-learn estimators, and stay so."""
+
+    model: Any
+    search: dict[str, Any] = field(default_factory=dict)
+    selector: Any = None
+    tuner: Tuner | None = None
+    balance: NoBalance = field(default_factory=Weights)
+    seed: int = 0
+
+    @property
+    def space(self) -> Space:
+        return parse_space(self.search or {}, self.model.get_params())
+
+    def check(self, n_samples: int, n_features: int) -> list[str]:
+        """Raises IctalError for settings that cannot work, and returns notes on the rest."""
+        require_whole("seed", self.seed, 0)
+        _check_estimator("model", self.model, "predict")
+        notes = self._balance_notes()
+        if self.selector is not None:
+            _check_estimator("selector", self.selector, "transform")
+            if hasattr(self.selector, "size_notes"):
+                notes += self.selector.size_notes(n_samples, n_features)
+        if self.tuner is not None:
+            self._check_search()
+            notes += self.tuner.notes(self.space)
+        if self.fits_in_memory(n_samples) == 0:
+            raise IctalError(
+                f"model: the kernel matrices of {n_samples:,} samples need "
+                f"{self._kernel_bytes(n_samples) / 1e9:,.0f} GB, over half of this computer's "
+                "memory. Use model=svm, which does without them, or model=boosting."
+            )
+        return notes
+
+    def fits_in_memory(self, n_samples: int) -> int:
+        """How many fits at once have room for their kernel matrices."""
+        import psutil
+
+        return psutil.virtual_memory().total // 2 // max(1, self._kernel_bytes(n_samples))
+
+    def _kernel_bytes(self, n_samples: int) -> int:
+        return getattr(self.model, "kernel_matrices", 0) * 8 * n_samples**2
+
+    def _balance_notes(self) -> list[str]:
+        if not self.balance.weighted or isinstance(self.model, Dummy):
+            return []
+        name, weighting = type(self.model).__name__, weighting_of(self.model)
+        if weighting == "own":
+            return [f"{name} keeps its own class_weight, in place of balance=weights."]
+        if weighting is None:
+            return [f"{name} takes no weights, so it is unbalanced. Try balance=undersample."]
+        return []
+
+    def _check_search(self) -> None:
+        space = self.space
+        if not space:
+            raise IctalError(
+                "model.search is empty, so the tuner has nothing to tune. Use tuner=none, or add "
+                "a setting to search, such as +model.search.NAME=[1,2,3]."
+            )
+        for name, why in unused_settings(self.model, space).items():
+            if name in space:
+                raise IctalError(f"model.search.{name} would have no effect: {why}.")
+        for name, axis in space.items():
+            for value in axis.extremes():
+                try:
+                    candidate = clone(self.model).set_params(**{name: value})
+                    _check_estimator("model", candidate, "predict")
+                except IctalError as error:
+                    raise IctalError(f"model.search.{name} includes {value!r}: {error}") from error
+
+
+def unused_settings(model: Any, searched: Collection[str] = ()) -> dict[str, str]:
+    """The constructor keys that this configuration ignores, and why.
+
+    A key that depends on one of the `searched` keys counts as used.
+    """
+    conditions = model.unused_settings() if hasattr(model, "unused_settings") else {}
+    return {
+        name: f"it applies only where {switch} is {value}"
+        for name, (switch, value) in conditions.items()
+        if switch not in searched
+    }
+
+
+def _check_estimator(group: str, estimator: Any, method: str) -> None:
+    if not all(hasattr(estimator, name) for name in ("get_params", "fit", method)):
+        raise IctalError(
+            f"{group}._target_ must be a scikit-learn estimator, with get_params, fit and "
+            f"{method}. {type(estimator).__name__} is not."
+        )
+    if hasattr(estimator, "check_settings"):
+        estimator.check_settings()
+    elif hasattr(estimator, "_parameter_constraints"):
+        # scikit-learn has no public way to check settings without fitting. Should this one go or
+        # change, the first fit reports the same mistake.
+        try:
+            estimator._validate_params()
+        except ValueError as error:
+            message = re.sub(r"^The '(\w+)' parameter of \w+", rf"{group}.\1", str(error))
+            raise IctalError(message) from error
+        except (AttributeError, TypeError):
+            return

@@ -1,0 +1,1 @@
+"""Running long work: threads, worker processes and progress."""

@@ -1,0 +1,1 @@
+"""Plain config values: checked one by one, and built into objects."""

@@ -1,0 +1,1 @@
+"""Writing users' text so that it stays text: terminal, Markdown, LaTeX and CSV."""

@@ -1,0 +1,1 @@
+"""Finding runs, and fetching their files and models."""

@@ -1,0 +1,1 @@
+"""Logging runs and sweeps, and the openings of seals."""

@@ -1,0 +1,1 @@
+"""Reaching an MLflow store, and keeping it fit to use."""

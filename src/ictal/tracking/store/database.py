@@ -1,0 +1,155 @@
+"""A store in a SQLite file: creating it, and making a moved or older one fit to open."""
+
+import atexit
+import contextlib
+import logging
+import os
+import shutil
+import sqlite3
+import tempfile
+import time
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+from filelock import FileLock
+
+from ictal.cache import Cache
+from ictal.errors import IctalError
+from ictal.tracking.store import locations, schema
+from ictal.tracking.store.address import sqlite_uri
+
+log = logging.getLogger(__name__)
+
+
+def is_missing(path: Path) -> bool:
+    return not (path.is_file() and path.stat().st_size)
+
+
+def is_writable(path: Path) -> bool:
+    """SQLite needs the folder too, for its journal."""
+    return os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)
+
+
+def create(path: Path, cache: Cache) -> None:
+    """Atomic, unlike MLflow's own set-up, which a second sweep or a kill would spoil."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = Path(f"{path}.partial")
+    with _locked(path):
+        if is_missing(path):
+            partial.write_bytes(schema.blank_database(cache))
+            with contextlib.closing(sqlite3.connect(partial)) as database, database:
+                database.execute(
+                    "UPDATE experiments SET artifact_location = :folder, creation_time = :now, "
+                    "last_update_time = :now",
+                    {"folder": _location(path, 0), "now": int(time.time() * 1000)},
+                )
+            partial.replace(path)
+
+
+def next_experiment_location(path: Path) -> str:
+    """MLflow would choose the working folder, which need not travel with the database."""
+    with locations.reading(path) as database:
+        (last,) = database.execute("SELECT max(experiment_id) FROM experiments").fetchone()
+    return _location(path, (last or 0) + 1)
+
+
+def make_ready(path: Path, *, writing: bool) -> Path:
+    """The file to open: `path`, or a temporary copy if `path` is read-only."""
+    _check_is_store(path)
+    opened = path
+    if not is_writable(path):
+        opened = _temporary_copy(path)
+        found = _correct_copy(opened, path)
+    elif schema.is_outdated(sqlite_uri(path)) or (found := _survey(path, path, writing)).changes:
+        with _locked(path):
+            found = _correct(path, writing)
+    for folder in sorted(found.left_behind):
+        log.warning(
+            "%s is here without the files of some runs, which were in %s. They are read from "
+            "there as long as they exist. To make the store whole, copy them into %s.",
+            *(path, folder, locations.artifact_root(path)),
+        )
+    return opened
+
+
+def _correct(path: Path, writing: bool) -> locations.Survey:
+    """Looks again, as another process may have done the work meanwhile."""
+    backup = None
+    if schema.is_outdated(sqlite_uri(path)):
+        backup = _back_up(path)
+        log.warning("MLflow migrates %s to its current tables. A backup is in %s.", path, backup)
+        schema.upgrade(path)
+    if (found := _survey(path, path, writing)).changes:
+        backup = backup or _back_up(path)
+        _apply(path, found)
+        log.warning(
+            "%s named folders of another place, as it does after a move or a copy. Its paths are "
+            "now corrected, and new runs go to %s. A backup is in %s.",
+            *(path, locations.artifact_root(path), backup),
+        )
+    return found
+
+
+def _correct_copy(copy: Path, path: Path) -> locations.Survey:
+    if schema.is_outdated(sqlite_uri(copy)):
+        schema.upgrade(copy)
+    found = _survey(copy, path, False)
+    _apply(copy, found)
+    return found
+
+
+def _survey(content: Path, path: Path, writing: bool) -> locations.Survey:
+    with locations.reading(content) as database:
+        return locations.survey(database, path, writing=writing)
+
+
+def _apply(path: Path, found: locations.Survey) -> None:
+    with contextlib.closing(sqlite3.connect(path, timeout=60)) as database:
+        locations.apply(database, found)
+
+
+def _check_is_store(path: Path) -> None:
+    """MLflow would add its tables to any database."""
+    with locations.reading(path) as database:
+        tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+    if not {"experiments", "alembic_version"} <= tables:
+        raise IctalError(f"{path} is a database, but not an MLflow store. Name another file.")
+
+
+def _back_up(path: Path) -> Path:
+    backup = Path(f"{path}.backup-{datetime.now():%Y%m%d-%H%M%S-%f}")
+    partial = Path(f"{path}.partial")
+    try:
+        _copy(path, partial)
+        shutil.copymode(path, partial)
+        return partial.replace(backup)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _temporary_copy(path: Path) -> Path:
+    folder = tempfile.mkdtemp(prefix="ictal-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    _copy(path, Path(folder, path.name))
+    return Path(folder, path.name)
+
+
+def _copy(path: Path, target: Path) -> None:
+    """SQLite's own way, which is sound while others write."""
+    target.unlink(missing_ok=True)
+    with locations.reading(path) as source, contextlib.closing(sqlite3.connect(target)) as copy:
+        source.backup(copy)
+
+
+def _location(path: Path, experiment: int) -> str:
+    return locations.as_location(locations.artifact_root(path) / str(experiment))
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    lock = Path(f"{path}.lock")
+    with FileLock(lock):
+        yield
+    with contextlib.suppress(OSError):
+        lock.unlink()

@@ -1,0 +1,1 @@
+"""MLflow's UI: how it starts, and its saved views."""
