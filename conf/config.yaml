@@ -24,6 +24,7 @@ wavelet: db4
 kernel: rbf # rbf, linear, poly or sigmoid
 seed: 0
 seal: null # a share of the patients, or a list of ids, that no run sees until `ictal confirm`
+serve: null # what the served model gives: events or spans; null: events after whole recordings
 force: false # repeat jobs that have finished before
 workers: null # cores to use; null is all
 diagnostics: true # log figures of the features and of one example per class

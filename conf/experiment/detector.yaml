@@ -5,6 +5,8 @@ defaults:
   - override /baseline: recording
   - override /model: logistic
 
+serve: events
+
 preset:
   when: # settings that hold only while one of these options is chosen
     dataset:

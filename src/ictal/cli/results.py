@@ -12,6 +12,7 @@ from ictal.report.comparable import (
     leakage_in_words,
 )
 from ictal.report.ranking import interval
+from ictal.results.run import serves_events
 from ictal.tracking.models import registry
 from ictal.tracking.reading import queries
 
@@ -63,7 +64,7 @@ def register(arguments: Namespace) -> None:
     else:
         uri = shlex.quote(f"models:/{name}@champion")
         use = f"predict {uri} FILE... -o predictions.csv"
-        if events.has_events(entry.run.metrics) or entry.run.params.get("experiment") == "detector":
+        if serves_events(entry.run.params.get("serve"), events.has_events(entry.run.metrics)):
             use = f"detect {uri} FILE... -o found"
         print(f"It is the champion. Use it:\n  ictal {use}")
 

@@ -12,7 +12,7 @@ from omegaconf.errors import OmegaConfBaseException
 from ictal.config.options import GROUPS
 from ictal.config.overrides import PATH_KEYS, Override
 from ictal.errors import IctalError, suggest
-from ictal.settings.checks import require_flag, require_positive, require_whole
+from ictal.settings.checks import require_choice, require_flag, require_positive, require_whole
 from ictal.settings.objects import leaves
 from ictal.tracking.store.address import public_uri
 
@@ -20,7 +20,10 @@ from ictal.tracking.store.address import public_uri
 SHARED = ("window", "overlap", "level", "kernel", "wavelet", "aggregate")
 # Top-level keys that say how and where a job runs, not what it computes.
 RUNTIME = ("force", "workers", "diagnostics", "tracking", "cache")
-TOP_LEVEL = (*SHARED, *RUNTIME, "seed", "seal", "alarm")
+# Top-level keys that a run records only where they are set.
+_OPTIONAL = ("seal", "serve")
+_ALWAYS_USED = (*RUNTIME, "seed", *_OPTIONAL, "alarm")
+TOP_LEVEL = (*SHARED, *_ALWAYS_USED)
 
 _REFERENCE = re.compile(r"\$\{(?:oc\.select:)?\s*(\w+)\s*[,.}]")
 
@@ -56,7 +59,7 @@ class Settings:
         for unused, reason in (self.unknown | self.unused).items():
             if key == unused or key.startswith(f"{unused}."):
                 return reason
-        if key.partition(".")[0] in (*self.choices, *GROUPS, *RUNTIME, "seed", "seal", "alarm"):
+        if key.partition(".")[0] in (*self.choices, *GROUPS, *_ALWAYS_USED):
             return None
         if key.partition(".")[0] in ("choices", "preset"):
             return "ictal keeps that name for itself. Choose another."
@@ -92,10 +95,10 @@ class Settings:
             if len(distinct) == 1:
                 shared[name] = parts[followers[0]]
                 parts = {key: value for key, value in parts.items() if key not in followers}
-        sealed = {} if self.values["seal"] is None else {"seal": self.values["seal"]}
+        given = {key: self.values[key] for key in _OPTIONAL if self.values[key] is not None}
         ours = (*GROUPS, *TOP_LEVEL, "preset")
         added = dict(leaves({key: value for key, value in self.values.items() if key not in ours}))
-        return {**self.choices, **shared, "seed": self.values["seed"], **sealed, **parts, **added}
+        return {**self.choices, **shared, "seed": self.values["seed"], **given, **parts, **added}
 
     @property
     def store(self) -> tuple[str, str | None]:
@@ -151,6 +154,8 @@ def _check_runtime(values: dict[str, Any]) -> None:
     require_whole("seed", values["seed"], 0, 2**32 - 1)
     if values["workers"] is not None:
         require_whole("workers", values["workers"], 1)
+    if values["serve"] is not None:
+        require_choice("serve", values["serve"], ("events", "spans"))
     for key in ("force", "diagnostics"):
         require_flag(key, values[key])
     for key, example in (("tracking", "uri"), ("cache", "dir"), ("alarm", "threshold")):

@@ -55,7 +55,10 @@ class Stored:
         changed = [k for k, v in values.get("alarm", {}).items() if v != defaults["alarm"].get(k)]
         self.set_by_user = [f"alarm.{key}" for key in changed if key != "search"]
 
-        config = _linked(defaults | values, compose(self.choices))
+        today = compose(self.choices)
+        # A file that is older than this key gets what its preset did then, and says now.
+        values.setdefault("serve", today.get("serve"))
+        config = _linked(defaults | values, today)
         for entry in config["defaults"]:
             if isinstance(entry, dict) and (group := next(iter(entry))) in config:
                 ConfigStore.instance().store(STORED, config.pop(group), group)

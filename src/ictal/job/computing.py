@@ -19,6 +19,7 @@ from ictal.evaluate.statistics.resampling import interval_notes
 from ictal.job.assembly import Parts
 from ictal.predict import storage
 from ictal.predict.training import Training
+from ictal.results.run import serves_events
 from ictal.settings.objects import targets
 from ictal.version import __version__
 from ictal.version.code import code_version
@@ -97,7 +98,7 @@ def compute(
         parts.baseline,
         evaluation.alarm or parts.alarm,
         getattr(parts.dataset, "rename", None),
-        bool(data.recordings) or parts.settings.choices.get("experiment") == "detector",
+        serves_events(values["serve"], bool(data.recordings)),
     )
     storage.save(model_folder, evaluation.pipeline, training)
 

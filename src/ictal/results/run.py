@@ -16,6 +16,10 @@ def is_leaky(leakage: str) -> bool:
     return leakage not in ("none", "unknown")
 
 
+def serves_events(serve: str | None, met_whole_recordings: bool) -> bool:
+    return serve == "events" if serve else met_whole_recordings
+
+
 @dataclass(frozen=True)
 class Run:
     id: str
