@@ -18,8 +18,8 @@ from ictal.learn import (
     RandomSearch,
     Recipe,
     Svm,
-    validation,
 )
+from ictal.learn.training import validation
 from ictal.learn.training.pipeline import tune_within
 from ictal.learn.training.preparation import Problem, prepare
 from ictal.learn.tuners import gaussian_process
