@@ -40,7 +40,10 @@ class ChannelChoice:
         any_bipolar = any(all(map(is_bipolar, names)) for names in own)
         chosen = self.usual([name for name in held if is_bipolar(name)]) if any_bipolar else ()
         chosen = chosen or self.usual(held)
-        if pooled and not any(_gives_all(layout, chosen) for layout in self.layouts):
+        if pooled and (
+            not any(_gives_all(layout, chosen) for layout in self.layouts)
+            or any(_loses_most(layout, chosen) for layout in self.layouts)
+        ):
             chosen = held
         if not chosen:
             raise IctalError(
@@ -163,6 +166,12 @@ class ChannelChoice:
 
 def _gives_all(layout: Layout, names: Sequence[str]) -> bool:
     return 0 < len(available_channels(layout, names)) == len(names)
+
+
+def _loses_most(layout: Layout, names: Sequence[str]) -> bool:
+    """Whether `names` would leave over half of a file's EEG unread."""
+    derived = derive(layout, available_channels(layout, names), None)
+    return 2 * len({pick for terms in derived for pick in terms}) < len(layout.eeg_names)
 
 
 def _has_one_channel(layout: Layout) -> bool:

@@ -11,7 +11,10 @@ from ictal.errors import IctalError
 
 def channels_held(recording: Layout, wanted: Sequence[str], reference: str | None) -> list[str]:
     """For a file of the dataset. With none of them it is `wanted`, which reading then refuses."""
-    held = available_channels(recording, wanted, reference)
+    held, own = available_channels(recording, wanted, reference), set(recording.eeg_names)
+    if len(held) < len(wanted) and own <= set(wanted):
+        # What its electrodes give of other files' bipolar channels would count them twice.
+        held = [name for name in held if name in own] or held
     if not held and spoilt_channels(recording, wanted, reference):
         raise IctalError(
             f"it has {some(recording.bad_names, 24)} marked bad, which leaves none of the "
