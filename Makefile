@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -qq -j 0 .venv/lib || true)
 
 .PHONY: help setup demo test test-slow lint test-cluster test-install test-docs \
-	reproduce methods calibration detector bench scale lock
+	reproduce methods calibration detector monitor bench scale lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
@@ -51,6 +51,9 @@ calibration: .venv/.ictal ## how often the intervals and comparisons are right
 
 detector: .venv/.ictal ## the detector's figures on real EEG
 	$(BIN)/python -m benchmarks.detector
+
+monitor: .venv/.ictal ## the monitor and the detector on real hours of EEG
+	$(BIN)/python -m benchmarks.monitor
 
 bench: .venv/.dev ## speed, as ratios to baselines
 	$(BIN)/python -m benchmarks.speed

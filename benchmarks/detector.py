@@ -4,16 +4,14 @@ Overrides on the command line apply to every run, as in `experiment=best`. The d
 designed on these data, so its figures are design figures.
 """
 
-import contextlib
-import os
 import sys
-import tempfile
 from pathlib import Path
 
 import edfio
 import pandas as pd
 
 import ictal
+from benchmarks.corpora import in_scratch_store
 
 _COLUMNS = {
     "mcc": "MCC",
@@ -73,11 +71,7 @@ def measure(data: Path, overrides: list[str]) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    if not (given := os.environ.get("ICTAL_TEST_DATA")):
-        sys.exit("Set ICTAL_TEST_DATA to the folder with siena_clips/, chbmit_cuts/ and healthy/.")
-    real = Path(given).absolute()
-    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        results = measure(real, ["tracking.uri=sqlite:///mlflow.db", *sys.argv[1:]])
+    with in_scratch_store("siena_clips/, chbmit_cuts/ and healthy/") as (real, store):
+        results = measure(real, [store, *sys.argv[1:]])
     text = results.rename(columns=_COLUMNS).to_string(float_format="{:.3g}".format, na_rep="-")
     print(text)

@@ -33,6 +33,8 @@ alarm: # from scores to events, on whole recordings
   threshold: 0.5 # on the smoothed score, from 0 to 1
   smooth: 9 # seconds that scores are averaged over
   min_duration: 10 # seconds; shorter alarms are dropped
+  sustain: null # an alarm goes on while the score is above this; null: the threshold
+  budget: null # false alarms a day; if set, training chooses the threshold to meet it
   search:
     threshold: [0.2, 0.35, 0.5, 0.65, 0.8, 0.9]
     smooth: [3, 9, 15]

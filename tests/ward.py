@@ -21,6 +21,21 @@ def ward_eeg(seed, seconds, rhythms=(), channels=4, sfreq=SFREQ):
     return eeg * np.exp(rng.uniform(-1, 1.5))
 
 
+def pink_eeg(seed, seconds, sfreq=128, channels=4, seizures=()):
+    """1/f noise of 25 µV, with a sharp 3 Hz discharge in each (start, stop)."""
+    rng, count = np.random.default_rng(seed), round(seconds * sfreq)
+    slope = np.maximum(np.fft.rfftfreq(count, 1 / sfreq), 1) ** 0.9
+    eeg = np.fft.irfft(np.fft.rfft(rng.normal(size=(channels, count))) / slope, count)
+    eeg *= 25 / eeg.std()
+    times = np.arange(count) / sfreq
+    for start, stop in seizures:
+        during = (times >= start) & (times < stop)
+        phase = 2 * np.pi * 3 * times[during] + rng.uniform(0, 2 * np.pi, (channels, 1))
+        sizes = {1: 120, 2: 60, 5: 20, 6: 15}
+        eeg[:, during] += sum(size * np.sin(n * phase) for n, size in sizes.items())
+    return eeg
+
+
 def write_ward(folder, patients=5, seconds=420):
     """A file each. Patient 1 has a rhythm that is not marked, and 2 a mark without a rhythm."""
     folder.mkdir(exist_ok=True)

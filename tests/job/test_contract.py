@@ -82,6 +82,7 @@ def test_every_option_runs(run, clinic, choice):
     data = {
         "cv=official": [],
         "experiment=detector": [],
+        "experiment=monitor": [],
         "cv=external": ["dataset.task=detect", "cv.dataset=manifest", f"cv.{clinic[1]}"],
     }.get(choice, clinic)
     result = run(*data, choice, *quick, *["feature=hjorth"] * (group != "experiment"))

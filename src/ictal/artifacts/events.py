@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from ictal.artifacts import timelines
+from ictal.data.messages import some
+from ictal.data.quality.watch import unusable_in_words
 from ictal.data.samples.naming import EXTERNAL
-from ictal.evaluate.fitting.detection import Timeline
+from ictal.evaluate.fitting.timeline import Timeline
 from ictal.evaluate.scores.events import EventResults
 from ictal.text.spreadsheet import write_csv
 
@@ -23,12 +27,27 @@ def write_events(
     # Each recording is drawn as it was first tested.
     firsts = {each.recording.source.recording: each for each in reversed(tested)}
     ordered = sorted(firsts.values(), key=_patient_and_name)
+    unusable = [
+        (*_patient_and_name(each), start, stop - start)
+        for each in ordered
+        for start, stop in each.unusable
+    ]
+    columns = ["patient", "recording", "onset", "duration"]
+    write_csv(pd.DataFrame(unusable, columns=columns).round(3), folder / "unusable.csv")
     tops = range(0, len(ordered), _ROWS_PER_PICTURE)
     for page, top in enumerate(tops, 1):
         rows = [_row(each) for each in ordered[top : top + _ROWS_PER_PICTURE]]
         title = "Held-out recordings" + f", page {page} of {len(tops)}" * (len(tops) > 1)
         name = "timeline.png" if page == 1 else f"timeline_{page}.png"
         (folder / name).write_bytes(timelines.timeline(rows, title, caution))
+
+
+def unusable_notes(tested: Sequence[Timeline]) -> list[str]:
+    seconds = {each.recording.source.recording: each.unusable_seconds for each in tested}
+    if not (names := sorted(filter(seconds.get, seconds), key=seconds.__getitem__, reverse=True)):
+        return []
+    words = unusable_in_words(sum(seconds.values()))
+    return [f"{words}. Most is in {some(names, 3)}; see unusable.csv."]
 
 
 def _patient_and_name(timeline: Timeline) -> tuple[str, str]:
@@ -46,4 +65,5 @@ def _row(timeline: Timeline) -> timelines.Row:
         alarm.threshold,
         smoothed.events(alarm.sounding(smoothed)),
         timeline.recording.marks.seizures,
+        timeline.unusable,
     )

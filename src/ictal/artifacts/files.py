@@ -1,7 +1,6 @@
 """The files that a run stores about its data and its folds' choices."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +61,7 @@ def write_data(
         "sealed": data.sealed,
     }
     if alarm:
-        summary["alarm"] = asdict(alarm)  # the model's, which a tuner may have chosen
+        summary["alarm"] = alarm.settings  # the model's, which a tuner may have chosen
     if events:
         tables = {"patients": events.patients, "thresholds": events.thresholds}
         summary["events"] = {
@@ -75,9 +74,9 @@ def write_data(
 
 def write_choices(folder: Path, fits: list[Fit], names: list[str], caution: str) -> None:
     """What the tuner and the selector did, where there was one."""
-    if tuned := [fit for fit in fits if fit.trials]:
-        chosen = [{"repeat": fit.repeat, "fold": fit.fold, **fit.params} for fit in tuned]
+    if chosen := [{"repeat": f.repeat, "fold": f.fold, **f.params} for f in fits if f.params]:
         write_csv(pd.DataFrame(chosen), folder / "hyperparameters.csv")
+    if tuned := [fit for fit in fits if fit.trials]:
         # Tuning that is not nested is one search, which all folds share.
         searches = tuned[:1] if all(fit.trials == tuned[0].trials for fit in tuned) else tuned
         trials = pd.DataFrame(

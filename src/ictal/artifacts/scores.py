@@ -10,7 +10,7 @@ import pandas as pd
 from ictal.artifacts import score_figures
 from ictal.artifacts.events import write_events
 from ictal.evaluate import Metrics, metrics, roc_curves
-from ictal.evaluate.fitting.detection import Timeline
+from ictal.evaluate.fitting.timeline import Timeline
 from ictal.evaluate.scores.events import EventResults, score_events
 from ictal.text.spreadsheet import write_csv
 

@@ -13,7 +13,7 @@ from ictal.predict.found import Found
 
 _MOST_POINTS = 1200
 _HEIGHT = 0.66  # of the score, in rows
-_MARK, _ALARM = "#f6d7a8", "#b3261e"
+_MARK, _ALARM, _UNUSABLE = "#f6d7a8", "#b3261e", "#8d949b"
 
 
 class Row(NamedTuple):
@@ -23,6 +23,7 @@ class Row(NamedTuple):
     threshold: float
     alarms: Sequence[Sequence[float]]
     marks: Sequence[Sequence[float]] | None = None  # None: nobody has marked the recording
+    unusable: Sequence[Sequence[float]] = ()
 
 
 def timeline(rows: Sequence[Row], title: str, caution: str) -> bytes:
@@ -34,17 +35,19 @@ def timeline(rows: Sequence[Row], title: str, caution: str) -> bytes:
     png, size = io.BytesIO(), (12.0, 1.75 + (0.5 if len(rows) > 1 else 1.6) * len(rows))
     with drawing(png, size, title, caution, (2.5, 0.55, 0.9)) as figure:
         axes = figure.add_subplot(xlim=(0, 1), ylim=(0.75 - len(rows), _HEIGHT + 0.08))
-        scores, guides, floors, marks, alarms = [], [], [], [], []
+        scores, guides, floors, marks, alarms, unusable = [], [], [], [], [], []
         for index, (row, length) in enumerate(zip(rows, lengths, strict=True)):
             scores.append(_thinned(row) * (1 / length, _HEIGHT) - (0, index))
             guides.append([(x, _HEIGHT * row.threshold - index) for x in (0, 1)])
             floors.append([(x, -index) for x in (0, 1)])
             marks += _boxes(row.marks or [], length, -index, _HEIGHT)
             alarms += _boxes(row.alarms, length, -index - 0.17, 0.13)
+            unusable += _boxes(row.unusable, length, -index, _HEIGHT)
             labels = {0.5: _clock(length)} if len(rows) > 1 else {0: "0", 0.5: "0.5", 1: "1"}
             for height, label in labels.items():
                 axes.text(1.008, _HEIGHT * height - index, label, size=8, va="center")
         axes.add_collection(PolyCollection(marks, color=_MARK, linewidth=1))
+        axes.add_collection(PolyCollection(unusable, color=_UNUSABLE, alpha=0.5, linewidth=0.3))
         axes.add_collection(PolyCollection(alarms, color=_ALARM, linewidth=1))
         axes.add_collection(LineCollection(floors, color="#bbb", linewidth=0.5))
         axes.add_collection(LineCollection(guides, color="#777", linewidth=0.6, linestyle=":"))
@@ -60,15 +63,19 @@ def timeline(rows: Sequence[Row], title: str, caution: str) -> bytes:
         }
         if rows[0].marks is not None:
             keys["marked seizure"] = Line2D([], [], color=_MARK, linewidth=9)
+        if unusable:
+            keys["unusable"] = Line2D([], [], color=_UNUSABLE, alpha=0.5, linewidth=9)
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-        axes.legend(keys.values(), keys, ncols=4, fontsize=9, **place)
+        axes.legend(keys.values(), keys, ncols=5, fontsize=9, **place)
     return png.getvalue()
 
 
 def of_detection(name: str, found: Found, simulated: bool) -> bytes:
     course, events = found.smoothed, found.events
     alarms = list(zip(events["onset"], events["onset"] + events["duration"], strict=True))
-    row = Row(name, course.seconds, course.scores, found.alarm.threshold, alarms)
+    row = Row(
+        name, course.seconds, course.scores, found.alarm.threshold, alarms, None, found.unusable
+    )
     return timeline([row], counted(len(alarms), "alarm"), "SIMULATED DATA" * simulated)
 
 

@@ -15,7 +15,7 @@ Examples:
   python -m run                                  one job on simulated data
   python -m run dataset=tuh feature=modwt_skew model=rbf_svm -m window=0.5,1 overlap=0,25,50
   python -m run dataset=manifest dataset.root=clips.csv experiment=best
-  python -m run dataset=recordings dataset.root=seizures.csv experiment=detector seal=0.3
+  python -m run dataset=recordings dataset.root=seizures.csv experiment=monitor seal=0.3
   python -m run experiment=dtcwt_hybrid -m cv=seizure,patient
   python -m run dataset=bonn feature=hjorth+mfcc selector=pca model=svm tuner=bayes
 
@@ -25,7 +25,8 @@ Groups (* is the default; a conf/GROUP/NAME.yaml in this folder adds an option):
 Settings (`--cfg job` shows all those of the options that you chose):
   dataset.root, dataset.task     the corpus folder or manifest; what to classify
   dataset.task=continuous        scores every second of whole recordings
-  alarm.threshold, alarm.smooth, alarm.min_duration      from those scores to events
+  alarm.budget                   false alarms a day that the threshold is chosen for
+  alarm.threshold, alarm.sustain, alarm.smooth, alarm.min_duration    from scores to events
   seal                           patients that no run sees until `ictal confirm`
   window, overlap                seconds (null: the whole span); per cent
   aggregate                      joins a span's windows: mean, median, concat

@@ -86,7 +86,7 @@ class Settings:
             key: value
             for group in (*GROUPS, "alarm")
             for key, value in leaves(self.values.get(group) or {}, f"{group}.")
-            if not self.why_unused(key)
+            if not self.why_unused(key) and not (group == "alarm" and value is None)
         }
         shared = {}
         for name in SHARED:
@@ -195,6 +195,8 @@ def _mark_alarm(settings: Settings) -> None:
         isinstance(dataset, dict) and dataset.get("task") == "continuous"
         for dataset in (values["dataset"], values["cv"].get("dataset"))
     )
+    if _mark_budget(settings, trained):
+        return
     if values.get("tuner") and trained:
         _split_search(settings, "alarm")
         return
@@ -205,6 +207,25 @@ def _mark_alarm(settings: Settings) -> None:
         settings.notes.append("alarm changes no score on clips, only what `ictal detect` finds.")
     else:
         settings.unused["alarm"] = "clips raise no alarms."
+
+
+def _mark_budget(settings: Settings, trained_on_recordings: bool) -> bool:
+    """Whether a budget chooses the threshold. What the user set by hand comes first."""
+    alarm, typed = settings.values["alarm"], settings.set_by_user
+    if alarm.get("budget") is None:
+        return False
+    by_hand = [override.key for override in settings.overrides]
+    if "alarm.threshold" in by_hand or ("alarm.threshold" in typed and "alarm.budget" not in typed):
+        reason = "alarm.threshold is set by hand, which leaves it nothing to choose."
+    elif not trained_on_recordings:
+        reason = "it needs dataset.task=continuous to train on."
+    else:
+        settings.unused["alarm.threshold"] = "alarm.budget chooses it."
+        settings.unused["alarm.search"] = "alarm.budget chooses the rule. Set alarm.budget=null."
+        return True
+    settings.notes.append(f"alarm.budget={alarm['budget']} is not applied: {reason}")
+    settings.unused["alarm.budget"], alarm["budget"] = reason, None
+    return False
 
 
 def _split_search(settings: Settings, section: str) -> None:

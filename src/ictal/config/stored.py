@@ -52,6 +52,7 @@ class Stored:
             values.pop("preset", None)
         if "cv.dataset" in typed:
             values["cv"]["dataset"] = None
+        values["alarm"] = defaults["alarm"] | values.get("alarm", {})
         changed = [k for k, v in values.get("alarm", {}).items() if v != defaults["alarm"].get(k)]
         self.set_by_user = [f"alarm.{key}" for key in changed if key != "search"]
 

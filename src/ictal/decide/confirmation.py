@@ -18,6 +18,7 @@ from ictal.errors import IctalError
 from ictal.evaluate import Fold
 from ictal.evaluate.fitting import predictions
 from ictal.evaluate.fitting.detection import Detection
+from ictal.features.extraction.sliding import unusable_time
 from ictal.predict.model import Model
 from ictal.running.parallel import run_all
 from ictal.settings.objects import build, targets
@@ -81,7 +82,8 @@ def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:
     if data.recordings:
         seizure = model.seizure_scores(table.values)
         spans = np.arange(len(seizure))
-        timelines = list(Detection(data, model.alarm).timelines(spans, seizure))
+        detection = Detection(data, model.alarm, unusable=unusable_time(data, _cache_of(config)))
+        timelines = list(detection.timelines(spans, seizure))
         positive = str(known[model.require_detector()])
         return Scores.of(
             predictions.of_seconds(timelines, known.tolist(), positive), timelines, seed

@@ -1,8 +1,10 @@
 """Features: each turns a span of EEG into a row of named numbers."""
 
+from ictal.features.baselines.past import PastBaseline
 from ictal.features.baselines.recording import Baseline
 from ictal.features.broad.feature import Broad
 from ictal.features.detectors.lasting_power import LastingPower
+from ictal.features.detectors.rising_rhythm import RisingRhythm
 from ictal.features.extraction.table import FeatureTable, check, extract
 from ictal.features.interface.combined import Combined
 from ictal.features.interface.illustration import Illustration, illustrate
@@ -28,6 +30,8 @@ __all__ = [
     "LastingPower",
     "Mfcc",
     "Modwt",
+    "PastBaseline",
+    "RisingRhythm",
     "Spectrum",
     "Time",
     "check",

@@ -1,7 +1,7 @@
 """The typed objects that one job's settings describe."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,8 @@ from ictal.cache import Cache, fingerprint
 from ictal.config.settings import Settings
 from ictal.data import Data, load
 from ictal.errors import IctalError
-from ictal.evaluate.fitting.detection import alarm_candidates
+from ictal.evaluate.fitting.detection import Detection, alarm_candidates
+from ictal.features.extraction.sliding import unusable_time
 from ictal.features.extraction.table import warm_up
 from ictal.learn import Recipe, unused_settings
 from ictal.learn.alarms.rule import Alarm
@@ -55,6 +56,15 @@ class Parts:
         return load(
             self.dataset, self.preprocess, self.cache, external=self.external, **self._reading
         )
+
+    def detection(self, data: Data) -> Detection | None:
+        """Call it after `extract`, which finds the unusable time on its way."""
+        if not data.recordings:
+            return None
+        slide = data.recordings[0].slide
+        delay = self.baseline.delay(slide, data.preprocess, data.sfreq) if self.baseline else None
+        alarm, *others = (replace(each, delay=delay) for each in (self.alarm, *self.alarms_to_try))
+        return Detection(data, alarm, others, unusable_time(data, self.cache))
 
     def warm_up(self, data: Data) -> None:
         """While the store opens, loads what each forked worker would. The job reports any fault."""

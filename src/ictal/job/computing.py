@@ -8,13 +8,13 @@ from hydra.utils import get_object
 
 from ictal import features
 from ictal.artifacts import diagnostics, files
+from ictal.artifacts.events import unusable_notes
 from ictal.artifacts.scores import Scores
 from ictal.cache import fingerprint
 from ictal.config.options import GROUPS
 from ictal.config.overrides import PATH_KEYS
 from ictal.data import Data
 from ictal.evaluate import External, Official, SplitPlan, evaluate
-from ictal.evaluate.fitting.detection import Detection
 from ictal.evaluate.statistics.resampling import interval_notes
 from ictal.job.assembly import Parts
 from ictal.predict import storage
@@ -71,14 +71,18 @@ def compute(
     started = time.perf_counter()
     table = parts.extract(data, workers)
     extracted = time.perf_counter()
-    detection = Detection(data, parts.alarm, parts.alarms_to_try) if data.recordings else None
+    detection = parts.detection(data)
     evaluation = evaluate(
         table.values, data.samples, job.plan, parts.recipe, workers=workers, detection=detection
     )
     scores = Scores.of(evaluation.predictions, evaluation.timelines, parts.recipe.seed)
     evaluated = time.perf_counter()
 
-    found = [*evaluation.notes, *interval_notes(evaluation.predictions["group"].nunique())]
+    found = [
+        *evaluation.notes,
+        *unusable_notes(evaluation.timelines),
+        *interval_notes(evaluation.predictions["group"].nunique()),
+    ]
     notes = [*job.notes, *found]
     caution = files.caution(data.simulated, evaluation.leakage)
     artifact_folder.mkdir()

@@ -8,6 +8,7 @@ import numpy as np
 
 from ictal.data import Recording
 from ictal.data.messages import some
+from ictal.data.quality.watch import Intervals, unusable_in_words
 from ictal.data.signal.reading import Excerpt
 from ictal.data.signal.units import doubt_about_unit
 from ictal.features.interface.protocol import Feature, highest_frequency
@@ -86,7 +87,11 @@ class Doubts:
         self._far_spans += int(far.sum())
         self._far_by_feature += outside[far].sum(0)
 
-    def conclude(self) -> None:
+    def conclude(self, unusable: Intervals) -> None:
+        if unusable:
+            where = some((f"{start:.0f} to {stop:.0f} s" for start, stop in unusable), 3)
+            words = unusable_in_words(sum(stop - start for start, stop in unusable))
+            log.warning("%s: %s: %s.", self._name, words, where, extra=_FOR_EVERY_FILE)
         if self._flat_times > _WORRYING_SHARE * self._times:
             log.warning(
                 "%s: every channel is flat for %.0f %% of its time, where a seizure would not "

@@ -1,5 +1,6 @@
 """What a detector found in one recording, in the forms that people take it in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -17,6 +18,7 @@ class Found:
     course: Course  # before smoothing
     alarm: Alarm
     duration: float  # of the recording
+    unusable: Sequence[Sequence[float]] = ()
 
     @cached_property
     def smoothed(self) -> Course:

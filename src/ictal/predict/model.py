@@ -12,13 +12,13 @@ import pandas as pd
 
 from ictal.data import Preprocess, Recording, from_raw
 from ictal.data.messages import some
+from ictal.data.quality.watch import Watch
 from ictal.data.samples.labels import positive_class
 from ictal.data.samples.sliding import Slide
 from ictal.data.signal.channels import ANY_CHANNEL
 from ictal.data.signal.reading import read_excerpt
 from ictal.errors import IctalError
-from ictal.features import Baseline, Feature
-from ictal.features.baselines.recording import SHORT
+from ictal.features import Baseline, Feature, PastBaseline
 from ictal.features.extraction.describer import Describer, Measures, joined
 from ictal.learn.alarms.rule import Alarm, Course, from_zero_to_one
 from ictal.predict.doubts import Doubts
@@ -106,15 +106,17 @@ class Model:
             )
         doubts, describer = self._doubts(recording), self._describer(montage)
         scores = []
-        for values in describer.along(
-            self._slide_over(recording, montage, doubts), self._slide.hop
-        ):
+        watch = Watch(recording, montage)
+        batches = self._slide_over(recording, montage, doubts, watch)
+        for values in describer.along(batches, self._slide.hop):
             doubts.see_features(values)
             scores.append(self.seizure_scores(values))
-        doubts.conclude()
-        seizure = np.concatenate(scores)
-        course = Course.of(self._slide.middles(recording.stretches), seizure, recording.stretches)
-        return Found(course, self.alarm, recording.duration)
+        stretches, unusable = recording.stretches, watch.unusable
+        doubts.conclude(unusable)
+        course = Course.of(
+            self._slide.middles(stretches), np.concatenate(scores), stretches, unusable
+        )
+        return Found(course, self.alarm, recording.duration, unusable)
 
     @cached_property
     def alarm(self) -> Alarm:
@@ -122,8 +124,9 @@ class Model:
 
     @cached_property
     def baseline(self) -> Baseline | None:
-        settings = self.description.get("baseline")
-        return Baseline(**settings) if settings else None
+        if not (settings := dict(self.description.get("baseline") or {})):
+            return None
+        return (PastBaseline if settings.pop("past", False) else Baseline)(**settings)
 
     @cached_property
     def _slide(self) -> Slide:
@@ -139,7 +142,7 @@ class Model:
         return Describer(self.feature, self.baseline, names, sfreq, self._slide.n_times(sfreq))
 
     def _slide_over(
-        self, recording: Recording, montage: Sequence[str], doubts: Doubts
+        self, recording: Recording, montage: Sequence[str], doubts: Doubts, watch: Watch
     ) -> Iterator[list[Measures]]:
         slide, stretches, describer = self._slide, recording.stretches, self._describer(montage)
         if not (count := len(slide.starts(stretches))):
@@ -149,10 +152,12 @@ class Model:
         seconds = sum(stop - start for start, stop in stretches)
         fix = "Give the model a longer recording."
         if self.baseline and not self.baseline.check(recording.name, seconds, count, fix):
-            log.warning(f"%s has {SHORT}.", recording.name)
-        for spans, excerpt in slide.read(recording, stretches, montage, self.preprocess):
+            log.warning(f"%s has {self.baseline.short}.", recording.name)
+        for spans, faulty, excerpt in slide.read(
+            recording, stretches, montage, self.preprocess, watch, describer.is_live
+        ):
             doubts.see_signals([excerpt])
-            yield describer.measure(spans)
+            yield describer.measure(spans, faulty)
 
     def _extract(
         self, recording: Recording, start: float | None, stop: float | None, channel: str | None
@@ -163,11 +168,12 @@ class Model:
         )
         describer, sfreq = self._describer(montages[0]), self.description["sfreq"]
         # The baseline is that of the whole recording, as in `find`.
+        watches = [Watch(recording, each) for each in (montages if self.baseline else [])]
         usual = [
             describer.usual(
-                joined(list(self._slide_over(recording, each, doubts))), self._slide.hop
+                joined(list(self._slide_over(recording, each, doubts, watch))), self._slide.hop
             )
-            for each in (montages if self.baseline else [])
+            for each, watch in zip(montages, watches, strict=False)
         ]
         spans = tiles(self.description, recording, start, stop)
         todo = ((*span, pick) for span in spans for pick in range(len(montages)))
@@ -187,7 +193,7 @@ class Model:
             if channel or self.description["channel_choices"]:
                 table["channel"] = [montages[pick][0] for _, _, pick in batch]
             yield table, values
-        doubts.conclude()
+        doubts.conclude(watches[0].unusable if watches else [])
 
     def _usual_at(
         self,

@@ -69,3 +69,16 @@ def test_decision_values_pass_a_half_where_the_class_is_predicted():
 def test_a_wrong_setting_is_named(setting):
     with pytest.raises(IctalError, match=f"alarm.{next(iter(setting))}"):
         Alarm(**setting)
+
+
+def test_an_alarm_starts_on_strong_evidence_and_goes_on_with_less():
+    scores = np.array([0.6, 0.6, 0.9, 0.9, 0.6, 0.6, 0.4, 0.6, 0.9, 0.6, 0.9, 0.9, 0.6, 0.6])
+    course = Course(np.array([*range(13), 20]), scores)
+    sounding = Alarm(0.8, 0, 2, sustain=0.5).sounding(course)
+    assert course.events(sounding) == [(2, 6), (10, 13)]
+
+
+def test_a_live_mean_never_waits_past_15_s():
+    step = Course(np.arange(200), (np.arange(200) >= 100).astype(float))
+    assert np.flatnonzero(Alarm(smooth=61).smoothed(step).scores)[0] == 70
+    assert np.flatnonzero(Alarm(smooth=61, delay=4).smoothed(step).scores)[0] == 89

@@ -113,10 +113,10 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
         with keys_of(position):
             if side.index.annotated:
                 slide = slide_of(side, checked[0].rows if checked else [])
-                own = replace(reading, foreign=position > 0)
+                own = replace(reading, foreign=position > 0 or request.opened)
                 checked.append(check_whole(side.index, own, slide, cache))
             else:
-                checked.append(check_signals(side.index, reading))
+                checked.append(check_signals(side.index, replace(reading, foreign=request.opened)))
             skipped += problems.check_damage(side, checked[-1].rows)
             # Whole recordings without a seizure still show false alarms.
             if not (request.opened or (position and side.index.annotated)):
@@ -137,7 +137,7 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
     coverage = sum((side.coverage() for side in sides), Counter[str]())
     n_files = sum(len(side.layout_of) for side in sides)
     described = [columns[name] for name in (*_IDENTITY, *_MEASURES)]
-    described += [[each.content, each.marks] for each in recordings]
+    described += [[each.content, each.marks.for_digest] for each in recordings]
     return {
         "columns": columns,
         "recordings": [asdict(each) for each in recordings],

@@ -3,18 +3,27 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ictal.data.quality.watch import Watch
 from ictal.data.signal.preprocess import Preprocess
 from ictal.data.signal.reading import Excerpt, read_excerpt
 from ictal.data.signal.recording import Recording
 
 Intervals = Sequence[Sequence[float]]  # (start, stop) in seconds
 
+LONGEST_WAIT = 15  # seconds of later EEG that a live score may depend on
 _BATCH_VALUES = 2**21  # of a batch's spans, and of the excerpt that they are cut from
 _ROUNDING_SECONDS = 1e-3
+
+
+class Batch(NamedTuple):
+    spans: np.ndarray  # (spans, channels, times), which may be read-only
+    faulty: np.ndarray  # (spans, channels)
+    excerpt: Excerpt
 
 
 @dataclass(frozen=True)
@@ -43,8 +52,10 @@ class Slide:
         stretches: Intervals,
         channels: Sequence[str],
         preprocess: Preprocess,
-    ) -> Iterator[tuple[np.ndarray, Excerpt]]:
-        """Batches (spans, channels, times) in order, which may be read-only, and their source."""
+        watch: Watch,
+        live: bool = False,
+    ) -> Iterator[Batch]:
+        """All the spans, in order."""
         rate = max(channel.sfreq for channel in recording.channels)
         size = max(1, int(_BATCH_VALUES / (max(self.duration, self.hop) * rate * len(channels))))
         for first, last in stretches:
@@ -53,7 +64,9 @@ class Slide:
                 batch = starts[top : top + size]
                 stop = min(batch[-1] + self.duration, last)
                 excerpt = read_excerpt(recording, channels, batch[0], stop, preprocess)
-                yield self._cut(excerpt.preprocessed(preprocess), batch, excerpt.sfreq), excerpt
+                faulty = watch.see(excerpt, first, batch, self.duration)
+                spans = self._cut(excerpt.preprocessed(preprocess, live), batch, excerpt.sfreq)
+                yield Batch(spans, faulty, excerpt)
 
     def _cut(self, signal: np.ndarray, starts: np.ndarray, sfreq: float) -> np.ndarray:
         length, step = self.n_times(sfreq), self.hop * sfreq

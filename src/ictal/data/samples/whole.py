@@ -15,6 +15,12 @@ class Marks:
     unfit: Intervals  # artefacts and the like: background, but not trained on
     unsure: Intervals  # may be a seizure: neither trained on nor scored
 
+    @property
+    def for_digest(self) -> list[Any]:
+        """The fixed head keeps the digest of earlier releases, whose runs then rank with ours."""
+        source = "07cfb689db57676f763ca77ffcf320bb2102ee8d35056e1e204a0eec8fb78d1f"
+        return [["ictal.data.samples.whole", "Marks", source], vars(self)]
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -36,6 +42,7 @@ class WholeRecording:
     marks: Marks
     slide: Slide
     sampling: Sampling
+    marked_bad: Intervals = ()  # by `BAD_` marks that lie outside the file
 
     @classmethod
     def from_json(cls, plain: dict[str, Any]) -> "WholeRecording":

@@ -14,6 +14,7 @@ from ictal.data.index.corpus import Index
 from ictal.data.index.cutting import BACKGROUND, SEIZURE, AnnotatedCorpus
 from ictal.data.index.span import Span, open_span
 from ictal.data.messages import counted, some
+from ictal.data.quality.watch import is_bad
 from ictal.data.samples.checking import Checked, Reading, Rows, facts_of
 from ictal.data.samples.headers import Headers
 from ictal.data.samples.naming import file_names, with_groups
@@ -135,7 +136,8 @@ def _check(
         "n_times": slide.n_times(probes[0].sfreq),
         "flat_channels": int(np.all([probe.flat for probe in probes], axis=0).sum()),
     }
-    return WholeRecording(source, content, channels, stretches, marks, *cutting), facts
+    bad = [(mark.start, mark.stop) for mark in annotated.others if is_bad(mark.kind)]
+    return WholeRecording(source, content, channels, stretches, marks, *cutting, bad), facts
 
 
 def _rows(whole: WholeRecording, facts: dict[str, Any]) -> Rows:

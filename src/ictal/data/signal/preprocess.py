@@ -70,8 +70,13 @@ class Preprocess:
             seconds += _TIME_CONSTANTS * _NOTCH_QUALITY / (math.pi * self.notch)
         return math.ceil(seconds * source)
 
-    def apply(self, values: np.ndarray, source: float, target: float) -> np.ndarray:
-        """(channels, times) at the rate `source`, filtered and brought to `target`."""
+    def apply(
+        self, values: np.ndarray, source: float, target: float, live: bool = False
+    ) -> np.ndarray:
+        """(channels, times) at the rate `source`, filtered and brought to `target`.
+
+        If `live`, nothing past the margin has any effect.
+        """
         if self._frequencies():
             from scipy.signal import sosfiltfilt
 
@@ -84,7 +89,7 @@ class Preprocess:
         from scipy.signal import resample_poly
 
         # The phases of the filter differ slightly in gain, which would turn an offset into a tone.
-        offset = values.mean(axis=1, keepdims=True)
+        offset = values[:, : math.ceil(source) if live else None].mean(axis=1, keepdims=True)
         window = _sinc(max(up, down))
         return resample_poly(values - offset, up, down, 1, window, padtype="edge") + offset
 

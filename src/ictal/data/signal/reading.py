@@ -41,14 +41,14 @@ class Excerpt:
         piece = self.pieces[-1]
         return piece.values[:, piece.span].std(1).tolist()
 
-    def preprocessed(self, preprocess: Preprocess) -> np.ndarray:
+    def preprocessed(self, preprocess: Preprocess, live: bool = False) -> np.ndarray:
         """Float64 microvolts of shape (channels, times)."""
         signal = np.zeros((len(self.flat), self.n_times))
         for piece in self.pieces:
             step = max(1, _BATCH_VALUES // piece.values.shape[1])
             for top in range(0, len(signal), step):
                 rows = piece.values[top : top + step]
-                whole = preprocess.apply(rows, piece.sfreq, self.sfreq)
+                whole = preprocess.apply(rows, piece.sfreq, self.sfreq, live)
                 # Rounding can ask for a sample past the end of the file: the last one is held.
                 done = whole.take(piece.lead + np.arange(self.n_times), 1, mode="clip")
                 constant = _is_constant(rows[:, piece.span])

@@ -47,6 +47,12 @@ class Layout:
         average = signal[self.referential].mean(axis=0) if self.referential else nothing
         return signal[self.plus] - np.concatenate([signal, [average, nothing]])[self.minus]
 
+    def touched(self, marked: np.ndarray, by_both: bool = False) -> np.ndarray:
+        """(..., channels) -> (..., rows): whether either of a row's own channels is marked."""
+        neutral = np.full((*marked.shape[:-1], 2), by_both)
+        plus, minus = marked[..., self.plus], np.concatenate([marked, neutral], -1)[..., self.minus]
+        return plus & minus if by_both else plus | minus
+
 
 @functools.lru_cache(maxsize=256)
 def layout_of(channels: tuple[str, ...]) -> Layout:

@@ -3,7 +3,7 @@
 import itertools
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ import pandas as pd
 
 from ictal.data import Data
 from ictal.data.samples.labels import positive_class
-from ictal.data.samples.whole import WholeRecording, inside
+from ictal.data.samples.sliding import Intervals
+from ictal.data.samples.whole import inside
 from ictal.errors import IctalError
+from ictal.evaluate.fitting.timeline import Timeline
 from ictal.evaluate.splits.grouping import Grouping
 from ictal.learn.alarms.rule import Alarm, Course
 from ictal.learn.metrics.confusion import SCORES
@@ -21,41 +23,27 @@ from ictal.learn.tuners.space import grid_of, parse_space
 _MOST_RULES = 200
 
 
-@dataclass(frozen=True)
-class Timeline:
-    """A tested recording and the model's score of each second, before smoothing."""
-
-    recording: WholeRecording
-    course: Course
-    alarm: Alarm
-    repeat: int = 0
-    fold: int = 0
-
-    @property
-    def smoothed(self) -> Course:
-        return self.alarm.smoothed(self.course)
-
-    @property
-    def truth(self) -> np.ndarray:
-        return inside(self.recording.marks.seizures, self.course.seconds + 0.5)
-
-    @property
-    def scored(self) -> np.ndarray:
-        return self.truth | ~inside(self.recording.marks.unsure, self.course.seconds + 0.5)
-
-
 class Detection:
     """Protocols split samples, which are mapped here to spans, the rows of the feature table."""
 
-    def __init__(self, data: Data, alarm: Alarm, candidates: Sequence[Alarm] = ()) -> None:
+    def __init__(
+        self,
+        data: Data,
+        alarm: Alarm,
+        candidates: Sequence[Alarm] = (),
+        unusable: Mapping[str, Intervals] | None = None,
+    ) -> None:
+        """`unusable` is by recording."""
         self.alarm, self.candidates = alarm, candidates
+        self._unusable = [(unusable or {}).get(e.source.recording, ()) for e in data.recordings]
         self.labels = data.labels
         self.classes = sorted(set(data.samples["label"]))
         self.positive = positive_class(self.classes) or "seizure"
         self._recordings, self._sample_of = data.recordings, data.spans["row"].to_numpy()
+        self._is_background = (data.samples["label"] != self.positive).to_numpy()
         self._class_of = pd.factorize(data.samples["label"])[0]
         self._edges = np.cumsum([len(data.clips), *(len(each.starts) for each in data.recordings)])
-        self._turns = self._take_turns(data.spans["fit"].to_numpy())
+        self._turns = self._take_turns(data.spans["fit"].to_numpy() & self._are_usable())
 
     def tested(self, samples: np.ndarray) -> np.ndarray:
         return np.flatnonzero(np.isin(self._sample_of, samples))
@@ -67,7 +55,7 @@ class Detection:
         sliding = sliding[np.isfinite(self._turns[sliding])]
         classes = self._class_of[self._sample_of[sliding]]
         for own in (sliding[classes == code] for code in np.unique(classes)):
-            count = min(self._recordings[0].sampling.most, len(own))
+            count = min(self.most, len(own))
             taken.append(own[np.argpartition(self._turns[own], count - 1)[:count]])
         if not sum(map(len, taken)):
             raise IctalError(
@@ -75,6 +63,16 @@ class Detection:
                 "from one. Lower dataset.gap or dataset.duration."
             )
         return np.sort(np.concatenate(taken))
+
+    def background(self, samples: np.ndarray) -> np.ndarray:
+        """All the spans of whole recordings that a fit may take as background."""
+        spans = self.tested(samples[self._is_background[samples]])
+        return spans[self.is_sliding(spans) & np.isfinite(self._turns[spans])]
+
+    @property
+    def most(self) -> int:
+        """Of a class's spans in a fit."""
+        return self._recordings[0].sampling.most
 
     def spread(self, grouping: Grouping) -> Grouping:
         """The groups of the samples, span by span."""
@@ -87,11 +85,12 @@ class Detection:
     def timelines(self, spans: np.ndarray, scores: np.ndarray) -> Iterator[Timeline]:
         """Of the whole recordings among the sorted `spans`, which have these seizure `scores`."""
         positions = itertools.pairwise(np.searchsorted(spans, self._edges))
-        for each, (first, last) in zip(self._recordings, positions, strict=True):
+        recordings = zip(self._recordings, self._unusable, positions, strict=True)
+        for each, unusable, (first, last) in recordings:
             if last > first:
                 middles = each.slide.middles(each.stretches)
-                course = Course.of(middles, scores[first:last], each.stretches)
-                yield Timeline(each, course, self.alarm)
+                course = Course.of(middles, scores[first:last], each.stretches, unusable)
+                yield Timeline(each, course, self.alarm, unusable=unusable)
 
     def best_alarm(self, timelines: Sequence[Timeline], metric: str) -> Alarm:
         """The candidate with the best score per second. The default one wins a tie."""
@@ -105,6 +104,13 @@ class Detection:
                 cells = 2 * truth + rule.sounding(courses[rule.smooth])
                 counts += np.bincount(cells[scored], minlength=4)
         return rules[int(SCORES[metric](confusions.reshape(-1, 2, 2)).argmax())]
+
+    def _are_usable(self) -> np.ndarray:
+        parts = [np.ones(self._edges[0], bool)]
+        for each, unusable in zip(self._recordings, self._unusable, strict=True):
+            met = [(start - each.slide.duration + 1e-6, stop) for start, stop in unusable]
+            parts.append(~inside(met, each.starts))
+        return np.concatenate(parts)
 
     def _take_turns(self, fit: np.ndarray) -> np.ndarray:
         """Each span's place in a queue in which seizures, and recordings, take turns.
@@ -122,7 +128,7 @@ class Detection:
 def alarm_candidates(alarm: Alarm, search: Mapping[str, Any]) -> list[Alarm]:
     """The grid that `alarm.search` spans."""
     try:
-        space = parse_space(search, {name: float(value) for name, value in asdict(alarm).items()})
+        space = parse_space(search, {name: float(value) for name, value in alarm.settings.items()})
     except IctalError as error:
         raise IctalError(str(error).replace("model", "alarm")) from None
     grid = grid_of(space, _MOST_RULES)

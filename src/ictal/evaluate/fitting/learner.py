@@ -11,7 +11,9 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from ictal.errors import IctalError
-from ictal.evaluate.fitting.detection import Detection, Timeline
+from ictal.evaluate.fitting import budget
+from ictal.evaluate.fitting.detection import Detection
+from ictal.evaluate.fitting.timeline import Timeline
 from ictal.evaluate.splits.grouping import Grouping
 from ictal.evaluate.splits.plan import Fold
 from ictal.learn import Recipe, class_scores
@@ -31,6 +33,7 @@ class Fitted:
     tuning: Tuning
     alarm: Alarm | None
     seconds: dict[str, float]
+    budget_hours: float = 0.0  # on which the threshold was chosen
 
 
 @dataclass(frozen=True)
@@ -76,44 +79,77 @@ class Learner:
     def fit(
         self, samples: np.ndarray, seed: int, prepared: Prepared | None, tuning: Tuning | None
     ) -> Fitted:
-        """Given a `tuning`, it tunes nothing itself."""
-        seconds: dict[str, float] = {}
-        alarm = self.detection.alarm if self.detection else None
-        with timed(seconds, "prepare"):
-            prepared = prepared or self.prepare(samples, seed)
-        with timed(seconds, "tune"):
-            if tuning is None:
-                tuning = tune_within(self.problem, self.trained(samples), prepared, self.recipe)
-                alarm = self._tune_alarm(samples, seed, tuning) or alarm
-        with timed(seconds, "fit"):
-            pipeline = fit_pipeline(self.problem, prepared, self.recipe, tuning)
-        return Fitted(pipeline, prepared, tuning, alarm, seconds)
+        """Given a `tuning`, it tunes nothing itself but the threshold that a budget asks for."""
+        fitted = self._fit_model(samples, seed, prepared, tuning)
+        tuner, detection = self.recipe.tuner, self.detection
+        if detection is None:
+            return fitted
+        with timed(fitted.seconds, "tune"):
+            if detection.alarm.budget:
+                timelines = self._held_out(samples, budget.FOLDS, seed, fitted.tuning)
+                if hours := sum(each.scored.sum() for each in timelines) / 3600:
+                    alarm = budget.within_budget(detection.alarm, timelines)
+                    return replace(fitted, alarm=alarm, budget_hours=hours)
+            if detection.candidates and tuner and tuning is None:
+                timelines = self._held_out(samples, tuner.folds, seed, fitted.tuning)
+                if timelines:
+                    return replace(fitted, alarm=detection.best_alarm(timelines, tuner.metric))
+        return fitted
 
     def score(self, fitted: Fitted, samples: np.ndarray) -> tuple[np.ndarray, list[Timeline]]:
         """A column for each class, and the timelines of the whole recordings among the samples."""
         detection, pipeline = self.detection, fitted.pipeline
         rows = detection.tested(samples) if detection else samples
+        if detection is None or fitted.alarm is None or not detection.is_sliding(rows).any():
+            return self._scores(pipeline, rows), []
+        seizure = self._seizure_scores(pipeline, rows, detection)
+        timelines = [replace(t, alarm=fitted.alarm) for t in detection.timelines(rows, seizure)]
+        return np.empty((0, len(self.classes))), timelines
+
+    def _fit_model(
+        self, samples: np.ndarray, seed: int, prepared: Prepared | None, tuning: Tuning | None
+    ) -> Fitted:
+        seconds: dict[str, float] = {}
+        detection = self.detection
+        with timed(seconds, "prepare"):
+            prepared = prepared or self.prepare(samples, seed)
+        with timed(seconds, "tune"):
+            if tuning is None:
+                tuning = tune_within(self.problem, self.trained(samples), prepared, self.recipe)
+        with timed(seconds, "fit"):
+            pipeline = fit_pipeline(self.problem, prepared, self.recipe, tuning)
+            if detection and detection.alarm.budget and len(rows := detection.background(samples)):
+                # Background at random is nearly all easy, so the hardest joins it.
+                hardest = np.argsort(
+                    -self._seizure_scores(pipeline, rows, detection), kind="stable"
+                )
+                rows = np.union1d(self.trained(samples), rows[hardest[: detection.most]])
+                prepared = prepare(self.problem, rows, self.recipe, seed)
+                pipeline = fit_pipeline(self.problem, prepared, self.recipe, tuning)
+        return Fitted(pipeline, prepared, tuning, detection.alarm if detection else None, seconds)
+
+    def _held_out(
+        self, samples: np.ndarray, folds: int, seed: int, tuning: Tuning
+    ) -> list[Timeline]:
+        """The training recordings, each scored by a model that did not see it."""
+        timelines = []
+        splits = self.grouping.inner_splits(samples, folds, derive_seed(seed, 200))
+        for number, (train, test) in enumerate(splits):
+            inner = self._fit_model(samples[train], derive_seed(seed, 201, number), None, tuning)
+            timelines += self.score(inner, samples[test])[1]
+        return timelines
+
+    def _scores(self, pipeline: Pipeline, rows: np.ndarray) -> np.ndarray:
         batches = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
         known = np.concatenate([class_scores(pipeline, self.problem.values[b]) for b in batches])
-        scores = self._for_all_classes(pipeline, known)
-        if detection is None or fitted.alarm is None or not detection.is_sliding(rows).any():
-            return scores, []
-        column = detection.classes.index(detection.positive)
-        seizure = from_zero_to_one(scores, column, hasattr(pipeline, "predict_proba"))
-        timelines = [replace(t, alarm=fitted.alarm) for t in detection.timelines(rows, seizure)]
-        return scores[:0], timelines
+        return self._for_all_classes(pipeline, known)
 
-    def _tune_alarm(self, samples: np.ndarray, seed: int, tuning: Tuning) -> Alarm | None:
-        """On the training recordings, each scored by a model that did not see it."""
-        tuner, detection = self.recipe.tuner, self.detection
-        if not (tuner and detection and detection.candidates):
-            return None
-        timelines = []
-        splits = self.grouping.inner_splits(samples, tuner.folds, derive_seed(seed, 200))
-        for number, (train, test) in enumerate(splits):
-            inner = self.fit(samples[train], derive_seed(seed, 201, number), None, tuning)
-            timelines += self.score(inner, samples[test])[1]
-        return detection.best_alarm(timelines, tuner.metric) if timelines else None
+    def _seizure_scores(
+        self, pipeline: Pipeline, rows: np.ndarray, detection: Detection
+    ) -> np.ndarray:
+        column = detection.classes.index(detection.positive)
+        scores = self._scores(pipeline, rows)
+        return from_zero_to_one(scores, column, hasattr(pipeline, "predict_proba"))
 
     def _for_all_classes(self, pipeline: Pipeline, known: np.ndarray) -> np.ndarray:
         """A class that training lacked scores below all others."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,8 +12,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import Pipeline
 
 from ictal.evaluate.fitting import predictions
-from ictal.evaluate.fitting.detection import Detection, Timeline
+from ictal.evaluate.fitting.budget import budget_notes
+from ictal.evaluate.fitting.detection import Detection
 from ictal.evaluate.fitting.learner import Learner, timed
+from ictal.evaluate.fitting.timeline import Timeline
 from ictal.evaluate.splits.plan import Fold, SplitPlan
 from ictal.learn import Recipe
 from ictal.learn.alarms.rule import Alarm
@@ -38,6 +40,7 @@ class Fit:
     selected: np.ndarray | None
     convergence: np.ndarray | None
     explained_variance: np.ndarray | None
+    budget_hours: float  # on which the threshold was chosen
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,9 @@ def evaluate(
             f"{untuned} of {len(fits)} folds have too few groups for inner folds with two "
             "classes to train on, and keep the model's own settings."
         )
+    if detection and timelines:
+        tested_hours = len(table) / table["repeat"].nunique() / 3600
+        notes += budget_notes(detection.alarm, min(f.budget_hours for f in fits), tested_hours)
     if len(tested := table["patient"].unique()) == 1 and tested[0]:
         notes.append(
             "Only one patient is tested, so the interval describes that patient's data and says "
@@ -142,7 +148,7 @@ def _score_fold(
     with timed(fitted.seconds, "predict"):
         scores, timelines = learner.score(fitted, fold.test)
     selector, params = fitted.prepared.selector, fitted.tuning.params
-    if fitted.alarm and learner.detection and learner.detection.candidates:
+    if fitted.alarm and learner.detection and (learner.detection.candidates or fitted.alarm.budget):
         params = params | _as_params(fitted.alarm)
     fit = Fit(
         fold.repeat,
@@ -152,13 +158,14 @@ def _score_fold(
         selector.get_support() if hasattr(selector, "get_support") else None,
         getattr(selector, "convergence_", None),
         getattr(selector, "explained_variance_ratio_", None),
+        fitted.budget_hours,
     )
     placed = [replace(timeline, repeat=fold.repeat, fold=fold.fold) for timeline in timelines]
     return fit, scores, placed, fitted.seconds
 
 
 def _as_params(alarm: Alarm) -> dict[str, float]:
-    return {f"alarm.{name}": value for name, value in asdict(alarm).items()}
+    return {f"alarm.{name}": value for name, value in alarm.settings.items()}
 
 
 def _warning_notes(caught: Caught) -> list[str]:

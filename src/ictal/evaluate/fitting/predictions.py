@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ictal.evaluate.fitting.detection import Timeline
+from ictal.evaluate.fitting.timeline import Timeline
 from ictal.evaluate.splits.grouping import UNITS, unit_names
 from ictal.evaluate.splits.plan import Fold
 

@@ -5,16 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from timescoring.annotations import Annotation
-from timescoring.scoring import EventScoring
 
-from ictal.data.samples.whole import inside
 from ictal.evaluate.fitting import predictions
-from ictal.evaluate.fitting.detection import Timeline
+from ictal.evaluate.fitting.timeline import Judge, Timeline
 from ictal.evaluate.statistics.resampling import interval_of_counts
 from ictal.learn.metrics.confusion import mcc
 
-_RULES = EventScoring.Parameters()
 _COUNTS = ["seizures", "found", "false_alarms", "hours"]
 _THRESHOLDS = (0.05, *np.arange(1, 10) / 10, 0.95, 0.99)
 
@@ -45,7 +41,7 @@ def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFram
     about = predictions.about(timelines)
     rows, alarms, always_on, by_threshold = [], [], [], []
     for timeline, ids in zip(timelines, about.to_dict("records"), strict=True):
-        smoothed, judge = timeline.smoothed, _Judge(timeline)
+        smoothed, judge = timeline.smoothed, Judge(timeline)
         sounding = timeline.alarm.sounding(smoothed)
         cells = np.bincount((2 * timeline.truth + sounding)[judge.scored], minlength=4)
         rows.append([*judge.count(sounding), cells.reshape(2, 2), judge.latencies(sounding)])
@@ -59,6 +55,11 @@ def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFram
 
     repeats = about["repeat"].to_numpy()
     metrics = _summary(table)
+    metrics["hours_unusable"] = (
+        sum(t.unusable_seconds for t in timelines) / 3600 / len(set(repeats))
+    )
+    if budget := timelines[0].alarm.budget:
+        metrics["false_alarm_budget"] = float(budget)
     for name in metrics.keys() & EVENT_SCORES.keys():
         bounds = (0, np.inf if name == "false_alarms_per_day" else 1)
         counts = table[["group", "repeat", *_COUNTS]]
@@ -78,41 +79,6 @@ def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFram
             for value, counts in zip(_THRESHOLDS, curve, strict=True)
         ),
     )
-
-
-class _Judge:
-    """Scores alarms on one recording."""
-
-    def __init__(self, timeline: Timeline) -> None:
-        self._course, self.scored = timeline.course, timeline.scored
-        # A possible seizure gets the tolerance of a known one.
-        before, after = _RULES.toleranceStart, _RULES.toleranceEnd
-        unsure = [(a - before, b + after) for a, b in timeline.recording.marks.unsure]
-        self.judged = timeline.truth | ~inside(unsure, self._course.seconds + 0.5)
-        self._length = int(self._course.seconds[-1]) + 1
-        seizures = [tuple(seizure) for seizure in timeline.recording.marks.seizures]
-        self._marks = Annotation(seizures, 1, self._length)
-
-    def count(self, sounding: np.ndarray) -> list[float]:
-        """The `_COUNTS`."""
-        scoring = self._scoring(sounding)
-        return [scoring.refTrue, scoring.tp, scoring.fp, self.scored.sum() / 3600]
-
-    def latencies(self, sounding: np.ndarray) -> list[float]:
-        """From the onset of each seizure that is found to the first second of alarm near it."""
-        seconds, latencies = self._course.seconds[sounding & self.judged], []
-        reached = -np.inf
-        for onset, end in self._scoring(sounding).ref.events:
-            near = seconds[seconds + 1 > onset - _RULES.toleranceStart]
-            # A later part of a long seizure has no onset of its own.
-            if onset > reached and len(near) and near[0] < end + _RULES.toleranceEnd:
-                latencies.append(float(max(near[0] - onset, -_RULES.toleranceStart)))
-            reached = end
-        return latencies
-
-    def _scoring(self, sounding: np.ndarray) -> EventScoring:
-        alarms = Annotation(self._course.events(sounding & self.judged), 1, self._length)
-        return EventScoring(self._marks, alarms, _RULES)
 
 
 def _pooled(counts: np.ndarray, repeats: np.ndarray) -> dict[str, float]:

@@ -1,25 +1,21 @@
 """A recording's own usual level, found without labels."""
 
-from __future__ import annotations
-
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ictal.data.messages import counted, some
+from ictal.data import Preprocess
+from ictal.data.samples.sliding import Slide
 from ictal.errors import IctalError
 from ictal.features.arithmetic.frames import quantile
 from ictal.settings.checks import is_number, require, require_positive
 
-if TYPE_CHECKING:
-    from ictal.data import Data
-
 _FEWEST_SPANS = 5
 _LEAST_SECONDS, _ADVISED_SECONDS = 10, 30
 _STEPS_PER_WINDOW = 10
-SHORT = f"under {_ADVISED_SECONDS} s of EEG for a baseline, so a seizure that fills it is missed"
 
 
 @dataclass(frozen=True)
@@ -28,6 +24,11 @@ class Baseline:
 
     percentile: float = 10
     window: float = 900
+
+    is_live: ClassVar[bool] = False
+    short: ClassVar[str] = (
+        f"under {_ADVISED_SECONDS} s of EEG for a baseline, so a seizure that fills it is missed"
+    )
 
     def __post_init__(self) -> None:
         valid = is_number(self.percentile) and 1 <= self.percentile <= 99
@@ -45,8 +46,16 @@ class Baseline:
             )
         return seconds >= _ADVISED_SECONDS - 1e-3
 
+    @property
+    def stored(self) -> dict[str, Any]:
+        return vars(self) | ({"past": True} if self.is_live else {})
+
+    def delay(self, slide: Slide, preprocess: Preprocess, sfreq: float) -> float | None:
+        """The seconds of later EEG that a second's score needs, if it can be given live."""
+        return None
+
     def overall(self, levels: np.ndarray) -> np.ndarray:
-        """Of (spans, ...) in any order. NaN, for a flat span, does not count."""
+        """Of (spans, ...) in any order. NaN, for a flat or faulty span, does not count."""
         return quantile(levels, [self.percentile / 100], axis=0)[0]
 
     def following(self, levels: np.ndarray, hop: float) -> np.ndarray:
@@ -60,31 +69,15 @@ class Baseline:
         position = np.interp(np.arange(count), firsts + (width - 1) / 2, np.arange(steps + 1))
         before = np.minimum(position.astype(int), steps - 1)
         share = (position - before).astype(levels.dtype).reshape(-1, *[1] * (levels.ndim - 1))
-        return usual[before] + np.nan_to_num(np.diff(usual, axis=0))[before] * share
+        # A window without sound EEG has no level, so its neighbour's holds.
+        earlier, later = usual[before], usual[before + 1]
+        return np.where(np.isnan(earlier), later, earlier + np.nan_to_num(later - earlier) * share)
+
+    def follower(self, hop: float) -> Callable[[np.ndarray], np.ndarray]:
+        """Takes the levels of a recording's spans: all at once or, if `is_live`, in batches."""
+        return lambda levels: self.following(levels, hop)
 
 
 def least_seconds(span: float, hop: float) -> float:
     """Of a whole recording that has a baseline."""
     return max(_LEAST_SECONDS, span + (_FEWEST_SPANS - 1) * hop)
-
-
-def check_amounts(baseline: Baseline, data: Data) -> list[str]:
-    """Raises if a recording has too little EEG, and notes those that have little."""
-    clips = data.clips.assign(montage=data.clip_channels).sort_values(["file", "start"])
-    reached = clips.groupby("file")["stop"].cummax().groupby(clips["file"]).shift(fill_value=0)
-    clips["new"] = (clips["stop"] - np.maximum(clips["start"], reached)).clip(lower=0)
-    for_clips = (
-        "Clips share a baseline if they have the same `recording` and channels. Give more of "
-        "them, or use dataset.task=continuous or baseline=none."
-    )
-    amounts = [
-        (f"The recording {name}", own.sum(), len(own), for_clips)
-        for (name, _), own in clips.groupby(["recording", "montage"])["new"]
-    ]
-    for_files = "Leave it out, or use baseline=none."
-    amounts += [
-        (each.source.file, sum(b - a for a, b in each.stretches), len(each.starts), for_files)
-        for each in data.recordings
-    ]
-    short = [amount[0].rpartition("/")[2] for amount in amounts if not baseline.check(*amount)]
-    return [f"{counted(len(short), 'recording')} with {SHORT}: {some(short, 3)}."] * bool(short)

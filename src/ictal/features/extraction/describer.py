@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ictal.data.signal.scalp import layout_of
 from ictal.errors import IctalError
 from ictal.features.arithmetic.frames import FLAT, SILENCE
 from ictal.features.baselines.recording import Baseline
@@ -32,19 +33,29 @@ class Describer:
     sfreq: float
     n_times: int  # of a typical span
 
-    def measure(self, signals: np.ndarray) -> list[Measures]:
+    @property
+    def is_live(self) -> bool:
+        return self.baseline is not None and self.baseline.is_live
+
+    def measure(self, signals: np.ndarray, faulty: np.ndarray | None = None) -> list[Measures]:
+        """What is `faulty` (spans, channels) enters no baseline, and shows nothing unusual."""
         if self.baseline is None:
             values = self._compute(self.feature, signals)
             return [Measures(values, values[:, :0])]
+        if faulty is None:
+            faulty = np.zeros(signals.shape[:2], bool)
         measures = []
         for part, in_logs in zip(self._parts, self._in_logs, strict=True):
             if hasattr(part, "by_channel"):
-                measures.append(Measures(*part.by_channel(signals, self.channels, self.sfreq)))
+                spoilt = layout_of(tuple(self.channels)).touched(faulty)[..., None]
+                found = part.by_channel(signals, self.channels, self.sfreq)
+                measures.append(Measures(*(np.where(spoilt, np.nan, each) for each in found)))
                 continue
             values = self._compute(part, signals).astype(float)
             values[:, in_logs] = np.log(np.maximum(values[:, in_logs], SILENCE**2))
             is_flat = np.ptp(signals, axis=-1).max(axis=-1, keepdims=True) < FLAT
-            measures.append(Measures(values, np.where(is_flat, np.nan, values)))
+            spoilt = is_flat | self._spoilt_columns(part, faulty, signals.shape[-1])
+            measures.append(Measures(values, np.where(spoilt, np.nan, values)))
         return measures
 
     def finish(self, measures: list[Measures], usual: Iterable[np.ndarray]) -> np.ndarray:
@@ -55,7 +66,7 @@ class Describer:
         for part, (values, levels), level in zip(self._parts, measures, usual, strict=True):
             if hasattr(part, "pool"):
                 columns.append(part.pool(values, level))
-            else:  # a flat span shows nothing unusual
+            else:  # a flat or faulty span shows nothing unusual
                 columns.append(np.where(np.isnan(levels + level), 0.0, values - level))
         return np.hstack(columns)
 
@@ -65,18 +76,31 @@ class Describer:
             return []
         if hop is None:
             return [baseline.overall(part.levels) for part in measures]
-        return [baseline.following(part.levels, hop) for part in measures]
+        return [baseline.follower(hop)(part.levels) for part in measures]
 
     def along(self, batches: Iterable[list[Measures]], hop: float) -> Iterator[np.ndarray]:
-        """The features of a whole recording, in batches. A baseline waits for all of it."""
+        """The features of a whole recording, in batches. Only a live baseline streams."""
         if self.baseline is None:
             yield from (self.finish(batch, []) for batch in batches)
+            return
+        if self.baseline.is_live:
+            followers = [self.baseline.follower(hop) for _ in self._parts]
+            for batch in batches:
+                pairs = zip(followers, batch, strict=True)
+                yield self.finish(batch, [follow(part.levels) for follow, part in pairs])
             return
         measures = joined(list(batches))
         usual = self.usual(measures, hop)
         for top in range(0, len(usual[0]), _SPANS_AT_ONCE):
             rows = slice(top, top + _SPANS_AT_ONCE)
             yield self.finish(subset(measures, rows), [level[rows] for level in usual])
+
+    def _spoilt_columns(self, part: Feature, faulty: np.ndarray, n_times: int) -> np.ndarray:
+        """A column that is named after a channel goes by that one, and any other by most."""
+        rows = {name: row for row, name in enumerate(self.channels)}
+        names = part.names(self.channels, self.sfreq, n_times)
+        owners = [rows.get(name.partition("/")[0], -1) for name in names]
+        return np.column_stack([faulty, faulty.mean(1) > 0.5])[:, owners]
 
     def _compute(self, feature: Feature, signals: np.ndarray) -> np.ndarray:
         # A copy, as spans may share their samples, and a feature may work in place.

@@ -14,7 +14,8 @@ import numpy as np
 
 from ictal.cache import Cache, Entry, fingerprint
 from ictal.errors import IctalError
-from ictal.features.baselines.recording import Baseline, check_amounts
+from ictal.features.baselines.amounts import check_amounts
+from ictal.features.baselines.recording import Baseline
 from ictal.features.extraction import sliding
 from ictal.features.extraction.describer import Describer, Measures, NotFinite, joined, subset
 from ictal.features.interface.protocol import Feature, notes_of

@@ -1,0 +1,24 @@
+# @package _global_
+# The pipeline that we recommend for hours and days of EEG
+defaults:
+  - override /feature: rising_rhythm
+  - override /baseline: past
+  - override /model: logistic
+
+serve: events
+alarm:
+  budget: 2
+  sustain: 0.5
+  smooth: 21
+  min_duration: 0
+
+preset:
+  when: # settings that hold only while one of these options is chosen
+    dataset:
+      demo, tuh, chbmit, bids, recordings: {task: continuous}
+    cv.dataset:
+      demo, tuh, chbmit, bids, recordings: {task: continuous}
+    preprocess:
+      default, average, bandpass, bandpass_notch: {sfreq: 128}
+    model:
+      logistic: {C: 0.1}

@@ -1,0 +1,1 @@
+"""Where EEG is unusable, told channel by channel and without labels."""
