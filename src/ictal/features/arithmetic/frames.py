@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 # In µV. Far below any amplifier's resolution, and above the rounding noise of a filtered constant.
 SILENCE = 1e-7
@@ -19,6 +19,19 @@ def blocks(rows: np.ndarray, values: int = BLOCK) -> Iterator[np.ndarray]:
     """Consecutive slices along the first axis, of about so many `values` and at least one row."""
     size = max(1, values // rows[0].size)
     return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def end_to_end(spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(spans, channels, times) as (channels, times), and where each span starts in that.
+
+    Spans that are a sliding view of one signal give that signal, so that work on it is done once.
+    """
+    count, channels, length = spans.shape
+    step, rest = divmod(spans.strides[0], spans.itemsize)
+    if spans.strides[2] == spans.itemsize and not rest and 0 < step < length:
+        shape = channels, (count - 1) * step + length
+        return as_strided(spans, shape, spans.strides[1:], writeable=False), step * np.arange(count)
+    return spans.swapaxes(0, 1).reshape(channels, -1), length * np.arange(count)
 
 
 def step_for(length: int, overlap: float) -> int:

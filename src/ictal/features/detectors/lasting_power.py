@@ -36,7 +36,7 @@ class LastingPower:
         self, signals: np.ndarray, channels: Sequence[str], sfreq: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lasting and the median log amplitude: (spans, channels, bands), NaN where flat."""
-        return bands_of(signals, channels, sfreq)[:2]
+        return bands_of(signals, channels, sfreq)
 
     def pool(self, lasting: np.ndarray, usual: np.ndarray) -> np.ndarray:
         pooled = quantile(np.maximum(lasting - usual, 0), list(_POOLS.values()), axis=1)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ictal.features.arithmetic.frames import quantile
-from ictal.features.detectors.bands import BANDS, HIGHEST, bands_of, check_spans
+from ictal.features.detectors.bands import BANDS, HIGHEST, HISS, bands_of, check_spans
 
 _POOL = 0.8
+_MUSCLE = ((24, 29), HISS)  # Hz; many recorders keep nothing above 30
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,7 @@ class RisingRhythm:
     def by_channel(
         self, signals: np.ndarray, channels: Sequence[str], sfreq: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        bands = bands_of(signals, channels, sfreq)
-        return np.concatenate([bands.lasting, bands.rhythm], axis=-1), bands.median
+        return bands_of(signals, channels, sfreq, _MUSCLE, rhythm=True)
 
     def pool(self, values: np.ndarray, usual: np.ndarray) -> np.ndarray:
         rises = np.tanh(np.maximum(values[..., :-1] - usual, 0))
