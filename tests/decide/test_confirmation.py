@@ -24,6 +24,7 @@ def files_of(run):
     return {
         **{path.name: path.read_bytes() for path in artifact(run, "").glob("*.*")},
         "config.yaml": None,
+        "data.json": json.loads(artifact(run, "data.json").read_text()) | {"sealed_digests": None},
         "model.json": (model / "data" / "model.json").read_bytes(),
         **{name: values.tobytes() for name, values in pipeline.items()},
     }
@@ -90,19 +91,15 @@ def test_confirm_scores_the_stored_model_and_the_store_remembers_who_looked(fold
 
 
 @pytest.mark.slow
-def test_an_earlier_releases_run_counts_and_another_labs_patient_does_not(folder):
-    for name in "ab":
-        (folder / name).mkdir()
-        write_clinic(folder / name)
-    rows = pd.read_csv("b/clinic.csv", dtype=str)
-    for path in rows["path"]:
-        Path("b", path).rename(Path("b", f"b_{path}"))
-    rows.assign(path="b_" + rows["path"]).to_csv("b/clinic.csv", index=False)
-    ictal("run", *STUDY, "dataset.root=b/clinic.csv")
+def test_the_first_releases_run_counts_by_its_names(folder):
+    (folder / "a").mkdir()
+    write_clinic(folder / "a")
     ictal("run", *STUDY, "dataset.root=a/clinic.csv")
     summary = artifact(earlier := stored_runs()[-1], "data.json")
     kept = {
-        k: v for k, v in json.loads(summary.read_text()).items() if k not in ("files", "sealed")
+        k: v
+        for k, v in json.loads(summary.read_text()).items()
+        if k not in ("files", "sealed") and "digests" not in k
     }
     summary.write_text(json.dumps(kept))
     shutil.move("a", "c")

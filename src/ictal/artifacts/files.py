@@ -52,13 +52,14 @@ def write_data(
         "sfreq": data.sfreq,
         "span_seconds": [lengths.min(), lengths.max()],
         "notes": notes,
-        # By these a patient is known again in other runs, whatever their task or settings.
         "files": {
             patient: sorted(set(map(stem_of, names)))
             for patient, names in samples.groupby("patient")["file"]
             if patient
         },
         "sealed": data.sealed,
+        # By these a recording is known again in other runs, whatever their task or settings.
+        **data.digests.as_stored(),
     }
     if alarm:
         summary["alarm"] = alarm.settings  # the model's, which a tuner may have chosen

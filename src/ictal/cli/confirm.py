@@ -31,20 +31,21 @@ def confirm(arguments: Namespace) -> None:
     model = load_model(f"runs:/{run.id}/model", tracking_uri=store.uri, trust_code=trusted)
     with tempfile.TemporaryDirectory() as downloads, store.errors():
         config = yaml.safe_load(queries.artifact(store, run, "config.yaml", downloads).read_bytes())
-    data = confirmation.sealed_data(config, list(patients), model, arguments.root, trusted)
-    confirmation.check_unseen(data, entry.result.data)
+    data, others = confirmation.sealed_data(config, list(patients), model, arguments.root, trusted)
+    notes = [*data.notes, *confirmation.check_unseen(data, others, entry.result)]
     scores = confirmation.score(model, data, config)
     with tempfile.TemporaryDirectory() as folder:
         scores.write(Path(folder), caution(data.simulated, "none"))
-        logged = seals.record(store, run, scores.flat(), Path(folder))
-    for note in data.notes:
+        logged = seals.record(store, run, scores.flat(), Path(folder), data.digests.used)
+    for note in notes:
         console.note(note)
     if data.samples["label"].nunique() < 2:
         console.note("The sealed patients have one class only, so their MCC says nothing.")
-    if interval_notes(len(patients)):
-        console.note(
-            f"With {len(patients)} sealed patient(s), the intervals are only a rough guide."
-        )
+    scored = set(data.samples["patient"])
+    if missing := sorted(set(patients) - scored):
+        console.note(f"Nothing is left to score of the sealed patient(s) {', '.join(missing)}.")
+    if interval_notes(len(scored)):
+        console.note(f"With {len(scored)} sealed patient(s), the intervals are only a rough guide.")
     print(f"Run {run.id[:8]} ({entry.label}){' on SIMULATED DATA' * data.simulated}")
     if history := seals.history(store, entry.result):
         print(history.in_words(run.metrics | logged))

@@ -1,5 +1,6 @@
 """A stored model's score on the patients that its run sealed."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -13,13 +14,17 @@ from ictal import features
 from ictal.artifacts.scores import Scores
 from ictal.cache import Cache
 from ictal.data import Data, load
+from ictal.data.messages import counted, some
+from ictal.data.samples.digests import Digests
 from ictal.data.samples.naming import stem_of
+from ictal.data.signal.digest import matching
 from ictal.errors import IctalError
 from ictal.evaluate import Fold
 from ictal.evaluate.fitting import predictions
 from ictal.evaluate.fitting.detection import Detection
 from ictal.features.extraction.sliding import unusable_time
 from ictal.predict.model import Model
+from ictal.results.run import Result
 from ictal.running.parallel import run_all
 from ictal.settings.objects import build, targets
 
@@ -28,8 +33,8 @@ _CORPORA = ("Bids", "Bonn", "Chbmit", "Demo", "Manifest", "Recordings", "Tuh")
 
 def sealed_data(
     config: dict[str, Any], patients: Sequence[str], model: Model, root: Path | None, trusted: bool
-) -> Data:
-    """Read as the run read the others. `config` is its config.yaml."""
+) -> tuple[Data, Data]:
+    """The sealed patients, read as the run read the others, and those. `config` is the run's."""
     dataset, external = dict(config["dataset"]), config["cv"].get("dataset")
     if root is not None:
         dataset["root"] = str(root.absolute())
@@ -41,36 +46,70 @@ def sealed_data(
         )
     if dataset.get("root") and not Path(dataset["root"]).exists():
         raise IctalError(f"{dataset['root']} does not exist. Say where the data is with --root.")
-    data = load(
+    read = partial(
+        load,
         build("dataset", dataset),
         model.preprocess,
         _cache_of(config),
         external=build("cv.dataset", external),
         pooled=features.pools_channels(model.feature),
         seal=list(patients),
-        opened=True,
     )
+    data = read(opened=True)
     if list(data.channels) != model.description["channels"]:
         raise IctalError(
             "The data's channels are no longer those that the model was trained on. Give --root "
             "the data as it was, or run the sweep again."
         )
-    return data
+    return data, read()
 
 
-def check_unseen(data: Data, summary: dict[str, Any]) -> None:
-    """A table may have been changed since the run, whose data.json is `summary`."""
-    names = [stem for side in ("files", "sealed") for own in summary[side].values() for stem in own]
-    if len(set(names)) < len(names):
-        return  # Patients share file names here, so a name tells nothing.
-    trained_on = {stem for own in summary["files"].values() for stem in own}
-    stems = data.samples["file"].map(stem_of)
-    for patient, stem in zip(data.samples["patient"], stems, strict=True):
-        if stem in trained_on and stem not in summary["sealed"][patient]:
-            raise IctalError(
-                f"{stem} now belongs to the sealed patient {patient}, but the model was trained "
-                "on it. Run the sweep again on the data as it is now."
-            )
+def check_unseen(data: Data, others: Data, result: Result) -> list[str]:
+    """Tables and files may have changed since the run. Returns notes on what cannot be told."""
+    then = Digests.stored_in(result.data)
+    if then is None:
+        if others.digest == result.run.tags["data_digest"]:
+            return []  # The training data is as it was, and loading has left out its copies.
+        _check_names(data, others, result.data)
+        return [
+            "The run kept no digests of its files, and its training data may have changed, so "
+            "only names could be checked. A training file that was renamed would pass for sealed."
+        ]
+    now = data.digests.used
+    seen = matching(now.values(), then.used.values()) - set(then.divided)
+    if files := [name for name, digest in now.items() if digest in seen]:
+        owners = data.samples.loc[data.samples["file"] == files[0], "patient"]
+        raise _trained_on(files[0], next(iter(owners), "of that recording"), len(files) - 1)
+    kept = matching(now.values(), then.sealed.values()) | {""}
+    new = [name for name, digest in now.items() if digest not in kept]
+    return [f"These sealed files are new or changed since the run: {some(new, 3)}."] if new else []
+
+
+def _check_names(data: Data, others: Data, summary: dict[str, Any]) -> None:
+    """Where patients share a name, it tells only if one has lost that file and one gained it."""
+
+    def files_of(some_data: Data) -> Counter[tuple[str, str]]:
+        files = some_data.samples[["patient", "file"]].drop_duplicates()
+        return Counter(zip(files["patient"], files["file"].map(stem_of), strict=True))
+
+    trained, sealed = (
+        Counter((patient, stem) for patient, own in summary[side].items() for stem in own)
+        for side in ("files", "sealed")
+    )
+    owners = Counter(stem for _, stem in trained + sealed)
+    telling = {stem for _, stem in trained if owners[stem] == 1}
+    telling |= {stem for _, stem in trained - files_of(others)}
+    for patient, stem in files_of(data) - sealed:
+        if stem in telling:
+            raise _trained_on(stem, patient, 0)
+
+
+def _trained_on(file: str, patient: str, more: int) -> IctalError:
+    also = f", and on {counted(more, 'more sealed file')}" * bool(more)
+    return IctalError(
+        f"{file} now belongs to the sealed patient {patient}, but the model was trained on "
+        f"it{also}. Run the sweep again on the data as it is now."
+    )
 
 
 def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:

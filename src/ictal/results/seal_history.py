@@ -13,11 +13,14 @@ class SealHistory:
     openings: int  # by `ictal confirm`, on any run that sealed one of them
     used_by: list[str]  # the ids of the runs whose data held one of them
     unchecked: int = 0  # runs whose files are gone
+    by_name_only: int = 0  # runs without digests, in which no name showed one of them
 
     def in_words(self, metrics: Mapping[str, float]) -> str:
         """`metrics` are those of the run."""
         count = len(self.patients)
         who = f"{count} sealed patient{'s' * (count > 1)}"
+        if (scored := metrics.get(f"{SEALED}n_patients", count)) < count:
+            who = f"{scored:.0f} usable of the {who}"
         score = f"This model has not been scored on the {who}; `ictal confirm` does that."
         if metrics.get(f"{SEALED}n_seizures") == 0:
             rate = metrics[f"{SEALED}false_alarms_per_day"]
@@ -43,12 +46,24 @@ class SealHistory:
 
     @property
     def _use(self) -> str:
-        unknown = f" {self.unchecked} run(s) lack their files, and could not be checked."
         if not self.used_by:
-            return "No unsealed run in this store has used them." + unknown * bool(self.unchecked)
+            return self._no_use
         named = ", ".join(run[:8] for run in self.used_by[:_MOST_NAMED])
         more = ", ..." * (len(self.used_by) > _MOST_NAMED)
         return (
             f"{len(self.used_by)} run(s) in this store used them unsealed ({named}{more}), so they "
             "are not new to this study."
         )
+
+    @property
+    def _no_use(self) -> str:
+        limits = [
+            f"{self.by_name_only} run(s) could be compared by names alone, as ictal once kept no "
+            "digests of signals, so a renamed copy would not show"
+        ] * bool(self.by_name_only)
+        limits += [f"{self.unchecked} run(s) lack their files, and could not be checked"] * bool(
+            self.unchecked
+        )
+        if not limits:
+            return "No unsealed run in this store has used them."
+        return f"Whether another run has used them cannot be known: {'; '.join(limits)}."

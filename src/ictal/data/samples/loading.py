@@ -11,7 +11,7 @@ from ictal.cache import Cache, Entry, fingerprint
 from ictal.data.formats.files import stamp
 from ictal.data.index.corpus import Corpus, Dataset
 from ictal.data.index.custom import as_corpus
-from ictal.data.samples import problems, sealing
+from ictal.data.samples import digests, problems, sealing
 from ictal.data.samples.checking import Checked, Reading, check_signals
 from ictal.data.samples.external import join, keys_of
 from ictal.data.samples.headers import Headers, choose_rate, common_channels
@@ -85,6 +85,7 @@ def _load(request: _Request, cache: Cache) -> Data:
         store=SignalStore(clips, meta["channels"], resolved, cache),
         recordings=[WholeRecording.from_json(each) for each in meta["recordings"]],
         sealed=meta["sealed"],
+        digests=digests.Digests(**meta["digests"]),
     )
 
 
@@ -124,8 +125,8 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
                 if side.index.annotated:
                     check_trainable(checked[-1].recordings)
     if request.opened:
-        trained_on = _load(replace(request, opened=False), cache).samples["signal"]
-        sides[0].index.notes += sealing.drop_copies(checked[0], set(trained_on))
+        trained_on = _load(replace(request, opened=False), cache)
+        sides[0].index.notes += sealing.drop_copies(checked[0], trained_on)
     notes = [note for side in sides for note in side.index.notes] + notes
     notes += sealing.notes(sealed) * (not request.opened)
     rows, recordings = checked[0].rows, checked[0].recordings
@@ -138,6 +139,7 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
     n_files = sum(len(side.layout_of) for side in sides)
     described = [columns[name] for name in (*_IDENTITY, *_MEASURES)]
     described += [[each.content, each.marks.for_digest] for each in recordings]
+    apart = [] if request.opened else sealing.spans_of(sealed, request.corpora[0][0], indexes[0])
     return {
         "columns": columns,
         "recordings": [asdict(each) for each in recordings],
@@ -149,6 +151,7 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
         "digest": fingerprint(described, reading.channels),
         "skipped": skipped,
         "sealed": sealed,
+        "digests": asdict(digests.of_dataset(rows, apart)),
         "notes": list(dict.fromkeys(notes + problems.findings(rows, skipped))),
         "coverage": {name: coverage[name] / n_files for name in in_order(coverage)},
     }

@@ -10,8 +10,12 @@ from typing import Any
 
 from ictal.data.index.corpus import Corpus, Index
 from ictal.data.index.cutting import BACKGROUND, SEIZURE
+from ictal.data.index.span import Span
 from ictal.data.messages import counted, some
+from ictal.data.samples import digests
 from ictal.data.samples.checking import Checked
+from ictal.data.samples.signals import Data
+from ictal.data.signal.digest import matching
 from ictal.errors import IctalError, suggest
 from ictal.settings.checks import is_number, require
 
@@ -104,9 +108,20 @@ def only(sealed: Sealed, index: Index) -> Index:
     return _keeping(index, [span for span in index.spans if span.patient in sealed])
 
 
-def drop_copies(opened: Checked, trained_on: Collection[str]) -> list[str]:
+def spans_of(sealed: Sealed, corpus: Corpus, index: Index) -> list[Span]:
+    return [corpus.settled(span) for span in only(sealed, index).spans]
+
+
+def drop_copies(opened: Checked, trained_on: Data) -> list[str]:
     """Takes out the sealed samples whose signals the model has seen. Returns a note on them."""
-    copies = [row for row in opened.rows if row["signal"] in trained_on]
+    known, signals = trained_on.digests, set(trained_on.samples["signal"])
+    own = {
+        name: set(digests.of_files({name: span}).values())
+        for name, span in digests.spans_by_name(opened.rows).items()
+    }
+    # Where a table divides one file among patients, only a span can be a copy.
+    seen = matching(set().union(*own.values()), known.used.values()) - set(known.divided)
+    copies = [row for row in opened.rows if row["signal"] in signals or own[row["file"]] & seen]
     if not copies:
         return []
     samples, files = {row["sample"] for row in copies}, sorted({row["file"] for row in copies})

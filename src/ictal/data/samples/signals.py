@@ -10,6 +10,7 @@ import pandas as pd
 from ictal.cache import Cache, Entry, fingerprint
 from ictal.data.index.span import Span, open_span
 from ictal.data.samples.checking import context_hash
+from ictal.data.samples.digests import Digests, span_of
 from ictal.data.samples.whole import WholeRecording
 from ictal.data.signal.preprocess import Preprocess
 from ictal.data.signal.reading import read_excerpt
@@ -20,8 +21,7 @@ from ictal.version.code import reader_version
 _KIND = "signals"
 # Small, so that asking for rows out of order never reads much more than was asked for.
 _BLOCK_VALUES = 500_000
-_SPAN_FIELDS = tuple(each.name for each in fields(Span))
-SOURCE_COLUMNS = (*_SPAN_FIELDS, "context", "channels")
+SOURCE_COLUMNS = (*(each.name for each in fields(Span)), "context", "channels")
 
 
 class SignalStore:
@@ -77,7 +77,7 @@ class SignalStore:
 
     def _compute(self, row: int, opened: dict[tuple, Recording]) -> np.ndarray:
         source = {name: column[row] for name, column in self._sources.items()}
-        span = Span(**{name: source[name] for name in _SPAN_FIELDS})
+        span = span_of(source)
         if (file := (span.file, span.sfreq, span.unit)) not in opened:
             opened.clear()
             opened[file] = open_span(span)
@@ -107,6 +107,7 @@ class Data:
     store: SignalStore = field(repr=False)
     recordings: list[WholeRecording] = field(default_factory=list)
     sealed: dict[str, list[str]] = field(default_factory=dict)  # the files of each such patient
+    digests: Digests = field(default_factory=Digests, repr=False)
 
     @property
     def clips(self) -> pd.DataFrame:

@@ -1,0 +1,60 @@
+"""The digests of a dataset's files, by which other runs know them again."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ictal.data.index.span import Span, open_span
+from ictal.data.samples.checking import Rows
+from ictal.data.samples.naming import file_names
+from ictal.data.signal.digest import digest_of
+from ictal.errors import IctalError
+
+_KEYS = ("digests", "sealed_digests", "divided_digests")
+
+
+@dataclass(frozen=True)
+class Digests:
+    """By the files' names. A file that is flat or cannot be read has an empty one."""
+
+    used: dict[str, str] = field(default_factory=dict)
+    sealed: dict[str, str] = field(default_factory=dict)
+    divided: list[str] = field(default_factory=list)  # of files with spans on both sides
+
+    def as_stored(self) -> dict[str, Any]:
+        """The keys of data.json."""
+        return dict(zip(_KEYS, (self.used, self.sealed, self.divided), strict=True))
+
+    @classmethod
+    def stored_in(cls, summary: Mapping[str, Any]) -> "Digests | None":
+        """None for the data.json of a run from before digests were kept."""
+        return cls(*(summary[key] for key in _KEYS)) if _KEYS[0] in summary else None
+
+
+def of_dataset(rows: Rows, sealed: Sequence[Span]) -> Digests:
+    used = spans_by_name(rows)
+    names = file_names({span.file for span in sealed})
+    apart = {names[span.file]: span for span in sealed}
+    in_use = {span.file for span in used.values()}
+    divided = of_files({name: span for name, span in apart.items() if span.file in in_use})
+    return Digests(of_files(used), of_files(apart), sorted(divided.values()))
+
+
+def spans_by_name(rows: Rows) -> dict[str, Span]:
+    """One for each file."""
+    return {name: span_of(row) for name, row in {row["file"]: row for row in rows}.items()}
+
+
+def of_files(spans: Mapping[str, Span]) -> dict[str, str]:
+    digests = {}
+    for name, span in sorted(spans.items()):
+        digests[name] = ""
+        # A sealed file may be damaged, which is for `ictal confirm` to say.
+        with contextlib.suppress(IctalError, OSError):
+            digests[name] = digest_of(open_span(span))
+    return digests
+
+
+def span_of(row: Mapping[str, Any]) -> Span:
+    return Span(**{each.name: row[each.name] for each in fields(Span)})

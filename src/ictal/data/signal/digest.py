@@ -1,0 +1,100 @@
+"""Knowing a recording again by its signal, whatever its name, its header and its format.
+
+Saving EEG anew rounds every sample, so a hash of the samples would not do. A digest holds the fine
+ripple of the spectrum in a few probes instead: a bit for each frequency, set where the power stands
+above that of its neighbours. That ripple is chance, so unrelated EEG shares half of the bits, even
+under the same rhythm or hum. Rounding, gain, filters and the order of the channels change few.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from ictal.data.signal.recording import Layout, Recording
+
+# Stored runs hold digests, so a change to any of these makes their files strangers.
+_STARTS = (0, 20, 120, 900)  # seconds after the signal begins; padding at the end moves none
+_SECONDS = 4
+_BITS = 112
+_NEIGHBOURS = 4  # on each side
+_BINS = slice(2, 2 + _BITS + 2 * _NEIGHBOURS)  # up to 30 Hz
+_FEWEST_STEPS = 24  # from one sample to the next, without which a probe is flat
+
+_MOST_UNLIKE_BITS = 16
+_AT_ONCE = 500
+
+
+def digest_of(recording: Recording) -> str:
+    """Equal for copies of a file; `matching` also knows one that was saved anew. Empty if flat."""
+    picks = _picks(recording)
+    sfreq = recording.channels[picks[0]].sfreq
+
+    def steps(start: float, seconds: float) -> np.ndarray:
+        """Of the channels that move; of none where the recording does not hold these seconds."""
+        for number, (begins, ends) in enumerate(recording.stretches):
+            first, count = round((start - begins) * sfreq), round(seconds * sfreq)
+            if first >= 0 and first + count <= round((ends - begins) * sfreq):
+                found = np.diff(recording.read(picks, number, first, first + count))
+                found[~np.isfinite(found)] = 0
+                return found[found.any(1)]
+        return np.empty((0, 0))
+
+    for begins, ends in recording.stretches:
+        seconds = min(_SECONDS, int(ends - begins + 1e-6)) or ends - begins
+        for origin in np.arange(begins, ends, seconds).tolist():
+            if first := _probe(steps(origin, min(seconds, ends - origin))):
+                later = (_probe(steps(origin + start, _SECONDS)) for start in _STARTS[1:])
+                return "-".join([first, *later]).rstrip("-")
+    return ""
+
+
+def matching(digests: Iterable[str], others: Iterable[str]) -> set[str]:
+    """Those of `digests` whose recording is among `others`: most probes that both have agree."""
+    ours = sorted(set(digests))
+    own, theirs = _signs(ours), _signs(sorted(set(others)))
+    found: set[str] = set()
+    for top in range(0, len(ours), _AT_ONCE):
+        some = own[:, top : top + _AT_ONCE]
+        agreeing = (some @ theirs.transpose(0, 2, 1) >= _BITS - 2 * _MOST_UNLIKE_BITS).sum(0)
+        shared = abs(some[:, :, 0]).T @ abs(theirs[:, :, 0])
+        found.update(ours[top + row] for row in np.flatnonzero((2 * agreeing > shared).any(1)))
+    return found
+
+
+def _picks(recording: Recording) -> list[int]:
+    """The EEG at its usual rate, whatever a dataset renames or marks as bad."""
+    channels = recording.channels
+    stored = zip(channels, recording.stored_labels, strict=True)
+    as_stored = Layout([channel._replace(label=label, bad=False) for channel, label in stored])
+    picks = as_stored.eeg or range(len(channels))
+    rates = Counter(channels[pick].sfreq for pick in picks)
+    usual = max(rates, key=lambda rate: (rates[rate], rate))
+    return [pick for pick in picks if channels[pick].sfreq == usual]
+
+
+def _probe(steps: np.ndarray) -> str:
+    moving, length = steps.any(0).sum(), steps.shape[1] + 1
+    if moving < _FEWEST_STEPS:
+        return ""
+    if 2 * moving < length or length < 2 * _BINS.stop:
+        # Too little signal for so many frequencies, so only the very same ups and downs will do.
+        rows = sorted(row.tobytes() for row in np.sign(steps).astype(np.int8))
+        return hashlib.sha256(b"".join(rows)).hexdigest()[: _BITS // 4]
+    size = abs(np.fft.rfft(steps, length)[:, _BINS])
+    level = np.log(size / abs(steps).mean(1, keepdims=True) + 1e-6).sum(0)
+    width = 2 * _NEIGHBOURS + 1
+    ripple = level[_NEIGHBOURS:-_NEIGHBOURS] - np.convolve(level, np.ones(width) / width, "valid")
+    return np.packbits(ripple > np.sort(ripple)[_BITS // 2 - 1]).tobytes().hex()
+
+
+def _signs(digests: list[str]) -> np.ndarray:
+    """Each bit as 1 or -1, and 0 where a probe is missing, by probe, digest and bit."""
+    signs = np.zeros((len(_STARTS), len(digests), _BITS), np.float32)
+    for row, digest in enumerate(digests):
+        for number, probe in enumerate(digest.split("-")):
+            if probe:
+                bits = np.unpackbits(np.frombuffer(bytes.fromhex(probe), np.uint8))
+                signs[number, row] = 2.0 * bits - 1
+    return signs
