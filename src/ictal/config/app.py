@@ -24,6 +24,20 @@ from ictal.config.options import COMBINED, PRESET_HEADER, STORED
 from ictal.config.overrides import USE_A_TUNER, Override
 from ictal.errors import IctalError, suggest
 
+_VERSION_BASE = "1.3"
+
+
+@contextlib.contextmanager
+def own_version_base() -> Iterator[None]:
+    """Hydra has one for the process, which a caller's app has set, or may yet leave unset."""
+    shared = hydra.version.VersionBase.instance()
+    callers = shared.version_base
+    hydra.version.setbase(_VERSION_BASE)
+    try:
+        yield
+    finally:
+        shared.version_base = callers
+
 
 class _Folders(SearchPathPlugin):
     """Hydra asks it in every app of the process, so it names folders only while ictal's starts."""
@@ -46,9 +60,8 @@ class App:
         callers, name = shared.hydra, JobRuntime().get("name")
         shared.clear()
         try:
-            with self._search_path():
-                base = "1.3" if callers is None else str(hydra.version.getbase())
-                hydra.initialize_config_dir(str(self.folders[0]), name, base)
+            with self._search_path(), own_version_base():
+                hydra.initialize_config_dir(str(self.folders[0]), name, _VERSION_BASE)
             return shared.config_loader()
         finally:
             shared.hydra = callers
@@ -57,8 +70,9 @@ class App:
         # Hydra reads its arguments from `sys.argv` alone.
         argv, sys.argv = sys.argv, ["ictal run", *arguments]
         try:
-            with self._search_path(), env_override({"HYDRA_FULL_ERROR": "1"}), self.errors():
-                hydra.main(str(self.folders[0]), self.config_name, "1.3")(task)()
+            full_errors = env_override({"HYDRA_FULL_ERROR": "1"})
+            with self._search_path(), own_version_base(), full_errors, self.errors():
+                hydra.main(str(self.folders[0]), self.config_name, _VERSION_BASE)(task)()
         finally:
             sys.argv = argv
 

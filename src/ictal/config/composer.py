@@ -14,7 +14,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from ictal.config import options, presets, values
-from ictal.config.app import App, as_running_job
+from ictal.config.app import App, as_running_job, own_version_base
 from ictal.config.options import COMBINED, GROUPS, STORED
 from ictal.config.overrides import Override, check_sweep, quoted, read, sweeper_params
 from ictal.config.settings import TOP_LEVEL, Settings, resolve
@@ -41,6 +41,7 @@ class Composer:
         self._loader = self.app.loader()
         self._composed: dict[tuple[str, ...], DictConfig] = {}
 
+    @own_version_base()
     def jobs(self, arguments: Sequence[str], *, multirun: bool) -> list[Settings]:
         with self.app.errors():
             axes = read(arguments, self._loader)

@@ -12,6 +12,7 @@ from ictal.cache import Cache
 from ictal.errors import IctalError, StoreError
 from ictal.tracking.store import database, failures, locations, schema
 from ictal.tracking.store.address import is_server, private_uri, sqlite_path, sqlite_uri
+from ictal.tracking.store.members import LATEST_SWEEP
 
 _KIND_TAG = "mlflow.experimentKind"
 _TRAINING = "custom_model_development"
@@ -54,8 +55,9 @@ class Store:
         experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
             location = database.next_experiment_location(self.path) if self.path else None
+            tags = {_KIND_TAG: _TRAINING, locations.MADE_TAG: "true"}
             try:
-                return self.client.create_experiment(name, location, {_KIND_TAG: _TRAINING})
+                return self.client.create_experiment(name, location, tags)
             except MlflowException:
                 # Another sweep may have been quicker.
                 if (experiment := self.client.get_experiment_by_name(name)) is None:
@@ -65,6 +67,8 @@ class Store:
                 f"The experiment {name!r} was deleted. Set tracking.experiment to a new name, or "
                 f"run `mlflow experiments restore -x {experiment.experiment_id}`."
             )
+        if not any(key.startswith((locations.MADE_TAG, LATEST_SWEEP)) for key in experiment.tags):
+            self.client.set_experiment_tag(experiment.experiment_id, locations.MADE_TAG, "false")
         return str(experiment.experiment_id)
 
     def set_kind(self, experiment: Any) -> None:

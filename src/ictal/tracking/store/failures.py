@@ -13,18 +13,36 @@ from ictal.tracking.store.address import is_server, redact
 KINDS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError, ImportError)
 _SILENT = (requests.ConnectionError, requests.Timeout, requests.exceptions.ChunkedEncodingError)
 _SERVER_FAULT = "the server answers with an error of its own ({}). See its log, or try again later."
+# By the module that MLflow fails to import: where the artifacts lie, and what to install.
+_ARTIFACT_CLIENTS = {
+    "boto3": ("S3", "boto3"),
+    "botocore": ("S3", "boto3"),
+    "google": ("Google Cloud Storage", "google-cloud-storage"),
+    "azure": ("Azure", "azure-storage-blob azure-storage-file-datalake azure-identity"),
+    "paramiko": ("SFTP", "pysftp paramiko"),
+    "pysftp": ("SFTP", "pysftp paramiko"),
+}
 
 
 def explained(error: Exception, uri: str) -> IctalError:
     """A `StoreError` if trying again can help. Neither kind holds credentials."""
     if getattr(error, "error_code", None) == "INVALID_PARAMETER_VALUE":
         return IctalError(redact(f"The store {uri} refused: {_brief(error)}."))
-    cause = (is_server(uri) and _server_cause(error)) or _cause(error)
+    cause = _missing_client(error) or (is_server(uri) and _server_cause(error)) or _cause(error)
     return StoreError(redact(f"The store {uri} failed: {cause}"))
 
 
 def is_absent(error: MlflowException) -> bool:
     return error.error_code == "RESOURCE_DOES_NOT_EXIST"
+
+
+def _missing_client(error: Exception) -> str | None:
+    for each in _chain(error):
+        module = (each.name or "").partition(".")[0] if isinstance(each, ImportError) else ""
+        if module in _ARTIFACT_CLIENTS:
+            place, packages = _ARTIFACT_CLIENTS[module]
+            return f"its artifacts are kept on {place}, which needs: pip install {packages}"
+    return None
 
 
 def _server_cause(error: Exception) -> str | None:

@@ -11,12 +11,26 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-# With each column of paths, the rows whose files a user would miss.
+MADE_TAG = "made_by_ictal"  # of an experiment in which ictal has logged: true or false
+
+_OUR_RUN = """run_uuid IN (SELECT run_uuid FROM tags WHERE key = 'format_version'
+    INTERSECT SELECT run_uuid FROM tags WHERE key = 'job')"""
+_OUR_MODEL = "model_id IN (SELECT model_id FROM logged_model_tags WHERE tag_key = 'leakage')"
+_OUR_VERSION = (
+    "(name, version) IN (SELECT name, version FROM model_version_tags WHERE key = 'data_digest')"
+)
+# Earlier releases set no tag, so there the first run tells.
+_OUR_EXPERIMENT = f"""coalesce(
+    (SELECT value = 'true' FROM experiment_tags
+        WHERE experiment_id = experiments.experiment_id AND key = '{MADE_TAG}'),
+    (SELECT {_OUR_RUN} FROM runs
+        WHERE experiment_id = experiments.experiment_id ORDER BY start_time LIMIT 1))"""
+# With each column of paths, the rows that ictal made, and those whose files a user would miss.
 _COLUMNS = (
-    ("runs", "artifact_uri", "status = 'FINISHED' AND lifecycle_stage = 'active'"),
-    ("logged_models", "artifact_location", "0"),
-    ("model_versions", "source", "0"),
-    ("model_versions", "storage_location", "0"),
+    ("runs", "artifact_uri", _OUR_RUN, "status = 'FINISHED' AND lifecycle_stage = 'active'"),
+    ("logged_models", "artifact_location", _OUR_MODEL, "0"),
+    ("model_versions", "source", _OUR_VERSION, "0"),
+    ("model_versions", "storage_location", _OUR_VERSION, "0"),
 )
 # An experiment's folder, then that of a run or a model. Its random id tells it from any other.
 _OWNED = re.compile(r"(?P<base>.+?)/(?P<tail>(?:models/m-)?[0-9a-f]{32}/artifacts.*)")
@@ -37,6 +51,7 @@ class _Recorded:
     cell: _Cell
     base: Path
     tail: str
+    ours: bool
     needed: bool
 
 
@@ -70,13 +85,21 @@ def reading(database: Path) -> contextlib.closing[sqlite3.Connection]:
 
 
 def survey(connection: sqlite3.Connection, database: Path, *, writing: bool) -> Survey:
-    """The paths to correct for the `database`, whose content `connection` reads."""
+    """The paths to correct for the `database`, whose content `connection` reads.
+
+    Another project may share it. Its paths are changed only where they lead into an mlruns/ that
+    has moved with ictal's own files in it.
+    """
     root, found = artifact_root(database), Survey()
     places = functools.cache(functools.partial(_places, database))
-    whereabouts = {
-        path: next((place for place in places(path.base) if _has_files(place / path.tail)), None)
-        for path in _outside(connection, root)
-    }
+
+    def place_of(path: _Recorded) -> Path | None:
+        return next((place for place in places(path.base) if _has_files(place / path.tail)), None)
+
+    outside = list(_outside(connection, root))
+    whereabouts = {path: place_of(path) for path in outside if path.ours}
+    roots = {p.base.parent: now.parent for p, now in whereabouts.items() if now and now != p.base}
+    whereabouts |= {p: place_of(p) for p in outside if not p.ours and p.base.parent in roots}
     moved = {path.base: now for path, now in whereabouts.items() if now and now != path.base}
     for path, place in whereabouts.items():
         # A failed run has no files to be found by, so it follows the others.
@@ -86,7 +109,7 @@ def survey(connection: sqlite3.Connection, database: Path, *, writing: bool) -> 
         elif path.needed and (not now or path.base in moved or _is_copy(database, path.base)):
             found.left_behind.add(path.base.parent)
     if writing or found.changes or found.left_behind:
-        found.changes |= _experiment_changes(connection, root, moved)
+        found.changes |= _experiment_changes(connection, root, moved, roots)
     return found
 
 
@@ -99,15 +122,16 @@ def apply(connection: sqlite3.Connection, found: Survey) -> None:
 
 def _outside(connection: sqlite3.Connection, root: Path) -> Iterator[_Recorded]:
     """The local folders of runs and models that are not under `root`."""
-    for table, column, condition in _COLUMNS:
-        query = f"SELECT rowid, {column}, {condition} FROM {table} WHERE instr({column}, ?) != 1"
-        for row, location, needed in connection.execute(
+    for table, column, ours, needed in _COLUMNS:
+        query = (
+            f"SELECT rowid, {column}, {ours}, {needed} FROM {table} WHERE instr({column}, ?) != 1"
+        )
+        for row, location, *facts in connection.execute(
             query, [as_location(root) + "/"]
         ).fetchall():
             if (path := local_path(location)) and (parts := _OWNED.fullmatch(path.as_posix())):
-                yield _Recorded(
-                    _Cell(table, column, row), Path(parts["base"]), parts["tail"], needed
-                )
+                cell = _Cell(table, column, row)
+                yield _Recorded(cell, Path(parts["base"]), parts["tail"], *map(bool, facts))
 
 
 def _places(database: Path, base: Path) -> list[Path]:
@@ -122,15 +146,18 @@ def _places(database: Path, base: Path) -> list[Path]:
 
 
 def _experiment_changes(
-    connection: sqlite3.Connection, root: Path, moved: dict[Path, Path]
+    connection: sqlite3.Connection, root: Path, moved: dict[Path, Path], roots: dict[Path, Path]
 ) -> dict[_Cell, Path]:
     """New runs go beside the database, unless the user chose a folder for their experiment."""
     changes = {}
-    query = "SELECT rowid, artifact_location FROM experiments WHERE artifact_location NOT NULL"
-    for row, location in connection.execute(query).fetchall():
-        if old := local_path(location):
+    query = f"SELECT rowid, artifact_location, {_OUR_EXPERIMENT} FROM experiments"
+    for row, location, ours in connection.execute(query).fetchall():
+        if old := local_path(location or ""):
             usual = old.parent.name == root.name and _NUMBERED.fullmatch(old.name)
-            if (new := root / old.name if usual else moved.get(old, old)) != old:
+            new = moved.get(old, old)
+            if usual and (ours or old.parent in roots):
+                new = (root if ours else roots[old.parent]) / old.name
+            if new != old:
                 changes[_Cell("experiments", "artifact_location", row)] = new
     return changes
 
