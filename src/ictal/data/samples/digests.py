@@ -32,13 +32,14 @@ class Digests:
         return cls(*(summary[key] for key in _KEYS)) if _KEYS[0] in summary else None
 
 
-def of_dataset(rows: Rows, sealed: Sequence[Span]) -> Digests:
+def of_dataset(rows: Rows, sealed: Sequence[Span], known: Mapping[str, str]) -> Digests:
+    """`known` are digests by path, of files that need not be opened again."""
     used = spans_by_name(rows)
     names = file_names({span.file for span in sealed})
     apart = {names[span.file]: span for span in sealed}
     in_use = {span.file for span in used.values()}
-    divided = of_files({name: span for name, span in apart.items() if span.file in in_use})
-    return Digests(of_files(used), of_files(apart), sorted(divided.values()))
+    divided = of_files({name: span for name, span in apart.items() if span.file in in_use}, known)
+    return Digests(of_files(used, known), of_files(apart, known), sorted(divided.values()))
 
 
 def spans_by_name(rows: Rows) -> dict[str, Span]:
@@ -46,13 +47,13 @@ def spans_by_name(rows: Rows) -> dict[str, Span]:
     return {name: span_of(row) for name, row in {row["file"]: row for row in rows}.items()}
 
 
-def of_files(spans: Mapping[str, Span]) -> dict[str, str]:
+def of_files(spans: Mapping[str, Span], known: Mapping[str, str]) -> dict[str, str]:
     digests = {}
     for name, span in sorted(spans.items()):
         digests[name] = ""
         # A sealed file may be damaged, which is for `ictal confirm` to say.
         with contextlib.suppress(IctalError, OSError):
-            digests[name] = digest_of(open_span(span))
+            digests[name] = known.get(span.file) or digest_of(open_span(span))
     return digests
 
 

@@ -139,6 +139,7 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
     n_files = sum(len(side.layout_of) for side in sides)
     described = [columns[name] for name in (*_IDENTITY, *_MEASURES)]
     described += [[each.content, each.marks.for_digest] for each in recordings]
+    known = {file: digest for each in checked for file, digest in each.digests.items()}
     apart = [] if request.opened else sealing.spans_of(sealed, request.corpora[0][0], indexes[0])
     return {
         "columns": columns,
@@ -151,7 +152,7 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
         "digest": fingerprint(described, reading.channels),
         "skipped": skipped,
         "sealed": sealed,
-        "digests": asdict(digests.of_dataset(rows, apart)),
+        "digests": asdict(digests.of_dataset(rows, apart, known)),
         "notes": list(dict.fromkeys(notes + problems.findings(rows, skipped))),
         "coverage": {name: coverage[name] / n_files for name in in_order(coverage)},
     }

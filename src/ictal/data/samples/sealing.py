@@ -116,7 +116,7 @@ def drop_copies(opened: Checked, trained_on: Data) -> list[str]:
     """Takes out the sealed samples whose signals the model has seen. Returns a note on them."""
     known, signals = trained_on.digests, set(trained_on.samples["signal"])
     own = {
-        name: set(digests.of_files({name: span}).values())
+        name: set(digests.of_files({name: span}, opened.digests).values())
         for name, span in digests.spans_by_name(opened.rows).items()
     }
     # Where a table divides one file among patients, only a span can be a copy.
