@@ -59,7 +59,8 @@ def prepare(parts: Parts, data: Data) -> Job:
         if key not in PATH_KEYS
     }
     classes = [get_object(name) for name in targets([settings.values.get(g) for g in GROUPS])]
-    key = fingerprint(used, data.key, classes, _code_digest())
+    sealed = data.sealed, data.digests.sealed
+    key = fingerprint(used, data.key, sealed, classes, _code_digest())
     return Job(parts, data, plan, key, list(dict.fromkeys(notes)))
 
 

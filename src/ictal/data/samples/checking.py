@@ -16,6 +16,7 @@ from ictal.data.samples.headers import by_file
 from ictal.data.samples.naming import file_names, sample_ids, with_groups
 from ictal.data.samples.pooling import channels_held, channels_offered
 from ictal.data.samples.whole import WholeRecording
+from ictal.data.signal.digest import digest_of
 from ictal.data.signal.preprocess import Preprocess
 from ictal.data.signal.reading import Excerpt, read_excerpt
 from ictal.data.signal.recording import Recording
@@ -46,6 +47,7 @@ class Checked:
     rows: Rows = field(default_factory=list)
     recordings: list[WholeRecording] = field(default_factory=list)
     simulated: bool = False
+    digests: dict[str, str] = field(default_factory=dict)  # by file
     doubts: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     def note_file(self, recording: Recording, excerpts: Iterable[Excerpt]) -> None:
@@ -54,6 +56,7 @@ class Checked:
             amplitudes += excerpt.amplitudes
             units |= excerpt.units
         self.simulated |= recording.simulated
+        self.digests[recording.name] = digest_of(recording)
         if doubt := doubt_about_unit(units, amplitudes):
             self.doubts[doubt].append(Path(recording.name).name)
 
