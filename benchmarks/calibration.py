@@ -4,12 +4,14 @@ All data is simulated. A patient has 10 samples, of one class or of both. A run 
 of variance 1: half of that is noise, and half an offset per patient and class. The runs of a sweep
 share half of both, so that they are correlated and equally good. Each trains a ridge classifier.
 
-The true MCC, which an interval should hold, is that of the folds' models on new patients, averaged
-over all studies of the design. It is 0 without signal, and follows from the models' weights.
+The true score, which an interval should hold, is that of the folds' models on new patients,
+averaged over all studies of the design. It follows from the models' weights.
 """
 
 import argparse
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -17,15 +19,16 @@ import pandas as pd
 from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
+from benchmarks import event_calibration
+from benchmarks.verdicts import RUNS, Row, judge, shares
 from ictal.evaluate import KFold, LeaveOnePatientOut, SplitPlan
-from ictal.evaluate.statistics.comparison import corrected_score
-from ictal.evaluate.statistics.paired import paired_tests
-from ictal.evaluate.statistics.resampling import ALPHA, mcc_interval, variance_factor
-from ictal.learn.metrics.confusion import mcc
+from ictal.evaluate.statistics.measures import F1_WEIGHTED, MCC, OfClasses
+from ictal.evaluate.statistics.resampling import variance_factor
+from ictal.learn.metrics.confusion import SCORES
 from ictal.text.markup import markdown_table
 
 PROTOCOLS = {"patient": KFold(), "lopo": LeaveOnePatientOut()}
-SAMPLES, FEATURES, RUNS = 10, 5, 24
+SAMPLES, FEATURES = 10, 5
 # How far each feature's class means lie apart, in standard deviations.
 SIGNAL, ADVANTAGE = 0.6, 0.8
 MOST_ERRORS = 0.07
@@ -74,15 +77,18 @@ def confusion_on_new_patients(models: np.ndarray, signal: float) -> np.ndarray:
     return np.column_stack([1 - called, called])
 
 
-def margins_of(predicted: np.ndarray, label: np.ndarray) -> np.ndarray:
-    """Each run's `group_margins`, without the cost of a table per run."""
+def margins_of(predicted: np.ndarray, label: np.ndarray, by: OfClasses = MCC) -> np.ndarray:
+    """Each run's counts, without the cost of a table per run."""
     true = np.broadcast_to(label == 1, predicted.shape)
-    counted = np.dstack([predicted == true, ~true, true, ~predicted, predicted])
-    return counted.reshape(len(predicted), -1, 1, SAMPLES, 5).sum(3, dtype=np.float32)
+    right = [~predicted & ~true, predicted & true] if by.by_class else [predicted == true]
+    counted = np.dstack([*right, ~true, true, ~predicted, predicted])
+    return counted.reshape(len(predicted), -1, 1, SAMPLES, counted.shape[-1]).sum(
+        3, dtype=np.float32
+    )
 
 
-def measure(design: Design, sweeps: int, seed: int = 0) -> dict[str, float]:
-    """The true MCC, and shares of the sweeps. Run 0 is the better one, and the others are equal."""
+def measure(design: Design, sweeps: int, seed: int = 0, by: OfClasses = MCC) -> dict[str, float]:
+    """The true score, and shares of the sweeps."""
     rng = np.random.default_rng([seed, DESIGNS.index(design)])
     samples = design.samples()
     label = samples["label"].to_numpy(int)
@@ -94,59 +100,63 @@ def measure(design: Design, sweeps: int, seed: int = 0) -> dict[str, float]:
     factor = variance_factor(samples.assign(repeat=0, fold=tested_in))
     signals = design.signal + ADVANTAGE * (np.arange(RUNS + 1) == 0)
 
-    confusion, intervals, verdicts = np.zeros((2, 2)), [], []
+    confusion, judged = np.zeros((2, 2)), []
     for sweep in range(sweeps):
         values = simulate(samples, signals, rng)
         models = fit_ridges(values, label, plan)
         confusion += confusion_on_new_patients(models[1:], design.signal)
         own = models[:, tested_in]
-        runs = list(margins_of((values * own[..., :-1]).sum(-1) + own[..., -1] > 0, label))
-
-        verdict = {}
-        for size in (2, RUNS):
-            equal = paired_tests(runs[1 : size + 1], factor, sweep)
-            planted = paired_tests(runs[:size], factor, sweep)
-            verdict[f"false alarms, {size} runs"] = equal.p_adjusted.min() < ALPHA
-            verdict[f"found, {size} runs"] = (
-                planted.leader == 0 and planted.p_adjusted.min() < ALPHA
-            )
-        verdicts.append(verdict)
-        of_leader = mcc_interval(runs[1 + equal.leader], factor, sweep)
-        _, *corrected = corrected_score(runs[1:], equal.mcc, of_leader, factor, sweep)
-        intervals.append([mcc_interval(runs[1], factor, sweep), corrected])
-
-    truth = float(mcc(confusion))
-    low, high = np.transpose(intervals)
-    missed, corrected_missed = ((truth < low - 1e-9) | (truth > high + 1e-9)).mean(1)
-    return {
-        "true MCC": truth,
-        "missed": missed,
-        "missed, corrected": corrected_missed,
-        **pd.DataFrame(verdicts).mean().sort_index(),
-    }
+        runs = list(margins_of((values * own[..., :-1]).sum(-1) + own[..., -1] > 0, label, by))
+        judged.append(judge(runs, factor, sweep, by))
+    truth = float(SCORES[by.name](confusion))
+    return {f"true {by.title}": truth, **shares(judged, truth)}
 
 
 def worst_error(rates: dict[str, float]) -> float:
-    return max(rate for name, rate in rates.items() if name.startswith(("missed", "false")))
+    errors = (rate for name, rate in rates.items() if name.startswith(("missed", "wrongly")))
+    return float(np.nanmax([0, *errors]))
 
 
 DESIGNS = [Design(*each) for each in product((10, 20, 50), (False, True), PROTOCOLS, (0, SIGNAL))]
+
+
+def class_rows(by: OfClasses, sweeps: int, seed: int) -> Iterator[Row]:
+    # Few patients are the hard case, and a second score need not repeat the easy ones.
+    for design in DESIGNS if by is MCC else [d for d in DESIGNS if d.patients == 10]:
+        about = {"patients": design.patients, "classes each": 1 + design.both_classes}
+        yield about | {"cv": design.cv}, measure(design, sweeps, seed, by)
+
+
+TABLES = {
+    "mcc": partial(class_rows, MCC),
+    "f1_weighted": partial(class_rows, F1_WEIGHTED),
+    "events": event_calibration.rows,
+}
+
+
+def _cell(name: str, value: float) -> str:
+    if np.isnan(value):
+        return "-"
+    return f"{abs(value):.2f}" if name.startswith("true") else f"{100 * value:.1f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sweeps", type=int, default=500, help="per row")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", choices=list(TABLES), help="one of the tables")
     arguments = parser.parse_args()
-    with threadpool_limits(1):
-        found = [measure(design, arguments.sweeps, arguments.seed) for design in DESIGNS]
-    rows = [["Patients", "Classes each", "cv", *(name[0].upper() + name[1:] for name in found[0])]]
-    for design, rates in zip(DESIGNS, found, strict=True):
-        truth, *shares = rates.values()
-        about = [str(design.patients), str(1 + design.both_classes), design.cv, f"{abs(truth):.2f}"]
-        rows.append(about + [f"{100 * share:.1f}" for share in shares])
-    print(f"Simulated data; % of {arguments.sweeps} sweeps per row.\n\n{markdown_table(rows)}")
-    if (worst := max(map(worst_error, found))) > MOST_ERRORS:
+    print(f"Simulated data; % of {arguments.sweeps} sweeps per row.")
+    worst = 0.0
+    for table in [arguments.only] if arguments.only else TABLES:
+        with threadpool_limits(1):
+            found = list(TABLES[table](arguments.sweeps, arguments.seed))
+        rows = [[name[0].upper() + name[1:] for part in found[0] for name in part]]
+        for about, rates in found:
+            rows.append([*map(str, about.values()), *(_cell(*each) for each in rates.items())])
+            worst = max(worst, worst_error(rates))
+        print(f"\n{markdown_table(rows)}", flush=True)
+    if worst > MOST_ERRORS:
         raise SystemExit(f"An error rate is {worst:.1%}, which is over {MOST_ERRORS:.0%}.")
 
 

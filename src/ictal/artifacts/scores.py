@@ -27,6 +27,11 @@ class Scores:
         events = score_events(timelines, seed, predictions) if timelines else None
         return cls(predictions, timelines, metrics(predictions, seed), events)
 
+    @property
+    def notes(self) -> list[str]:
+        """Why the intervals of the event scores cannot be trusted."""
+        return self.events.notes if self.events else []
+
     def flat(self) -> dict[str, float]:
         events = self.events.metrics if self.events else {}
         return self.metrics.overall | events | _per_class(self.metrics)

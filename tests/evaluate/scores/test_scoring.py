@@ -6,12 +6,8 @@ from sklearn import metrics as sk
 
 from ictal.evaluate import anova, metrics, per_group_scores, roc_curves
 from ictal.evaluate.scores.classes import positive_class
-from ictal.evaluate.statistics.resampling import (
-    bootstrap_counts,
-    group_margins,
-    groups_of,
-    resampled_mcc,
-)
+from ictal.evaluate.statistics.measures import MCC
+from ictal.evaluate.statistics.resampling import bootstrap_counts, groups_of, resampled
 
 
 def predictions_of(classes, seed=0, n=90, patients=9, repeats=2):
@@ -114,7 +110,7 @@ def test_a_bootstrap_draw_equals_the_mcc_of_the_drawn_patients():
     table = predictions_of(["a", "b", "c"])
     groups, counts = groups_of([table]), bootstrap_counts(9, 0)
     assert (counts.sum(1) == 9).all()
-    (draws,) = resampled_mcc(counts, [group_margins(table, groups)])
+    (draws,) = resampled(counts, [MCC.counts(table, groups)])
     for draw, times in zip(draws[:3], counts, strict=False):
         drawn = table.loc[table.index.repeat(times[groups.get_indexer(table["group"])].astype(int))]
         expected = [

@@ -6,11 +6,14 @@ from scipy import stats
 from sklearn.linear_model import RidgeClassifier
 from sklearn.metrics import confusion_matrix
 
-from benchmarks import calibration
+from benchmarks import calibration, event_calibration
 from benchmarks.calibration import Design
 from ictal.evaluate import KFold, compare_predictions, evaluate, metrics
-from ictal.evaluate.statistics.resampling import group_margins, groups_of
+from ictal.evaluate.scores.events import score_events
+from ictal.evaluate.statistics.measures import EVENT_COUNTS, F1_WEIGHTED, MCC
+from ictal.evaluate.statistics.resampling import groups_of
 from ictal.learn import Recipe, Svm
+from tests.evaluate.scores.test_event_counts import ONE_SPLIT, timeline_of
 
 
 def test_the_benchmarks_short_cuts_equal_the_long_way():
@@ -27,10 +30,11 @@ def test_the_benchmarks_short_cuts_equal_the_long_way():
     assert calibration.confusion_on_new_patients(model, 0.6) == pytest.approx(
         confusion_matrix(new["label"], predicted, normalize="true"), abs=0.02
     )
-    np.testing.assert_array_equal(
-        calibration.margins_of(predicted[None] == 1, new["label"].to_numpy())[0],
-        group_margins(new.assign(predicted=predicted), groups_of([new])),
-    )
+    for by in (MCC, F1_WEIGHTED):
+        np.testing.assert_array_equal(
+            calibration.margins_of(predicted[None] == 1, new["label"].to_numpy(), by)[0],
+            by.counts(new.assign(predicted=predicted), groups_of([new])),
+        )
 
 
 def test_errors_are_rare_without_signal_and_a_better_run_is_found():
@@ -51,3 +55,32 @@ def test_the_default_svm_finds_nothing_in_noise():
         missed += not overall["mcc_ci_low"] <= 0 <= overall["mcc_ci_high"]
         alarms += not compare_predictions(runs).tied.all()
     assert max(missed, alarms) <= 0.07 * 150
+
+
+def test_the_event_benchmarks_short_cuts_equal_the_long_way():
+    design, rng = event_calibration.Design(4, "patient", 30, 0), np.random.default_rng(0)
+    study = event_calibration.Study.draw(design, 4, rng)
+    X = study.features(np.array([event_calibration.SIGNAL]), rng)
+    (model,) = event_calibration.fit_ridge(X, study.label)
+    ridge = RidgeClassifier(class_weight="balanced").fit(X[0, :, :-1], study.label)
+    assert model == pytest.approx(np.append(ridge.coef_, ridge.intercept_))
+
+    alarms, timelines = X[0] @ model > 0, []
+    for patient in range(4):
+        own = np.flatnonzero(study.patient == patient)
+        times = {event: (400 * place, 400 * place + 30) for place, event in enumerate(own)}
+        marked, sounding = ([times[e] for e in own if kind[e]] for kind in (study.label, alarms))
+        timelines.append(timeline_of(str(patient), str(patient), 86400, marked, sounding))
+    counts = score_events(timelines, 0, ONE_SPLIT).counts[EVENT_COUNTS]
+    np.testing.assert_array_equal(study.counts(alarms[None])[0, :, 0], counts)
+
+    new = event_calibration.Study.draw(design, 3000, rng)
+    sounds = new.features(np.array([event_calibration.SIGNAL]), rng)[0] @ model > 0
+    expected = [sounds[new.label == label].mean() for label in (0, 1)]
+    assert event_calibration.alarm_shares(model[None]) == pytest.approx(expected, abs=0.02)
+
+
+def test_event_scores_of_unequal_patients_are_rarely_missed():
+    rates = event_calibration.measure(event_calibration.Design(30, "external", 30, 1), 100)
+    assert rates["too few patients"] < 0.1
+    assert calibration.worst_error(rates) <= stats.binom.ppf(0.95, 100, 0.05) / 100

@@ -2,9 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.metrics import matthews_corrcoef
+from sklearn.metrics import f1_score, matthews_corrcoef
 
 from ictal.evaluate import compare_predictions, metrics
+from ictal.evaluate.statistics.comparison import compare_by
+from ictal.evaluate.statistics.measures import EVENT_F1, F1_WEIGHTED
+from tests.evaluate.scores.test_event_counts import counts_of
 from tests.evaluate.scores.test_scoring import predictions_of
 from tests.evaluate.tables import simulated_sweep
 
@@ -140,3 +143,35 @@ def test_perfect_against_constant_takes_enough_patients(patients, tied):
     )
     assert comparison.tied[1] == tied
     assert all(np.isfinite(value).all() for value in vars(comparison).values())
+
+
+def test_weighted_f1_equals_scikit_learns_and_has_the_same_paired_test():
+    runs = [predictions_of(["a", "b", "c"], repeats=1).assign(fold=0) for _ in range(2)]
+    runs[1].loc[::2, "predicted"] = runs[1]["label"][::2]
+    trials = len(runs[0].groupby(["group", "label"]))
+
+    def scores(without=None):
+        kept = [run[run["group"] != without] for run in runs]
+        return np.array([f1_score(r["label"], r["predicted"], average="weighted") for r in kept])
+
+    def gap(without=None):
+        return np.diff(np.arcsin((2 * scores(without) - 1) / (1 + 3 / 4 / trials)))[0]
+
+    shifts = [gap(group) - gap() for group in runs[0]["group"].unique()]
+    t = gap() / np.sqrt(8 / 9 * np.square(shifts).sum())
+    comparison = compare_by(F1_WEIGHTED, runs, [1, 1], [0, 0])
+    assert comparison.score == pytest.approx(scores())
+    assert comparison.p_holm == pytest.approx([2 * stats.t.sf(t, 8), 1])
+
+
+def test_any_event_counts_give_ordered_finite_figures():
+    rng = np.random.default_rng(0)
+    for patients in rng.integers(1, 12, 40):
+        seizures, runs = rng.poisson(rng.choice([0, 0.3, 3]), patients), []
+        for rate in rng.choice([0, 0.2, 30], 3):
+            found = rng.binomial(seizures, rng.choice([0, 0.6, 1]))
+            runs.append(counts_of(rng.poisson(rate, patients), 24, seizures, found))
+        c = compare_by(EVENT_F1, runs, [2.25] * 3, [0] * 3)
+        assert all(np.isfinite(value).all() for value in vars(c).values())
+        assert (np.diff([[0] * 3, c.low, c.score, c.high, [1] * 3], axis=0) > -1e-9).all()
+        assert 0 <= c.corrected_low <= c.corrected <= c.score.max()

@@ -4,23 +4,13 @@ import pytest
 from scipy import stats
 
 from ictal.evaluate import metrics
-from ictal.evaluate.statistics.resampling import interval_of_counts, variance_factor
+from ictal.evaluate.statistics.resampling import variance_factor
 from tests.evaluate.scores.test_scoring import predictions_of
-
-SHARE, RATE = (0, 1), (0, np.inf)
 
 
 def ends(table):
     overall = metrics(table, 0).overall
     return np.array([overall["mcc_ci_low"], overall["mcc_ci_high"]])
-
-
-def interval_of_ratio(above, below, bounds, folds=1):
-    counts = pd.DataFrame({"group": range(len(above)), "repeat": 0, "above": above, "below": below})
-    predictions = counts.assign(fold=counts["group"] % folds)
-    return interval_of_counts(
-        predictions, counts, lambda sums: sums[..., 0] / sums[..., 1], 0, bounds=bounds
-    )
 
 
 def test_folds_widen_the_interval_by_nadeau_and_bengios_factor():
@@ -56,24 +46,3 @@ def test_text_columns_may_be_categorical():
     table = predictions_of(["a", "b", "c"]).assign(fold=0)
     text = dict.fromkeys(["sample", "patient", "group", "label", "predicted"], "category")
     assert metrics(table.astype(text)).overall == metrics(table).overall
-
-
-@pytest.mark.parametrize("bounds", [SHARE, RATE])
-def test_an_interval_of_counts_is_students_for_many_groups_and_wider_for_folds(bounds):
-    hits = np.random.default_rng(0).binomial(10, 0.4, 200)
-    expected = stats.ttest_1samp(hits / 10, 0).confidence_interval()
-    split, folds = (interval_of_ratio(hits, 10, bounds, folds) for folds in (1, 5))
-    assert split == pytest.approx(expected, abs=0.003)
-    assert np.ptp(folds) / np.ptp(split) == pytest.approx(1.5, abs=0.01)
-
-
-def test_perfect_event_scores_have_a_width():
-    seizures = [2, 0, 3, 1, 5]
-    assert interval_of_ratio(seizures, seizures, SHARE) == pytest.approx((0.05**0.25, 1))
-    poisson = stats.chi2.ppf(0.95, 2) / 2
-    assert interval_of_ratio([0] * 4, 0.5, RATE) == pytest.approx((0, poisson / 2))
-
-
-def test_a_score_that_no_group_or_one_group_has():
-    assert np.isnan(interval_of_ratio([0, 0], [0, 0], SHARE)).all()
-    assert interval_of_ratio([2, 0], [3, 0], SHARE) == SHARE

@@ -7,12 +7,8 @@ import pandas as pd
 
 from ictal.data.samples.labels import positive_class
 from ictal.evaluate.splits.grouping import codes_of
-from ictal.evaluate.statistics.resampling import (
-    group_margins,
-    groups_of,
-    mcc_interval,
-    variance_factor,
-)
+from ictal.evaluate.statistics.measures import MCC
+from ictal.evaluate.statistics.resampling import groups_of, score_interval, variance_factor
 from ictal.learn.metrics.confusion import (
     SCORES,
     accuracy,
@@ -50,13 +46,13 @@ def metrics(predictions: pd.DataFrame, seed: int = 0) -> Metrics:
             overall[name] = by_class[name][:, classes.index(positive)].mean()
     occurs = confusions.sum(-1) > 0
     overall["auc"] = np.average(aucs, axis=1, weights=occurs).mean()
-    margins = group_margins(predictions, groups_of([predictions]))
-    low, high = mcc_interval(margins, variance_factor(predictions), seed)
+    counts = MCC.counts(predictions, groups_of([predictions]))
+    low, high = score_interval(counts, variance_factor(predictions), seed)
     overall |= {"mcc_ci_low": low, "mcc_ci_high": high, **_sizes(predictions)}
 
     per_class = {
         label: {name: float(values[:, i].mean()) for name, values in by_class.items()}
-        | _sizes(predictions.loc[predictions["label"] == label, ["sample", "patient"]])
+        | _sizes(predictions.loc[predictions["label"] == label, ["sample", "patient", "repeat"]])
         for i, label in enumerate(classes)
     }
     fold = codes_of(predictions["fold"])
@@ -89,7 +85,7 @@ def per_group_scores(predictions: pd.DataFrame) -> pd.DataFrame:
     """Over all repeats. `mcc` is 0 for a group with one class, where `accuracy` says more."""
     codes, groups = pd.factorize(predictions["group"], sort=True)
     confusions = _confusions(predictions, codes)
-    sizes = predictions["sample"].groupby(codes).nunique().to_numpy()
+    sizes = np.bincount(codes[_once_each(predictions)], minlength=len(groups))
     return pd.DataFrame(
         {"group": groups, "n": sizes, "accuracy": accuracy(confusions), "mcc": mcc(confusions)}
     )
@@ -126,8 +122,15 @@ def _aucs(predictions: pd.DataFrame, repeat: np.ndarray) -> np.ndarray:
     return aucs
 
 
+def _once_each(predictions: pd.DataFrame) -> np.ndarray:
+    """A row of each sample. One repeat tests none twice, which spares hashing millions of names."""
+    if predictions["repeat"].nunique() < 2:
+        return np.ones(len(predictions), bool)
+    return np.asarray(~predictions["sample"].duplicated())
+
+
 def _sizes(predictions: pd.DataFrame) -> dict[str, float]:
-    sizes = {"n_samples": float(predictions["sample"].nunique())}
+    sizes = {"n_samples": float(_once_each(predictions).sum())}
     if patients := len(set(predictions["patient"].dropna().unique()) - {""}):
         sizes["n_patients"] = float(patients)
     return sizes

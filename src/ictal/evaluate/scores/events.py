@@ -1,6 +1,6 @@
 """Alarms against marked seizures, by SzCORE's rules as `timescoring` applies them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,24 +8,13 @@ import pandas as pd
 
 from ictal.evaluate.fitting import predictions
 from ictal.evaluate.fitting.timeline import Judge, Timeline
-from ictal.evaluate.statistics.resampling import interval_of_counts
+from ictal.evaluate.scores.event_counts import count_notes, count_scores, pooled
+from ictal.evaluate.statistics.measures import EVENT_COUNTS, EVENT_MEASURES
+from ictal.evaluate.statistics.resampling import variance_factor
 from ictal.learn.metrics.confusion import mcc
 
-_COUNTS = ["seizures", "found", "false_alarms", "hours"]
-_THRESHOLDS = (0.05, *np.arange(1, 10) / 10, 0.95, 0.99)
-
-
-def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    return part / np.where(whole > 0, whole, np.nan)
-
-
-# Of sums (..., `_COUNTS`). NaN where there is nothing to divide by.
-EVENT_SCORES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "event_sensitivity": lambda n: _share(n[..., 1], n[..., 0]),
-    "event_precision": lambda n: _share(n[..., 1], n[..., 1] + n[..., 2]),
-    "event_f1": lambda n: _share(2 * n[..., 1], n[..., 0] + n[..., 1] + n[..., 2]),
-    "false_alarms_per_day": lambda n: _share(24 * n[..., 2], n[..., 3]),
-}
+# A threshold that meets a budget of false alarms often lies close to 1.
+_THRESHOLDS = (0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999)
 
 
 @dataclass(frozen=True)
@@ -34,6 +23,11 @@ class EventResults:
     alarms: pd.DataFrame
     patients: pd.DataFrame
     thresholds: pd.DataFrame  # the scores as the threshold moves
+    counts: pd.DataFrame  # per patient, group and repeat, from which runs are compared
+
+    @property
+    def notes(self) -> list[str]:
+        return count_notes(self.counts)
 
 
 def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFrame) -> EventResults:
@@ -51,22 +45,17 @@ def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFram
         always_on.append(judge.count(np.ones(len(sounding), bool)))
         rules = (replace(timeline.alarm, threshold=value) for value in _THRESHOLDS)
         by_threshold.append([judge.count(rule.sounding(smoothed)) for rule in rules])
-    table = about.join(pd.DataFrame(rows, columns=[*_COUNTS, "confusion", "latencies"]))
+    table = about.join(pd.DataFrame(rows, columns=[*EVENT_COUNTS, "confusion", "latencies"]))
 
     repeats = about["repeat"].to_numpy()
-    metrics = _summary(table)
+    counts = table.groupby(["patient", "group", "repeat"], as_index=False)[EVENT_COUNTS].sum()
+    metrics = _summary(table) | count_scores(counts, variance_factor(held_out), seed)
     metrics["hours_unusable"] = (
         sum(t.unusable_seconds for t in timelines) / 3600 / len(set(repeats))
     )
     if budget := timelines[0].alarm.budget:
         metrics["false_alarm_budget"] = float(budget)
-    for name in metrics.keys() & EVENT_SCORES.keys():
-        bounds = (0, np.inf if name == "false_alarms_per_day" else 1)
-        counts = table[["group", "repeat", *_COUNTS]]
-        ends = interval_of_counts(held_out, counts, EVENT_SCORES[name], seed, bounds=bounds)
-        if np.isfinite(ends).all():  # a single recording sets no bound on a rate
-            metrics |= dict(zip((f"{name}_ci_low", f"{name}_ci_high"), ends, strict=True))
-    for name, value in _pooled(np.array(always_on), repeats).items():
+    for name, value in pooled(np.array(always_on), repeats).items():
         metrics[f"always_on_{name}"] = value
     curve = np.array(by_threshold).swapaxes(0, 1)
     columns = ["patient", "recording", "onset", "duration", "confidence", "repeat", "fold"]
@@ -75,25 +64,18 @@ def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFram
         pd.DataFrame(alarms, columns=columns),
         _by_patient(table, np.array(always_on)),
         pd.DataFrame(
-            {"threshold": value, **_pooled(counts, repeats)}
-            for value, counts in zip(_THRESHOLDS, curve, strict=True)
+            {"threshold": value, **pooled(own, repeats)}
+            for value, own in zip(_THRESHOLDS, curve, strict=True)
         ),
+        counts,
     )
 
 
-def _pooled(counts: np.ndarray, repeats: np.ndarray) -> dict[str, float]:
-    """Without a seizure to find, there are false alarms alone."""
-    sums = np.array([counts[repeats == repeat].sum(0) for repeat in np.unique(repeats)])
-    names = EVENT_SCORES if sums[:, 0].any() else ["false_alarms_per_day"]
-    scores = {name: EVENT_SCORES[name](sums) for name in names}
-    return {name: float(np.nanmean(v)) for name, v in scores.items() if not np.isnan(v).all()}
-
-
 def _summary(table: pd.DataFrame) -> dict[str, float]:
-    summary = _pooled(table[_COUNTS].to_numpy(float), table["repeat"].to_numpy())
+    summary = pooled(table[EVENT_COUNTS].to_numpy(float), table["repeat"].to_numpy())
     if latencies := [latency for own in table["latencies"] for latency in own]:
         summary["latency"] = float(np.median(latencies))
-    totals = table.groupby("repeat")[_COUNTS].sum().mean().tolist()
+    totals = table.groupby("repeat")[EVENT_COUNTS].sum().mean().tolist()
     names = ("n_seizures", "n_seizures_found", "n_false_alarms", "hours")
     return summary | dict(zip(names, totals, strict=True))
 
@@ -106,8 +88,9 @@ def _by_patient(table: pd.DataFrame, always_on: np.ndarray) -> pd.DataFrame:
         confusion = own["confusion"].sum()
         row = {"patient": patient, "recordings": own["recording"].nunique()}
         row["mcc"] = float(mcc(confusion)) if confusion.sum(1).all() else np.nan
-        constant = _pooled(always_on[own.index], own["repeat"].to_numpy())
+        constant = pooled(always_on[own.index], own["repeat"].to_numpy())
         rows.append(row | _summary(own) | {f"always_on_{k}": v for k, v in constant.items()})
     columns = ["patient", "recordings", "hours", "n_seizures", "n_seizures_found", "n_false_alarms"]
-    columns += ["mcc", *EVENT_SCORES, "latency", *(f"always_on_{name}" for name in EVENT_SCORES)]
+    names = [measure.name for measure in EVENT_MEASURES]
+    columns += ["mcc", *names, "latency", *(f"always_on_{name}" for name in names)]
     return pd.DataFrame(rows, columns=columns)

@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ictal.errors import IctalError
+from ictal.evaluate.statistics.basics import ALPHA, Bounds
+from ictal.evaluate.statistics.measures import MCC, Measure
 from ictal.evaluate.statistics.paired import paired_tests
 from ictal.evaluate.statistics.resampling import (
-    ALPHA,
-    Bounds,
     bootstrap_counts,
-    group_margins,
     groups_of,
-    mcc_interval,
-    resampled_mcc,
+    resampled,
+    score_interval,
     variance_factor,
 )
 
@@ -29,66 +29,89 @@ class Comparison:
     `p_holm` is adjusted for the number of runs by max-t. It keeps the name that programs know.
     """
 
-    mcc: np.ndarray
+    score: np.ndarray
     difference: np.ndarray
     difference_low: np.ndarray
     difference_high: np.ndarray
     p_holm: np.ndarray
     tied: np.ndarray
     leader: int
-    corrected_mcc: float
+    corrected: float
     corrected_low: float
     corrected_high: float
     n_groups: int
-    mcc_low: np.ndarray
-    mcc_high: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    # As programs know them from `compare_predictions`.
+    mcc = property(lambda self: self.score)
+    mcc_low = property(lambda self: self.low)
+    mcc_high = property(lambda self: self.high)
+    corrected_mcc = property(lambda self: self.corrected)
 
 
 def compare_predictions(
     runs: Sequence[pd.DataFrame], seed: int = 0, *, run_seeds: Sequence[int] | None = None
 ) -> Comparison:
-    """Compares predictions tables of the same data, paired by their `group` column.
+    """Compares predictions tables of the same data by MCC, paired by their `group` column.
 
     With `run_seeds`, each run's own interval is the one that `metrics` gives with its seed.
     """
+    factors = [variance_factor(run) for run in runs]
+    return compare_by(MCC, runs, factors, run_seeds or [seed] * len(runs), seed)
+
+
+def compare_by(
+    by: Measure,
+    runs: Sequence[pd.DataFrame],
+    factors: Sequence[float],
+    run_seeds: Sequence[int],
+    seed: int = 0,
+) -> Comparison:
+    """Each run has a table of the kind that `by` counts, a `variance_factor` and a seed."""
     if len(runs) == 0:
         raise IctalError("There are no runs to compare.")
     groups = groups_of(runs)
-    margins = [group_margins(run, groups) for run in runs]
-    factors = [variance_factor(run) for run in runs]
-    intervals = np.array(list(map(mcc_interval, margins, factors, run_seeds or [seed] * len(runs))))
+    counts = [by.counts(run, groups) for run in runs]
+    intervals = np.array(list(map(partial(score_interval, by=by), counts, factors, run_seeds)))
 
     # Runs with the same counts are one run.
-    rows, _ = pd.factorize(np.array([each.tobytes() for each in margins], object))
+    rows, _ = pd.factorize(np.array([each.tobytes() for each in counts], object))
     firsts = np.unique(rows, return_index=True)[1]
-    distinct = [margins[i] for i in firsts]
-    tests = paired_tests(distinct, max(factors), seed)
-    leader, mcc = int(firsts[tests.leader]), tests.mcc[rows]
-    corrected = corrected_score(distinct, tests.mcc, tuple(intervals[leader]), max(factors), seed)
-    difference = mcc[leader] - mcc
+    distinct = [counts[i] for i in firsts]
+    tests = paired_tests(distinct, max(factors), seed, by)
+    leader, score = int(firsts[tests.leader]), tests.score[rows]
+    of_leader = tuple(intervals[leader])
+    corrected = corrected_score(distinct, tests.score, of_leader, max(factors), seed, by)
+    difference = score[leader] - score
     return Comparison(
-        mcc=mcc,
+        score=score,
         difference=difference,
         difference_low=np.minimum(tests.low[rows], difference),
         difference_high=np.maximum(tests.high[rows], difference),
         p_holm=tests.p_adjusted[rows],
         tied=tests.p_adjusted[rows] >= ALPHA,
         leader=leader,
-        corrected_mcc=corrected[0],
+        corrected=corrected[0],
         corrected_low=corrected[1],
         corrected_high=corrected[2],
         n_groups=len(groups),
-        mcc_low=intervals[:, 0],
-        mcc_high=intervals[:, 1],
+        low=intervals[:, 0],
+        high=intervals[:, 1],
     )
 
 
 def corrected_score(
-    runs: Sequence[np.ndarray], mcc: np.ndarray, of_leader: Bounds, factor: float, seed: int
+    runs: Sequence[np.ndarray],
+    scores: np.ndarray,
+    of_leader: Bounds,
+    factor: float,
+    seed: int,
+    by: Measure = MCC,
 ) -> tuple[float, float, float]:
-    """The leader's MCC and interval, less the luck of having been chosen from these runs."""
-    best = float(mcc.max())
-    if len(runs) == 1 or len(held_out := _winners_held_out(runs, seed)) == 0:
+    """The leader's score and interval, less the luck of having been chosen from these runs."""
+    best = float(scores.max())
+    if len(runs) == 1 or len(held_out := _winners_held_out(runs, seed, by)) == 0:
         return best, *of_leader
     # Choosing can only flatter, so a mean above the leader's own score is noise.
     seen_luck = max(best - held_out.mean(), 0)
@@ -96,18 +119,18 @@ def corrected_score(
     luck = seen_luck * np.sqrt(factor)
     low, high = np.quantile(held_out, [ALPHA / 2, 1 - ALPHA / 2]) + seen_luck
     unchosen = np.array([best, min(low, of_leader[0]), max(high, of_leader[1])])
-    return tuple(np.clip(unchosen - luck, -1, 1).tolist())
+    return tuple(np.clip(unchosen - luck, *by.bounds).tolist())
 
 
-def _winners_held_out(runs: Sequence[np.ndarray], seed: int) -> np.ndarray:
+def _winners_held_out(runs: Sequence[np.ndarray], seed: int, by: Measure) -> np.ndarray:
     """BBC-CV: each draw picks its best run, which is scored on the groups that the draw lacks.
 
-    Draws without two classes on each side are left out.
+    Draws whose score tells nothing on either side, as with one class, are left out.
     """
     drawn = bootstrap_counts(len(runs[0]), seed)
     batches = [runs[i : i + _RUNS_PER_PRODUCT] for i in range(0, len(runs), _RUNS_PER_PRODUCT)]
     in_bag, out_of_bag = (
-        np.concatenate([resampled_mcc(counts, batch) for batch in batches])
+        np.concatenate([resampled(counts, batch, by) for batch in batches])
         for counts in (drawn, (drawn == 0).astype(np.float32))
     )
     winners = np.nan_to_num(in_bag, nan=-np.inf).argmax(0)

@@ -6,50 +6,57 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from ictal.evaluate.statistics.resampling import ALPHA, DRAWS, mean_mcc, n_trials
+from ictal.evaluate.statistics.basics import ALPHA, effective_number
+from ictal.evaluate.statistics.measures import MCC, Measure
+from ictal.evaluate.statistics.resampling import DRAWS
 
 _NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
 class PairedTests:
-    """A value per run. The 95 % interval is of the leader's MCC minus the run's."""
+    """A value per run. The 95 % interval is of the leader's score minus the run's."""
 
-    mcc: np.ndarray
+    score: np.ndarray
     leader: int
     low: np.ndarray
     high: np.ndarray
     p_adjusted: np.ndarray
 
 
-def paired_tests(runs: Sequence[np.ndarray], factor: float, seed: int) -> PairedTests:
-    """From the `group_margins` of distinct runs, and their `variance_factor`.
+def paired_tests(
+    runs: Sequence[np.ndarray], factor: float, seed: int, by: Measure = MCC
+) -> PairedTests:
+    """From the counts of distinct runs, and their `variance_factor`.
 
     Student's test with the jackknife's error, leaving out one group at a time. Unlike bootstrap
-    percentiles, it holds its level with few groups. It works on arcsin(MCC), whose spread does not
-    shrink towards 1, and counts groups of unequal size as fewer.
+    percentiles, it holds its level with few groups. It works on the arcsine of the centred score,
+    whose spread does not shrink towards a bound, and counts groups of unequal size as fewer.
     """
     # A group of nothing is left out first, which gives the run's own score.
-    scores = np.array([mean_mcc(run.sum(0) - np.concatenate([0 * run[:1], run])) for run in runs])
-    mcc, without_group = scores[:, 0], scores[:, 1:]
-    leader = int(mcc.argmax())
+    scores = np.array([by.mean(run.sum(0) - np.concatenate([0 * run[:1], run])) for run in runs])
+    score, without_group = scores[:, 0], by.centred(scores[:, 1:])
+    leader = int(score.argmax())
     # As in Anscombe's transform, a score is drawn in a little, or a perfect one would stand apart.
-    trials = n_trials(runs[leader])
+    trials = max(by.n_trials(runs[leader]), 1)
     shrink = trials / (trials + 0.75)
-    angles = np.arcsin(shrink * mcc)
+    angles = np.arcsin(shrink * by.centred(score))
     shifts = np.arcsin(shrink * without_group) - angles[:, None]
 
     # A model that has learnt nothing scores far below chance whenever its training and test groups
     # happen to disagree. That is a trait of shared folds, and no sign that the run is worse.
-    credited = np.maximum(angles, 0) if factor > 1 else angles
+    chance = np.arcsin(shrink * by.centred(np.array([by.mean_chance(r.sum(0)) for r in runs])))
+    credited = np.maximum(angles, chance) if factor > 1 else angles
     gap = credited[leader] - credited
     # Training sways a score less, the more of the labels it explains.
-    unexplained = np.cos((credited[leader] + credited) / 2) ** 2
+    floor = np.sin((chance[leader] + chance) / 2)
+    explained = (np.sin((credited[leader] + credited) / 2) - floor) / (1 - floor)
+    unexplained = 1 - explained**2
     widening = 1 + (factor - 1) * unexplained
 
-    sizes = np.array([run[..., 1:].sum((1, 2), dtype=float) for run in runs])
-    n_groups, n_effective = np.count_nonzero(sizes, axis=1), sizes.sum(1) ** 2 / (sizes**2).sum(1)
-    n = np.minimum(n_groups, n_groups[leader])
+    sizes = np.array([by.sizes(run) for run in runs])
+    n_groups, n_effective = np.count_nonzero(sizes, axis=1), effective_number(sizes)
+    n = np.maximum(np.minimum(n_groups, n_groups[leader]), 1)
     freedom = np.maximum(np.minimum(n_effective, n_effective[leader]) - 1, 1)
     scale = widening * (n - 1) / n
     error = np.sqrt(scale * ((shifts[leader] - shifts) ** 2).sum(1))
@@ -60,11 +67,12 @@ def paired_tests(runs: Sequence[np.ndarray], factor: float, seed: int) -> Paired
         p = np.maximum(p, _max_t(gap / np.sqrt(scale + _NEGLIGIBLE), shifts, leader, seed))
 
     margin, middle = stdtrit(freedom, 1 - ALPHA / 2) * error, (angles[leader] + angles) / 2
+    width = by.bounds[1] - by.bounds[0]
     low, high = (
-        np.clip(2 * np.cos(middle) * np.sin(np.clip(end, -np.pi, np.pi) / 2) / shrink, -2, 2)
+        width * np.clip(np.cos(middle) * np.sin(np.clip(end, -np.pi, np.pi) / 2) / shrink, -1, 1)
         for end in (gap - margin, angles[leader] - angles + margin)
     )
-    return PairedTests(mcc, leader, low, high, np.where(gap > _NEGLIGIBLE, p, 1.0))
+    return PairedTests(score, leader, low, high, np.where(gap > _NEGLIGIBLE, p, 1.0))
 
 
 def _max_t(gap: np.ndarray, shifts: np.ndarray, leader: int, seed: int) -> np.ndarray:

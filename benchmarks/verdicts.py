@@ -1,0 +1,42 @@
+"""What `ictal compare` would say of one simulated sweep, and how often that is wrong."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ictal.evaluate.statistics.basics import ALPHA, Bounds
+from ictal.evaluate.statistics.comparison import corrected_score
+from ictal.evaluate.statistics.measures import Measure
+from ictal.evaluate.statistics.paired import paired_tests
+from ictal.evaluate.statistics.resampling import score_interval
+
+RUNS = 24
+Row = tuple[dict[str, Any], dict[str, float]]  # a design, and what was measured on it
+Judged = tuple[dict[str, Bounds], dict[str, bool]]
+
+
+def judge(runs: list[np.ndarray], factor: float, seed: int, by: Measure) -> Judged:
+    """From the counts of a better run, and then of `RUNS` equal ones."""
+    verdicts = {}
+    for size in (2, RUNS):
+        equal = paired_tests(runs[1 : size + 1], factor, seed, by)
+        planted = paired_tests(runs[:size], factor, seed, by)
+        verdicts[f"wrongly worse, {size} runs"] = equal.p_adjusted.min() < ALPHA
+        verdicts[f"found, {size} runs"] = planted.leader == 0 and planted.p_adjusted.min() < ALPHA
+    of_leader = score_interval(runs[1 + equal.leader], factor, seed, by)
+    _, low, high = corrected_score(runs[1:], equal.score, of_leader, factor, seed, by)
+    own = score_interval(runs[1], factor, seed, by)
+    return {"missed": own, "missed, corrected": (low, high)}, verdicts
+
+
+def misses(intervals: Sequence[Bounds], truth: float | np.ndarray) -> np.ndarray:
+    low, high = np.transpose(intervals)
+    return (truth < low - 1e-9) | (truth > high + 1e-9)
+
+
+def shares(judged: Sequence[Judged], truth: float) -> dict[str, float]:
+    intervals, verdicts = zip(*judged, strict=True)
+    missed = {key: misses([own[key] for own in intervals], truth).mean() for key in intervals[0]}
+    return missed | pd.DataFrame(verdicts).mean().sort_index(ascending=False).to_dict()
