@@ -39,3 +39,16 @@ def test_a_long_table_goes_in_parts_that_do_not_show(tmp_path, monkeypatch):
 def test_a_table_without_rows_keeps_its_header(tmp_path):
     write_csv(pd.DataFrame(columns=["label", "score"]), tmp_path / "t.csv")
     assert read_csv(tmp_path / "t.csv", ["label"]).to_dict("list") == {"label": [], "score": []}
+
+
+def test_repeating_text_reads_the_same_as_categories_whichever_part_first_holds_it(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("ictal.text.spreadsheet._ROWS_AT_ONCE", 2)
+    names = ["b", "007", "=1+1", "NA", "", "'=1+1", "7", "é", "b"]
+    table = pd.DataFrame({"one": names, "other": sorted(names), "n": range(len(names))})
+    write_csv(table, tmp_path / "t.csv")
+    read = read_csv(tmp_path / "t.csv", ["one", "other"], ["one", "other"])
+    assert read.to_dict("list") == table.to_dict("list")
+    assert (read["one"] == read["other"]).equals(table["one"] == table["other"])
+    assert read["one"].sort_values().tolist() == sorted(names)

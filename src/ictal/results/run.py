@@ -10,6 +10,8 @@ import pandas as pd
 FORMAT_VERSION = 1
 
 PREDICTION_TEXT = ["sample", "patient", "recording", "seizure", "group", "label", "predicted"]
+# Whole recordings have a row a second, and these would take most of the memory as text.
+PREDICTION_CATEGORIES = PREDICTION_TEXT[1:]
 
 
 def is_leaky(leakage: str) -> bool:
@@ -41,6 +43,10 @@ class Run:
     @property
     def simulated(self) -> bool:
         return self.tags["simulated"] == "true"
+
+    @property
+    def seed(self) -> int:
+        return int(self.params.get("seed", 0))
 
     @property
     def tested_no_seizure(self) -> bool:
@@ -81,7 +87,10 @@ class Run:
 
 @dataclass(frozen=True)
 class Result:
-    """A finished run with its `predictions.csv` and `data.json`."""
+    """A finished run with its `predictions.csv` and `data.json`.
+
+    The `PREDICTION_CATEGORIES` share one set of categories, so group them with `observed=True`.
+    """
 
     run: Run
     predictions: pd.DataFrame
