@@ -6,9 +6,9 @@ from ictal.errors import IctalError
 from ictal.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ictal.api import extract_features, load_model, load_results, run
+    from ictal.api import compare, extract_features, load_model, load_results, run
 
-__all__ = ["IctalError", "extract_features", "load_model", "load_results", "run"]
+__all__ = ["IctalError", "compare", "extract_features", "load_model", "load_results", "run"]
 
 
 def __getattr__(name: str) -> Any:

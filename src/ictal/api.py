@@ -3,6 +3,7 @@
 import logging
 import re
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +63,32 @@ def load_results(
     for note in dict.fromkeys(notes):
         log.warning(note)
     return _as_table(runs)
+
+
+def compare(
+    experiment: str | None = None,
+    *,
+    by: str = "mcc",
+    runs: str | Iterable[str] | None = None,
+    sweep: str | None = None,
+    filter: str | None = None,
+    tracking_uri: str | None = None,
+) -> pd.DataFrame:
+    """The ranking of `ictal compare`, a row per run. By default, of the latest sweep.
+
+    `by` is `mcc`, `f1_weighted` or `event_f1`. `runs` are names or ids.
+    """
+    from ictal.decide.best_run import findings
+    from ictal.report.records import as_table
+    from ictal.tracking.reading.queries import Selection
+
+    named = [] if runs is None else [runs] if isinstance(runs, str) else list(runs)
+    if runs is not None and not named:
+        raise IctalError("`runs` is empty. Name some, or leave it out for the latest sweep.")
+    found = findings(tracking_uri, Selection(named, experiment, sweep, filter), by)
+    for note in found.notes:
+        log.warning(note)
+    return as_table(found)
 
 
 def load_model(

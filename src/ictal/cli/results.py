@@ -11,7 +11,6 @@ from ictal.report.comparable import (
     heading,
     leakage_in_words,
 )
-from ictal.report.ranking import interval
 from ictal.results.run import serves_events
 from ictal.tracking.models import registry
 from ictal.tracking.reading import queries
@@ -24,7 +23,7 @@ def compare(arguments: Namespace) -> None:
     if output:
         console.check_output(output, tuple(s for s, k in _FORMAT_OF.items() if kind in (None, k)))
         kind = _FORMAT_OF[output.suffix.lower()]
-    findings = best_run.findings(arguments.tracking_uri, selection(arguments))
+    findings = best_run.findings(arguments.tracking_uri, selection(arguments), arguments.by)
     text = exports.FORMATS[kind or "text"](findings)
     if kind == "csv":
         for note in findings.notes:
@@ -39,7 +38,7 @@ def compare(arguments: Namespace) -> None:
 
 def report(arguments: Namespace) -> None:
     console.check_output(arguments.output, (".html", ".htm"))
-    findings = best_run.findings(arguments.tracking_uri, selection(arguments))
+    findings = best_run.findings(arguments.tracking_uri, selection(arguments), arguments.by)
     with console.replacing(arguments.output) as file:
         file.write_text(page.render(findings), encoding="utf-8")
     print(f"{findings.rankings[0].conclusion}\nWrote {arguments.output}.")
@@ -47,17 +46,17 @@ def report(arguments: Namespace) -> None:
 
 def register(arguments: Namespace) -> None:
     store, ranking = best_run.best(
-        arguments.tracking_uri, selection(arguments), arguments.allow_leaky
+        arguments.tracking_uri, selection(arguments), arguments.allow_leaky, arguments.by
     )
     entry, name = ranking.leader, arguments.name
     if entry.run.leaky or entry.run.simulated:
         console.note(f"This model's score comes from {heading(entry.run)}.")
     done = registry.register(
-        store, name, entry.run, model_card(entry, ranking), force=arguments.force
+        store, name, entry.run, model_card(entry, ranking), force=arguments.force, by=ranking.by
     )
     print(
         f"Registered run {entry.run.id[:8]} ({entry.label}) as version {done.version} of {name}: "
-        f"MCC {entry.mcc[0]:.3f} ({interval(entry.mcc)}), {leakage_in_words(entry.run)}."
+        f"{ranking.in_words(entry.score)}, {leakage_in_words(entry.run)}."
     )
     if done.objection:
         print(f"`champion` stays where it is, as {done.objection}. --force moves it.")

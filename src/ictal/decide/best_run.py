@@ -5,7 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 from ictal.errors import IctalError
+from ictal.evaluate.statistics.measures import Measure, OfEvents, ranking_measure
 from ictal.report.comparable import headings, split_into_rankings, with_evident_leaks
+from ictal.report.event_counts import pairs_by_event, with_current_intervals
 from ictal.report.ranking import Findings, Ranking, rank
 from ictal.report.search import History, same_data
 from ictal.results.run import Result, Run
@@ -20,32 +22,54 @@ log = logging.getLogger(__name__)
 _MOST_IDS_IN_A_FILTER = 2000
 
 
-def findings(tracking_uri: str | None, selection: Selection) -> Findings:
-    store = Store(public_uri(tracking_uri))
+def findings(tracking_uri: str | None, selection: Selection, by: str = "mcc") -> Findings:
+    measure, store = ranking_measure(by), Store(public_uri(tracking_uri))
     runs, notes = queries.select(store, selection)
-    results = _load(store, runs)
-    return rank(results, notes, _history(store, results, bool(tracking_uri)))
+    results, left_out = _load(store, runs, measure)
+    return rank(results, notes + left_out, _history(store, results, bool(tracking_uri)), measure)
 
 
 def best(
-    tracking_uri: str | None, selection: Selection, allow_leaky: bool
+    tracking_uri: str | None, selection: Selection, allow_leaky: bool, by: str = "mcc"
 ) -> tuple[Store, Ranking]:
     """The ranking that the best run leads, or else the one run that `selection` names."""
-    store = Store(public_uri(tracking_uri))
+    measure, store = ranking_measure(by), Store(public_uri(tracking_uri))
     runs, notes = queries.select(store, replace(selection, own=True))
     for note in notes:
         log.warning(note)
     if selection.runs and len(runs) > 1:
         ids = ", ".join(run.id[:8] for run in runs)
         raise IctalError(f"--run {selection.runs[0]} fits several runs. Give one id: {ids}.")
-    results = _load(store, runs)
+    results, left_out = _load(store, runs, measure)
+    for note in left_out:
+        log.warning(note)
     if not selection.runs:
-        results = _candidates(results, allow_leaky)
-    return store, rank(results, history=_history(store, results, bool(tracking_uri))).rankings[0]
+        results = _candidates(results, allow_leaky, measure)
+    history = _history(store, results, bool(tracking_uri))
+    return store, rank(results, history=history, by=measure).rankings[0]
 
 
-def _load(store: Store, runs: list[Run]) -> list[Result]:
-    return [with_evident_leaks(result) for result in queries.load(store, runs)]
+def _load(store: Store, runs: list[Run], by: Measure) -> tuple[list[Result], list[str]]:
+    """Those that can be ranked by this score, and notes on the others."""
+    results = [with_current_intervals(with_evident_leaks(r)) for r in queries.load(store, runs)]
+    if not isinstance(by, OfEvents):
+        return results, []
+    usable = [result for result in results if pairs_by_event(result)]
+    on_clips = sum("events" not in result.data for result in results)
+    reasons = []
+    if on_clips:
+        reasons.append(
+            f"{on_clips} run(s) were scored on clips, which have no events. Rank them by mcc or "
+            "f1_weighted, or run with dataset.task=continuous."
+        )
+    if earlier := len(results) - len(usable) - on_clips:
+        reasons.append(
+            f"{earlier} run(s) of an earlier release have repeats or a single patient, and stored "
+            "too few counts for that. Run them again."
+        )
+    if not usable:
+        raise IctalError(f"No run can be ranked by {by.name}: {' '.join(reasons)}")
+    return usable, [f"Left out of the ranking by {by.name}: {reason}" for reason in reasons]
 
 
 def _history(store: Store, results: list[Result], names_store: bool) -> History:
@@ -60,7 +84,7 @@ def _history(store: Store, results: list[Result], names_store: bool) -> History:
     return History(runs, store.uri if names_store else None, partial(seals.history, store))
 
 
-def _candidates(results: list[Result], allow_leaky: bool) -> list[Result]:
+def _candidates(results: list[Result], allow_leaky: bool, by: Measure) -> list[Result]:
     """The one ranking whose winner is the best run."""
     runs = [result.run for result in results]
     honest = [run for run in runs if not run.leaky]
@@ -73,10 +97,10 @@ def _candidates(results: list[Result], allow_leaky: bool) -> list[Result]:
         log.warning(
             f"Passing over {len(runs) - len(honest)} leaky run(s); --allow-leaky admits them."
         )
-    rankings = split_into_rankings(runs if allow_leaky else honest)
+    rankings = split_into_rankings(runs if allow_leaky else honest, by.name)
     if len(rankings) > 1:
         leaders = [
-            f"  --run {best.id[:8]}   MCC {best.metrics['mcc']:.3f}   {title}"
+            f"  --run {best.id[:8]}   {by.title} {best.metrics.get(by.name, 0):.3f}   {title}"
             for (best, *_), title in zip(rankings, headings(rankings), strict=True)
         ]
         raise IctalError(

@@ -1,5 +1,6 @@
 """The model card of a registered version, in Markdown."""
 
+from ictal.evaluate.statistics.measures import MCC
 from ictal.report import events
 from ictal.report.comparable import leakage_in_words
 from ictal.report.ranking import Entry, Ranking, interval
@@ -29,22 +30,27 @@ def model_card(entry: Entry, ranking: Ranking) -> str:
     total = data["total"]
     patients = f"{total['patients']} patients" if total["patients"] else "unknown patients"
     classes = ", ".join(f"{name} ({n['samples']})" for name, n in data["classes"].items())
-    settings = run.params | {f"alarm.{k}": f"{v:g}" for k, v in data.get("alarm", {}).items()}
-    pipeline = ", ".join(f"{key}={settings[key]}" for key in _PIPELINE if key in settings)
+    settings = {key: run.params[key] for key in _PIPELINE if key in run.params}
+    alarm = data.get("alarm", {}).items()  # the model's, which training may have chosen
+    settings |= {f"alarm.{k}": f"{v:g}" for k, v in alarm if isinstance(v, int | float)}
+    pipeline = ", ".join(f"{key}={value}" for key, value in settings.items())
     scores = [
         f"MCC {entry.mcc[0]:.3f} (95 % interval {interval(entry.mcc)})",
         *(f"{name} {run.metrics[name]:.3f}" for name in _SCORES),
     ]
+    if ranking.by is not MCC:
+        scores.insert(0, f"Ranked by {ranking.in_words(entry.score)}")
+    by_event = ""
+    if events.has_events(run.metrics):
+        by_event = f"{events.events_in_words(run.metrics)} {ranking.event_note}"
     limits = [
         "The scores hold for spans cut and labelled as in this dataset. Other hospitals, recorders "
         "and whole recordings, where seizures are rare, can score far lower.",
         "Each span is given one of the classes above, even if none fits.",
         "The model stores no signal, but may store feature values of training samples.",
-        *data["notes"],
+        *(note for note in data["notes"] if note not in by_event),
     ]
-    by_event = ""
-    if events.has_events(run.metrics):
-        by_event = f"{events.events_in_words(run.metrics)} {ranking.event_note}"
+    if by_event:
         limits[:2] = [
             "Other hospitals, recorders and longer recordings can give more false alarms."
         ]

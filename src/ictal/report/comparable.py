@@ -93,11 +93,11 @@ def conditions(run: Run) -> str:
     return f"cv={run.params['cv']} (leakage: {run.leakage})"
 
 
-def split_into_rankings(runs: Sequence[Run]) -> list[list[Run]]:
-    """Each by MCC, then by false alarms. Honest ones come before leaky, real before simulated."""
+def split_into_rankings(runs: Sequence[Run], by: str = "mcc") -> list[list[Run]]:
+    """Each by a metric, then by false alarms. Honest come before leaky, real before simulated."""
 
     def place(run: Run) -> tuple[float, float, str]:
-        return -run.metrics["mcc"], run.metrics.get("false_alarms_per_day", 0), run.name
+        return -run.metrics.get(by, 0), run.metrics.get("false_alarms_per_day", 0), run.name
 
     rankings = defaultdict(list)
     for run in sorted(runs, key=place):

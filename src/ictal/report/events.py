@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ictal.artifacts.scores import Scores
+from ictal.artifacts.thresholds import BUDGET
 from ictal.learn.alarms.rule import Course
 from ictal.text.markup import Rows
 
@@ -18,8 +19,11 @@ TITLES = {
     "event_f1": "F1",
     "false_alarms_per_day": "false alarms a day",
 }
-RULES = "Events are scored as in SzCORE, pooled over the recordings."
+RULES = "Events are scored as in SzCORE, pooled over the recordings; SzCORE F1 averages patients."
 MOST_TIMELINES = 60
+_UNUSABLE = "hours_unusable"
+# Columns that a table has if one of its runs has the metric. The first follows the false alarms.
+_FURTHER = {BUDGET: "budget", "szcore_f1": "SzCORE F1", _UNUSABLE: "unusable, h"}
 _COUNTS = ("hours", "n_seizures", "n_seizures_found", "n_false_alarms", "latency")
 _POINTS = 400
 
@@ -29,25 +33,30 @@ def has_events(metrics: Metrics) -> bool:
 
 
 def event_metrics(metrics: Metrics) -> dict[str, float]:
-    own = (*TITLES, *_COUNTS, "always_on_")
+    own = (*TITLES, *_COUNTS, "always_on_", "szcore_", BUDGET)
     return {key: value for key, value in sorted(metrics.items()) if key.startswith(own)}
 
 
 def shown(value: float | None, name: str) -> str:
     if value is None:
         return "-"
-    return f"{value:.1f}" if name in ("false_alarms_per_day", "latency") else f"{value:.2f}"
+    if name == BUDGET:
+        return f"{value:g}"
+    coarse = name == "latency" or (name == "false_alarms_per_day" and not 0 < value < 1)
+    return f"{value:.1f}" if coarse else f"{value:.2f}"
 
 
 def event_rows(runs: Mapping[str, Metrics]) -> Rows:
     """A row for each named run, then one for an alarm that is always on."""
     first = next(iter(runs.values()))
     names = [name for name in TITLES if f"always_on_{name}" in first]
-    rows = [["run", *(TITLES[name] for name in names), "latency, s"]]
-    for label, metrics in runs.items():
-        cells = [_with_interval(metrics, name) for name in names]
-        rows.append([label, *cells, shown(metrics.get("latency"), "latency")])
-    return [*rows, ["always on", *(shown(first[f"always_on_{n}"], n) for n in names), ""]]
+    titles = {name: TITLES[name] for name in names}
+    titles |= {k: title for k, title in _FURTHER.items() if any(k in m for m in runs.values())}
+    titles["latency"] = "latency, s"
+    rows = [["run", *titles.values()]]
+    rows += [[label, *(_with_interval(own, n) for n in titles)] for label, own in runs.items()]
+    always = [shown(first[f"always_on_{n}"], n) if n in names else "" for n in titles]
+    return [*rows, ["always on", *always]]
 
 
 def events_in_words(metrics: Metrics) -> str:
@@ -61,10 +70,27 @@ def events_in_words(metrics: Metrics) -> str:
         for name, title in TITLES.items()
         if (always_on := metrics.get(f"always_on_{name}")) is not None
     ]
-    return (
-        f"In {metrics['hours']:.2f} h it {found}gives {metrics['n_false_alarms']:.4g} false "
-        f"alarm(s). By event: {'; '.join(scores)}."
-    )
+    unusable = ""
+    if _UNUSABLE in metrics:
+        unusable = f", {metrics[_UNUSABLE]:.2f} h of them unusable,"
+    sentences = [
+        f"In {metrics['hours']:.2f} h{unusable} it {found}gives {metrics['n_false_alarms']:.4g} "
+        f"false alarm(s). By event: {'; '.join(scores)}."
+    ]
+    if BUDGET in metrics:
+        rate = shown(metrics["false_alarms_per_day"], "false_alarms_per_day")
+        sentences.append(
+            f"The budget was {metrics[BUDGET]:g} false alarms a day, and the test gave {rate}."
+        )
+    if metrics["n_seizures"] and "szcore_f1" in metrics:
+        sentences.append(f"SzCORE F1 is {metrics['szcore_f1']:.2f}.")
+    return " ".join(sentences)
+
+
+def sealed_events_in_words(scores: Scores, of_run: Metrics) -> str:
+    """The budget is that of the run, whose model is being confirmed."""
+    budget = {BUDGET: of_run[BUDGET]} if BUDGET in of_run else {}
+    return " ".join([events_in_words(budget | scores.flat()), *scores.notes])
 
 
 def caution(metrics: Metrics) -> str:
@@ -100,8 +126,8 @@ class Drawing:
 def drawings(predictions: pd.DataFrame, positive: str) -> tuple[list[Drawing], int]:
     """Of the first repeat, those with most wrong seconds first. Also how many there are in all."""
     table = predictions[predictions["repeat"] == predictions["repeat"].min()]
-    wrong = (table["label"] != table["predicted"]).groupby(table["recording"]).sum()
-    rows_of = table.groupby("recording").indices
+    wrong = (table["label"] != table["predicted"]).groupby(table["recording"], observed=True).sum()
+    rows_of = table.groupby("recording", observed=True).indices
     drawn = []
     for name in wrong.sort_values(ascending=False, kind="stable").index[:MOST_TIMELINES]:
         own = table.iloc[rows_of[name]]
@@ -119,21 +145,3 @@ def drawings(predictions: pd.DataFrame, positive: str) -> tuple[list[Drawing], i
         points = " ".join(f"{(x + 0.5) * scale:.0f},{30 * (1 - y):.1f}" for x, y in peaks)
         drawn.append(Drawing(name, 1000 / scale / 60, points, marks, alarms))
     return drawn, len(wrong)
-
-
-def curve(thresholds: list[dict[str, Any]], metrics: Metrics) -> dict[str, Any] | None:
-    """Seizures found against false alarms, in a square of side 100."""
-    if "event_sensitivity" not in metrics:
-        return None
-    rate, found = "false_alarms_per_day", "event_sensitivity"
-    most = max(1.0, metrics[rate], metrics[f"always_on_{rate}"], *(row[rate] for row in thresholds))
-
-    def place(row: Metrics, prefix: str = "") -> tuple[float, float]:
-        return round(100 * row[prefix + rate] / most, 1), round(100 - 100 * row[prefix + found], 1)
-
-    return {
-        "most": most,
-        "points": " ".join("{},{}".format(*place(row)) for row in thresholds),
-        "run": place(metrics),
-        "always_on": place(metrics, "always_on_"),
-    }

@@ -15,6 +15,7 @@ from ictal.artifacts.canvas import colour
 from ictal.evaluate import metrics, per_group_scores, roc_curves
 from ictal.report import events
 from ictal.report.comparable import conditions, leakage_in_words
+from ictal.report.operating_points import picture
 from ictal.report.ranking import Entry, Findings, Ranking, interval
 from ictal.version import __version__
 
@@ -66,26 +67,29 @@ def _section(ranking: Ranking) -> dict[str, Any]:
     if ranking.unit == "patients":
         predictions = ranking.leader.result.predictions
         table = per_group_scores(predictions)
-        table["single_class"] = table["group"].map(
-            predictions.groupby("group")["label"].nunique() == 1
-        )
+        classes = predictions.groupby("group", observed=True)["label"].nunique()
+        table["single_class"] = classes.to_numpy() == 1
         patients = table.sort_values("accuracy", kind="stable").to_dict("records")
     return {
         "ranking": ranking,
         # The left end of the axis on which intervals are drawn.
-        "floor": min(0.0, *(entry.mcc[1] for entry in ranking.entries)),
+        "floor": min(0.0, *(entry.score[1] for entry in ranking.entries)),
         "heat_maps": _heat_maps(ranking),
         "details": [_details(entry) for entry in ranking.entries[:_DETAILED_RUNS]],
         "patients": patients,
-        "events": _events(ranking.leader) if ranking.event_rows else None,
+        "events": _events(ranking) if ranking.event_rows else None,
     }
 
 
-def _events(entry: Entry) -> dict[str, Any]:
-    run, result = entry.run, entry.result
-    drawings, count = events.drawings(result.predictions, run.tags["positive_class"])
-    curve = events.curve(result.data["events"]["thresholds"], run.metrics)
-    return {"drawings": drawings, "count": count, "curve": curve, "shown": events.shown}
+def _events(ranking: Ranking) -> dict[str, Any]:
+    result = ranking.leader.result
+    drawings, count = events.drawings(result.predictions, result.run.tags["positive_class"])
+    return {
+        "drawings": drawings,
+        "count": count,
+        "picture": picture(ranking),
+        "shown": events.shown,
+    }
 
 
 def _details(entry: Entry) -> dict[str, Any]:
@@ -113,7 +117,7 @@ def _heat_maps(ranking: Ranking) -> list[HeatMap]:
         scores = defaultdict(list)
         for entry in ranking.entries:
             params = entry.run.params
-            scores[params.get(row_key, "–"), params.get(column_key, "–")].append(entry.mcc[0])
+            scores[params.get(row_key, "–"), params.get(column_key, "–")].append(entry.score[0])
         rows, columns = (sorted(set(side), key=_by_value) for side in zip(*scores, strict=True))
         # Settings that only ever change together would give a diagonal, not a map.
         if len(scores) > max(len(rows), len(columns)):

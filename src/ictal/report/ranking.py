@@ -1,9 +1,10 @@
 """From stored predictions to a decision."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ictal.evaluate import compare_predictions
+from ictal.evaluate.statistics.comparison import compare_by
+from ictal.evaluate.statistics.measures import MCC, Measure, OfEvents
 from ictal.evaluate.statistics.resampling import interval_notes, variance_factor
 from ictal.report import events
 from ictal.report.comparable import (
@@ -16,9 +17,10 @@ from ictal.report.comparable import (
     leakage_in_words,
     split_into_rankings,
 )
+from ictal.report.event_counts import interval_cautions, stored_counts
 from ictal.report.search import History, Search
 from ictal.results.run import Result, Run
-from ictal.results.seal_history import SealHistory
+from ictal.results.seal_history import SEALED, SealHistory
 from ictal.text.markup import Rows
 
 Estimate = tuple[float, float, float]  # a value and its 95 % interval
@@ -29,8 +31,9 @@ class Entry:
     result: Result
     rank: int
     label: str
+    score: Estimate  # the one that the runs are ranked by
     mcc: Estimate
-    behind: Estimate  # the leader's MCC minus this one's, paired
+    behind: Estimate  # the leader's score minus this one's, paired
     p_adjusted: float
     tied: bool
 
@@ -55,12 +58,13 @@ class Ranking:
 
     entries: list[Entry]
     settings: list[str]  # those that differ
-    corrected: Estimate  # the winner's MCC, corrected for having been chosen
+    corrected: Estimate  # the winner's score, corrected for having been chosen
     n_groups: int
     unit: str  # what was resampled
     distinction: str
     search: Search
     seal: SealHistory | None  # of the leader's sealed patients
+    by: Measure = MCC
 
     @property
     def leader(self) -> Entry:
@@ -70,12 +74,15 @@ class Ranking:
     def heading(self) -> str:
         return heading(self.leader.run) + self.distinction
 
+    def in_words(self, estimate: Estimate, digits: int = 3) -> str:
+        return f"{self.by.title} {estimate[0]:.{digits}f} ({interval(estimate, digits)})"
+
     @property
     def conclusion(self) -> str:
         run, others = self.leader.run, len(self.entries) - 1
         data = f"simulated data, {run.data}" if run.simulated else run.data
         place = f"On {data}{self.distinction} ({leakage_in_words(run)})"
-        score = f"MCC {self.leader.mcc[0]:.2f} ({interval(self.leader.mcc, 2)})"
+        score = self.in_words(self.leader.score, 2)
         if run.tested_no_seizure:
             rates = sorted(
                 {f"{e.run.metrics['false_alarms_per_day']:.1f}" for e in self.entries}, key=float
@@ -101,12 +108,13 @@ class Ranking:
             return ""
         return (
             f"The best of {len(self.entries)} runs is optimistic. Corrected for that choice, "
-            f"expect MCC {self.corrected[0]:.3f} ({interval(self.corrected)})."
+            f"expect {self.in_words(self.corrected)}."
         )
 
     @property
     def confirmation(self) -> str:
-        return self.seal.in_words(self.leader.run.metrics) if self.seal else ""
+        metrics = self.leader.run.metrics
+        return self.seal.in_words(metrics) + sealed_score(metrics, self.by) if self.seal else ""
 
     @property
     def event_rows(self) -> Rows:
@@ -116,7 +124,10 @@ class Ranking:
 
     @property
     def event_note(self) -> str:
-        return f"{events.RULES} {events.caution(self.leader.run.metrics)}".strip()
+        caution = events.caution(self.leader.run.metrics)
+        return " ".join(
+            filter(None, [events.RULES, caution, *interval_cautions(self.leader.result)])
+        )
 
     @property
     def method(self) -> str:
@@ -143,14 +154,24 @@ def interval(estimate: Estimate, digits: int = 3) -> str:
     return f"{estimate[1]:.{digits}f} to {estimate[2]:.{digits}f}"
 
 
+def sealed_score(metrics: Mapping[str, float], by: Measure) -> str:
+    """What follows a `SealHistory` in words, which gives the MCC."""
+    if by is MCC or (sealed := metrics.get(SEALED + by.name)) is None:
+        return ""
+    return f" Its {by.title} on them is {sealed:.3f}, against {metrics.get(by.name, 0):.3f}."
+
+
 def rank(
-    results: Sequence[Result], notes: Sequence[str] = (), history: History | None = None
+    results: Sequence[Result],
+    notes: Sequence[str] = (),
+    history: History | None = None,
+    by: Measure = MCC,
 ) -> Findings:
     by_id = {result.run.id: result for result in results}
     runs = [result.run for result in results]
-    groups = split_into_rankings(runs)
+    groups = split_into_rankings(runs, by.name)
     rankings = [
-        _ranking([by_id[run.id] for run in group], distinction, history or History())
+        _ranking([by_id[run.id] for run in group], distinction, history or History(), by)
         for group, distinction in zip(groups, distinctions(groups), strict=True)
     ]
     if len(rankings) > 1:
@@ -162,25 +183,30 @@ def rank(
     return Findings(rankings, leakage_gaps(runs), list(notes))
 
 
-def _ranking(results: list[Result], distinction: str, history: History) -> Ranking:
-    seeds = [int(result.run.params.get("seed", 0)) for result in results]
-    found = compare_predictions([result.predictions for result in results], run_seeds=seeds)
+def _ranking(results: list[Result], distinction: str, history: History, by: Measure) -> Ranking:
+    tables, seeds = [each.predictions for each in results], [each.run.seed for each in results]
+    factors = [variance_factor(table) for table in tables]
+    # Not the logged intervals, which an earlier release made too narrow.
+    found = by_mcc = compare_by(MCC, tables, factors, seeds)
+    if by is not MCC:
+        counted = [stored_counts(each) for each in results] if isinstance(by, OfEvents) else tables
+        found = compare_by(by, counted, factors, seeds)
     settings = differing_settings([result.run for result in results])
-    order = sorted(range(len(results)), key=lambda i: (i != found.leader, -found.mcc[i]))
+    order = sorted(range(len(results)), key=lambda i: (i != found.leader, -found.score[i]))
     entries = []
     for place, i in enumerate(order, 1):
-        run = results[i].run
-        # Not the logged interval, which an earlier release made too narrow.
-        mcc = float(found.mcc[i]), float(found.mcc_low[i]), float(found.mcc_high[i])
+        score, mcc = (
+            (float(c.score[i]), float(c.low[i]), float(c.high[i])) for c in (found, by_mcc)
+        )
         behind = found.difference[i], found.difference_low[i], found.difference_high[i]
-        p, tied = float(found.p_holm[i]), bool(found.tied[i])
-        entries.append(Entry(results[i], place, label(run, settings), mcc, behind, p, tied))
+        p, tied, name = float(found.p_holm[i]), bool(found.tied[i]), label(results[i].run, settings)
+        entries.append(Entry(results[i], place, name, score, mcc, behind, p, tied))
     table = results[0].predictions
     units = (
         name for name in ("patient", "recording", "seizure") if table[name].equals(table["group"])
     )
-    corrected = found.corrected_mcc, found.corrected_low, found.corrected_high
-    search = history.search_behind([result.run for result in results])
+    corrected = found.corrected, found.corrected_low, found.corrected_high
+    search = history.search_behind([result.run for result in results], by.name)
     return Ranking(
         entries,
         settings,
@@ -190,4 +216,5 @@ def _ranking(results: list[Result], distinction: str, history: History) -> Ranki
         distinction,
         search,
         history.seal_of(entries[0].result) if history.seal_of else None,
+        by,
     )

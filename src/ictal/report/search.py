@@ -42,11 +42,13 @@ class History:
     tracking_uri: str | None = None
     seal_of: Callable[[Result], SealHistory | None] | None = None
 
-    def search_behind(self, ranked: Sequence[Run]) -> Search:
+    def search_behind(self, ranked: Sequence[Run], by: str = "mcc") -> Search:
         digest = ranked[0].tags["data_digest"]
         here = set(map(_pipeline, ranked))
         stored = {_pipeline(run) for run in self.runs if run.tags["data_digest"] == digest}
         command = ["ictal", "compare", "--filter", same_data(digest)]
+        if by != "mcc":
+            command += ["--by", by]
         if self.tracking_uri:
             command += ["--tracking-uri", self.tracking_uri]
         return Search(len(here | stored), len(stored - here), shlex.join(command))

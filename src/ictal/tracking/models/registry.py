@@ -12,6 +12,7 @@ from mlflow.exceptions import MlflowException
 
 from ictal.cache import Cache
 from ictal.errors import IctalError
+from ictal.evaluate.statistics.measures import MCC, Measure
 from ictal.results.run import Run
 from ictal.tracking.reading.downloads import folder_of
 from ictal.tracking.reading.queries import as_record
@@ -28,8 +29,10 @@ class Registration:
     objection: str | None  # why the version did not become the champion
 
 
-def register(store: Store, name: str, run: Run, card: str, *, force: bool) -> Registration:
-    """Adds a version. It becomes the champion unless it is worse or cannot be compared."""
+def register(
+    store: Store, name: str, run: Run, card: str, *, force: bool, by: Measure = MCC
+) -> Registration:
+    """Adds a version. It becomes the champion unless it is worse `by` that or incomparable."""
     if not name.strip() or any(character in name for character in "/:@"):
         raise IctalError(f"--name {name!r} would not fit in models:/NAME@alias. Avoid / : and @.")
     with store.errors():
@@ -41,8 +44,10 @@ def register(store: Store, name: str, run: Run, card: str, *, force: bool) -> Re
         model_id = model.model_id if registry is store else _copy(model, run, store, registry)
         objection = None
         if (champion := _registered_model(registry, name).aliases.get(CHAMPION)) and not force:
-            objection = _objection(store, registry.client.get_model_version(name, champion), run)
+            current = registry.client.get_model_version(name, champion)
+            objection = _objection(store, current, run, by)
         tags = {key: run.tags[key] for key in ("leakage", "simulated", "data_digest")}
+        tags |= {key: f"{run.metrics[key]:.4f}" for key in ("mcc", by.name) if key in run.metrics}
         version = registry.client.create_model_version(
             name,
             f"models:/{model_id}",
@@ -50,7 +55,7 @@ def register(store: Store, name: str, run: Run, card: str, *, force: bool) -> Re
             run_id=run.id if registry is store or not is_server(uri) else None,
             model_id=model_id,
             description=card,
-            tags={**tags, "run": run.id, "mcc": f"{run.metrics['mcc']:.4f}"},
+            tags={**tags, "run": run.id, "by": by.name},
         ).version
         if objection is None:
             registry.client.set_registered_model_alias(name, CHAMPION, version)
@@ -99,7 +104,7 @@ def _registered_model(store: Store, name: str) -> Any:
     )
 
 
-def _objection(store: Store, current: Any, run: Run) -> str | None:
+def _objection(store: Store, current: Any, run: Run, by: Measure) -> str | None:
     version = current.version
     try:
         champion = as_record(store.client.get_run(current.run_id or current.tags["run"]), "")
@@ -113,9 +118,7 @@ def _objection(store: Store, current: Any, run: Run) -> str | None:
         )
     if run.tested_no_seizure:
         return f"neither it nor version {version} was tested on a seizure"
-    if run.metrics["mcc"] < champion.metrics["mcc"]:
-        return (
-            f"version {version} is better (MCC {champion.metrics['mcc']:.3f} against "
-            f"{run.metrics['mcc']:.3f})"
-        )
+    own, rival = (each.metrics.get(by.name, 0) for each in (run, champion))
+    if own < rival:
+        return f"version {version} is better ({by.title} {rival:.3f} against {own:.3f})"
     return None

@@ -19,7 +19,7 @@ _VIEW_TAG = "mlflow.sharedViewState."
 _OWN = "ictal-"
 _MOST_SETTINGS = 8
 _SCORES = ["mcc", "mcc_ci_low", "mcc_ci_high"]
-_EVENT_SCORES = ["event_f1", "always_on_event_f1", "false_alarms_per_day"]
+_EVENT_SCORES = ["event_f1", "always_on_event_f1", "false_alarms_per_day", "false_alarm_budget"]
 _RUN_NAME = "attributes.`Run Name`"
 _DATASET = "attributes.`Dataset`"
 
