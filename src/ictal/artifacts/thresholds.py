@@ -11,7 +11,7 @@ from ictal.artifacts.canvas import ALERT, colour, drawing
 RATE, FOUND, BUDGET = "false_alarms_per_day", "event_sensitivity", "false_alarm_budget"
 _LINEAR_BELOW = 0.5  # false alarms a day
 _TICKS = (0, 0.5, *(step * 10**power for power in range(6) for step in (1, 2, 5)))
-_LABEL_GAP = 15  # pixels
+_LABEL_GAP = 18  # pixels
 
 
 def rate_axis(rate: Any) -> Any:

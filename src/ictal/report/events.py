@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ictal.artifacts.scores import Scores
 from ictal.artifacts.thresholds import BUDGET
 from ictal.learn.alarms.rule import Course
 from ictal.text.markup import Rows
@@ -85,12 +84,6 @@ def events_in_words(metrics: Metrics) -> str:
     if metrics["n_seizures"] and "szcore_f1" in metrics:
         sentences.append(f"SzCORE F1 is {metrics['szcore_f1']:.2f}.")
     return " ".join(sentences)
-
-
-def sealed_events_in_words(scores: Scores, of_run: Metrics) -> str:
-    """The budget is that of the run, whose model is being confirmed."""
-    budget = {BUDGET: of_run[BUDGET]} if BUDGET in of_run else {}
-    return " ".join([events_in_words(budget | scores.flat()), *scores.notes])
 
 
 def caution(metrics: Metrics) -> str:

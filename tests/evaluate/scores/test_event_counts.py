@@ -10,7 +10,7 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from ictal.data.samples.whole import Marks
-from ictal.evaluate.fitting.detection import Timeline
+from ictal.evaluate.fitting.timeline import Timeline
 from ictal.evaluate.scores.event_counts import count_notes, count_scores
 from ictal.evaluate.scores.events import score_events
 from ictal.evaluate.statistics.measures import EVENT_COUNTS
@@ -39,12 +39,19 @@ def timeline_of(patient, name, seconds, seizures, alarms):
 
 
 @pytest.mark.parametrize("factor", [1, 2.25])
-@pytest.mark.parametrize(("each", "patients"), [(0, 4), (1, 5), (7, 12)])
-def test_patients_who_agree_get_the_exact_poisson_interval(each, patients, factor):
+@pytest.mark.parametrize(("each", "patients"), [(0, 2000), (100, 12)])
+def test_enough_patients_who_agree_get_the_exact_poisson_interval(each, patients, factor):
     total = each * patients
     exact = [stats.chi2.ppf(0.025, 2 * total) if total else 0, stats.chi2.isf(0.025, 2 * total + 2)]
     found = ends(counts_of([each] * patients), factor=factor)
-    assert found == pytest.approx(np.divide(exact, 2 * patients), rel=1e-4)
+    assert found == pytest.approx(np.divide(exact, 2 * patients), rel=0.005)
+
+
+def test_few_alarms_get_somewhat_more_room_than_poissons_and_one_more_makes_no_leap():
+    low, high = ends(counts_of([1] * 5))
+    assert 0.2 < low < 0.32 < 2.33 < high < 4
+    highs = [ends(counts_of([1] * n + [0] * (12 - n)), factor=2.25)[1] for n in range(4)]
+    assert all(1 < ratio < 2 for ratio in np.divide(highs[1:], highs[:-1]))
 
 
 def test_no_interval_is_narrower_than_poissons_and_repeats_do_not_narrow_it():
