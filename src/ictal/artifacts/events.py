@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ictal.artifacts import timelines
+from ictal.artifacts.thresholds import threshold_curve
 from ictal.data.messages import some
 from ictal.data.quality.watch import unusable_in_words
 from ictal.data.samples.naming import EXTERNAL
@@ -22,7 +23,7 @@ def write_events(
     write_csv(results.alarms, folder / "events.csv")
     write_csv(results.patients, folder / "patients.csv")
     write_csv(results.thresholds, folder / "thresholds.csv")
-    curve = timelines.threshold_curve(results.thresholds, results.metrics, caution)
+    curve = threshold_curve(results.thresholds, results.metrics, caution)
     (folder / "thresholds.png").write_bytes(curve)
     # Each recording is drawn as it was first tested.
     firsts = {each.recording.source.recording: each for each in reversed(tested)}

@@ -64,7 +64,11 @@ def write_data(
     if alarm:
         summary["alarm"] = alarm.settings  # the model's, which a tuner may have chosen
     if events:
-        tables = {"patients": events.patients, "thresholds": events.thresholds}
+        tables = {
+            "patients": events.patients,
+            "thresholds": events.thresholds,
+            "counts": events.counts,
+        }
         summary["events"] = {
             name: json.loads(table.to_json(orient="records")) for name, table in tables.items()
         }

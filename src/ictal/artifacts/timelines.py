@@ -1,11 +1,10 @@
-"""Figures of whole recordings: score, marks and alarms over time, and the threshold's effect."""
+"""Figures of whole recordings: score, marks and alarms over time."""
 
 import io
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ictal.artifacts.canvas import colour, drawing, shorten
 from ictal.data.messages import counted
@@ -107,33 +106,3 @@ def _time_axis(axes: Any, lengths: list[int]) -> None:
 
 def _clock(seconds: int) -> str:
     return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-
-
-def threshold_curve(curve: pd.DataFrame, metrics: dict[str, float], caution: str) -> bytes:
-    png, rate, found = io.BytesIO(), "false_alarms_per_day", "event_sensitivity"
-    has_seizures = found in metrics
-    title = "Seizures found against false alarms" if has_seizures else "False alarms"
-    with drawing(png, (6.8, 4.8), f"{title}, as the threshold moves", caution) as figure:
-        axes = figure.add_subplot()
-        if not has_seizures:
-            axes.plot(curve["threshold"], curve[rate], "o-", color=colour(0), label="threshold")
-            axes.axhline(metrics[f"always_on_{rate}"], color="grey", ls=":", label="always on")
-            axes.axhline(metrics[rate], color=_ALARM, label="this run")
-            axes.set(xlabel="Threshold", ylabel="False alarms per day")
-        else:
-            axes.plot(curve[rate], curve[found], "o-", color=colour(0), ms=4, label="threshold")
-            for point, values in curve.groupby([rate, found])["threshold"]:
-                text = ", ".join(f"{value:g}" for value in values.iloc[:2]) + "…" * (
-                    len(values) > 2
-                )
-                # Slanted, as points often lie close together on one level.
-                slant = {"rotation": -40, "ha": "left", "va": "top", "size": 8}
-                axes.annotate(text, point, (3, -3), textcoords="offset points", **slant)
-            axes.plot(metrics[rate], metrics[found], "*", color=_ALARM, ms=14, label="this run")
-            always = [metrics[f"always_on_{name}"] for name in (rate, found)]
-            axes.plot(*always, "s", color="grey", mfc="none", ms=11, label="always on")
-            axes.set(xlabel="False alarms per day", ylabel="Share of seizures found")
-            axes.margins(x=0.12)  # for the labels
-            axes.set_ylim(-0.06, 1.05)
-        axes.legend(loc="best")
-    return png.getvalue()

@@ -37,6 +37,12 @@ _OVERRIDES = [
     _flag("-cd --config-dir DIR", "one more folder of options", type=Path),
 ]
 _SELECTION = [
+    _flag(
+        "--by METRIC",
+        "the score to rank by: %(choices)s; default: mcc",
+        choices=["mcc", "f1_weighted", "event_f1"],
+        default="mcc",
+    ),
     _flag("-e --experiment NAME", "all runs of this MLflow experiment"),
     _flag("--sweep ID", "the runs of this sweep; default: your latest"),
     _flag("--filter QUERY", "an MLflow search, such as \"params.model = 'svm'\""),

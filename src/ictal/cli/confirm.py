@@ -14,12 +14,15 @@ from ictal.decide import best_run, confirmation
 from ictal.errors import IctalError
 from ictal.evaluate.statistics.resampling import interval_notes
 from ictal.report.events import events_in_words
+from ictal.report.ranking import sealed_score
 from ictal.tracking.reading import queries
 from ictal.tracking.runs import seals
 
 
 def confirm(arguments: Namespace) -> None:
-    store, ranking = best_run.best(arguments.tracking_uri, selection(arguments), allow_leaky=False)
+    store, ranking = best_run.best(
+        arguments.tracking_uri, selection(arguments), allow_leaky=False, by=arguments.by
+    )
     entry, run = ranking.leader, ranking.leader.run
     if not (patients := entry.result.data.get("sealed")):
         raise IctalError(
@@ -48,6 +51,8 @@ def confirm(arguments: Namespace) -> None:
         console.note(f"With {len(scored)} sealed patient(s), the intervals are only a rough guide.")
     print(f"Run {run.id[:8]} ({entry.label}){' on SIMULATED DATA' * data.simulated}")
     if history := seals.history(store, entry.result):
-        print(history.in_words(run.metrics | logged))
+        print(
+            history.in_words(run.metrics | logged) + sealed_score(run.metrics | logged, ranking.by)
+        )
     if scores.events:
-        print(events_in_words(scores.events.metrics))
+        print(events_in_words(scores.events.metrics), *scores.notes)

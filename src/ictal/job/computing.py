@@ -83,6 +83,7 @@ def compute(
         *evaluation.notes,
         *unusable_notes(evaluation.timelines),
         *interval_notes(evaluation.predictions["group"].nunique()),
+        *scores.notes,
     ]
     notes = [*job.notes, *found]
     caution = files.caution(data.simulated, evaluation.leakage)

@@ -14,7 +14,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.utils.search_utils import SearchUtils
 
 from ictal.errors import IctalError, suggest
-from ictal.results.run import FORMAT_VERSION, PREDICTION_TEXT, Result, Run
+from ictal.results.run import FORMAT_VERSION, PREDICTION_CATEGORIES, PREDICTION_TEXT, Result, Run
 from ictal.running.progress import track
 from ictal.text.spreadsheet import read_csv
 from ictal.tracking.store import members
@@ -128,7 +128,7 @@ def load(store: Store, runs: list[Run]) -> list[Result]:
                 with store.errors():
                     table = artifact(store, run, "predictions.csv", folder)
                     data = json.loads(artifact(store, run, "data.json", folder).read_bytes())
-                    predictions = read_csv(table, PREDICTION_TEXT)
+                    predictions = read_csv(table, PREDICTION_TEXT, PREDICTION_CATEGORIES)
                 results.append(Result(run, predictions, data))
             except (ValueError, KeyError) as error:
                 raise IctalError(
