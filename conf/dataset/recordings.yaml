@@ -11,6 +11,7 @@ gap: 30.0  # the least seconds between background and any seizure
 seed: 0  # draws the background
 hop: 1.0  # continuous: seconds between samples
 train_spans: 2000  # continuous: the most samples of each class in a fit
+join: null  # the most hours of consecutive files in one recording; null: 24 if continuous, else 0
 rename: null  # new names for channels, applied first, as in {X1: T1}
 unit: null  # uV, mV or V, in place of what the files say
 on_error: stop  # or skip: go on without damaged files

@@ -4,12 +4,16 @@ import contextlib
 import sys
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
 from ictal.api import load_model
 from ictal.cli import console
 from ictal.data import Recording, open_recording
+from ictal.data.formats.consecutive import Timed, later_pieces
+from ictal.data.formats.opening import open_quietly
+from ictal.data.messages import some
 from ictal.errors import IctalError
 from ictal.predict.model import Model
 from ictal.running.progress import track
@@ -21,13 +25,15 @@ def predict(arguments: Namespace) -> None:
     if output:
         console.check_output(output, (".csv",))
     model = model_for_files(arguments)
+    may_be_split = [path for path in arguments.files if ".fif" in path.name.lower()]
+    paths = without_later_pieces(arguments.files, headers_of(may_be_split, arguments))
     counts: Counter[str] = Counter()
     with contextlib.ExitStack() as stack:
         target: IO[str] = sys.stdout
         if output:
             partial = stack.enter_context(console.replacing(output))
             target = stack.enter_context(partial.open("w", encoding="utf-8", newline=""))
-        for path in track(arguments.files, "Predicting", len(arguments.files)):
+        for path in track(paths, "Predicting", len(paths)):
             recording = open_file(path, arguments)
             for table in model.stream(
                 recording, arguments.start, arguments.stop, arguments.channel
@@ -59,6 +65,23 @@ def model_for_files(arguments: Namespace) -> Model:
     return model
 
 
-def open_file(path: Path, arguments: Namespace) -> Recording:
+def open_file(path: Path, arguments: Namespace, quietly: bool = False) -> Recording:
     names = [name.strip() for name in arguments.channels.split(",")] if arguments.channels else None
-    return open_recording(path, sfreq=arguments.sfreq, unit=arguments.unit, channels=names)
+    opener = open_quietly if quietly else open_recording
+    return opener(path, sfreq=arguments.sfreq, unit=arguments.unit, channels=names)
+
+
+def headers_of(paths: Sequence[Path], arguments: Namespace) -> dict[Path, Timed]:
+    """Of several files, to see how they belong together. A fault shows when the file is used."""
+    headers = {}
+    for path in track(paths, "Reading headers", len(paths)) if len(paths) > 1 else ():
+        with contextlib.suppress(IctalError):
+            headers[path] = Timed.of(open_file(path, arguments, quietly=True))
+    return headers
+
+
+def without_later_pieces(paths: Sequence[Path], headers: dict[Path, Timed]) -> list[Path]:
+    later = later_pieces({str(path): header.files for path, header in headers.items()})
+    if later:
+        console.note(f"The later pieces of a split file are read with its first: {some(later, 3)}.")
+    return [path for path in paths if str(path) not in later]

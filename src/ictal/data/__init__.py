@@ -14,7 +14,8 @@ from ictal.data.samples.signals import Data
 from ictal.data.samples.summary import Summary, summarise
 from ictal.data.signal.montage import available_channels
 from ictal.data.signal.preprocess import Preprocess
-from ictal.data.signal.recording import Recording, from_array, from_raw
+from ictal.data.signal.recording import Recording
+from ictal.data.signal.sources import from_array, from_raw
 from ictal.data.simulator.corpus import simulate
 from ictal.data.simulator.demo import Demo
 

@@ -99,8 +99,15 @@ def test_untidy_lists_of_annotations():
     content = b"+1\x14\x14+1.5\x14caf\xe9\x14\0\0+2\x14\x14Begin\x14\0+3\x152\x14a\x14b\x14\0"
     expected = [(0.5, 0.5, "café"), (1, 1, "Begin"), (2, 4, "a"), (2, 4, "b")]
     assert list(parse_annotations(content, 1)) == expected
+
+
+def test_an_annotation_without_a_time_stops_only_those_who_need_every_mark(tmp_path):
+    path = write_noise(tmp_path / "a.edf", notes=[(5, None, "Seizure"), (9, 2, "BAD_lead")])
+    recording = open_recording(patch(path, b"+5\x14Seizure", b"  \x14Seizure"))
+    assert recording.annotations() == [(9, 11, "BAD_lead")]
+    assert recording.stretches == [(0, 120)]
     with pytest.raises(IctalError, match="'Seizure' has no time"):
-        list(parse_annotations(b"Seizure\x14\0", 0))
+        recording.check_annotations()
 
 
 @pytest.mark.parametrize("field", [b"00.00.0012.00.00", b"01.01.0125:61:99", b" " * 16])

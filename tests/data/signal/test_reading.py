@@ -66,10 +66,10 @@ def test_a_large_offset_does_not_become_a_tone():
 
 def test_nans_are_refused_in_a_span_and_harmless_beside_it():
     signal = eeg()
-    signal[1, [100, 900]] = np.nan
+    signal[1, 100:130] = signal[1, 900:930] = np.nan
     recording, preprocess = from_array(signal, NAMES, 100), Preprocess(highpass=0.5)
     assert np.isfinite(read_span(recording, NAMES, 3, 7, preprocess)).all()
-    with pytest.raises(IctalError, match="NaN or infinite values in F7 at 1 s"):
+    with pytest.raises(IctalError, match="NaN or infinite values in F7 between 1 and"):
         read_span(recording, NAMES, 0, 2, preprocess)
 
 

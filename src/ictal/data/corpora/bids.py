@@ -1,5 +1,6 @@
 """BIDS datasets with SzCORE or plain events, for seizure detection."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,26 +10,34 @@ from ictal.cache import Cache
 from ictal.data.formats.bids_sidecars import EVENTS, Sidecars
 from ictal.data.formats.files import walk
 from ictal.data.formats.opening import with_companions
-from ictal.data.index.annotated import Annotated, origin
+from ictal.data.index.annotated import origin
 from ictal.data.index.corpus import Index, given_root
-from ictal.data.index.cutting import AnnotatedCorpus
+from ictal.data.index.cutting import JoiningCorpus
+from ictal.data.index.joining import Joiner
+from ictal.data.index.span import Span
 from ictal.data.marks.bids_events import Legends, read_events
-from ictal.data.marks.events import EventReader
+from ictal.data.marks.events import EventReader, Events
+from ictal.data.marks.own_marks import OwnMarks
 from ictal.data.marks.vocabulary import Meaning, Vocabulary, checked_events
 from ictal.data.messages import counted, some, within
+from ictal.data.signal.recording import Recording
 from ictal.errors import IctalError
-from ictal.running.progress import track
 from ictal.settings.checks import require_choice
 
 _RECORDINGS = tuple(
     f"_{kind}.{suffix}" for kind in ("eeg", "ieeg") for suffix in ("edf", "bdf", "vhdr", "set")
 )
-_OTHER_FORMATS = {".mefd": "MEF3", ".nwb": "Neurodata Without Borders", ".fif": "FIF"}
+_OTHER_FORMATS = {
+    **{".mefd": "MEF3", ".nwb": "Neurodata Without Borders", ".fif": "FIF", ".mff": "EGI"},
+    **{".cnt": "CNT", ".gdf": "GDF", ".trc": "Micromed", ".lay": "Persyst", ".xdf": "XDF"},
+    **{".cdt": "Curry", ".mat": "MATLAB", ".eeg": "Nihon Kohden", ".e": "Nicolet"},
+}
+_UNREAD = tuple(f"_{kind}{suffix}" for kind in ("eeg", "ieeg") for suffix in _OTHER_FORMATS)
 _SEIZURE_FREE = "seizure_free"
 
 
 @dataclass(frozen=True)
-class Bids(AnnotatedCorpus):
+class Bids(JoiningCorpus):
     root: str | Path | None = None
     events: Sequence[str] | None = None
     without_events: str = "error"
@@ -49,25 +58,40 @@ class Bids(AnnotatedCorpus):
 
     def files(self, root: Path) -> list[str]:
         top = len(str(root))
-        found = with_companions(
+        listed = [
             file
-            for file in walk(root, (f"_{EVENTS}", *_RECORDINGS))
+            for file in walk(root, (f"_{EVENTS}", *_RECORDINGS, *_UNREAD))
             if not re.search(r"[/\\](derivatives|sourcedata)[/\\]", file[top:])
-        )
-        return sorted({*found, *Sidecars(EVENTS).near(found), *Legends().near(found)})
+        ]
+        found = with_companions(file for file in listed if not file.lower().endswith(_UNREAD))
+        return sorted({*listed, *found, *Sidecars(EVENTS).near(found), *Legends().near(found)})
 
     def index(self, root: Path, files: list[str]) -> Index:
         index = Index(self.task)
         signals = [file for file in files if file.lower().endswith(_RECORDINGS)]
+        index.notes += _passed_over(files, signals)
         if not signals:
-            raise IctalError(f"dataset.root: there are no recordings (*_eeg.edf) under {root}.")
+            lacking = f"dataset.root: there are no recordings (*_eeg.edf) under {root}."
+            raise IctalError(" ".join([lacking, *index.notes]))
         sidecars, reader = Sidecars(EVENTS), EventReader(Vocabulary(self.events))
-        recordings, legends = [], Legends()
+        sources, legends = [], Legends()
         tables: dict[str, list[str]] = {}  # of each recording
-        for file in track(signals, "Reading annotations", len(signals)):
+        for file in signals:
             with index.trying(file):
                 tables[file] = sidecars.applicable(file)
-                recordings.append(self._annotate(file, tables[file], reader, legends))
+                if (subject := re.match(r"sub-[^_]+", Path(file).name, re.I)) is None:
+                    raise IctalError("its name does not start with sub-, so it has no patient.")
+                sources.append(origin(file, subject[0]))
+
+        def events(source: Span, opened: Recording, _: float) -> Events:
+            return self._events(opened, tables[source.file], reader, legends)
+
+        def blame(source: Span) -> contextlib.AbstractContextManager:
+            return (
+                within(tables[source.file][0]) if tables[source.file] else contextlib.nullcontext()
+            )
+
+        recordings = Joiner(self, index, events, reader, blame).annotate(sources, self.joined_hours)
         used = {table for found in tables.values() for table in found}
         for file in files:
             is_unused = file.lower().endswith(EVENTS) and file not in used
@@ -77,31 +101,25 @@ class Bids(AnnotatedCorpus):
         self.add_detection_spans(index, recordings)
         return index
 
-    def _annotate(
-        self, file: str, tables: list[str], reader: EventReader, legends: Legends
-    ) -> Annotated:
-        subject = re.match(r"sub-[^_]+", Path(file).name, re.I)
-        if subject is None:
-            raise IctalError("its name does not start with sub-, so it has no patient.")
-        source = origin(file, subject[0])
+    def _events(
+        self, opened: Recording, tables: list[str], reader: EventReader, legends: Legends
+    ) -> Events:
         if tables:
-            levels = legends.levels(file)
+            levels = legends.levels(opened.name)
             with within(tables[0]):
-                marks = reader.sort(read_events(Path(tables[0]), reader.vocabulary, levels))
-            return Annotated.of(source, self.open(source), *marks)
+                return reader.by_meaning(read_events(Path(tables[0]), reader.vocabulary, levels))
         if self.without_events != _SEIZURE_FREE:
             raise IctalError(
                 f"it has no annotation file (*_{EVENTS}). Add one, or set "
                 f"dataset.without_events={_SEIZURE_FREE} if such recordings hold no seizure."
             )
-        opened = self.open(source)
-        for start, _, text in opened.annotations():
+        for start, _, text in OwnMarks(self.events).annotations(opened):
             if reader.vocabulary.meaning(text) >= Meaning.UNSURE:
                 raise IctalError(
                     f"it has no *_{EVENTS}, but its own annotations have {text[:40]!r} at "
                     f"{start:g} s, so it may hold a seizure. Give it an events file."
                 )
-        return Annotated.of(source, opened, [])
+        return reader.by_meaning([])
 
     def _about_tables(self, tables: dict[str, list[str]]) -> list[str]:
         bare = [file for file, found in tables.items() if not found]
@@ -119,6 +137,19 @@ class Bids(AnnotatedCorpus):
             for what, files in groups.items()
             if files and (files is heirs or self.without_events == _SEIZURE_FREE)
         ]
+
+
+def _passed_over(files: list[str], signals: list[str]) -> list[str]:
+    read = {file.rpartition(".")[0] for file in signals}
+    unread = [f for f in files if f.lower().endswith(_UNREAD) and f.rpartition(".")[0] not in read]
+    if not unread:
+        return []
+    formats = some(sorted({_OTHER_FORMATS[Path(file).suffix.lower()] for file in unread}))
+    return [
+        f"Passed over {counted(len(unread), 'recording')} in a format that dataset=bids does not "
+        f"read ({formats}): {some((Path(file).name for file in unread), 3)}. Convert them to EDF "
+        "or BrainVision."
+    ]
 
 
 def _without_recording(table: Path) -> str:

@@ -9,10 +9,14 @@ from ictal.cache import Cache
 from ictal.data.formats.files import walk
 from ictal.data.formats.tables import at_line
 from ictal.data.formats.text import Numbers, read_text
-from ictal.data.index.annotated import Annotated, origin
+from ictal.data.index.annotated import origin
 from ictal.data.index.corpus import Index, given_root
-from ictal.data.index.cutting import SEIZURE, AnnotatedCorpus
+from ictal.data.index.cutting import SEIZURE, JoiningCorpus
+from ictal.data.index.joining import Joiner
+from ictal.data.index.span import Span
+from ictal.data.marks.events import Events
 from ictal.data.marks.intervals import Mark, checked_mark
+from ictal.data.marks.vocabulary import Meaning
 from ictal.data.messages import counted, some
 from ictal.data.signal.channels import TCP_LONGITUDINAL
 from ictal.errors import IctalError
@@ -24,7 +28,7 @@ _LISTS_ONLY_SEIZURES = "chb24"
 
 
 @dataclass(frozen=True)
-class Chbmit(AnnotatedCorpus):
+class Chbmit(JoiningCorpus):
     root: str | Path | None = None
 
     def locate(self, cache: Cache) -> Path:
@@ -54,15 +58,19 @@ class Chbmit(AnnotatedCorpus):
                 f"The summary of {_LISTS_ONLY_SEIZURES} lists only its files with seizures, so "
                 f"there is none in {counted(len(quiet), 'file')}: {some(quiet, 3)}."
             )
-        recordings = []
+        sources = []
         for file in edfs:
             with index.trying(file):
                 name = Path(file).name.lower()
                 case = re.match(r"chb\d+", name)
                 if name not in listed or case is None:
                     raise IctalError("no chbNN-summary.txt lists it, so its seizures are unknown.")
-                source = origin(file, _SAME_PERSON.get(case[0], case[0]))
-                recordings.append(Annotated.of(source, self.open(source), listed[name]))
+                sources.append(origin(file, _SAME_PERSON.get(case[0], case[0])))
+
+        def events(source: Span, *_: object) -> Events:
+            return {Meaning.SEIZURE: listed[Path(source.path).name.lower()]}
+
+        recordings = Joiner(self, index, events, None).annotate(sources, self.joined_hours)
         if absent := sorted(set(listed) - {Path(file).name.lower() for file in edfs}):
             seizures = sum(len(listed[name]) for name in absent)
             index.notes.append(

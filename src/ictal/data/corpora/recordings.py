@@ -5,21 +5,22 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
-from ictal.data.index.annotated import Annotated
 from ictal.data.index.corpus import Index
-from ictal.data.index.cutting import AnnotatedCorpus
+from ictal.data.index.cutting import JoiningCorpus
+from ictal.data.index.joining import Joiner
+from ictal.data.index.span import Span
 from ictal.data.listings.seizure_table import LISTING, SeizureTable
-from ictal.data.marks.events import EventReader
-from ictal.data.marks.intervals import Mark
+from ictal.data.marks.events import EventReader, Events
+from ictal.data.marks.own_marks import OwnMarks
 from ictal.data.marks.times import CLOCK, ELAPSED
 from ictal.data.marks.vocabulary import Vocabulary, checked_events
-from ictal.data.messages import blaming, counted, some
-from ictal.running.progress import track
+from ictal.data.messages import blaming, counted, some, within
+from ictal.data.signal.recording import Recording
 from ictal.settings.checks import require_choice
 
 
 @dataclass(frozen=True)
-class Recordings(AnnotatedCorpus):
+class Recordings(JoiningCorpus):
     root: str | Path | None = None
     times: str = ELAPSED
     events: Sequence[str] | None = None
@@ -33,24 +34,26 @@ class Recordings(AnnotatedCorpus):
         return LISTING.locate(self.root)
 
     def files(self, root: Path) -> list[str]:
-        return LISTING.files(root)
+        return LISTING.files(root, self.events or ())
 
     def index(self, root: Path, files: list[str]) -> Index:
         reader = EventReader(Vocabulary(self.events))
         with blaming(root):
             table = SeizureTable(root, self.times, reader)
         index = Index(self.task, notes=table.notes)
-        recordings, bare = [], []
-        for source in track(table.sources, "Reading annotations", len(table.sources)):
-            with index.trying(source.file):
-                opened = self.open(source)
-                if table.has_times:
-                    marks = table.marks(source, opened)
-                else:
-                    found = opened.annotations()
-                    marks = reader.sort([Mark(a, b, text.lower()) for a, b, text in found])
-                    bare += [Path(source.path).name] * (not found)
-                recordings.append(Annotated.of(source, opened, *marks))
+        own, bare = OwnMarks(self.events), []
+
+        def annotations(source: Span, opened: Recording, _: float) -> Events:
+            if not (marks := own.of(opened)):
+                bare.append(Path(source.path).name)
+            return reader.by_meaning(marks)
+
+        if table.has_times:
+            joiner = Joiner(self, index, table.events, reader, lambda _: within(str(root)))
+        else:
+            joiner = Joiner(self, index, annotations, reader, has_own_marks=True)
+        recordings = joiner.annotate(table.sources, self.joined_hours)
+        index.notes += own.notes()
         if reader.seen or not table.has_times:
             index.notes += reader.word_notes()
         index.notes += reader.time_notes()

@@ -2,14 +2,15 @@
 
 import datetime
 import functools
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from ictal.data.formats.edf_header import Header
-from ictal.data.formats.edf_timing import Run, find_runs, parse_annotations, parse_stamp
+from ictal.data.formats.edf_header import Header, to_text
+from ictal.data.formats.edf_timing import Run, find_runs, parse_annotations, parse_stamp, with_texts
 from ictal.data.formats.files import stamp
 from ictal.data.signal.recording import Annotation, Recording
 from ictal.data.signal.roles import Channel
@@ -18,6 +19,7 @@ from ictal.errors import IctalError
 SIMULATED_MARK = "ictal-simulated"
 _STAMP_BYTES = 40
 _DAY = 86_400
+_RECORDS_AT_ONCE = 4096
 
 
 class EdfRecording(Recording):
@@ -42,6 +44,7 @@ class EdfRecording(Recording):
             [run.stretch for run in self._runs],
             simulated=SIMULATED_MARK.encode() in header.identification,
         )
+        self.subject = to_text(header.identification[:80])
         self.missing_seconds = header.n_missing * header.seconds
         if any(len(run.records) > 2 for run in self._runs):
             self.notes.append("The time stamps drift from the sampling rate, and are followed")
@@ -71,12 +74,22 @@ class EdfRecording(Recording):
             return _read_stamp(file, self._header, 0) or 0.0
 
     def annotations(self) -> list[Annotation]:
+        return sorted(each for each in self._annotations if not math.isnan(each.start))
+
+    def check_annotations(self) -> None:
+        for start, _, text in self._annotations:
+            if math.isnan(start):
+                raise IctalError(f"its annotation {text[:40]!r} has no time. Export it again.")
+
+    @functools.cached_property
+    def _annotations(self) -> list[Annotation]:
         header, found = self._header, list[Annotation]()
-        records = self._records(0, header.n_records)
-        for signal in header.annotating:
-            lists = records[:, header.offsets[signal] : header.offsets[signal + 1]]
-            found += parse_annotations(np.pad(lists, [(0, 0), (0, 1)]).tobytes(), self._origin)
-        return sorted(found)
+        for signal in (each for each in header.annotating if header.counts[each]):
+            for first in range(0, header.n_records, _RECORDS_AT_ONCE):
+                records = self._records(first, min(first + _RECORDS_AT_ONCE, header.n_records))
+                lists = records[:, header.offsets[signal] : header.offsets[signal + 1]]
+                found += parse_annotations(with_texts(lists), self._origin)
+        return found
 
     def _records(self, first: int, last: int) -> np.ndarray:
         """The bytes of the file, with a row for each record."""
@@ -88,14 +101,14 @@ class EdfRecording(Recording):
         except ValueError:
             raise IctalError("it became shorter while it was being read.") from None
 
-    def _read(self, picks: Sequence[int], stretch: int, first: int, last: int) -> np.ndarray:
+    def _read(self, picks: Sequence[int], part: int, first: int, last: int) -> np.ndarray:
         header = self._header
         signals = [header.signals[pick] for pick in picks]
         count, width = header.counts[signals[0]], header.width
         values = np.empty((len(signals), last - first))
         if last == first:
             return values
-        samples = self._runs[stretch].samples(first, last, count, header.seconds)
+        samples = self._runs[part].samples(first, last, count, header.seconds)
         low, high = int(samples[0]), int(samples[-1]) + 1
         records = self._records(low // count, -(-high // count))
         inside = slice(low % count * width, (low % count + high - low) * width)

@@ -1,6 +1,7 @@
 """What the annotation signal of an EDF+ file says: when each record began, and the annotations."""
 
 import functools
+import math
 import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
@@ -98,22 +99,28 @@ def parse_stamp(content: bytes) -> float | None:
     return _seconds(time[1]) if time else None
 
 
+def with_texts(records: np.ndarray) -> bytes:
+    """The rows of an annotation signal's bytes, but for the many that hold only their stamp."""
+    separators = (records == 0x14).sum(axis=1)
+    last_but_one = np.maximum(np.count_nonzero(records, axis=1) - 2, 0)
+    is_bare = (separators == 2) & (records[np.arange(len(records)), last_but_one] == 0x14)
+    is_bare &= np.isin(records[:, 0], list(b"+-"))
+    return np.pad(records[~is_bare], [(0, 0), (0, 1)]).tobytes()
+
+
 def parse_annotations(content: bytes, origin: float) -> Iterator[Annotation]:
-    """Lists that end in a zero byte: a time, perhaps a duration, and texts that share them."""
+    """Lists that end in a zero byte: a time, perhaps a duration, and texts that share them.
+
+    A text without a time starts at NaN.
+    """
     for entry in re.findall(rb"[^\0]+", content):
-        start = stop = None
+        start = stop = math.nan
         for before, part in pairwise([b"", *entry.split(b"\x14")]):
             # Some recorders go on after a record's own stamp without the zero byte.
             if not before and (time := _TIME.fullmatch(part)):
                 start = round(_seconds(time[1]) - origin, 7)
                 stop = start + _seconds(time[2] or b"")
-            elif not part.strip():
-                continue
-            elif start is None or stop is None:
-                raise IctalError(
-                    f"its annotation {to_text(part)[:40]!r} has no time. Export it again."
-                )
-            else:
+            elif part.strip():
                 yield Annotation(start, stop, to_text(part))
 
 

@@ -8,11 +8,12 @@ from ictal.data.messages import blaming
 
 EDF_SUFFIXES = (".edf", ".bdf", ".rec")
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
+_FOLDERS = (".mefd", ".mff")  # that are one recording each
 _SELF_CONTAINED = (*EDF_SUFFIXES, *TEXT_SUFFIXES, ".npy", ".mat")
 # Formats that keep their samples or annotations beside the file that is named.
 _COMPANIONS = (
     *(".eeg", ".dat", ".fdt", ".fif", ".vhdr", ".vmrk", ".21e", ".log", ".pnt", ".lay", ".dap"),
-    *(".dpa", ".head"),
+    *(".dpa", ".head", ".data", ".evt", ".fif.gz"),
 )
 
 
@@ -31,7 +32,7 @@ def _walk(folder: str, suffixes: tuple[str, ...], followed: set[str]) -> Iterato
     for entry in entries:
         if is_hidden(entry.name) or entry.name == "lost+found":
             continue
-        if not entry.is_dir():
+        if not entry.is_dir() or (any(suffixes) and entry.name.lower().endswith(_FOLDERS)):
             if entry.name.lower().endswith(suffixes):
                 yield entry.path
         elif not entry.is_symlink():

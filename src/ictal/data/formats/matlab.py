@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ictal.data.formats.arrays import AXIS_NAME, Array, by_channel
+from ictal.data.formats.arrays import Array, by_channel
+from ictal.data.formats.time_columns import AXIS_NAME, find_axes
 from ictal.data.limits import ARRAY_BYTES, check_size
 from ictal.data.messages import parsing, some
 from ictal.errors import IctalError
@@ -26,13 +27,15 @@ def read_mat(path: Path) -> Array:
     for name, value in list(variables.items()):
         if isinstance(value, dict):
             variables |= {f"{name}.{field}": inner for field, inner in value.items()}
-    signals, labels, sfreq = {}, None, None
+    signals, times, labels, sfreq = {}, {}, None, None
     for name, value in variables.items():
         short = name.rpartition(".")[2].lower()
         if short in _RATE_NAMES and isinstance(value, int | float):
             sfreq = float(value)
-        elif not isinstance(value, np.ndarray) or value.size < 2 or AXIS_NAME.fullmatch(short):
+        elif not isinstance(value, np.ndarray) or value.size < 2:
             continue
+        elif AXIS_NAME.fullmatch(short):
+            times[short] = value.ravel()
         elif value.dtype.kind in "iuf":
             signals[name] = value
         elif short in _LABEL_NAMES:
@@ -42,7 +45,11 @@ def read_mat(path: Path) -> Array:
             f"it must hold one numeric array, but holds {some(signals) or 'none'}. "
             "Save the signal alone."
         )
-    return Array(by_channel(*signals.values()), labels, sfreq)
+    signal, axis = by_channel(*signals.values()), None
+    for name, values in times.items():
+        if values.dtype.kind in "iuf" and len(values) == signal.shape[-1]:
+            axis = axis or find_axes(np.array([values, 0 * values], float), [name, "Cz"])[1]
+    return Array(signal, labels, sfreq, axis)
 
 
 def _read_classic(path: Path) -> dict[str, Any]:

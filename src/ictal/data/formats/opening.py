@@ -1,21 +1,22 @@
 """Opens a recording with the reader that its extension calls for."""
 
 import logging
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ictal.data.formats.archives import unzip
-from ictal.data.formats.arrays import Array, parse_text, read_npy
+from ictal.data.formats.arrays import Array, check_rate, read_npy
 from ictal.data.formats.bids_sidecars import CHANNELS, Sidecars, apply_channels_table
 from ictal.data.formats.edf import EdfRecording
-from ictal.data.formats.files import EDF_SUFFIXES, TEXT_SUFFIXES, with_parts
+from ictal.data.formats.files import EDF_SUFFIXES, TEXT_SUFFIXES, stamp, with_parts
 from ictal.data.formats.matlab import read_mat
+from ictal.data.formats.text_arrays import parse_text
 from ictal.data.formats.vendors import open_vendor_file
 from ictal.data.limits import ARRAY_BYTES, check_size
 from ictal.data.messages import blaming, some
 from ictal.data.signal.channels import canonical
-from ictal.data.signal.recording import ArrayRecording, Recording
+from ictal.data.signal.gaps import mark_empty_channels
+from ictal.data.signal.recording import Recording
 from ictal.data.signal.roles import Kind, is_input, roles_of
 from ictal.data.signal.units import check_unit
 from ictal.errors import IctalError
@@ -39,11 +40,15 @@ def open_recording(
     zip at `path`.
     """
     recording = open_quietly(Path(path), sfreq, unit, member, channels, rename)
+    log_notes(recording)
+    return recording
+
+
+def log_notes(recording: Recording) -> None:
     for note in recording.notes:
         log.warning("%s: %s.", recording.name, note)
     if bad := recording.bad_names:
         log.warning("%s: Channels that are marked bad are not used: %s.", recording.name, some(bad))
-    return recording
 
 
 def open_quietly(
@@ -59,19 +64,23 @@ def open_quietly(
     name = f"{path}/{member}" if member else str(path)
     with blaming(name):
         if (array := _read_array(path, member)) is not None:
-            recording = _from_plain(name, array.named(channels) if channels else array, sfreq, unit)
+            named = array.named(channels) if channels else array
+            recording = named.as_recording(name, sfreq, unit)
+            if path.suffix.lower() == ".npy":
+                recording.remember_scans((name, stamp(path), sfreq))
         else:
             is_edf = path.suffix.lower() in EDF_SUFFIXES
             recording = EdfRecording(path, unit) if is_edf else open_vendor_file(path, unit)
-            _check_rate(sfreq, [channel.sfreq for channel in recording.channels])
+            check_rate(sfreq, [channel.sfreq for channel in recording.channels])
         if channels and [*map(canonical, channels)] != [*map(canonical, recording.labels)]:
             raise IctalError(
                 f"it names its own channels ({some(recording.labels)}). Leave out channels "
                 "(--channels), which is for arrays without names."
             )
         apply_channels_table(recording, path)
-    if rename:
-        recording.rename(rename)
+        if rename:
+            recording.rename(rename)
+        recording.notes += mark_empty_channels(recording)
     recording.notes += _remarks(recording)
     return recording
 
@@ -107,20 +116,3 @@ def _remarks(recording: Recording) -> list[str]:
             "before it are read"
         )
     return notes
-
-
-def _from_plain(name: str, array: Array, sfreq: float | None, unit: str | None) -> Recording:
-    if array.sfreq is not None:
-        _check_rate(sfreq, [array.sfreq])
-    rate = array.sfreq if sfreq is None else sfreq
-    if rate is None:
-        raise IctalError("a plain array does not state its sampling rate. Give sfreq (--sfreq).")
-    return ArrayRecording(name, array.signal, array.labels, rate, unit or "uV")
-
-
-def _check_rate(given: float | None, stated: list[float]) -> None:
-    if given is not None and not any(math.isclose(given, rate, rel_tol=1e-3) for rate in stated):
-        raise IctalError(
-            f"sfreq is given as {given:g} Hz, but the file says {stated[0]:g} Hz. "
-            "Correct sfreq or leave it out."
-        )

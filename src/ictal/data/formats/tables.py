@@ -7,7 +7,7 @@ import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -46,15 +46,21 @@ def at_line(line: int) -> Iterator[None]:
 
 
 def read_table(
-    path: Path, required: Collection[str], aliases: Mapping[str, str] | None = None
+    path: Path,
+    required: Collection[str],
+    aliases: Mapping[str, str] | None = None,
+    words: Sequence[str] = (),
 ) -> Table:
-    """The rows under the first line that names the `required` columns."""
+    """The rows under the first line that names the `required` columns.
+
+    `words` are expected in it, and tell its code page.
+    """
     check_size("it", path.stat().st_size, TABLE_BYTES)
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == b"\xd0\xcf\x11\xe0":
         raise IctalError("it is an old or locked Excel file. Save it as .xlsx or CSV.")
-    text, encoding = ("", "") if magic == b"PK\x03\x04" else read_text(path)
+    text, encoding = ("", "") if magic == b"PK\x03\x04" else read_text(path, words)
     delimiters = [d for d in ",;\t|" if d in text] or [","]
     readings = {d: _text_rows(text, d) for d in delimiters} if encoding else _sheets(path)
     tables, seen = {}, []

@@ -4,12 +4,16 @@ import datetime
 import re
 import tempfile
 import weakref
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from ictal.data.formats.edf_header import to_text
-from ictal.data.formats.files import with_parts
+from ictal.data.formats.files import stamp, with_parts
+from ictal.data.formats.neuroscan import read_neuroscan
 from ictal.data.messages import parsing
-from ictal.data.signal.recording import MneRecording, Recording
+from ictal.data.signal.recording import Recording
+from ictal.data.signal.sources import MneRecording
 from ictal.errors import IctalError
 
 _EXPORT = "Open it in the recorder's software and export it as EDF."
@@ -33,15 +37,20 @@ _OPENED_BY = {
     ".eeg": ".vhdr",
     ".vmrk": ".vhdr",
     ".fdt": ".set",
+    ".head": ".data",
     ".dat": ".lay",
     ".21e": ".eeg",
     ".pnt": ".eeg",
 }
-_SEGMENT = re.compile(rb"(?m)^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,]*,(\d{20})")
+_SEGMENT = re.compile(rb"(?m)^Mk\d+=New Segment,[^,]*,(\d+)(?:,[^,\n]*,[^,\n]*,(\d{20}))?")
+
+
+class _NeedsPackageError(IctalError):
+    """The file is sound, so no advice on damage fits."""
 
 
 class _BrainVision(MneRecording):
-    def resumptions(self) -> list[tuple[float, datetime.datetime]]:
+    def resumptions(self) -> list[tuple[float, datetime.datetime | None]]:
         """From the marker file, since MNE keeps only the first segment's stamp."""
         header = Path(self.name)
         named = re.search(rb"(?im)^MarkerFile=(.*\S)", header.read_bytes())
@@ -49,11 +58,13 @@ class _BrainVision(MneRecording):
         markers = next(filter(Path.is_file, map(header.parent.joinpath, names)), None)
         found = _SEGMENT.findall(markers.read_bytes()) if markers else []
         with parsing("BrainVision markers"):
-            return sorted(
-                ((int(sample) - 1) / self.channels[0].sfreq, _stamp(stamp))
-                for sample, stamp in found
-                if int(sample) > 1 and int(stamp)
-            )
+            stamped = {
+                int(sample) - 1: _stamp(clock) if clock.strip(b"0") else None
+                for sample, clock in found
+            }
+        rate = self.channels[0].sfreq
+        joins = {round(at * rate): clock for at, clock in super().resumptions()} | stamped
+        return [(sample / rate, joins[sample]) for sample in sorted(joins) if sample > 0]
 
 
 def _stamp(digits: bytes) -> datetime.datetime:
@@ -67,6 +78,8 @@ def open_vendor_file(path: Path, unit: str | None) -> Recording:
             raise IctalError(f"it is in the {name} format, which ictal does not read. {_EXPORT}")
     try:
         return _through_mne(path, unit)
+    except _NeedsPackageError:
+        raise
     except IctalError as error:
         for main in (_OPENED_BY.get(suffix, ""), _OPENED_BY.get(suffix, "").upper()):
             if main and (other := path.with_suffix(main)).exists():
@@ -84,14 +97,38 @@ def _lower_case_links(path: Path) -> tempfile.TemporaryDirectory:
     return links
 
 
-def _through_mne(path: Path, unit: str | None) -> Recording:
+def _read_raw(path: Path) -> Any:
+    """`mne.io.read_raw`, and the readers that it cannot choose or call."""
     import mne
 
+    if path.suffix == ".raw":
+        return _by_own_clock(mne.io.read_raw_egi(path, verbose="error"))
+    if path.suffix == ".data":
+        return mne.io.read_raw_nicolet(path, "eeg", verbose="error")
+    if path.suffix != ".cnt":
+        return mne.io.read_raw(path, verbose="error")
+    with path.open("rb") as file:
+        is_ant = file.read(4) in (b"RIFF", b"RF64")
+    if not is_ant:
+        return _by_own_clock(read_neuroscan(path))
+    if find_spec("antio") is None:
+        raise _NeedsPackageError("it is in ANT Neuro's format. To read it: pip install antio")
+    return mne.io.read_raw_ant(path, verbose="error")
+
+
+def _by_own_clock(raw: Any) -> Any:
+    """These readers take the header's time for one in this computer's zone, and convert it."""
+    if date := raw.info["meas_date"]:
+        raw.set_meas_date(date.astimezone().replace(tzinfo=datetime.UTC))
+    return raw
+
+
+def _through_mne(path: Path, unit: str | None) -> Recording:
     with parsing("a recording"):
         links = None if path.suffix.islower() else _lower_case_links(path)
         source = Path(links.name, path.stem + path.suffix.lower()) if links else path
         try:
-            raw = mne.io.read_raw(source, verbose="error")
+            raw = _read_raw(source)
         except (ValueError, RuntimeError) as error:
             if "read_raw_" not in str(error) and "reader function" not in str(error):
                 raise
@@ -99,7 +136,10 @@ def _through_mne(path: Path, unit: str | None) -> Recording:
             raise ValueError(f"no reader knows this {path.suffix or 'kind of'} file") from None
     kind = _BrainVision if path.suffix.lower() == ".vhdr" else MneRecording
     recording = kind(str(path), raw, unit or "V")
+    if path.name.lower().endswith((".fif", ".fif.gz")):  # the pieces of a split file
+        recording.files += [str(path.with_name(Path(each).name)) for each in raw.filenames[1:]]
+    recording.remember_scans((str(path), *(stamp(each) for each in (path, *raw.filenames) if each)))
     if links:
         weakref.finalize(recording, links.cleanup)
-    recording.read([0], 0, raw.n_times - 1, raw.n_times)  # fails now if the file is truncated
+    recording.read_part([0], 0, raw.n_times - 1, raw.n_times)  # fails now if the file is truncated
     return recording

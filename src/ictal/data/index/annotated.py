@@ -29,19 +29,19 @@ class Annotated:
         others: Iterable[Mark] = (),
         unsure: Iterable[Mark] = (),
     ) -> "Annotated":
-        end = recording.duration
-        for mark in seizures:
-            if mark.stop > end + ROUNDING:
-                raise IctalError(
-                    f"a seizure is annotated from {mark.start:g} to {mark.stop:g} s, past the end "
-                    f"of the file at {end:g} s. Check that the file is whole."
-                )
+        require_inside(seizures, recording.duration, recording.duration)
+        pick = (recording.eeg or [0])[0]
+        length = round(recording.parts[0].stop * recording.channels[pick].sfreq)
+        content = recording.read_part([pick], 0, max(length - 32, 0), length).tobytes()
+        bare = cls(origin, tuple(recording.stretches), content, [])
+        return bare.marked(recording.duration, seizures, others, unsure)
+
+    def marked(
+        self, end: float, seizures: Iterable[Mark], others: Iterable[Mark], unsure: Iterable[Mark]
+    ) -> "Annotated":
         events = merge(_before(end, seizures))
         doubtful = tuple(_outside(events, _before(end, unsure)))
-        pick = (recording.eeg or [0])[0]
-        length = round(recording.stretches[0].stop * recording.channels[pick].sfreq)
-        content = recording.read([pick], 0, max(length - 32, 0), length).tobytes()
-        return cls(origin, tuple(recording.stretches), content, events, tuple(others), doubtful)
+        return replace(self, seizures=events, others=tuple(others), unsure=doubtful)
 
     def span(self, label: str, start: float, stop: float, event: str, **more: Any) -> Span:
         return replace(
@@ -52,6 +52,16 @@ class Annotated:
             seizure=f"{self.origin.recording}/{event}",
             **more,
         )
+
+
+def require_inside(seizures: Iterable[Mark], room: float, end: float) -> None:
+    """`room` reaches past the `end` of a file where others follow it."""
+    for mark in seizures:
+        if mark.stop > room + ROUNDING:
+            raise IctalError(
+                f"a seizure is annotated from {mark.start:g} to {mark.stop:g} s, past the end "
+                f"of the file at {end:g} s. Check that the file is whole."
+            )
 
 
 def _before(end: float, marks: Iterable[Mark]) -> list[Mark]:

@@ -14,6 +14,7 @@ from ictal.data.index.annotated import Annotated
 from ictal.data.index.span import Span, open_span
 from ictal.data.messages import FileError, blaming
 from ictal.data.signal.channels import canonical
+from ictal.data.signal.gaps import picks_of
 from ictal.data.signal.recording import Recording
 from ictal.data.signal.units import check_unit
 from ictal.errors import IctalError
@@ -79,7 +80,11 @@ class Corpus(ABC):
         return replace(span, unit=span.unit or self.unit, rename=rename)
 
     def open(self, span: Span) -> Recording:
-        return open_span(self.settled(span))
+        """Where the channels are named, the others make no gaps."""
+        recording = open_span(self.settled(span))
+        if self.named_channels:
+            recording.use(picks_of(recording, self.named_channels, None))
+        return recording
 
     @abstractmethod
     def locate(self, cache: Cache) -> Path:

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ictal.data.formats.consecutive import MOST_HOURS
 from ictal.data.index.annotated import Annotated
 from ictal.data.index.corpus import Corpus, Index
 from ictal.data.index.span import Span
@@ -152,6 +153,23 @@ class AnnotatedCorpus(Corpus):
 
     def _random(self, recording: Annotated) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(recording.origin.recording.encode())])
+
+
+@dataclass(frozen=True, kw_only=True)
+class JoiningCorpus(AnnotatedCorpus):
+    """One whose headers tell which files follow one another."""
+
+    join: float | None = None  # the most hours in one recording
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive("dataset.join", self.join, "hours", zero=True, optional=True)
+
+    @property
+    def joined_hours(self) -> float:
+        """Samples that are cut out have no use for a long recording."""
+        usual = MOST_HOURS if self.task == CONTINUOUS else 0.0
+        return usual if self.join is None else self.join
 
 
 def _background(recording: Annotated, start: float, length: float) -> Span:

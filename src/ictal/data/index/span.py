@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.data.formats.opening import open_quietly
+from ictal.data.signal.joined import JoinedRecording
 from ictal.data.signal.recording import Recording
 
 
@@ -25,6 +26,7 @@ class Span:
     unit: str | None = None  # overrides the file's own
     member: str | None = None  # of the zip at `path`
     rename: Sequence[tuple[str, str]] = ()  # old and new names of channels
+    following: Sequence[str] = ()  # the files that go on from `path`, whose times count on
 
     @property
     def file(self) -> str:
@@ -33,7 +35,22 @@ class Span:
 
 def open_span(span: Span) -> Recording:
     """The one way in which a dataset's file is opened."""
-    rename = dict(span.rename)
-    recording = open_quietly(Path(span.path), span.sfreq, span.unit, span.member, rename=rename)
+
+    def open_file(path: str) -> Recording:
+        return open_quietly(
+            Path(path), span.sfreq, span.unit, span.member, rename=dict(span.rename)
+        )
+
+    first = str(span.path)
+    paths = [first, *span.following]
+    recording = JoinedRecording(paths, open_file) if span.following else open_file(first)
     recording.answers_to_old_names = False
     return recording
+
+
+def pieces_of(span: Span) -> list[tuple[str, float, float]]:
+    """Each file of the span's recording, with the seconds at which it starts and stops there."""
+    recording = open_span(span)
+    if isinstance(recording, JoinedRecording):
+        return recording.pieces
+    return [(str(span.path), 0.0, recording.duration)]

@@ -75,14 +75,15 @@ class Listing:
             )
         return table
 
-    def files(self, path: Path) -> list[str]:
+    def files(self, path: Path, words: Sequence[str] = ()) -> list[str]:
         with blaming(path):
-            cells = {row["path"] for _, row in read_table(path, self.required, self._aliases).rows}
+            table = read_table(path, self.required, self._aliases, words)
+        cells = {row["path"] for _, row in table.rows}
         return [str(path), *with_companions(_resolve(path, cell) for cell in cells if cell)]
 
-    def read(self, path: Path) -> Table:
+    def read(self, path: Path, words: Sequence[str] = ()) -> Table:
         """The table, with one spelling for each label and patient."""
-        table = read_table(path, self.required, self._aliases)
+        table = read_table(path, self.required, self._aliases, words)
         table.notes += self._check_columns(table.columns)
         for line, column in table.uncomputed:
             if column in self.columns:

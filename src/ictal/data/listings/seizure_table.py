@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 from ictal.data.formats.tables import Row
 from ictal.data.index.span import Span
+from ictal.data.listings.durations import about_durations
 from ictal.data.listings.file_table import Listing, read_rows, whole_file
 from ictal.data.listings.row_labels import DESCRIBING, Label, read_labels
-from ictal.data.marks.events import EventReader, Marks
+from ictal.data.marks.events import EventReader, Events
 from ictal.data.marks.intervals import ROUNDING, SHORTEST, Mark
 from ictal.data.marks.pairing import MARKER_SECONDS
 from ictal.data.marks.times import CLOCK, Time, elapsed, read_time
 from ictal.data.marks.vocabulary import Meaning
 from ictal.data.marks.wording import Edge
-from ictal.data.messages import some, within
+from ictal.data.messages import some
 from ictal.data.signal.recording import Recording
 from ictal.errors import IctalError
 from ictal.settings.checks import require_positive
@@ -55,9 +56,9 @@ class _Entry(NamedTuple):
 
 class SeizureTable:
     def __init__(self, path: Path, times: str, reader: EventReader) -> None:
-        self._path, self._times, self._reader = path, times, reader
+        self._path, self._times = path, times
         self._vocabulary = reader.vocabulary
-        table = LISTING.read(path)
+        table = LISTING.read(path, self._vocabulary.events or ())
         self.has_times = _has_times(table.columns)
         self._numbers = table.numbers("duration", "sfreq", *_TIMES[:2] * (times != CLOCK))
         self._sources: dict[str, tuple[int, Span]] = {}
@@ -69,17 +70,17 @@ class SeizureTable:
         if any(row.get("label") for row in timed.values()):
             reader.seen.update(row["label"].lower() for _, row in table.rows if row["label"])
         self.sources = _named([source for _, source in self._sources.values()], path.parent)
-        self.notes = table.notes + about_labels + self._notes()
+        self.notes = table.notes + about_labels + self._notes() + about_durations(table)
 
-    def marks(self, source: Span, recording: Recording) -> Marks:
+    def events(self, source: Span, recording: Recording, beyond: float) -> Events:
+        """A seizure may end up to `beyond` seconds past its file."""
         marks: dict[Meaning, list[Mark]] = defaultdict(list)
         for entry in self._entries[source.file]:
             try:
-                marks[entry.label.meaning].append(self._place(entry, recording))
+                marks[entry.label.meaning].append(self._place(entry, recording, beyond))
             except IctalError as error:
                 raise IctalError(f"{self._path.name}, line {entry.line}: {error}") from None
-        with within(str(self._path)):
-            return self._reader.resolve(marks)
+        return marks
 
     def _add(self, line: int, row: Row) -> None:
         source = whole_file(row, self._path, self._numbers)
@@ -121,11 +122,11 @@ class SeizureTable:
             require_positive("onset", start, zero=True)
         return _Entry(line, label, start, stop, duration)
 
-    def _place(self, entry: _Entry, recording: Recording) -> Mark:
+    def _place(self, entry: _Entry, recording: Recording, beyond: float) -> Mark:
         start = elapsed(entry.start, recording)
         stop = start + (entry.duration or 0.0)
         if entry.stop is not None:
-            by_duration, stop = stop, elapsed(entry.stop, recording, after=start)
+            by_duration, stop = stop, elapsed(entry.stop, recording, start, beyond)
             if entry.duration is not None and abs(stop - by_duration) > 1:
                 raise IctalError(
                     f"it lasts {stop - start:g} s by its end, but {entry.duration:g} s by its "
@@ -145,7 +146,8 @@ class SeizureTable:
                 f"a seizure cannot run from {start:g} to {stop:g} s. Give seconds, and leave the "
                 "times empty for a file without seizures."
             )
-        if stop > recording.duration + ROUNDING and is_seizure:
+        room = recording.duration + beyond * (start < recording.duration)
+        if stop > room + ROUNDING and is_seizure:
             raise IctalError(
                 f"the seizure from {start:g} to {stop:g} s runs past the end of the file at "
                 f"{recording.duration:g} s. Correct the times, or check that the file is whole."

@@ -63,7 +63,7 @@ def read_events(
     path: Path, vocabulary: Vocabulary = _USUAL_WORDS, levels: Levels | None = None
 ) -> list[Mark]:
     """Every row, unchecked. An onset of `n/a` is NaN, and a duration of `n/a` is none."""
-    table = read_table(path, ("onset", "duration"))
+    table = read_table(path, ("onset", "duration"), words=vocabulary.events or ())
     columns = [name for name in _KIND_COLUMNS if name in table.columns]
     if table.rows and not columns:
         raise IctalError("it needs a column eventType, trial_type or value.")

@@ -22,6 +22,7 @@ from ictal.errors import IctalError
 
 _UNSURE_SECONDS = 120.0  # that a possible seizure is taken to last, if its mark does not say
 _NEAR_SECONDS = 30.0  # from a seizure, within which a lone marker is about that seizure
+Events = Mapping[Meaning, Sequence[Mark]]
 
 
 class Marks(NamedTuple):
@@ -40,14 +41,17 @@ class EventReader:
     loose: Counter[str] = field(default_factory=Counter)  # seizure marks of unclear extent
 
     def sort(self, events: Sequence[Mark]) -> Marks:
+        return self.resolve(self.by_meaning(events))
+
+    def by_meaning(self, events: Sequence[Mark]) -> Events:
         """An event may start at NaN, which is an unknown time, or before the recording does."""
         by_meaning: dict[Meaning, list[Mark]] = {meaning: [] for meaning in Meaning}
         for event in events:
             by_meaning[self.vocabulary.meaning(event.kind)].append(event)
         self.seen.update(event.kind for event in events if not event.stop < 0)
-        return self.resolve(by_meaning)
+        return by_meaning
 
-    def resolve(self, events: Mapping[Meaning, Sequence[Mark]]) -> Marks:
+    def resolve(self, events: Events) -> Marks:
         """As `sort`, for events whose meanings are known."""
         seizures, loose = self._seizures(events[Meaning.SEIZURE])
         self.loose.update(event.kind for event in set(loose))

@@ -1,6 +1,7 @@
 """The times in a lab's table: seconds since a file's first sample, or times of day."""
 
 import datetime
+import math
 import re
 from typing import NamedTuple
 
@@ -59,8 +60,13 @@ def _read_clock(cell: str, what: str) -> ClockTime:
     return ClockTime(cell, seconds, date)
 
 
-def elapsed(time: Time, recording: Recording, after: float | None = None) -> float:
-    """Seconds from the first sample. An end is the first such time `after` its start."""
+def elapsed(
+    time: Time, recording: Recording, after: float | None = None, beyond: float = 0.0
+) -> float:
+    """Seconds from the first sample. An end is the first such time `after` its start.
+
+    It may lie up to `beyond` seconds past the end of the file.
+    """
     if not isinstance(time, ClockTime):
         return time
     if (began := recording.start_time) is None:
@@ -71,9 +77,9 @@ def elapsed(time: Time, recording: Recording, after: float | None = None) -> flo
     # A clock is read to the second, and a recording may start within that second.
     leeway = began.microsecond / 1e6
     offset = time.seconds - (began.hour * 3600 + began.minute * 60 + began.second)
-    pauses = _pauses(recording)
+    pauses, unknown_from = _pauses(recording)
     lasted = recording.duration + sum(lost for _, lost in pauses)
-    end = lasted + ROUNDING + leeway
+    end = lasted + ROUNDING + leeway + beyond
     fits_undated = offset % _DAY <= end
     if time.date and recording.started:
         offset += (time.date - recording.started.date()).days * _DAY
@@ -84,6 +90,12 @@ def elapsed(time: Time, recording: Recording, after: float | None = None) -> flo
         raise IctalError(
             f"{time.text} comes more than once in a recording of {end / 3600:.0f} hours. "
             "Put its date before it, as in 2024-03-31 19:58:36."
+        )
+    if offset > unknown_from + sum(lost for _, lost in pauses) + leeway + ROUNDING:
+        raise IctalError(
+            f"{time.text} lies past {unknown_from:g} s, where the file was joined or paused for a "
+            "time that it does not state, so the time of day is unknown from there on. Give "
+            "seconds from its first sample, with dataset.times=elapsed."
         )
     if not 0 <= offset <= end:
         fix = "Correct the time."
@@ -96,20 +108,22 @@ def elapsed(time: Time, recording: Recording, after: float | None = None) -> flo
     return round(_without_pauses(max(offset - leeway, 0.0), pauses, time), 6)
 
 
-def _pauses(recording: Recording) -> list[tuple[float, float]]:
-    """The second at which each pause falls, and how long it lasted."""
-    pauses, before = [], 0.0
-    if began := recording.started:
-        for at, resumed in recording.resumptions():
-            behind = (resumed - began).total_seconds() - at
-            if behind < before - _CLOCK_STEP:
-                raise IctalError(
-                    f"the file's clock is set back at {at:g} s, so a time of day cannot be placed "
-                    "in it. Give seconds from its first sample, with dataset.times=elapsed."
-                )
-            pauses.append((at, behind - before))
-            before = behind
-    return pauses
+def _pauses(recording: Recording) -> tuple[list[tuple[float, float]], float]:
+    """The second and the length of each pause, up to the second of one whose length is unknown."""
+    pauses: list[tuple[float, float]] = []
+    began, before = recording.started, 0.0
+    for at, resumed in recording.resumptions():
+        if resumed is None or began is None:
+            return pauses, at
+        behind = (resumed - began).total_seconds() - at
+        if behind < before - _CLOCK_STEP:
+            raise IctalError(
+                f"the file's clock is set back at {at:g} s, so a time of day cannot be placed "
+                "in it. Give seconds from its first sample, with dataset.times=elapsed."
+            )
+        pauses.append((at, behind - before))
+        before = behind
+    return pauses, math.inf
 
 
 def _without_pauses(offset: float, pauses: list[tuple[float, float]], time: ClockTime) -> float:

@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
+from ictal.data.formats.consecutive import later_pieces
 from ictal.data.index.corpus import ALL_CHANNELS, Corpus, Index, spell_channels
 from ictal.data.index.span import Span, open_span
 from ictal.data.messages import counted, some
 from ictal.data.samples.channel_choice import ChannelChoice
 from ictal.data.signal.channels import ANY_CHANNEL, canonical, in_order, renamed
+from ictal.data.signal.gaps import about_gaps, picks_of
 from ictal.data.signal.montage import available_channels, derive, require_eeg
 from ictal.data.signal.preprocess import AUTO, Preprocess
 from ictal.data.signal.reading import source_rates
-from ictal.data.signal.recording import Layout, Recording
+from ictal.data.signal.recording import NEVER_RECORDED, Layout, Recording
 from ictal.errors import IctalError
 from ictal.running.progress import track
 
@@ -37,6 +39,7 @@ class Headers:
         layouts: dict[tuple, Layout] = {}  # most files share theirs, which saves memory
         noted = defaultdict(list)
         old_labels: set[str] = set()
+        broken, files_of = [], dict[str, Sequence[str]]()
         runs = list(by_file(index.spans))
         for run in track(runs, "Reading headers", len(runs)):
             with index.trying(file := run[0].file):
@@ -47,12 +50,27 @@ class Headers:
                 if file not in index.annotated:
                     _check_whole(opened, run)
                 layout_of[file] = layouts.setdefault(opened.channels, Layout(opened.channels))
+                files_of[file] = opened.files[: len(opened.files) * (not run[0].following)]
+                if corpus.named_channels:
+                    opened.use(picks_of(opened, corpus.named_channels, None))
+                if gaps := about_gaps(opened):
+                    broken.append(f"{Path(file).name} ({gaps})")
                 for note in opened.notes:
                     noted[note].append(Path(file).name)
         index.notes += [
             f"{note}, in {counted(len(files), 'file')} ({some(files, 3)})."
             for note, files in noted.items()
         ]
+        if broken:
+            index.notes.append(
+                f"Some time was {NEVER_RECORDED} in {counted(len(broken), 'file')}: "
+                f"{some(broken, 3)}. NaN counts only in a channel that is used."
+            )
+        if pieces := later_pieces(files_of):
+            index.notes.append(
+                f"The first piece of a split file is read to the end of the last, so its time "
+                f"includes that of {some((Path(piece).name for piece in pieces), 3)}."
+            )
         index.notes += _idle_renaming(corpus, old_labels)
         index.spans = [_with_own_name(span, layout_of.get(span.file)) for span in index.spans]
         return cls(corpus, index, layout_of)

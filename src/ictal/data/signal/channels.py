@@ -41,6 +41,10 @@ _OTHER_SIGNAL = re.compile(
     r"|ERGO|MK|TIME|REF_EEG)(?![A-Z])"
     r"|^(ERG|MEG|MCG|EP|LIGHT|SOUND) "  # the other types of EDF+
 )
+_MEASURE = re.compile(
+    r"(?<![A-Y])(IMP(E?D[A-Z]*)?|K?OHMS?|[CES]Q|SQI|HSI|QUAL(ITY)?|CONTACT[ _]QUALITY|POW(ER)?"
+    r"|DELTA|THETA|ALPHA|BETA[LH]?|GAMMA|RMS|AEEG|BSR|SEF)(?![A-Z])|(?<=[\dZ][-_ .])Z$|^Z(?=[-_ .])"
+)
 _RANK = {name: rank for rank, name in enumerate(TEN_TWENTY + TCP)}
 
 
@@ -123,7 +127,16 @@ def is_scalp(label: str) -> bool:
 
 @functools.lru_cache(maxsize=8192)
 def may_be_eeg(label: str) -> bool:
-    return not (_DUMMY.fullmatch(label) or _OTHER_SIGNAL.search(label.upper()))
+    upper = label.upper()
+    return not (_DUMMY.fullmatch(label) or _OTHER_SIGNAL.search(upper) or _is_measure(upper))
+
+
+def _is_measure(name: str) -> bool:
+    """Whether it is a number about an electrode, such as `F7-Imp` or `CQ.F7`, and not its EEG."""
+    rest, count = _MEASURE.subn(" ", name)
+    words = [word for word in re.split(r"[\W_]+", rest) if word not in ("", "EEG", "POL")]
+    # Before a bare number, the word may be the name of a shaft.
+    return bool(count) and (not words or any(re.search(r"[A-Z]['\d]|^[A-Z]+Z$", w) for w in words))
 
 
 def default_names(count: int) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ictal.data.limits import SPAN_VALUES
 from ictal.data.messages import blaming, some
+from ictal.data.signal.mending import mend
 from ictal.data.signal.montage import Terms, derive, twins
 from ictal.data.signal.preprocess import Preprocess, ratio
 from ictal.data.signal.recording import Layout, Recording
@@ -77,7 +78,7 @@ def read_excerpt(
         if preprocess.sfreq is None and len(rates) > 1:
             raise IctalError(f"its channels run at {some(rates)} Hz. Set preprocess.sfreq.")
         target = preprocess.sfreq if isinstance(preprocess.sfreq, int | float) else rates[-1]
-        stretch = _find_stretch(recording, start, stop, slack=1 / rates[-1])
+        part = _find_part(recording, start, stop, slack=1 / rates[-1])
         if (stop - start) * max(*rates, target) * max(len(used), len(terms)) > SPAN_VALUES:
             raise IctalError(
                 f"a span of {stop - start:g} s is past the limit of {SPAN_VALUES:,} values. "
@@ -91,7 +92,7 @@ def read_excerpt(
         for rate in rates:
             preprocess.check_rate(rate)
             picks = [pick for pick in used if recording.channels[pick].sfreq == rate]
-            piece = _read_piece(recording, picks, stretch, start, stop, target, preprocess)
+            piece = _read_piece(recording, picks, part, start, stop, target, preprocess)
             dead |= set(np.array(picks)[_is_flat(piece.values[:, piece.span])].tolist())
             values = _combine(dict(zip(picks, piece.values, strict=True)), terms)
             pieces.append(Piece(values, rate, piece.span, piece.lead))
@@ -102,7 +103,7 @@ def read_excerpt(
     return Excerpt(pieces, target, n_times, flat, {recording.channels[p].unit for p in used})
 
 
-def _find_stretch(recording: Recording, start: float, stop: float, slack: float) -> int:
+def _find_part(recording: Recording, start: float, stop: float, slack: float) -> int:
     span = f"the span from {start:g} to {stop:g} s"
     if not 0 <= start < stop:
         raise IctalError(f"{span} must start at 0 or later, and stop after it starts.")
@@ -111,11 +112,11 @@ def _find_stretch(recording: Recording, start: float, stop: float, slack: float)
             f"it is {recording.duration:g} s long, so {span} ends past its end."
             + " It is truncated: copy or download it again." * bool(recording.missing_seconds)
         )
-    index = next(i for i, part in enumerate(recording.stretches) if stop <= part.stop + slack)
-    if start < recording.stretches[index].start - slack / 2:
+    index = next(i for i, part in enumerate(recording.parts) if stop <= part.stop + slack)
+    if start < recording.parts[index].start - slack / 2:
         raise IctalError(
-            f"{span} meets a gap in the recording, from {recording.stretches[index - 1].stop:g} "
-            f"to {recording.stretches[index].start:g} s. Keep start and stop on one side of it."
+            f"{span} meets a gap in the recording, from {recording.parts[index - 1].stop:g} "
+            f"to {recording.parts[index].start:g} s. Keep start and stop on one side of it."
         )
     return index
 
@@ -123,29 +124,30 @@ def _find_stretch(recording: Recording, start: float, stop: float, slack: float)
 def _read_piece(
     recording: Recording,
     picks: list[int],
-    stretch: int,
+    part: int,
     start: float,
     stop: float,
     target: float,
     preprocess: Preprocess,
 ) -> Piece:
     rate = recording.channels[picks[0]].sfreq
-    begins, ends = recording.stretches[stretch]
+    begins, ends = recording.parts[part]
     length = round((ends - begins) * rate)
     offset = max(start - begins, 0.0)
     first = min(round(offset * rate), length - 1)
     last = min(first + max(round(round(stop - start, 6) * rate), 1), length)
     margin = preprocess.margin(rate, target)
     low, high = _on_grid(max(first - margin, 0), rate, target), min(last + margin, length)
-    values = recording.read(picks, stretch, low, high)
+    values = recording.read_part(picks, part, low, high)
     span = slice(first - low, last - low)
-    labels = [recording.channels[pick].label for pick in picks]
-    _check_finite(values, span, labels, begins + first / rate, rate)
+    mend(recording, picks, values, span, begins + low / rate)
     namesakes = twins(recording.channels)
     for row, pick in zip(values, picks, strict=True):
         for twin in namesakes.get(pick, []):
             if recording.channels[twin].sfreq != rate or not np.allclose(
-                recording.read([twin], stretch, first, last)[0], row[span], atol=0.01 * row.std()
+                *recording.read_part([twin, pick], part, first, last),
+                atol=0.01 * row.std(),
+                equal_nan=True,
             ):
                 raise IctalError(
                     f"two channels named {recording.channels[pick].label} hold different signals. "
@@ -159,26 +161,6 @@ def _on_grid(sample: int, source: float, target: float) -> int:
     candidates = np.arange(sample, max(sample - ratio(source, target)[1], -1), -1)
     positions = candidates * (target / source)
     return int(candidates[np.argmin(np.abs(positions - np.round(positions)))])
-
-
-def _check_finite(
-    values: np.ndarray, span: slice, labels: list[str], start: float, rate: float
-) -> None:
-    """Refuses NaNs in the span. In a margin, the last good value is held in their place."""
-    good = np.isfinite(values)
-    if good.all():
-        return
-    if bad := [label for label, row in zip(labels, good, strict=True) if not row[span].all()]:
-        times = start + np.flatnonzero(~good[:, span].all(axis=0)) / rate
-        first, last = (f"{round(time, 3):.10g}" for time in times[[0, -1]])
-        when = f"at {first}" if first == last else f"between {first} and {last}"
-        raise IctalError(f"it has NaN or infinite values in {some(bad)} {when} s.")
-    for row, is_good in zip(values, good, strict=True):
-        holes = np.flatnonzero(~is_good)
-        if len(before := holes[holes < span.start]):
-            row[: before[-1] + 1] = row[before[-1] + 1]
-        if len(after := holes[holes >= span.stop]):
-            row[after[0] :] = row[after[0] - 1]
 
 
 def _combine(sources: dict[int, np.ndarray], terms: Sequence[Terms]) -> np.ndarray:
