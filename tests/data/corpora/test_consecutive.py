@@ -65,6 +65,8 @@ def test_markers_and_times_of_day_reach_into_the_next_file(tmp_path):
     write_run(tmp_path, notes={1: [(100, None, "Sz start")], 2: [(30, None, "Sz end")]})
     files = [(f"{number}.edf",) for number in (1, 2, 3)]
     assert seizures_in(whole(tmp_path, files, "path")) == {"1": [(220, 270)]}
+    write_run(tmp_path, notes={0: [(100, None, "Sz start")], 2: [(30, None, "Sz end")]})
+    assert seizures_in(whole(tmp_path, files, "path", join=0)) == {"1": [(100, 270)]}
     rows = [*quiet(1, 3), ("2.edf", "c", "00:00:40", "00:01:30")]
     index = whole(tmp_path, rows, "path patient start stop", times="clock")
     assert seizures_in(index) == {"1": [(220, 270)]}

@@ -188,3 +188,13 @@ def test_stamps_in_whole_milliseconds_give_any_rate(tmp_path, rate):
         write(tmp_path / "a.csv", np.arange(signal.shape[1]) / rate, signal, "rounded")
     )
     assert (recording.channels[0].sfreq, recording.notes) == (pytest.approx(rate, 1e-3), [])
+
+
+@pytest.mark.parametrize("title", ["2024-03-01 22:00:00", "Start,22:00:00", "Sample rate: 500 Hz"])
+@pytest.mark.parametrize("form", ["seconds", "clock"])
+def test_a_title_is_neither_a_row_nor_the_last_word_on_the_rate(tmp_path, title, form):
+    path = write(tmp_path / "a.csv", np.arange(1000) / 100, eeg(), form)
+    path.write_text(f"{title}\n{path.read_text()}")
+    recording = open_recording(path, sfreq=100)
+    np.testing.assert_array_equal(samples_of(recording), eeg())
+    assert says(recording.notes, "title says 500 Hz") == ("rate" in title)

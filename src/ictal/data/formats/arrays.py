@@ -22,6 +22,7 @@ class Array(NamedTuple):
     sfreq: float | None = None
     axis: Axis | None = None
     notes: Sequence[str] = ()
+    titled: float | None = None  # a rate in its title, which may be that of the original
 
     def named(self, channels: Sequence[str]) -> "Array":
         """With `channels` as the names of its rows, unless it has names of its own."""
@@ -30,9 +31,11 @@ class Array(NamedTuple):
     def as_recording(self, name: str, sfreq: float | None, unit: str | None) -> Recording:
         if self.sfreq is not None:
             check_rate(sfreq, [self.sfreq])
-        rate = self.sfreq if sfreq is None else sfreq
+        stated = self.sfreq or self.titled
+        rate = stated if sfreq is None else sfreq
+        agrees = bool(stated and rate and math.isclose(rate, stated, rel_tol=1e-3))
         require_positive("sfreq", rate, optional=True)
-        timing = self.axis and follow(self.signal, self.axis, rate, self.sfreq is not None)
+        timing = self.axis and follow(self.signal, self.axis, rate, agrees)
         if not timing:
             if rate is None:
                 raise IctalError(
@@ -44,6 +47,8 @@ class Array(NamedTuple):
             name, timing.signal, self.labels, timing.sfreq, unit or "uV", timing.resumes, began
         )
         recording.notes += [*self.notes, *timing.notes]
+        if stated and not agrees:
+            recording.notes.append(f"The title says {stated:g} Hz, and sfreq={rate:g} is used")
         return recording
 
 

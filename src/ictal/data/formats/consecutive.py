@@ -4,7 +4,7 @@ import bisect
 import datetime
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -115,7 +115,7 @@ def _count_on(file: Timed, other: Timed) -> bool:
     return len(ours) == len(theirs) and len(differing) == 1 and differing[0].isdigit()
 
 
-def days_of(durations: Sequence[float], hours: float, tied: Sequence[int] = ()) -> list[slice]:
+def days_of(durations: Sequence[float], hours: float, tied: Collection[int] = ()) -> list[slice]:
     """A chain in runs of at most `hours`. A file in `tied` stays with the one before it."""
     firsts, held = [0], 0.0
     for at, duration in enumerate(durations):

@@ -1,7 +1,5 @@
 """Signals in text files: in columns or rows, with or without names, times and a title."""
 
-import csv
-import io
 import re
 from itertools import groupby
 
@@ -10,17 +8,21 @@ import numpy as np
 from ictal.data.formats.arrays import Array, by_channel
 from ictal.data.formats.stamps import Stamps
 from ictal.data.formats.text import decode
+from ictal.data.formats.text_rows import (
+    COMMENT,
+    NUMBER,
+    cells_of,
+    is_numbering,
+    numbers_in,
+    shape_of,
+)
 from ictal.data.formats.time_columns import Axis, find_axes
 from ictal.data.messages import parsing, some
 from ictal.data.signal.units import microvolts_per
 from ictal.errors import IctalError
 
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf)", re.I)
-_COMMENT = ("#", "%")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _RATE = re.compile(r"sampl(?:e|ing)[ _]?(?:rate|frequency)\W{1,4}(\d+(?:\.\d+)?) ?Hz", re.I)
 _BLANK = " \t,;\xa0"
-_TITLE_WITHIN = 100  # lines
 _MOST_SPACERS = 2  # rows of empty cells, one after the other; more are samples that were lost
 
 
@@ -30,18 +32,12 @@ def parse_text(content: bytes) -> Array:
         with parsing("a column of numbers"):  # the commonest form, read ten times as fast
             return Array(np.array(content.split(), dtype=float)[None])
     every = [line for line in decode(content)[0].split("\n") if line.strip(" \xa0")]
-    while every and (every[-1].startswith(_COMMENT) or not every[-1].strip(_BLANK)):
+    while every and (every[-1].startswith(COMMENT) or not every[-1].strip(_BLANK)):
         every.pop()
     if not (lines := [line for line in every if line.strip(_BLANK)]):
         raise IctalError("it holds no numbers.")
     stamps = Stamps(with_commas=bool(re.search(r"[;\t]", lines[-1])))
-    first, last = lines[:_TITLE_WITHIN], lines[-_TITLE_WITHIN:]
-    delimiter = _delimiter(last, stamps)
-    first, last = ([stamps.blanked(line, delimiter) for line in own] for own in (first, last))
-    width = max(len(_cells(line, delimiter)) for line in last[len(last) // 2 :])
-    top = next((at for at, line in enumerate(first) if _is_data(line, delimiter, width)), None)
-    if top is None:
-        raise IctalError("it holds no rows of numbers.")
+    delimiter, width, top = shape_of(lines, stamps)
     header, body = _header(lines[:top], delimiter, width), lines[top:]
     stamped = stamps.columns(body[0], delimiter)
     if stamped and not delimiter and len(header) == width + 1:  # a date and a time make one stamp
@@ -58,12 +54,12 @@ def parse_text(content: bytes) -> Array:
     signal, labels = _without(stamped, signal, labels)
     rows, own_axis = find_axes(signal, labels)
     rate = _RATE.search("\n".join(lines[:top]))
-    stated = float(rate[1]) if rate else None
-    return Array(*_without(rows, signal, labels), stated, axis or own_axis, notes)
+    titled = float(rate[1]) if rate else None
+    return Array(*_without(rows, signal, labels), None, axis or own_axis, notes, titled)
 
 
 def _header(title: list[str], delimiter: str | None, width: int) -> list[str]:
-    header = _cells(title[-1].lstrip("#% "), delimiter) if title else []
+    header = cells_of(title[-1].lstrip("#% "), delimiter) if title else []
     if delimiter and len(header) > width > 1:
         raise IctalError(f"its header has {len(header)} names, but its rows {width} values.")
     if len(title) > 1 and all(microvolts_per(cell.strip("[]()")) for cell in header[1:] or header):
@@ -76,16 +72,16 @@ def _header(title: list[str], delimiter: str | None, width: int) -> list[str]:
 def _signal(
     header: list[str], body: list[str], delimiter: str | None, width: int, in_columns: bool
 ) -> tuple[np.ndarray, list[str] | None]:
-    has_row_names = header[:1] == [""] or not _NUMBER.fullmatch(_cells(body[0], delimiter)[0])
+    has_row_names = header[:1] == [""] or not NUMBER.fullmatch(cells_of(body[0], delimiter)[0])
     if has_row_names and width > len(body) and not in_columns:
-        labels = [_cells(line, delimiter)[0] for line in body]
-        signal = _numbers([line.split(delimiter, 1)[-1] for line in body], delimiter)
+        labels = [cells_of(line, delimiter)[0] for line in body]
+        signal = numbers_in([line.split(delimiter, 1)[-1] for line in body], delimiter)
     elif len(header) == width and (in_columns or width <= len(body)):
-        labels, signal = header, _numbers(body, delimiter, width).T
+        labels, signal = header, numbers_in(body, delimiter, width).T
     else:
-        values = _numbers(body, delimiter)
+        values = numbers_in(body, delimiter)
         labels, signal = [], values.T if in_columns else by_channel(values)
-    return signal, None if not labels or _is_numbering(labels) else labels
+    return signal, None if not labels or is_numbering(labels) else labels
 
 
 def _without(
@@ -93,7 +89,7 @@ def _without(
 ) -> tuple[np.ndarray, list[str] | None]:
     kept = labels and [label for row, label in enumerate(labels) if row not in rows]
     signal = np.delete(signal, rows, axis=0) if rows else signal
-    return signal, None if _is_numbering(kept or []) else kept
+    return signal, None if is_numbering(kept or []) else kept
 
 
 def _with_lost_rows(lines: list[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:
@@ -106,74 +102,3 @@ def _with_lost_rows(lines: list[str], delimiter: str, width: int) -> tuple[list[
         else:
             spacers += len(rows)
     return body, ["Single rows of empty cells are passed over"] * bool(spacers)
-
-
-def _delimiter(lines: list[str], stamps: Stamps) -> str | None:
-    for delimiter in ";\t":
-        if any(delimiter in line.strip() for line in lines[len(lines) // 2 :]):
-            return delimiter
-    lines = [stamps.blanked(line, None).replace("0", "0.0", ":" in line) for line in lines]
-    if "," not in lines[-1] or re.search(r"\d +[-+\d]", lines[-1]):
-        return None
-    if all(re.fullmatch(r"[+-]?\d+(,\d+)?", line.strip()) for line in lines):
-        raise IctalError(
-            f"{lines[-1].strip()!r} may be one number with a decimal comma, or two channels. "
-            "Use decimal points, or tabs between channels."
-        )
-    return ","
-
-
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return [cell.strip('"') for cell in line.split()]
-    with parsing("a table of numbers"):
-        cells = next(csv.reader([line.rstrip(f" {delimiter}")], delimiter=delimiter))
-    return [cell.strip() for cell in cells]
-
-
-def _is_numbering(cells: list[str]) -> bool:
-    """Whether these are the names 0, 1, 2... that pandas gives."""
-    numbers = cells[1:] if cells[:1] == [""] else cells
-    return bool(numbers) and numbers == [str(number) for number in range(len(numbers))]
-
-
-def _is_data(line: str, delimiter: str | None, width: int) -> bool:
-    cells = _cells(line, delimiter)
-    is_comment = line.startswith(_COMMENT) and not _SPREADSHEET_ERROR.match(line)
-    if is_comment or (_is_numbering(cells) and (width > 2 or not cells[0])):
-        return False
-    numbers = sum(bool(_NUMBER.fullmatch(c) or _SPREADSHEET_ERROR.match(c)) for c in cells)
-    filled = len(cells) - cells[1:].count("")
-    return numbers == filled or (2 * numbers >= width and len(cells) == width)
-
-
-def _numbers(lines: list[str], delimiter: str | None, width: int = 0) -> np.ndarray:
-    """Under a header of `width` names, an empty cell is NaN."""
-    if delimiter:
-        lines = [_filled(line, delimiter, width) for line in lines]
-    text = "\n".join(lines).replace("−", "-")
-    if delimiter != ",":
-        if "," in text and "." in text:
-            raise IctalError("it mixes commas and points in its numbers. Use one decimal mark.")
-        if "," in text and _may_group_thousands(text):
-            raise IctalError("its commas may be decimal marks or thousands separators. Use points.")
-        text = text.replace(",", ".")
-    with parsing("a table of numbers"):
-        return np.loadtxt(
-            io.StringIO(text), delimiter=delimiter, quotechar='"', comments=None, ndmin=2
-        )
-
-
-def _filled(line: str, delimiter: str, width: int) -> str:
-    bare = line.rstrip(f" {delimiter}")
-    has_empty = len(bare) < len(line) or 2 * delimiter in line or line[0] == delimiter
-    if not (width and has_empty) or line.count(delimiter) < width - 1:
-        return bare
-    cells = [cell or "nan" for cell in bare.split(delimiter)]
-    return delimiter.join(cells + ["nan"] * (width - len(cells)))
-
-
-def _may_group_thousands(text: str) -> bool:
-    return not re.search(r",(?!\d{3}(?!\d))|(?<!\d)0,", text) and bool(
-        re.search(r"(?<![\d,])\d+(?![\d,])", text)
-    )

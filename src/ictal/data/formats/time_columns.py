@@ -52,18 +52,22 @@ def find_axes(signal: np.ndarray, labels: Sequence[str] | None) -> tuple[list[in
             unit = _unit(name)
             is_whole = not (values % 1).any() if len(steps) else False
             counts = not unit and is_whole and bool(by_one or not says_time)
-            if _mostly_rises(values, steps) and not (counts and (steps < 0).any()):
+            if _mostly_rises(values, steps) and not (counts and (steps <= 0).any()):
                 axes.append(Axis(values, unit, counts))
     if len(rows) == len(signal):
         return [], None
-    return rows, min(axes, key=lambda axis: axis.counts, default=None)
+    return rows, min(axes, key=_coarseness, default=None)
+
+
+def _coarseness(axis: Axis) -> tuple[bool, int]:
+    return axis.counts, -int(np.count_nonzero(np.diff(axis.values)))
 
 
 def _mostly_rises(values: np.ndarray, steps: np.ndarray) -> bool:
     """Stamps may repeat, jitter and start again, but they do not swing as a signal does."""
     rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     far = np.subtract(values[_TELLING:], values[:-_TELLING]) if len(steps) else steps
-    return rising > 1 and (falling < rising / 10 or (len(far) > 0 and bool(np.all(far > 0))))
+    return bool(rising > 1 and (falling < rising / 10 or (len(far) and np.all(far > 0))))
 
 
 def _only_rises(steps: np.ndarray) -> bool:

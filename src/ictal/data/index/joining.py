@@ -3,33 +3,25 @@
 import contextlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
-from ictal.data.formats.consecutive import SEAM, Timed, chains_of, days_of, later_pieces
+from ictal.data.formats.consecutive import Timed, chains_of, later_pieces
 from ictal.data.index.annotated import Annotated, require_inside
 from ictal.data.index.corpus import Corpus, Index
+from ictal.data.index.seams import MarkedFile, as_recordings, with_later
 from ictal.data.index.span import Span
 from ictal.data.marks.events import EventReader, Events, Marks
-from ictal.data.marks.intervals import ROUNDING, Mark
 from ictal.data.messages import counted, some
-from ictal.data.signal.joined import end_to_end
 from ictal.data.signal.recording import Recording
 from ictal.errors import IctalError
 from ictal.running.progress import track
 
+_MOST_AWAITED = 3  # later files, in which a start marker's end is sought
 # A file's events, given the seconds of other files that follow it without a gap.
 EventsOf = Callable[[Span, Recording, float], Events]
 Blame = Callable[[Span], contextlib.AbstractContextManager]
-
-
-@dataclass
-class _File:
-    bare: Annotated  # without marks
-    duration: float
-    events: Events
-    marks: Marks | None = None
 
 
 @dataclass
@@ -57,13 +49,13 @@ class Joiner:
         found: list[Annotated] = []
         for chain in track(chains, "Reading annotations", len(chains)):
             files = self._read([by_file[each.path] for each in chain], chain, pieces)
-            found += [whole for run in self._marked(files) for whole in _joined(run, hours)]
+            found += [whole for run in self._marked(files) for whole in as_recordings(run, hours)]
         self.index.notes += _notes(found, list(first_of), apart * bool(hours))
         return found
 
     def _read(
         self, sources: list[Span], chain: list[Timed], pieces: dict[str, list[Span]]
-    ) -> Iterator[_File | None]:
+    ) -> Iterator[MarkedFile | None]:
         beyond = sum(each.duration for each in chain)
         for source, timed in zip(sources, chain, strict=True):
             beyond, file = max(round(beyond - timed.duration, 6), 0.0), None
@@ -74,17 +66,18 @@ class Joiner:
                 for piece in [] if self.has_own_marks else pieces[source.file]:
                     rest = self.corpus.open(piece)
                     own = self.events_of(piece, rest, beyond)
-                    events = _merged(events, own, opened.duration - rest.duration)
-                file = _File(Annotated.of(source, opened, []), opened.duration, events)
+                    events = with_later(events, own, opened.duration - rest.duration)
+                file = MarkedFile(Annotated.of(source, opened, []), opened.duration, events)
             yield file
 
-    def _marked(self, chain: Iterator[_File | None]) -> Iterator[list[_File]]:
+    def _marked(self, chain: Iterator[MarkedFile | None]) -> Iterator[list[MarkedFile]]:
         """Runs of files with their marks. One that cannot be used ends a run."""
         files = [*chain, None]
-        for file, following in pairwise(files):
+        for at, file in enumerate(files, 1):
             if file and file.marks is None:
                 with self.index.trying(file.bare.origin.file), self.blame(file.bare.origin):
-                    self._resolve(file, following)
+                    later = takewhile(bool, files[at : at + _MOST_AWAITED])
+                    self._resolve(file, [each for each in later if each])
         room = 0.0  # backwards, as a seizure may run on only into files that can be used
         for file in reversed(files):
             if file and (marks := file.marks) is not None:
@@ -93,7 +86,7 @@ class Joiner:
                     require_inside(marks.seizures, room, file.duration)
                     file.marks = marks
             room = room if file and file.marks is not None else 0.0
-        run: list[_File] = []
+        run: list[MarkedFile] = []
         for file in files:
             if file and file.marks is not None:
                 run.append(file)
@@ -101,17 +94,20 @@ class Joiner:
                 yield run
                 run = []
 
-    def _resolve(self, file: _File, following: _File | None) -> None:
+    def _resolve(self, file: MarkedFile, following: list[MarkedFile]) -> None:
         """A start marker that has no end in its own file may have it in the next."""
         if (reader := self.reader) is None:
             file.marks = Marks([mark for own in file.events.values() for mark in own], [], [])
             return
-        events = file.events
-        if following and not _is_sound(reader, events):
-            both = _merged(events, following.events, file.duration)
-            if _is_sound(reader, both):
-                events, following.marks = both, Marks([], [], [])
-        file.marks = reader.resolve(events)
+        events, offset = file.events, file.duration
+        for count, later in enumerate([] if _is_sound(reader, events) else following, 1):
+            events, offset = with_later(events, later.events, offset), offset + later.duration
+            if _is_sound(reader, events):
+                file.events = events
+                for each in following[:count]:
+                    each.marks, each.is_tied = Marks([], [], []), True
+                break
+        file.marks = reader.resolve(file.events)
 
 
 def _is_sound(reader: EventReader, events: Events) -> bool:
@@ -120,52 +116,6 @@ def _is_sound(reader: EventReader, events: Events) -> bool:
     except IctalError:
         return False
     return True
-
-
-def _shifted(marks: Sequence[Mark], by: float) -> list[Mark]:
-    return [mark._replace(start=mark.start + by, stop=mark.stop + by) for mark in marks]
-
-
-def _merged(events: Events, later: Events, offset: float) -> Events:
-    merged = defaultdict(list, {meaning: list(marks) for meaning, marks in events.items()})
-    for meaning, marks in later.items():
-        merged[meaning] += _shifted(marks, offset)
-    return merged
-
-
-def _joined(run: list[_File], hours: float) -> Iterator[Annotated]:
-    durations = [file.duration for file in run]
-    offsets = [0.0, *accumulate(durations)]
-    marks = [file.marks or Marks([], [], []) for file in run]
-    seizures = [_shifted(own.seizures, at) for own, at in zip(marks, offsets, strict=False)]
-    every = [mark for own in seizures for mark in own]
-    tied = []
-    for at, seam in enumerate(offsets[1:-1], 1):
-        before = [m for m in every if m.start < seam - ROUNDING and m.stop >= seam - SEAM]
-        after = [m for m in every if m.start <= seam + SEAM and m.stop > seam + ROUNDING]
-        if before and after:
-            tied.append(at)
-            if not {*before} & {*after}:  # two halves, whose ends were read to the second
-                stop, start = before[0].stop - offsets[at - 1], after[0].start - offsets[at - 1]
-                bridge = before[0]._replace(start=min(stop, start), stop=max(stop, start))
-                marks[at - 1].seizures.append(bridge)
-    # A start marker may have taken the next file's marks with it.
-    tied += [at for at in range(1, len(run)) if _starts_past(marks[at - 1], durations[at - 1])]
-    for own in days_of(durations, hours, tied):
-        starts = [0.0, *accumulate(durations[own])]
-        placed = list(zip(starts, run[own], marks[own], strict=False))
-        first, *rest = (file.bare for file in run[own])
-        whole = replace(
-            first,
-            origin=replace(first.origin, following=tuple(each.origin.file for each in rest)),
-            stretches=tuple(end_to_end((at, file.bare.stretches) for at, file, _ in placed)),
-        )
-        kinds = ([m for at, _, its in placed for m in _shifted(its[kind], at)] for kind in range(3))
-        yield whole.marked(starts[-1], *kinds)
-
-
-def _starts_past(marks: Marks, end: float) -> bool:
-    return any(mark.start >= end for mark in marks.seizures)
 
 
 def _notes(found: list[Annotated], pieces: list[str], apart: list[tuple[str, str]]) -> list[str]:

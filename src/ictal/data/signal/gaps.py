@@ -83,7 +83,7 @@ def about_gaps(recording: Recording) -> str:
     said = [f"{recording.given_up} is left out, as much of it is NaN"] * bool(recording.given_up)
     if not len(holes):
         return "".join(said)
-    starts, stops = np.reshape(stretches or [(0, 0)], (-1, 2)).T
+    starts, stops = np.array(stretches or np.zeros((1, 2))).T
     within = (np.searchsorted(starts, holes[:, 0], "right") - 1).clip(0)
     is_bridged = (starts[within] < holes[:, 0]) & (holes[:, 1] < stops[within])
     if len(gaps := holes[~is_bridged]):

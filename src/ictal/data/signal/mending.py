@@ -52,7 +52,7 @@ def _require_no_gap(
     times = start + np.flatnonzero(~good.all(axis=0)) / rate
     first, last = (f"{round(time, 3):.10g}" for time in times[[0, -1]])
     when = f"at {first}" if first == last else f"between {first} and {last}"
-    rows = np.flatnonzero(~np.isfinite(values).all(axis=1))
+    rows = np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist()
     what = f"NaN or infinite values in {some(recording.labels[picks[row]] for row in rows)}"
     raise IctalError(
         f"it has {what if len(rows) else 'time marked BAD_ACQ_SKIP'} {when} s. Keep start and "

@@ -142,18 +142,21 @@ def _read_piece(
     span = slice(first - low, last - low)
     mend(recording, picks, values, span, begins + low / rate)
     namesakes = twins(recording.channels)
-    for row, pick in zip(values, picks, strict=True):
+    for pick in picks:
         for twin in namesakes.get(pick, []):
-            if recording.channels[twin].sfreq != rate or not np.allclose(
-                *recording.read_part([twin, pick], part, first, last),
-                atol=0.01 * row.std(),
-                equal_nan=True,
+            if recording.channels[twin].sfreq != rate or not _are_alike(
+                recording.read_part([twin, pick], part, first, last)
             ):
                 raise IctalError(
                     f"two channels named {recording.channels[pick].label} hold different signals. "
                     "Rename one in the file, or choose other channels."
                 )
     return Piece(values, rate, span, max(round(offset * target) - round(low * target / rate), 0))
+
+
+def _are_alike(rows: np.ndarray) -> bool:
+    twin, own = np.nan_to_num(rows, posinf=0, neginf=0)
+    return np.allclose(twin, own, atol=0.01 * own.std())
 
 
 def _on_grid(sample: int, source: float, target: float) -> int:
