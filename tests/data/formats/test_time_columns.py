@@ -198,3 +198,10 @@ def test_a_title_is_neither_a_row_nor_the_last_word_on_the_rate(tmp_path, title,
     recording = open_recording(path, sfreq=100)
     np.testing.assert_array_equal(samples_of(recording), eeg())
     assert says(recording.notes, "title says 500 Hz") == ("rate" in title)
+
+
+def test_rows_without_a_time_hide_no_jump(tmp_path):
+    times = np.arange(1000) / 100 + 60 * (np.arange(1000) >= 400)
+    times[[0, 77, 999]] = np.nan
+    recording = open_recording(write(tmp_path / "a.csv", times, eeg()))
+    assert recording.stretches == [(0, 4), (64, 70)]

@@ -8,7 +8,10 @@ import numpy as np
 
 from ictal.errors import IctalError
 
-_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{2}(?:\d\d)?|\d+ days?"
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:[-/.]\d\d?[-/.]|[-/. ][A-Za-z]{3}[-/. ])\d\d(?:\d\d)?"
+    r"|\d+ days?"
+)
 _DAY, _HOUR = 86_400, 3600
 Began = datetime.datetime | datetime.time | None
 

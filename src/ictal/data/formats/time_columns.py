@@ -44,6 +44,8 @@ def find_axes(signal: np.ndarray, labels: Sequence[str] | None) -> tuple[list[in
         says_time, says_count = _TIME_NAME.search(name), _COUNTER_NAME.search(name)
         if not (is_named or says_time or says_count or (row == 0 and not is_scalp(name))):
             continue
+        if (is_named or says_time) and 0.5 < (known := np.isfinite(values)).mean() < 1:
+            values = _completed(values, np.flatnonzero(known))
         steps = np.diff(values) if np.isfinite(values).all() else np.empty(0)
         by_one = len(steps) >= _FEWEST and np.mean(steps == 1) > 0.8
         by_name = bool(is_named or says_time or says_count) and _mostly_rises(values, steps)
@@ -57,6 +59,12 @@ def find_axes(signal: np.ndarray, labels: Sequence[str] | None) -> tuple[list[in
     if len(rows) == len(signal):
         return [], None
     return rows, min(axes, key=_coarseness, default=None)
+
+
+def _completed(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Times for the rows that have none, at the pace of the others."""
+    rows, step = np.arange(len(values)), np.median(np.diff(values[known]) / np.diff(known))
+    return np.interp(rows, known, values[known] - step * known) + step * rows
 
 
 def _coarseness(axis: Axis) -> tuple[bool, int]:
