@@ -15,6 +15,8 @@ from tests.data import making
 from tests.predict.test_detection import events_in
 from tests.ward import ELECTRODES, SFREQ, detector_on, ward_eeg
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):

@@ -6,9 +6,9 @@ import mne
 import openpyxl
 import pytest
 
-from ictal.data import Bids, Recordings, from_array
+from ictal.data import Bids, from_array
 from ictal.errors import IctalError
-from tests.data.corpora.test_recordings import write_brainvision
+from tests.data.corpora.test_recordings import whole, write_brainvision
 from tests.data.making import (
     NAMES,
     eeg,
@@ -19,10 +19,6 @@ from tests.data.making import (
     write_noise,
     write_table,
 )
-
-
-def whole(table, **settings):
-    return index_of(Recordings(table, task="continuous", **settings))
 
 
 def by_clock(folder, name, start, stop):
