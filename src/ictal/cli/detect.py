@@ -4,10 +4,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from ictal.cli import console
-from ictal.cli.predict import model_for_files, open_file
+from ictal.cli.predict import model_for_files
+from ictal.cli.searching import search
 from ictal.data.messages import counted
 from ictal.errors import IctalError
-from ictal.running.progress import track
 
 
 def detect(arguments: Namespace) -> int:
@@ -15,25 +15,24 @@ def detect(arguments: Namespace) -> int:
     targets = _targets(arguments.files, arguments.output)
     model = model_for_files(arguments)
     model.require_detector()
-    faults, seizures, seconds = [], 0, 0
-    for target, path in track(targets.items(), "Detecting", len(targets)):
-        try:
-            recording = open_file(path, arguments)
-            found = model.find(recording, arguments.channel)
-        except IctalError as error:
-            faults.append(str(error))
-            continue
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with console.replacing(target) as file:
-            file.write_text(found.as_szcore(recording.started), encoding="utf-8")
-        if arguments.plot:
-            from ictal.artifacts.timelines import of_detection
+    target_of = {path: target for target, path in targets.items()}
+    faults: list[str] = []
+    done = seizures = seconds = 0
+    for recording, found, files in search(model, list(target_of), arguments, faults):
+        for path, own, started in files:
+            target = target_of[path]
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with console.replacing(target) as file:
+                file.write_text(own.as_szcore(started), encoding="utf-8")
+            if arguments.plot:
+                from ictal.artifacts.timelines import of_detection
 
-            simulated = recording.simulated or model.description["simulated"]
-            with console.replacing(target.with_suffix(".png")) as file:
-                file.write_bytes(of_detection(path.name, found, simulated))
+                simulated = recording.simulated or model.description["simulated"]
+                with console.replacing(target.with_suffix(".png")) as file:
+                    file.write_bytes(of_detection(path.name, own, simulated))
+        done += len(files)
         seizures, seconds = seizures + len(found.events), seconds + len(found.course.seconds)
-    if done := len(targets) - len(faults):
+    if done:
         console.say(
             f"{counted(seizures, 'alarm')} in {seconds / 3600:.2f} h of {counted(done, 'file')}. "
             f"Wrote {arguments.output}."

@@ -16,6 +16,7 @@ from ictal.errors import IctalError
 from ictal.evaluate.fitting.detection import Detection, alarm_candidates
 from ictal.features.extraction.sliding import unusable_time
 from ictal.features.extraction.table import warm_up
+from ictal.job.joining import group_of, load_for_folds
 from ictal.learn import Recipe, unused_settings
 from ictal.learn.alarms.rule import Alarm
 from ictal.running.parallel import controlled, run_all, thread_pools
@@ -39,7 +40,8 @@ class Parts:
     @property
     def data_key(self) -> str:
         """Equal for parts that load the same data."""
-        sources = self.dataset, self.external, self.preprocess, self.cache
+        group = group_of(self.cv) if hasattr(self.dataset, "join") else None
+        sources = self.dataset, self.external, self.preprocess, self.cache, group
         return fingerprint(sources, self._reading)
 
     @property
@@ -53,9 +55,9 @@ class Parts:
         return all(name.startswith("ictal.") for name in targets(self.settings.values["feature"]))
 
     def load_data(self) -> Data:
-        return load(
-            self.dataset, self.preprocess, self.cache, external=self.external, **self._reading
-        )
+        settings = {"external": self.external, **self._reading}
+        loader = partial(load, preprocess=self.preprocess, cache=self.cache, **settings)
+        return load_for_folds(self.dataset, self.cv, loader)
 
     def detection(self, data: Data) -> Detection | None:
         """Call it after `extract`, which finds the unusable time on its way."""

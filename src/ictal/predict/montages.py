@@ -10,6 +10,7 @@ from ictal.data.samples.pooling import channels_offered
 from ictal.data.signal.channels import ANY_CHANNEL, is_scalp
 from ictal.errors import IctalError
 from ictal.features import Feature, pools_channels
+from ictal.predict.gaps import with_gaps
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,14 @@ def montages_for(
     The recording's channels first get the new names that those of training got.
     """
     _rename(recording, description.get("rename") or {})
+    chosen = _choose(description, feature, recording, channel)
+    reference = description["preprocess"]["reference"]
+    return with_gaps(chosen, recording, reference, pools_channels(feature))
+
+
+def _choose(
+    description: dict[str, Any], feature: Feature, recording: Recording, channel: str | None
+) -> list[Sequence[str]]:
     trained_on, reference = description["channels"], description["preprocess"]["reference"]
     if trained_on != [ANY_CHANNEL]:
         if channel is not None:

@@ -20,6 +20,7 @@ from ictal.data.samples.headers import Headers
 from ictal.data.samples.naming import file_names, with_groups
 from ictal.data.samples.sliding import Slide
 from ictal.data.samples.whole import Marks, Sampling, WholeRecording
+from ictal.data.signal.gaps import use_channels
 from ictal.data.signal.reading import read_excerpt
 from ictal.errors import IctalError
 from ictal.running.progress import track
@@ -98,13 +99,16 @@ def _check(
     result: Checked,
 ) -> tuple[WholeRecording, dict[str, Any]]:
     recording, annotated, slide = open_span(source), index.annotated[source.file], cutting[0]
+    channels = reading.channels_of(recording, source)
+    channels = use_channels(recording, channels, reading.preprocess.reference, reading.pooled)
+    if names := recording.given_up:
+        index.notes.append(f"{Path(source.file).name}: {names} is left out, as much of it is NaN.")
     stretches = [tuple(stretch) for stretch in recording.stretches]
     if not len(starts := slide.starts(stretches)):
         raise IctalError(
             f"it has no {slide.duration:g} s without a gap, which a span needs. Leave it out, or "
             "shorten dataset.duration."
         )
-    channels = reading.channels_of(recording, source)
     # The probes do not depend on the slide, so that the digest does not either.
     first, last = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
     length = min(AnnotatedCorpus.duration, last - first)
@@ -128,7 +132,8 @@ def _check(
             for some_marks in (recorded, annotated.others, annotated.unsure)
         )
     )
-    content = _digest(Path(source.path), cache)
+    digests = [_digest(Path(file), cache) for file in recording.files]
+    content = fingerprint(digests) if len(digests) > 1 else digests[0]
     source = replace(source, path=str(source.path))
     facts = facts_of(probes[0]) | {
         "signal": fingerprint([facts_of(probe)["signal"] for probe in probes]),
