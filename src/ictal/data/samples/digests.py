@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ictal.data.index.span import Span, open_span
@@ -48,12 +48,16 @@ def spans_by_name(rows: Rows) -> dict[str, Span]:
 
 
 def of_files(spans: Mapping[str, Span], known: Mapping[str, str]) -> dict[str, str]:
+    """The files that follow the one called NAME are called NAME+1, NAME+2 and so on."""
     digests = {}
-    for name, span in sorted(spans.items()):
-        digests[name] = ""
-        # A sealed file may be damaged, which is for `ictal confirm` to say.
-        with contextlib.suppress(IctalError, OSError):
-            digests[name] = known.get(span.file) or digest_of(open_span(span))
+    for first, span in sorted(spans.items()):
+        for number, path in enumerate([span.path, *span.following]):
+            name = f"{first}+{number}" if number else first
+            piece, digests[name] = replace(span, path=path, following=()), ""
+            # A sealed file may be damaged, which is for `ictal confirm` to say.
+            with contextlib.suppress(IctalError, OSError):
+                alone = not span.following and known.get(span.file)
+                digests[name] = alone or digest_of(open_span(piece))
     return digests
 
 

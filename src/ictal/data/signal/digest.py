@@ -33,15 +33,15 @@ def digest_of(recording: Recording) -> str:
 
     def steps(start: float, seconds: float) -> np.ndarray:
         """Of the channels that move; of none where the recording does not hold these seconds."""
-        for number, (begins, ends) in enumerate(recording.stretches):
+        for number, (begins, ends) in enumerate(recording.parts):
             first, count = round((start - begins) * sfreq), round(seconds * sfreq)
             if first >= 0 and first + count <= round((ends - begins) * sfreq):
-                found = np.diff(recording.read(picks, number, first, first + count))
+                found = np.diff(recording.read_part(picks, number, first, first + count))
                 found[~np.isfinite(found)] = 0
                 return found[found.any(1)]
         return np.empty((0, 0))
 
-    for begins, ends in recording.stretches:
+    for begins, ends in recording.parts:
         seconds = min(_SECONDS, int(ends - begins + 1e-6)) or ends - begins
         for origin in np.arange(begins, ends, seconds).tolist():
             if first := _probe(steps(origin, min(seconds, ends - origin))):
