@@ -5,12 +5,13 @@ import json
 from pathlib import Path
 
 import edfio
+import mne
 import numpy as np
 import pandas as pd
 import pytest
 
 import ictal as library
-from ictal.data import from_array
+from ictal.data import from_array, from_raw
 from tests.app import artifact, ictal, stored_runs, write_edf
 from tests.ward import pink_eeg
 
@@ -124,6 +125,41 @@ def test_a_seizure_in_time_marked_bad_is_missed_and_counted(preset, table, folde
     assert counts == [1, 0, 0]
     assert (run.data.metrics["hours"], run.data.metrics["hours_unusable"]) == (0.1, 0.025)
     assert pd.read_csv(artifact(run, "unusable.csv")).iloc[0].tolist()[2:] == [180, 90]
+
+
+def as_raw(eeg, *marks):
+    raw = mne.io.RawArray(eeg * 1e-6, mne.create_info(CHANNELS, 128, "eeg"), verbose="error")
+    return raw.set_annotations(mne.Annotations(*zip(*marks, strict=True))) if marks else raw
+
+
+@BOTH
+def test_a_dead_stretch_that_is_marked_bad_raises_no_alarm(preset, models):
+    eeg = pink_eeg(0, 900)
+    eeg[:, 400 * 128 : 520 * 128] *= 0.4  # too mild to be found without the mark
+    found = models[preset].find(from_raw(as_raw(eeg, (400, 120, "BAD_disconnected"))))
+    assert found.events.empty
+    assert found.unusable == [(400, 520)]
+
+
+@BOTH
+@pytest.mark.parametrize("lost, marks", [(20, []), (1280, [(100, 10, "BAD_NAN")])])
+def test_lost_samples_are_a_gap_and_the_seizure_is_found(preset, lost, marks, models, caplog):
+    eeg = pink_eeg(5, 300, seizures=[(200, 240)])
+    eeg[:, 100 * 128 : 100 * 128 + lost] = np.nan
+    (alarm,) = models[preset].detect(as_raw(eeg, *marks))
+    assert (alarm["onset"], alarm["duration"]) == pytest.approx((200, 40), abs=6)
+    assert "gap" in caplog.text
+
+
+@BOTH
+def test_time_that_was_not_acquired_is_not_scored(preset, table, folder):
+    eeg = pink_eeg(4, 300, seizures=[(200, 240)])
+    eeg[:, 30 * 128 : 150 * 128] = 0
+    as_raw(eeg, (30, 120, "BAD_ACQ_SKIP"), (200, 40, "seizure")).save("a_raw.fif", verbose="error")
+    Path("a.csv").write_text("path,patient\na_raw.fif,q\n")
+    ictal("run", *trained_on(table, preset), *on_other("a.csv"))
+    metrics = stored_runs()[0].data.metrics
+    assert [metrics[key] for key in ("hours", "hours_unusable", "n_seizures_found")] == [0.05, 0, 1]
 
 
 def test_a_long_seizure_does_not_fade(models):
