@@ -1,3 +1,3 @@
 """Which ictal this is: its release, and digests of its source."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
