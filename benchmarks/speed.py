@@ -4,7 +4,7 @@ import os
 import sys
 
 import ictal.tracking  # noqa: F401 (turns MLflow's telemetry off for the baselines too)
-from benchmarks import features, first_demo, learning, prediction, sweeps, tracking
+from benchmarks import features, first_demo, learning, prediction, review, sweeps, tracking
 from benchmarks.processes import Skipped
 
 # Each with the least ratio of the baseline's time to ours that is wanted.
@@ -20,6 +20,7 @@ ROWS = {
     "ictal detect, a further hour": (prediction.detect_per_hour, 1),
     "ictal predict, by URI": (prediction.predict_by_uri, 1 / 1.5),
     "ictal predict, by folder": (prediction.predict_by_folder, 1 / 1.5),
+    "opening a review of 200 items": (review.opening, 1 / 5),
     "ictal --help": (tracking.help_page, 4),
     "make demo on a fresh clone": (first_demo.make_demo, 4),
 }

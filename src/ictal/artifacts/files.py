@@ -58,6 +58,7 @@ def write_data(
             if patient
         },
         "sealed": data.sealed,
+        "pieces": {each.source.recording: each.pieces for each in data.recordings},
         # By these a recording is known again in other runs, whatever their task or settings.
         **data.digests.as_stored(),
     }

@@ -104,6 +104,15 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         _TRUST,
         *_SELECTION,
     ),
+    "review": (
+        "review",
+        "write the EEG behind one run's errors as one HTML page",
+        _RUN_ID,
+        _flag("-o --output FILE", "%(default)s", type=Path, default="review.html"),
+        _flag("--root PATH", "where the data that it was tested on lies now", type=Path),
+        _flag("--trust-code", "allow a dataset class from outside ictal"),
+        *_SELECTION,
+    ),
     "register": (
         "results",
         "register the best run's model",
@@ -127,6 +136,7 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         *_MODEL_AND_FILES,
         _flag("-o --output OUT", "a .tsv for one file, else a folder", type=Path, required=True),
         _flag("--plot", "draw each recording's scores and alarms"),
+        _flag("--review FILE", "also write the alarms' EEG as one HTML page", type=Path),
     ),
     "ui": (
         "ui",

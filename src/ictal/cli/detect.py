@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ictal.cli import console
 from ictal.cli.predict import model_for_files
+from ictal.cli.reviewing import Reviewing
 from ictal.cli.searching import search
 from ictal.data.messages import counted
 from ictal.errors import IctalError
@@ -13,6 +14,7 @@ from ictal.errors import IctalError
 def detect(arguments: Namespace) -> int:
     """A file that cannot be used is named, and the others go on."""
     targets = _targets(arguments.files, arguments.output)
+    page = Reviewing(arguments)
     model = model_for_files(arguments)
     model.require_detector()
     target_of = {path: target for target, path in targets.items()}
@@ -30,6 +32,7 @@ def detect(arguments: Namespace) -> int:
                 simulated = recording.simulated or model.description["simulated"]
                 with console.replacing(target.with_suffix(".png")) as file:
                     file.write_bytes(of_detection(path.name, own, simulated))
+        page.add(recording, found, [each.path for each in files])
         done += len(files)
         seizures, seconds = seizures + len(found.events), seconds + len(found.course.seconds)
     if done:
@@ -37,6 +40,7 @@ def detect(arguments: Namespace) -> int:
             f"{counted(seizures, 'alarm')} in {seconds / 3600:.2f} h of {counted(done, 'file')}. "
             f"Wrote {arguments.output}."
         )
+    page.write(model, faults)
     for fault in faults:
         console.error(fault)
     return int(bool(faults))

@@ -12,12 +12,12 @@ from joblib import cpu_count
 
 from ictal import features
 from ictal.artifacts.scores import Scores
-from ictal.cache import Cache
 from ictal.data import Data, load
 from ictal.data.messages import counted, some
 from ictal.data.samples.digests import Digests
 from ictal.data.samples.naming import stem_of
 from ictal.data.signal.digest import matching
+from ictal.decide.rereading import cache_of, part_of
 from ictal.errors import IctalError
 from ictal.evaluate import Fold
 from ictal.evaluate.fitting import predictions
@@ -26,32 +26,18 @@ from ictal.features.extraction.sliding import unusable_time
 from ictal.predict.model import Model
 from ictal.results.run import Result
 from ictal.running.parallel import run_all
-from ictal.settings.objects import build, targets
-
-_CORPORA = ("Bids", "Bonn", "Chbmit", "Demo", "Manifest", "Recordings", "Tuh")
 
 
 def sealed_data(
     config: dict[str, Any], patients: Sequence[str], model: Model, root: Path | None, trusted: bool
 ) -> tuple[Data, Data]:
     """The sealed patients, read as the run read the others, and those. `config` is the run's."""
-    dataset, external = dict(config["dataset"]), config["cv"].get("dataset")
-    if root is not None:
-        dataset["root"] = str(root.absolute())
-    own = {f"ictal.data.{name}" for name in _CORPORA}
-    if not trusted and (outside := sorted(set(targets([dataset, external])) - own)):
-        raise IctalError(
-            f"The run reads its data with code from outside ictal ({', '.join(outside)}). If you "
-            "trust its author, add --trust-code."
-        )
-    if dataset.get("root") and not Path(dataset["root"]).exists():
-        raise IctalError(f"{dataset['root']} does not exist. Say where the data is with --root.")
     read = partial(
         load,
-        build("dataset", dataset),
+        part_of(config, "dataset", root, trusted),
         model.preprocess,
-        _cache_of(config),
-        external=build("cv.dataset", external),
+        cache_of(config),
+        external=part_of(config, "cv.dataset", None, trusted),
         pooled=features.pools_channels(model.feature),
         seal=list(patients),
     )
@@ -116,12 +102,12 @@ def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:
     seed = config["seed"]
     run = partial(run_all, workers=cpu_count(), threads=False)
     features.check(model.feature, data, model.baseline)
-    table = features.extract(model.feature, data, _cache_of(config), model.baseline, run)
+    table = features.extract(model.feature, data, cache_of(config), model.baseline, run)
     known = model.pipeline.classes
     if data.recordings:
         seizure = model.seizure_scores(table.values)
         spans = np.arange(len(seizure))
-        detection = Detection(data, model.alarm, unusable=unusable_time(data, _cache_of(config)))
+        detection = Detection(data, model.alarm, unusable=unusable_time(data, cache_of(config)))
         timelines = list(detection.timelines(spans, seizure))
         positive = str(known[model.require_detector()])
         return Scores.of(
@@ -134,9 +120,3 @@ def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:
     everything = Fold(0, 0, np.arange(0), np.arange(len(data.samples)))
     filled = by_class.fillna(scores.min() - 1).to_numpy()
     return Scores.of(predictions.of_clips(data.samples, [everything], filled, classes), [], seed)
-
-
-def _cache_of(config: dict[str, Any]) -> Cache:
-    """The run's own, if this machine has it: it may have been chosen to keep EEG in one place."""
-    folder = config["cache"]["dir"]
-    return Cache(folder if folder and Path(folder).is_dir() else None)

@@ -17,6 +17,7 @@ from ictal.data.formats.tables import Row, Table, at_line, read_table
 from ictal.data.formats.text import Numbers
 from ictal.data.index.corpus import given_root
 from ictal.data.index.span import Span
+from ictal.data.listings.written import completed
 from ictal.data.messages import blaming, counted, some
 from ictal.data.signal.units import check_unit
 from ictal.errors import IctalError
@@ -77,13 +78,14 @@ class Listing:
 
     def files(self, path: Path, words: Sequence[str] = ()) -> list[str]:
         with blaming(path):
-            table = read_table(path, self.required, self._aliases, words)
+            table, included = self._read(path, words)
         cells = {row["path"] for _, row in table.rows}
-        return [str(path), *with_companions(_resolve(path, cell) for cell in cells if cell)]
+        named = (_resolve(path, cell) for cell in cells if cell)
+        return [str(path), *included, *with_companions(named)]
 
     def read(self, path: Path, words: Sequence[str] = ()) -> Table:
         """The table, with one spelling for each label and patient."""
-        table = read_table(path, self.required, self._aliases, words)
+        table, _ = self._read(path, words)
         table.notes += self._check_columns(table.columns)
         for line, column in table.uncomputed:
             if column in self.columns:
@@ -95,6 +97,15 @@ class Listing:
             if column in table.columns and column in self.columns:
                 table.notes += _unify(table, column) + _lookalikes(table, column)
         return table
+
+    def _read(self, path: Path, words: Sequence[str]) -> tuple[Table, list[str]]:
+        """With the paths of the tables that it includes."""
+
+        def read(file: Path) -> Table:
+            return read_table(file, self.required, self._aliases, words)
+
+        table = read(path)
+        return table, completed(table, functools.partial(_resolve, path), read)
 
     def _check_columns(self, present: Collection[str]) -> list[str]:
         absent = [name for name in self.columns if name not in present]

@@ -40,7 +40,7 @@ LISTING = Listing(
             for after in ("", "_time")
         },
     },
-    weighed=DESCRIBING,
+    weighed=(*DESCRIBING, "verdict"),  # `ictal review` says there where a row comes from
 )
 _LIKE_A_TIME = re.compile(r"start|stop|onset|offset|begin|dur|time|(?<![a-z])(end|from|to)\b")
 _NO_TIME = ("", "n/a", "na", "nan", "-", "none")

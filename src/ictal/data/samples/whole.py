@@ -1,6 +1,7 @@
 """A recording that is scored from end to end, and what its marks say of each span and second."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ class WholeRecording:
 
     source: Span
     content: str  # a digest of the file
+    # Each file's name, start, stop and digest, by which `ictal review` tells which has changed.
+    pieces: Sequence[Sequence[Any]] = field(default=(), kw_only=True)
     channels: list[str]
     stretches: Intervals
     marks: Marks

@@ -12,7 +12,7 @@ from ictal.data.formats.files import stamp
 from ictal.data.formats.opening import with_companions
 from ictal.data.index.corpus import Index
 from ictal.data.index.cutting import BACKGROUND, SEIZURE, AnnotatedCorpus
-from ictal.data.index.span import Span, open_span
+from ictal.data.index.span import Span, open_span, pieces_of
 from ictal.data.messages import counted, some
 from ictal.data.quality.watch import is_bad
 from ictal.data.samples.checking import Checked, Reading, Rows, facts_of
@@ -60,7 +60,8 @@ def check_whole(
     named = [replace(found[file][0].source, recording=names[file]) for file in files]
     for file, source in zip(files, with_groups(named, names), strict=True):
         whole, facts = found[file]
-        result.recordings.append(whole := replace(whole, source=source))
+        pieces = _pieces(whole, cache)
+        result.recordings.append(whole := replace(whole, source=source, pieces=pieces))
         result.rows += _rows(whole, facts | {"file": names[file]})
     if others := {tuple(each.channels) for each in result.recordings} - {reading.channels}:
         index.notes.append(
@@ -132,7 +133,7 @@ def _check(
             for some_marks in (recorded, annotated.others, annotated.unsure)
         )
     )
-    digests = [_digest(Path(file), cache) for file in recording.files]
+    digests = [content_of(Path(file), cache) for file in recording.files]
     content = fingerprint(digests) if len(digests) > 1 else digests[0]
     source = replace(source, path=str(source.path))
     facts = facts_of(probes[0]) | {
@@ -167,7 +168,13 @@ def _rows(whole: WholeRecording, facts: dict[str, Any]) -> Rows:
     ]
 
 
-def _digest(path: Path, cache: Cache) -> str:
+def _pieces(whole: WholeRecording, cache: Cache) -> list[tuple[str, float, float, str]]:
+    source, end = whole.source, whole.stretches[-1][1]
+    files = pieces_of(source) if source.following else [(source.file, 0.0, end)]
+    return [(Path(file).name, a, b, content_of(Path(file), cache)) for file, a, b in files]
+
+
+def content_of(path: Path, cache: Cache) -> str:
     """Of the file's bytes, worked out again only when the file changes."""
     beside = map(Path, with_companions([str(path)]))
     files = [file for file in beside if file.stem == path.stem or path in file.parents]
