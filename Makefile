@@ -1,20 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python scripts/install.py
+PIP := $(BIN)/python -m pip install --quiet --constraint requirements.lock
+
+# On Linux the plain version would bring several GB of CUDA.
+TORCH = torch==2.13.0$(if $(filter Linux,$(shell uname)),+cpu)
 
 # uv leaves a module to be compiled at its first import. Under PYTHONDONTWRITEBYTECODE that would be
 # at every start, so our commands run without it, and a full install then compiles everything.
 unexport PYTHONDONTWRITEBYTECODE
 COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -qq -j 0 .venv/lib || true)
 
-.PHONY: help setup demo test test-slow lint test-cluster test-install test-docs \
-	reproduce methods calibration detector monitor bench scale lock
+.PHONY: help setup setup-deep demo test test-slow test-deep lint test-cluster test-install \
+	test-docs reproduce methods networks calibration detector monitor bench scale lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
 
 setup: .venv/.ictal ## install ictal in .venv
 	$(COMPILE)
+
+setup-deep: .venv/.deep ## the same, with PyTorch for the CPU
 
 demo: .venv/.ictal ## run a six-job sweep on simulated data
 	$(BIN)/python -m run dataset=demo feature=modwt_skew model=rbf_svm -m window=0.5,1 overlap=0,25,50
@@ -24,6 +30,9 @@ test: .venv/.dev ## run the tests
 
 test-slow: .venv/.dev ## run the tests that take long: servers, browsers and real EEG
 	$(BIN)/python -m pytest -m slow -n 2 --dist loadfile -rs
+
+test-deep: .venv/.examples ## run the tests of networks and outside models
+	$(BIN)/python -m pytest -m deep -n 2 --dist loadfile -rs
 
 lint: .venv/.dev ## check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -37,7 +46,7 @@ test-cluster: .venv/.dev ## run a sweep on Slurm with PostgreSQL, on loopback (n
 test-install: .venv/.dev ## install the wheel, the git URL and a model in new environments
 	$(BIN)/python -m pytest -m install -rs
 
-test-docs: .venv/.dev ## run the commands of the README and of docs/
+test-docs: .venv/.examples ## run the commands of the README and of docs/
 	$(BIN)/python -m pytest -m docs -n 2 -rs
 
 reproduce: .venv/.ictal ## published beside measured, on the corpora at hand
@@ -45,6 +54,9 @@ reproduce: .venv/.ictal ## published beside measured, on the corpora at hand
 
 methods: .venv/.ictal ## the five methods and `best` on the same data and folds
 	$(BIN)/python -m benchmarks.methods
+
+networks: .venv/.deep ## EEGNet and `best` on the same data and folds
+	$(BIN)/python -m benchmarks.networks
 
 calibration: .venv/.ictal ## how often the intervals and comparisons are right
 	$(BIN)/python -m benchmarks.calibration
@@ -61,9 +73,9 @@ bench: .venv/.dev ## speed, as ratios to baselines
 scale: .venv/.dev ## memory and time on large simulated corpora and days of EEG
 	$(BIN)/python -m benchmarks.scale
 
-lock: ## renew requirements.lock (needs uv)
-	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
-		--no-header --no-annotate --quiet --output-file requirements.lock
+lock: ## renew requirements.lock, but for PyTorch, which is pinned above (needs uv)
+	echo torch | uv pip compile pyproject.toml --all-extras --excludes - --universal \
+		--python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.lock
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
@@ -80,3 +92,13 @@ $(BIN)/python:
 	$(INSTALL) '.[dev]'
 	$(COMPILE)
 	@touch $@ .venv/.ictal
+
+.venv/.deep: .venv/.ictal
+	@echo "Installing PyTorch for the CPU in .venv, from its own index if pip's lack that build."
+	$(PIP) $(TORCH) 2>/dev/null || $(PIP) $(TORCH) --extra-index-url https://download.pytorch.org/whl/cpu
+	$(PIP) --editable '.[deep]'
+	@touch $@
+
+.venv/.examples: .venv/.dev .venv/.deep
+	$(PIP) --editable '.[examples]'
+	@touch $@

@@ -4,7 +4,16 @@ import os
 import sys
 
 import ictal.tracking  # noqa: F401 (turns MLflow's telemetry off for the baselines too)
-from benchmarks import features, first_demo, learning, prediction, review, sweeps, tracking
+from benchmarks import (
+    features,
+    first_demo,
+    learning,
+    network_fit,
+    prediction,
+    review,
+    sweeps,
+    tracking,
+)
 from benchmarks.processes import Skipped
 
 # Each with the least ratio of the baseline's time to ours that is wanted.
@@ -13,6 +22,7 @@ ROWS = {
     "Hjorth, moments, wavelet energy": (features.hjorth_moments_energy, 10),
     "BPSO": (learning.bpso, 100),
     "nested tuning": (learning.nested_tuning, 3),
+    "one fit of EEGNet": (network_fit.eegnet, 1 / 1.2),
     "six-job sweep, cold cache": (sweeps.cold, 8),
     "six-job sweep, warm cache": (sweeps.warm, 12),
     "six-job sweep on Siena, cold": (sweeps.cold_on_siena, 8),

@@ -1,4 +1,4 @@
-"""The features in conf/feature, built as a job builds them."""
+"""The features in conf/feature that give a table, built as a job builds them."""
 
 import functools
 from pathlib import Path
@@ -8,7 +8,7 @@ from hydra.utils import instantiate
 from omegaconf import OmegaConf
 
 CONF = Path(__file__).parents[2] / "conf"
-NAMES = sorted({path.stem for path in (CONF / "feature").glob("*.yaml")} - {"combined"})
+NAMES = sorted({path.stem for path in (CONF / "feature").glob("*.yaml")} - {"combined", "raw"})
 
 
 @functools.cache

@@ -11,7 +11,8 @@ CONF = Path(__file__).parents[2] / "conf"
 
 
 def names(group):
-    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+    """Those that work on a table of features."""
+    return sorted({path.stem for path in (CONF / group).glob("*.yaml")} - {"eegnet"})
 
 
 def settings(group, name, kernel="rbf"):

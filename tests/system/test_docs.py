@@ -4,6 +4,7 @@ A YAML or Python block with a file's name in a comment is saved, whole, under it
 blocks and all `sh` blocks are run, unless a `not run` comment before them says why not.
 """
 
+import contextlib
 import os
 import re
 import shlex
@@ -17,6 +18,7 @@ import pytest
 from ictal.cli.arguments import parse
 from ictal.config.composer import Composer
 from ictal.data import simulate
+from ictal.errors import IctalError
 from ictal.sweep.planning import assemble_all
 from tests.app import ROOT
 
@@ -39,6 +41,16 @@ def blocks(manual):
             yield language, code, not excuse
 
 
+@contextlib.contextmanager
+def unless_an_extra_is_missing():
+    """`make test` goes without these libraries. `make test-docs` has them, and runs the command."""
+    try:
+        yield
+    except IctalError as error:
+        if not re.search("No module named '(torch|xgboost|pyriemann)'", str(error)):
+            raise
+
+
 @pytest.mark.parametrize("manual", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere_and_commands_are_valid(manual, folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
@@ -50,7 +62,8 @@ def test_links_lead_somewhere_and_commands_are_valid(manual, folder, monkeypatch
             arguments = parse(shlex.split(line, comments=True))
             if overrides := getattr(arguments, "overrides", None):
                 multirun = getattr(arguments, "multirun", False)
-                assert assemble_all(Composer().jobs(overrides, multirun=multirun))
+                with unless_an_extra_is_missing():
+                    assert assemble_all(Composer().jobs(overrides, multirun=multirun))
 
 
 @pytest.mark.docs

@@ -15,6 +15,8 @@ from ictal.cache import Cache, Entry, fingerprint
 from ictal.data import Data
 from ictal.evaluate import anova
 from ictal.features import FeatureTable
+from ictal.features.interface.protocol import gives_signals
+from ictal.features.interface.raw import as_table
 from ictal.text.spreadsheet import write_csv
 from ictal.version.code import code_version
 
@@ -29,7 +31,8 @@ def write(
     """Of the table's `rows`. Jobs that share their features share these files, drawn once."""
     mark = caution(data.simulated, "none")
     labels = data.labels[rows]
-    table = FeatureTable(table.values[rows], table.names)
+    names = [f"{name}/log_std" for name in table.names] if gives_signals(feature) else table.names
+    table = FeatureTable(as_table(table.values[rows]), names)
 
     def store(inputs: Any, draw: Callable[[], dict[str, bytes]]) -> None:
         key = fingerprint(

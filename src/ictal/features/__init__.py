@@ -9,6 +9,7 @@ from ictal.features.extraction.table import FeatureTable, check, extract
 from ictal.features.interface.combined import Combined
 from ictal.features.interface.illustration import Illustration, illustrate
 from ictal.features.interface.protocol import Feature, pools_channels
+from ictal.features.interface.raw import Raw
 from ictal.features.papers.cumulants import Cumulants
 from ictal.features.papers.ica import Ica
 from ictal.features.papers.mfcc import Mfcc
@@ -31,6 +32,7 @@ __all__ = [
     "Mfcc",
     "Modwt",
     "PastBaseline",
+    "Raw",
     "RisingRhythm",
     "Spectrum",
     "Time",

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ictal.learn.models.knn import Knn
     from ictal.learn.models.laplace_ridge import LaplaceRidge
     from ictal.learn.models.svm import LsSvm, QpSvm, Svm
+    from ictal.learn.networks.network import Network, eegnet
     from ictal.learn.selectors.bpso import Bpso
     from ictal.learn.selectors.filters import Anova, Pca
     from ictal.learn.training.balance import NoBalance, Undersample, Weights
@@ -24,6 +25,7 @@ _NAMES_BY_MODULE = {
     "models.classifier": ("Dummy", "class_scores"),
     "models.knn": ("Knn",),
     "models.laplace_ridge": ("LaplaceRidge",),
+    "networks.network": ("Network", "eegnet"),
     "training.recipe": ("Recipe", "unused_settings"),
     "selectors.filters": ("Anova", "Pca"),
     "models.svm": ("LsSvm", "QpSvm", "Svm"),
@@ -39,6 +41,7 @@ __all__ = [
     "Knn",
     "LaplaceRidge",
     "LsSvm",
+    "Network",
     "NoBalance",
     "Pca",
     "QpSvm",
@@ -50,6 +53,7 @@ __all__ = [
     "Undersample",
     "Weights",
     "class_scores",
+    "eegnet",
     "unused_settings",
 ]
 

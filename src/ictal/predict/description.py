@@ -11,7 +11,17 @@ from ictal.errors import IctalError
 from ictal.features.baselines.recording import least_seconds
 from ictal.settings.checks import is_number
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # the latest that can be read
+WHY_NO_MODEL = "why_no_model.txt"  # all that the folder holds of a model that cannot be stored
+
+
+def lowest_format(description: dict[str, Any]) -> int:
+    """The first format that holds all of this model, so that older releases load what they can."""
+    needs_3 = [
+        "signal_shape" in description,
+        any(step["form"] == "onnx" for step in description["pipeline"]),
+    ]
+    return 3 if any(needs_3) else 2
 
 
 def _names(value: Any) -> bool:

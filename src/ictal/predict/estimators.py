@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ictal.errors import IctalError
+from ictal.predict.own_code import public_version
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +68,11 @@ def changed_libraries(file: Path, description: dict[str, Any]) -> list[str]:
     }
     then |= description.get("libraries", {})
     then |= dict(pin.split("==") for pin in description["requirements"])
-    return [f"{name}=={wanted}" for name, wanted in then.items() if wanted != _installed(name)]
+    return [
+        f"{name}=={wanted}"
+        for name, wanted in then.items()
+        if public_version(wanted) != _installed(name)
+    ]
 
 
 @contextlib.contextmanager
@@ -97,6 +102,6 @@ def blaming(changed: list[str]) -> Iterator[None]:
 
 def _installed(library: str) -> str | None:
     try:
-        return version(library)
+        return public_version(version(library))
     except ModuleNotFoundError:
         return None

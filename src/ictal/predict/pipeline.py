@@ -1,6 +1,7 @@
 """From features to scores: a trained pipeline, and its arrays in `data/pipeline.npz`."""
 
 import dataclasses
+import hashlib
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,12 +12,16 @@ import numpy as np
 
 from ictal.errors import IctalError
 from ictal.learn.plain.forms import FORMS, form_of
+from ictal.learn.plain.graphs import Onnx
+from ictal.learn.plain.scores import as_read
 
 log = logging.getLogger(__name__)
 
 _FORM_NAMES = {form: name for name, form in FORMS.items()}
 _ESTIMATOR = "estimator"
+_GRAPH = "network.onnx"  # beside the arrays
 _CHECKED_ROWS = 200
+_ONNX_TOLERANCE = 1e-4  # both compute in float32
 
 
 @dataclass(frozen=True)
@@ -54,48 +59,74 @@ class Pipeline:
 
     def scores(self, X: np.ndarray) -> np.ndarray:
         """(rows, classes). The largest score of a row is its prediction."""
-        X = np.asarray(X, float)
-        if not len(X):
-            return np.zeros((0, len(self.classes)))
+        return as_read(self._scores, X) if len(X) else np.zeros((0, len(self.classes)))
+
+    def _scores(self, X: np.ndarray) -> np.ndarray:
+        X = _as_in_training(X)
         if not np.isfinite(X).all():
             raise IctalError("The features hold values that are not finite. Check the signal.")
         for step in self.steps.values():
             X = step(X)
         return X
 
-    def check(self, n_features: int) -> None:
-        """Raises whatever a step does if the steps do not fit the features or each other."""
+    def check(self, shape: Sequence[int]) -> None:
+        """Raises whatever a step does if the steps do not fit such samples or each other."""
+        # A flat signal has no covariance, say, to work with.
+        X = np.random.default_rng(0).normal(0, 20, (2, *shape)) * (len(shape) > 1)
         with np.errstate(all="ignore"):
-            shape = self.scores(np.zeros((2, n_features))).shape
-        if shape != (2, len(self.classes)) or not isinstance(self.gives_probabilities, bool):
+            found = self.scores(X).shape
+        if found != (2, len(self.classes)) or not isinstance(self.gives_probabilities, bool):
             raise ValueError("the steps do not give a score per class")
 
 
 def from_fitted(fitted: Any, rows: np.ndarray) -> Pipeline:
     """Each step of a scikit-learn pipeline in its plain form, if that does the same to `rows`."""
-    X = np.asarray(rows[:: max(1, len(rows) // _CHECKED_ROWS)], float)
-    steps = {}
-    for name, part in fitted.steps:
-        estimator = Estimator(part, is_model=part is fitted[-1])
+    from ictal.learn.models.outside import without_names
+
+    X, steps = _some(rows), {}
+    for name, step in fitted.steps:
+        part = without_names(step)
+        estimator = Estimator(part, is_model=step is fitted[-1])
         expected = estimator(X)
         steps[name] = _plain(part, X, expected) or estimator
         X = expected
     return Pipeline(np.asarray(fitted.classes_).astype(str), steps)
 
 
+def require_same_scores(loaded: Pipeline, fitted: Any, rows: np.ndarray) -> None:
+    from ictal.learn import class_scores
+
+    X = _some(rows)
+    if not np.allclose(loaded.scores(X), class_scores(fitted, X), atol=1e-6, equal_nan=True):
+        raise ValueError("it gives other scores once it is loaded")
+
+
+def _some(rows: np.ndarray) -> np.ndarray:
+    return _as_in_training(rows[:: max(1, len(rows) // _CHECKED_ROWS)])
+
+
+def _as_in_training(X: np.ndarray) -> np.ndarray:
+    return np.asarray(X, np.float32 if np.ndim(X) == 3 else float)
+
+
 def _plain(part: Any, X: np.ndarray, expected: np.ndarray) -> Callable | None:
     form = form_of(type(part).__module__, type(part).__name__)
     if form is None:
         return None
+    if form is Onnx:  # skops cannot store a network, so there is nothing to fall back on
+        graph = Onnx.of(part)
+        if not (error := abs(graph(X) - expected).max()) <= _ONNX_TOLERANCE:
+            raise ValueError(f"as ONNX, its scores differ from PyTorch's by {error:.1g}")
+        return graph
     try:
         plain = form.of(part)
         if not np.allclose(plain(X), expected, rtol=1e-7, atol=1e-9, equal_nan=True):
             raise ValueError("their scores differ from its own")
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError) as failure:
         log.warning(
             "%s cannot be stored as plain arrays (%s). It is stored with skops, and may need this "
             "version of scikit-learn to load.",
-            *(type(part).__name__, error),
+            *(type(part).__name__, failure),
         )
         return None
     return plain
@@ -106,7 +137,10 @@ def write_steps(pipeline: Pipeline, file: Path) -> list[dict[str, Any]]:
     entries, arrays = [], {}
     for name, step in pipeline.steps.items():
         entry: dict[str, Any] = {"name": name, "form": _FORM_NAMES.get(type(step), _ESTIMATOR)}
-        if not isinstance(step, Estimator):
+        if isinstance(step, Onnx):
+            file.with_name(_GRAPH).write_bytes(step.graph)
+            entry["sha256"] = hashlib.sha256(step.graph).hexdigest()
+        elif not isinstance(step, Estimator):
             for key, value in vars(step).items():
                 if isinstance(value, np.ndarray):
                     arrays[f"{name}.{key}"] = value
@@ -127,7 +161,11 @@ def read_steps(
             if entry["form"] == _ESTIMATOR:
                 steps[name] = Estimator(estimators[name], is_model=entry is entries[-1])
                 continue
-            form = FORMS[entry["form"]]
+            if (form := FORMS[entry["form"]]) is Onnx:
+                steps[name] = Onnx(file.with_name(_GRAPH).read_bytes())
+                if hashlib.sha256(steps[name].graph).hexdigest() != entry["sha256"]:
+                    raise ValueError(f"{_GRAPH} has changed")
+                continue
             steps[name] = form(
                 *(
                     _numbers(arrays[f"{name}.{field.name}"])

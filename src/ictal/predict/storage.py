@@ -4,9 +4,8 @@ import contextlib
 import functools
 import importlib.metadata
 import json
-import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,9 @@ from ictal import features
 from ictal.data import Preprocess
 from ictal.errors import IctalError
 from ictal.predict import estimators, format_1
-from ictal.predict.description import FORMAT_VERSION, read_description
+from ictal.predict.description import lowest_format, read_description
 from ictal.predict.model import Model
+from ictal.predict.own_code import carry_along
 from ictal.predict.pipeline import Estimator, Pipeline, from_fitted, read_steps, write_steps
 from ictal.predict.training import Training
 from ictal.settings.objects import build, targets
@@ -25,6 +25,7 @@ from ictal.version import __version__
 
 _ARRAYS = "data/pipeline.npz"
 _ESTIMATORS = "data/pipeline.skops"
+_GROUPS = {"select": "selector", "model": "model"}
 _LIBRARIES = ("scikit-learn", "skops", "numpy")
 _version = functools.cache(importlib.metadata.version)
 _HYDRA_KEYS = ("_target_", "_convert_", "_recursive_", "_partial_")
@@ -35,25 +36,37 @@ _OWN_FEATURES = {
 }
 
 
-def save(folder: Path, pipeline: Any, training: Training) -> None:
+def save(folder: Path, pipeline: Any, training: Training) -> list[str]:
     """The stored form is checked against the fitted `pipeline` on the rows that trained it."""
-    stored = from_fitted(pipeline, training.table.values)
+    values, configs = training.table.values, training.configs
+    stored = from_fitted(pipeline, values)
     (folder / "data").mkdir(parents=True)
+    # A step in a plain form needs none of the code that trained it.
+    needed = list(
+        targets(
+            [configs["feature"], [configs[g] for s, g in _GROUPS.items() if s in stored.estimators]]
+        )
+    )
     if stored.estimators:
         estimators.write(stored.estimators, folder / _ESTIMATORS)
-    modules = {name.partition(".")[0] for name in targets(training.configs)}
-    outside = sorted(modules - {"ictal", "sklearn"})
+    outside = sorted({name.partition(".")[0] for name in needed} - {"ictal", "sklearn"})
+    carried = carry_along(outside, folder / "code")
+    steps = write_steps(stored, folder / _ARRAYS)
+    runtimes = [f"onnxruntime=={_version('onnxruntime')}" for s in steps if s["form"] == "onnx"]
     description = {
-        "format_version": FORMAT_VERSION,
         "ictal": __version__,
         "classes": stored.classes.tolist(),
         **training.describe(),
+        **({"signal_shape": values.shape[1:]} if values.ndim == 3 else {}),
         "outside_modules": outside,
-        "requirements": _carry_along(outside, folder / "code"),
+        "carried_modules": carried.modules,
+        "requirements": carried.requirements + runtimes,
         "libraries": {name: _version(name) for name in _LIBRARIES},
-        "pipeline": write_steps(stored, folder / _ARRAYS),
+        "pipeline": steps,
     }
+    description = {"format_version": lowest_format(description), **description}
     (folder / "data" / "model.json").write_text(json.dumps(description, indent=1))
+    return carried.notes
 
 
 def load(folder: Path, *, trust_code: bool = False) -> Model:
@@ -61,14 +74,15 @@ def load(folder: Path, *, trust_code: bool = False) -> Model:
     description = read_description(folder)
     with _blaming_damage(folder):
         preprocess = Preprocess(**description["preprocess"])
-        feature = _load_feature(folder, description["feature"], trust_code)
+        feature = _load_feature(folder, description, trust_code)
         pipeline = _load_pipeline(folder, description, trust_code)
     return Model(description, preprocess, feature, pipeline)
 
 
-def _load_feature(folder: Path, config: dict[str, Any], trust_code: bool) -> Any:
+def _load_feature(folder: Path, description: dict[str, Any], trust_code: bool) -> Any:
+    config = description["feature"]
     if outside := [name for name in targets(config) if name not in _OWN_FEATURES]:
-        with _allowing(outside, folder, trust_code):
+        with _allowing(outside, folder, description, trust_code):
             return build("feature", config)
     return _own_feature(config)
 
@@ -86,7 +100,7 @@ def _own_feature(config: Any) -> Any:
 def _load_pipeline(folder: Path, description: dict[str, Any], trust_code: bool) -> Pipeline:
     def checked(steps: dict[str, Any]) -> Pipeline:
         pipeline = Pipeline(np.array(description["classes"], str), steps)
-        pipeline.check(len(description["feature_names"]))
+        pipeline.check(description.get("signal_shape") or [len(description["feature_names"])])
         return pipeline
 
     file, first_format = folder / _ESTIMATORS, description["format_version"] == 1
@@ -96,7 +110,7 @@ def _load_pipeline(folder: Path, description: dict[str, Any], trust_code: bool) 
         return checked(read_steps(description["pipeline"], folder / _ARRAYS, {}))
     with (
         estimators.blaming(estimators.changed_libraries(file, description)),
-        _allowing(estimators.outside_types(file), folder, trust_code),
+        _allowing(estimators.outside_types(file), folder, description, trust_code),
     ):
         fitted = estimators.read(file)
         if first_format:
@@ -105,7 +119,9 @@ def _load_pipeline(folder: Path, description: dict[str, Any], trust_code: bool) 
 
 
 @contextlib.contextmanager
-def _allowing(outside: list[str], folder: Path, trust_code: bool) -> Iterator[None]:
+def _allowing(
+    outside: list[str], folder: Path, description: dict[str, Any], trust_code: bool
+) -> Iterator[None]:
     """Lets the model's own `code/` be imported, if it needs any and the user trusts it."""
     if not outside:
         yield
@@ -118,6 +134,10 @@ def _allowing(outside: list[str], folder: Path, trust_code: bool) -> Iterator[No
     sys.path.insert(0, str(folder / "code"))
     try:
         yield
+        # A function may import one of them later, when the folder is out of reach.
+        for name in description.get("carried_modules", ()):
+            with contextlib.suppress(ImportError):
+                importlib.import_module(name)
     finally:
         sys.path.remove(str(folder / "code"))
 
@@ -131,36 +151,10 @@ def _blaming_damage(folder: Path) -> Iterator[None]:
     except ImportError as error:
         raise IctalError(f"The model needs {error.name}. Install its requirements.txt.") from None
     except Exception as error:  # A damaged zip, array or JSON value may raise anything.
-        cause = f"{type(error).__name__}: {error}".partition("\n")[0][:200]
-        raise IctalError(f"{folder} is damaged ({cause}). Fetch the model again.") from None
+        raise IctalError(
+            f"{folder} is damaged ({in_brief(error)}). Fetch the model again."
+        ) from None
 
 
-def _carry_along(modules: Iterable[str], code: Path) -> list[str]:
-    """Copies the user's own modules to `code`, and returns requirements for published ones."""
-    requirements = []
-    for name in modules:
-        if name in sys.stdlib_module_names:
-            continue
-        module = sys.modules[name]
-        if published := _published(name):
-            requirements += published
-        elif hasattr(module, "__path__"):
-            root = Path(next(iter(module.__path__)))
-            for source in root.rglob("*.py"):
-                copy = code / name / source.relative_to(root)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, copy)
-        elif file := getattr(module, "__file__", None):
-            code.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, code / f"{name}.py")
-    return requirements
-
-
-def _published(module: str) -> list[str]:
-    """Pins for a module that came from a package index, not from a folder or a URL."""
-    names = importlib.metadata.packages_distributions().get(module, [])
-    return [
-        f"{name}=={found.version}"
-        for name in names
-        if not (found := importlib.metadata.distribution(name)).read_text("direct_url.json")
-    ]
+def in_brief(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".partition("\n")[0][:200]

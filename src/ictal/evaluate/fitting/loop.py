@@ -17,12 +17,12 @@ from ictal.evaluate.fitting.detection import Detection
 from ictal.evaluate.fitting.learner import Learner, timed
 from ictal.evaluate.fitting.timeline import Timeline
 from ictal.evaluate.splits.plan import Fold, SplitPlan
-from ictal.learn import Recipe
+from ictal.learn import Network, Recipe
 from ictal.learn.alarms.rule import Alarm
 from ictal.learn.training.pipeline import Tuning
 from ictal.learn.training.preparation import Prepared
 from ictal.learn.training.seeds import derive_seed
-from ictal.running.parallel import Caught, controlled, run_all
+from ictal.running.parallel import Caught, controlled, run_all, thread_pools
 from ictal.running.progress import track
 
 # Others may draw from a global random state, as liblinear does, which threads would share.
@@ -41,6 +41,7 @@ class Fit:
     convergence: np.ndarray | None
     explained_variance: np.ndarray | None
     budget_hours: float  # on which the threshold was chosen
+    losses: dict[str, list[float]]  # of a network, by epoch
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,13 @@ class Evaluation:
     alarm: Alarm | None
     timelines: list[Timeline]
 
+    @property
+    def losses(self) -> dict[str, list[float]]:
+        """A network's losses by epoch, as metrics: of the refit, and of each fold."""
+        fits = {"": _losses(self.pipeline)}
+        fits |= {f"_fold_{number}": fit.losses for number, fit in enumerate(self.fits)}
+        return {f"loss/{side}{end}": own[side] for end, own in fits.items() for side in own}
+
 
 def evaluate(
     values: np.ndarray,
@@ -77,10 +85,13 @@ def evaluate(
     learner = Learner.of(values, samples, plan.grouping, recipe, detection)
     everything = np.arange(len(samples))
     trained = learner.trained(everything)
-    run = partial(_run, recipe=recipe, workers=min(workers, recipe.fits_in_memory(len(trained))))
+    workers = min(workers, recipe.fits_at_once(len(trained), values.shape[1:]))
+    run = partial(_run, recipe=recipe, workers=workers)
     seconds: Counter[str] = Counter()
     tunes_on_test = recipe.tuner is not None and not recipe.tuner.nested
     seeds = [derive_seed(recipe.seed, fold.repeat, fold.fold) for fold in plan.folds]
+    if not _thread_safe(recipe):
+        thread_pools.cache_clear()  # the model may have brought pools of its own
     with controlled() as caught:
         prepared: list[Prepared | None] = [None] * len(plan.folds)
         tuning = None
@@ -136,9 +147,19 @@ def evaluate(
 
 
 def _run(tasks: Sequence[Callable[[], Any]], title: str, recipe: Recipe, workers: int) -> list[Any]:
-    parts = [part for part in (recipe.model, recipe.selector) if part is not None]
-    threads = all(type(part).__module__.startswith(_THREAD_SAFE) for part in parts)
-    return list(track(run_all(tasks, workers, threads), title, len(tasks)))
+    return list(track(run_all(tasks, workers, _thread_safe(recipe)), title, len(tasks)))
+
+
+def _thread_safe(recipe: Recipe) -> bool:
+    return all(
+        type(part).__module__.startswith(_THREAD_SAFE) and getattr(part, "thread_safe", True)
+        for part in (recipe.model, recipe.selector)
+        if part is not None
+    )
+
+
+def _losses(pipeline: Pipeline) -> dict[str, list[float]]:
+    return pipeline[-1].losses_ if isinstance(pipeline[-1], Network) else {}
 
 
 def _score_fold(
@@ -159,6 +180,7 @@ def _score_fold(
         getattr(selector, "convergence_", None),
         getattr(selector, "explained_variance_ratio_", None),
         fitted.budget_hours,
+        _losses(fitted.pipeline),
     )
     placed = [replace(timeline, repeat=fold.repeat, fold=fold.fold) for timeline in timelines]
     return fit, scores, placed, fitted.seconds

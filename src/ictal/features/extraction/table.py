@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import groupby, islice
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from ictal.features.baselines.amounts import check_amounts
 from ictal.features.baselines.recording import Baseline
 from ictal.features.extraction import sliding
 from ictal.features.extraction.describer import Describer, Measures, NotFinite, joined, subset
-from ictal.features.interface.protocol import Feature, notes_of
+from ictal.features.extraction.signals import Signals
+from ictal.features.interface.protocol import Feature, gives_signals, notes_of, require_table
 from ictal.running.progress import track
 from ictal.version.code import code_version
 
@@ -32,15 +33,20 @@ _LIBRARIES = ("numpy", "numba", "pywavelets", "scikit-learn")
 
 @dataclass(frozen=True)
 class FeatureTable:
-    """Finite float64 `values` (samples, features), and the `names` of the columns."""
+    """Finite float64 `values` (samples, features), and the `names` of the columns.
 
-    values: np.ndarray
+    With `feature=raw` the values are `Signals`, and the names are those of their channels.
+    """
+
+    values: Any
     names: list[str]
 
 
 def check(feature: Feature, data: Data, baseline: Baseline | None = None) -> list[str]:
     """Raises `IctalError` if the feature does not fit the data, or returns notes. Reads no EEG."""
     _names(feature, data)
+    if baseline:
+        require_table(feature, "A baseline")
     notes = notes_of(feature, data.sfreq, int(data.samples["n_times"].min()))
     return list(dict.fromkeys(notes + (check_amounts(baseline, data) if baseline else [])))
 
@@ -54,6 +60,8 @@ def extract(
 ) -> FeatureTable:
     """The feature table, one row for each of `data.spans`, from the cache if it is there."""
     version, names = _version(feature, baseline), _names(feature, data)
+    if gives_signals(feature):
+        return FeatureTable(Signals(data, np.arange(len(data.spans))), names)
     build = partial(_describe_clips, feature, baseline, data, len(names))
     parts = [cache.fetch("features", fingerprint(data.key, version), build).arrays["values"]]
     parts += sliding.describe_all(feature, baseline, version, data, cache, run)
@@ -93,6 +101,14 @@ def _names(feature: Feature, data: Data) -> list[str]:
         raise IctalError(
             f"feature: {kind}.names gives {name} {count} times. Make each name unique."
         )
+    if gives_signals(feature):
+        if longest > shortest:
+            raise IctalError(
+                f"feature=raw needs spans of one length, and these have {shortest} to {longest} "
+                f"samples ({shortest / data.sfreq:.4g} to {longest / data.sfreq:.4g} s). Cut them "
+                "alike, with the dataset's duration or a manifest's start and stop."
+            )
+        return names
     if longest > shortest and names != list(feature.names(data.channels, data.sfreq, longest)):
         raise IctalError(
             f"The spans last from {shortest / data.sfreq:.4g} to {longest / data.sfreq:.4g} s, so "

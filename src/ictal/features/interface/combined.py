@@ -13,6 +13,7 @@ from ictal.features.interface.protocol import (
     highest_frequency,
     notes_of,
     pools_channels,
+    require_table,
 )
 
 
@@ -31,6 +32,7 @@ class Combined:
                     f"feature.parts.{key} is not a feature. It needs a _target_ with the methods "
                     "`names` and `compute`."
                 )
+            require_table(part, "Joining features")
 
     @property
     def pools_channels(self) -> bool:

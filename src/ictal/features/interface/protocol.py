@@ -34,6 +34,8 @@ def checked_compute(
     """`feature.compute`, held to the shape that its names promise."""
     shape = len(signals), len(feature.names(channels, sfreq, signals.shape[-1]))
     result = feature.compute(signals, channels, sfreq)
+    if gives_signals(feature):
+        return result
     try:
         result = np.asarray(result)
     except ValueError:  # rows of differing length
@@ -53,6 +55,18 @@ def notes_of(feature: Feature, sfreq: float, n_times: int) -> list[str]:
 
 def pools_channels(feature: Feature) -> bool:
     return bool(getattr(feature, "pools_channels", False))
+
+
+def gives_signals(feature: Feature) -> bool:
+    """Whether a span stays (channels, times), as with `Raw`, and the names are the channels'."""
+    return bool(getattr(feature, "gives_signals", False))
+
+
+def require_table(feature: Feature, user: str) -> None:
+    if gives_signals(feature):
+        raise IctalError(
+            f"{user} needs a table of features, and feature=raw gives signals. Use another feature."
+        )
 
 
 def highest_frequency(feature: Feature) -> float:

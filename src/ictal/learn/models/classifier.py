@@ -1,5 +1,6 @@
 """What our classifiers share, and one way to read scores from any classifier."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,16 +11,20 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ictal.learn.plain.parametric import Constant
-from ictal.learn.plain.scores import per_class
+from ictal.learn.plain.scores import as_read, per_class
 
 
 def class_scores(pipeline: Any, X: np.ndarray) -> np.ndarray:
     """(samples, classes): probabilities, else decision values. The largest is the prediction."""
+    return as_read(partial(_scores, pipeline), X)
+
+
+def _scores(pipeline: Any, X: np.ndarray) -> np.ndarray:
     if hasattr(pipeline, "predict_proba"):
         return np.asarray(pipeline.predict_proba(X), float)
     if hasattr(pipeline, "decision_function"):
         return per_class(np.asarray(pipeline.decision_function(X), float))
-    return (np.asarray(pipeline.predict(X))[:, None] == pipeline.classes_).astype(float)
+    return (np.asarray(pipeline.predict(X)).reshape(-1, 1) == pipeline.classes_).astype(float)
 
 
 class Classifier(ClassifierMixin, BaseEstimator):
@@ -50,15 +55,21 @@ class Dummy(Classifier):
     out a patient makes that patient's class rarer in training.
     """
 
+    takes_signals = None  # it looks at neither them nor a table
+
     def fit(self, X: Any, y: Any) -> Self:
-        self._training_data(X, y)
+        self._training_data(_as_rows(X), y)
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        X = self._new_data(X)
+        X = self._new_data(_as_rows(X))
         return Constant.of(self)(X)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.poor_score = True
         return tags
+
+
+def _as_rows(X: Any) -> Any:
+    return X[..., 0] if getattr(X, "ndim", 2) == 3 else X

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ictal.learn.plain.graphs import Onnx
 from ictal.learn.plain.kernels import KernelVotes, LaplaceExpansion, Neighbours
 from ictal.learn.plain.parametric import Constant, Logistic, NaiveBayes
 from ictal.learn.plain.transforms import KeepColumns, Project, Standardise
@@ -20,6 +21,7 @@ FORMS: dict[str, Any] = {
     "neighbours": Neighbours,
     "forest": Forest,
     "boosting": Boosting,
+    "onnx": Onnx,
 }
 
 _BY_CLASS: dict[str, dict[str, Any]] = {
@@ -33,6 +35,7 @@ _BY_CLASS: dict[str, dict[str, Any]] = {
         "QpSvm": KernelVotes,
         "LaplaceRidge": LaplaceExpansion,
         "Knn": Neighbours,
+        "Network": Onnx,
     },
     "sklearn": {
         "StandardScaler": Standardise,

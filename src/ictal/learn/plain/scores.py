@@ -1,6 +1,7 @@
 """Arithmetic that several kinds of model share."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -26,3 +27,10 @@ def in_blocks(
     """`score(X)` in bounded memory, where `score` works on a table that wide."""
     step = max(1, _BLOCK_CELLS // max(1, cells_per_row))
     return np.concatenate([score(X[start : start + step]) for start in range(0, len(X), step)])
+
+
+def as_read(score: Callable[[np.ndarray], np.ndarray], X: Any) -> np.ndarray:
+    """`score(X)`. Signals (spans, channels, times) may be on disk, and are read block by block."""
+    if np.ndim(X) < 3:
+        return score(X)
+    return in_blocks(lambda block: score(np.asarray(block)), X, X.shape[1] * X.shape[2])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 
@@ -41,7 +42,14 @@ def balanced_weights(labels: np.ndarray) -> np.ndarray:
 
 
 def weighting_of(model: Any) -> str | None:
-    """How `model` takes weights: "sample_weight", "class_weight", "own" (it has some), or None."""
+    """The key by which `model` takes weights, which ends in `sample_weight` or `class_weight`.
+
+    "own" if it has some, and None if it takes none.
+    """
+    if isinstance(model, Pipeline):
+        name, last = model.steps[-1]
+        key = weighting_of(last)
+        return key if key in ("own", None) else f"{name}__{key}"
     settings = model.get_params(deep=False)
     if settings.get("class_weight") is not None:
         return "own"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,9 +47,10 @@ def tune_within(problem: Problem, rows: np.ndarray, outer: Prepared, recipe: Rec
 
 def fit_pipeline(problem: Problem, prepared: Prepared, recipe: Recipe, tuning: Tuning) -> Pipeline:
     X, labels = prepared.transform(problem.values[prepared.rows]), problem.labels[prepared.rows]
+    inner_splits = partial(problem.inner_splits, prepared.rows)
     steps = {
         "scale": prepared.scaler,
         "select": prepared.selector,
-        "model": fit_model(recipe, tuning.params, X, labels, prepared.seed),
+        "model": fit_model(recipe, tuning.params, X, labels, prepared.seed, inner_splits),
     }
     return Pipeline([(name, step) for name, step in steps.items() if step is not None])

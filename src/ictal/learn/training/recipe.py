@@ -1,5 +1,6 @@
 """What to learn with, and whether it can work."""
 
+import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from sklearn.base import clone
 
 from ictal.errors import IctalError
 from ictal.learn.models.classifier import Dummy
+from ictal.learn.plain.forms import form_of
 from ictal.learn.training.balance import NoBalance, Weights, weighting_of
 from ictal.learn.tuners.searches import Tuner
 from ictal.learn.tuners.space import Space, parse_space
@@ -30,10 +32,14 @@ class Recipe:
     def space(self) -> Space:
         return parse_space(self.search or {}, self.model.get_params())
 
-    def check(self, n_samples: int, n_features: int) -> list[str]:
-        """Raises IctalError for settings that cannot work, and returns notes on the rest."""
+    def check(self, n_samples: int, n_features: int, signals: bool = False) -> list[str]:
+        """Raises IctalError for settings that cannot work, and returns notes on the rest.
+
+        With `signals`, a sample is (channels, times) and not a row of features.
+        """
         require_whole("seed", self.seed, 0)
         _check_estimator("model", self.model, "predict")
+        self._check_input(signals)
         notes = self._balance_notes()
         if self.selector is not None:
             _check_estimator("selector", self.selector, "transform")
@@ -56,8 +62,44 @@ class Recipe:
 
         return psutil.virtual_memory().total // 2 // max(1, self._kernel_bytes(n_samples))
 
+    def fits_at_once(self, n_samples: int, shape: tuple[int, ...]) -> int:
+        """How many fits on samples of this `shape` the memory and any GPU allow."""
+        import psutil
+
+        if len(shape) > 1:
+            size = 4 * n_samples * math.prod(shape)
+            if not (room := psutil.virtual_memory().total // 2 // size):
+                raise IctalError(
+                    f"feature=raw: the {n_samples:,} spans to train on take {size / 1e9:,.0f} GB, "
+                    "over half of this computer's memory. Lower preprocess.sfreq, or take fewer "
+                    "spans or channels."
+                )
+        else:
+            room = self.fits_in_memory(n_samples)
+        return 1 if hasattr(self.model, "runs_alone") and self.model.runs_alone() else room
+
     def _kernel_bytes(self, n_samples: int) -> int:
         return getattr(self.model, "kernel_matrices", 0) * 8 * n_samples**2
+
+    def _check_input(self, signals: bool) -> None:
+        kind = type(self.model)
+        built_in = form_of(kind.__module__, kind.__name__) is not None
+        takes_signals = getattr(self.model, "takes_signals", False if built_in else None)
+        if signals and self.selector is not None:
+            raise IctalError(
+                "A selector needs a table of features, and feature=raw gives signals. Use "
+                "selector=none, or another feature."
+            )
+        if signals and takes_signals is False:
+            raise IctalError(
+                f"model: {kind.__name__} needs a table of features, and feature=raw gives signals. "
+                "Use a network, such as model=eegnet, or another feature."
+            )
+        if takes_signals and not signals:
+            raise IctalError(
+                "model: this network takes signals, not a table of features. Add feature=raw, or "
+                "start from experiment=eegnet."
+            )
 
     def _balance_notes(self) -> list[str]:
         if not self.balance.weighted or isinstance(self.model, Dummy):

@@ -1,5 +1,9 @@
 """Every random choice follows from one seed."""
 
+import contextlib
+import sys
+from collections.abc import Iterator
+
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
@@ -18,3 +22,15 @@ def seeded(estimator: BaseEstimator, seed: int) -> BaseEstimator:
         if key.rpartition("__")[2] == "random_state" and value is None
     ]
     return copy.set_params(**{key: derive_seed(seed, i) for i, key in enumerate(keys)})
+
+
+@contextlib.contextmanager
+def seeding_torch(estimator: BaseEstimator, seed: int) -> Iterator[None]:
+    """An outside estimator may draw from PyTorch's global state, as those of skorch do."""
+    torch = sys.modules.get("torch")
+    if torch is None or type(estimator).__module__.startswith("ictal."):
+        yield
+        return
+    with torch.random.fork_rng([]):
+        torch.default_generator.manual_seed(seed)
+        yield

@@ -1,7 +1,9 @@
 """Scores a model's settings on fixed folds, keeping whatever the settings do not change."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,9 +49,10 @@ class Validation:
 
     def _predict(self, index: int, params: dict[str, Any]) -> np.ndarray:
         prepared, recipe = self._folds[index].prepared, self._recipe
+        n_rows = len(prepared.rows) + len(self._folds[index].test)
         train, test = self._keep(
             index,
-            8 * self._problem.values.size,
+            8 * n_rows * math.prod(self._problem.values.shape[1:]),
             lambda: tuple(
                 prepared.transform(self._problem.values[rows])
                 for rows in (prepared.rows, self._folds[index].test)
@@ -77,7 +80,9 @@ class Validation:
             scores = per_class(model.decide(across[:, model.support_]))
         else:
             labels = self._problem.labels[prepared.rows]
-            scores = class_scores(fit_model(recipe, params, train, labels, prepared.seed), test)
+            inner_splits = partial(self._problem.inner_splits, prepared.rows)
+            model = fit_model(recipe, params, train, labels, prepared.seed, inner_splits)
+            scores = class_scores(model, test)
         return present[scores.argmax(1)]
 
     def _keep(

@@ -56,7 +56,9 @@ def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:
     code.mkdir(exist_ok=True)
     (code / "ictal.zip").write_bytes(package_as_zip())
     shutil.copyfile(Path(__file__).with_name("loader.py"), code / f"{_LOADER}.py")
-    _write_environment(folder, [*pinned_requirements(), *description["requirements"]])
+    _write_environment(
+        folder, list(dict.fromkeys(pinned_requirements() + description["requirements"]))
+    )
 
     example = json.dumps(example_request(description))
     (folder / "input_example.json").write_text(example)

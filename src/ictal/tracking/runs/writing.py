@@ -14,6 +14,8 @@ from mlflow.exceptions import MlflowException
 from PIL import Image
 
 from ictal.errors import IctalError
+from ictal.predict.description import WHY_NO_MODEL
+from ictal.results.no_model import NO_MODEL_TAG
 from ictal.results.run import FORMAT_VERSION, Run
 from ictal.tracking.models.wrapping import log_model
 from ictal.tracking.runs import provenance
@@ -66,10 +68,13 @@ def finish(store: Store, started: Started, bundle: Bundle) -> None:
         tags = record["tags"] | _offer_to_image_charts(bundle)
         store.client.log_artifacts(run.id, str(bundle.artifacts))
         dataset = _log_dataset(store, run, bundle).dataset
-        tags["model"] = log_model(
-            store, started.experiment_id, run.id, bundle.model, _stored(_choices(run))
-        )
-        of_model = tags["model"], dataset.name, dataset.digest
+        if (why := bundle.model / WHY_NO_MODEL).exists():
+            tags[NO_MODEL_TAG] = why.read_text(encoding="utf-8")
+        else:
+            tags["model"] = log_model(
+                store, started.experiment_id, run.id, bundle.model, _stored(_choices(run))
+            )
+        of_model = tags.get("model"), dataset.name, dataset.digest
         store.client.log_batch(
             run.id,
             metrics=[

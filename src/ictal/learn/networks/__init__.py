@@ -1,0 +1,1 @@
+"""PyTorch modules as classifiers. `network` imports the other files, and PyTorch, only to fit."""

@@ -1,0 +1,159 @@
+"""Training a module with skorch, from a seed alone."""
+
+import contextlib
+import copy
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import skorch
+import torch
+from skorch.dataset import Dataset
+from skorch.helper import predefined_split
+from torch import nn
+
+from ictal.errors import IctalError
+from ictal.running.progress import track
+
+
+class Standardised(nn.Module):
+    """`module` behind a mean and a scale for each channel, which so travel with its weights."""
+
+    def __init__(self, module: nn.Module, X: np.ndarray) -> None:
+        super().__init__()
+        self.module = module
+        channels = X.swapaxes(0, 1)  # one at a time, as each needs a copy in float64
+        mean = np.array([channel.mean(dtype=float) for channel in channels])
+        scale = np.array(
+            [channel.std(dtype=float) if np.ptp(channel) else 1 for channel in channels]
+        )
+        for name, values in {"mean": mean, "scale": scale}.items():
+            shaped = values.reshape(-1, *[1] * (X.ndim - 2))
+            self.register_buffer(name, torch.tensor(shaped, dtype=torch.float32))
+
+    def forward(self, X: torch.Tensor) -> torch.Tensor:
+        return self.module((X - self.mean) / self.scale)
+
+
+class _Net(skorch.NeuralNet):
+    def get_loss(self, *arguments: Any, **options: Any) -> torch.Tensor:
+        # PyTorch's own mean divides by the batch's weights, which undoes them in a one-class batch.
+        return super().get_loss(*arguments, **options).mean()
+
+
+def fit_module(
+    build: Callable[[], nn.Module],
+    X: np.ndarray,
+    codes: np.ndarray,
+    class_weights: np.ndarray,
+    split: tuple[np.ndarray, np.ndarray] | None,
+    settings: Any,
+) -> tuple[nn.Module, dict[str, list[float]]]:
+    """The module, on the CPU, and its losses by epoch. `settings` are those of a `Network`."""
+    device, data = device_of(settings.device), Dataset(X, codes.astype(np.int64))
+    train, valid = split or (np.arange(len(X)), None)
+    with _reproducibly(settings.random_state):
+        net = _Net(
+            Standardised(_checked(build, X[:2], len(class_weights)), X),
+            nn.CrossEntropyLoss(torch.tensor(class_weights, dtype=torch.float32), reduction="none"),
+            optimizer=torch.optim.Adam,
+            optimizer__weight_decay=settings.weight_decay,
+            lr=settings.lr,
+            batch_size=settings.batch_size,
+            iterator_train__shuffle=True,
+            # Batch normalisation may refuse a batch of one.
+            iterator_train__drop_last=len(train) % settings.batch_size == 1,
+            train_split=None if valid is None else predefined_split(_subset(data, valid)),
+            callbacks__print_log=None,
+            device=device,
+        ).initialize()
+        losses = _train(net, _subset(data, train), settings.max_epochs, settings.patience)
+    return net.module_.cpu().eval(), losses
+
+
+def probabilities(module: nn.Module, X: np.ndarray, batch_size: int, device: str) -> np.ndarray:
+    placed = module if device == "cpu" else copy.deepcopy(module).to(device)
+    with _one_thread(), torch.no_grad():
+        logits = [placed(batch.to(device)).cpu() for batch in torch.from_numpy(X).split(batch_size)]
+        return torch.cat(logits).double().softmax(1).numpy()
+
+
+def device_of(setting: str) -> str:
+    # Counting GPUs does not start CUDA, which would not survive a fork.
+    present = {"cuda": torch.cuda.device_count() > 0, "mps": torch.backends.mps.is_available()}
+    if setting == "auto":
+        return next((name for name in present if present[name]), "cpu")
+    if not present.get(setting, True):
+        raise IctalError(f"model.device={setting}: PyTorch finds no such GPU. Use auto or cpu.")
+    return setting
+
+
+def _train(net: _Net, data: Any, epochs: int, patience: int | None) -> dict[str, list[float]]:
+    """Epoch by epoch, as skorch's `fit` takes a Ctrl-C for the end of training and goes on."""
+    losses: dict[str, list[float]] = (
+        {"train": [], "valid": []} if net.train_split else {"train": []}
+    )
+    lowest, best_epoch, best_weights = math.inf, 0, None
+    for epoch in track(range(epochs), "Epochs", epochs):
+        net.fit_loop(data, epochs=1)
+        for side, values in losses.items():
+            values.append(float(net.history[-1, f"{side}_loss"]))
+        if not math.isfinite(losses["train"][-1]):
+            raise IctalError(f"model: the loss is not finite in epoch {epoch + 1}. Lower model.lr.")
+        if "valid" not in losses:
+            continue
+        if losses["valid"][-1] < lowest:
+            lowest, best_epoch = losses["valid"][-1], epoch
+            best_weights = copy.deepcopy(net.module_.state_dict())
+        elif patience and epoch - best_epoch >= patience:
+            break
+    if best_weights:
+        net.module_.load_state_dict(best_weights)
+    return losses
+
+
+def _checked(build: Callable[[], nn.Module], X: np.ndarray, n_classes: int) -> nn.Module:
+    """The new module, once it has shown that it fits the data."""
+    try:
+        module = build()
+        with torch.no_grad():
+            output = module.eval()(torch.tensor(X))
+    except (AttributeError, RuntimeError, TypeError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise IctalError(
+            f"model.module fails on a batch of shape {X.shape}: {cause}. Check its settings. It is "
+            "given n_channels, n_times (or n_features) and n_classes if it has such arguments."
+        ) from error
+    found = tuple(output.shape) if torch.is_tensor(output) else f"a {type(output).__name__}"
+    if found != (len(X), n_classes):
+        raise IctalError(
+            f"model.module returns {found} for a batch of shape {X.shape}. It must return a logit "
+            f"per class: a tensor of shape {(len(X), n_classes)}."
+        )
+    return module
+
+
+def _subset(data: Dataset, rows: np.ndarray) -> Any:
+    return torch.utils.data.Subset(data, rows.tolist())
+
+
+@contextlib.contextmanager
+def _reproducibly(seed: int | None) -> Iterator[None]:
+    gpus = range(torch.cuda.device_count())
+    exact = torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)
+    with _one_thread(), torch.random.fork_rng(gpus, enabled=seed is not None), exact:
+        if seed is not None:
+            torch.manual_seed(seed)
+        yield
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """Sums depend on the number of threads, and a pool of them does not survive a fork."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
