@@ -1,21 +1,28 @@
 """Models that bring code of their own, and models that cannot be stored."""
 
 import json
+import shutil
 import subprocess
 import sys
 import threading
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.naive_bayes import GaussianNB
 
 from ictal import load_model
 from ictal.errors import IctalError
+from ictal.features import PastBaseline
+from ictal.learn.alarms.rule import Alarm
 from ictal.predict import storage
+from ictal.predict.description import example_request
 from ictal.predict.own_code import carry_along
-from tests.app import artifact, ictal, stored_runs
+from tests.app import ROOT, artifact, ictal, stored_runs
 from tests.predict.storing import fitted, save, small
 
 FILES = {
@@ -93,6 +100,12 @@ def test_a_model_that_needs_nothing_new_keeps_the_older_format(model, tmp_path):
     assert storage.load(save(tmp_path, fitted(model))).description["format_version"] == 2
 
 
+def test_what_the_last_release_would_misread_gets_the_newer_format(tmp_path):
+    for number, part in enumerate([{"alarm": Alarm(sustain=0.3)}, {"baseline": PastBaseline()}]):
+        folder = save(tmp_path / str(number), fitted(small("dummy")), **part)
+        assert storage.load(folder).description["format_version"] == 3
+
+
 @pytest.mark.parametrize(("name", "why"), [("Locked", "lock"), ("Forgetful", "other scores")])
 def test_a_model_that_cannot_be_stored_costs_no_scores(name, why, folder, clinic):
     Path("conf/model").mkdir(parents=True)
@@ -107,3 +120,18 @@ def test_a_model_that_cannot_be_stored_costs_no_scores(name, why, folder, clinic
     assert why in ictal("register", "--name", "m", expect=1).err
     with pytest.raises(IctalError, match=f"only scores.*{why}"):
         load_model(f"runs:/{run.info.run_id}/model")
+
+
+def test_a_network_gives_pytorchs_scores_without_it_and_damage_shows(tmp_path):
+    """The stored scores are PyTorch's own, and `make test` runs where that is not installed."""
+    model = Path(shutil.copytree(ROOT / "tests/released/model-3-simulated-onnx", tmp_path / "m"))
+    loaded = storage.load(model)
+    ((signal, _, _),) = example_request(loaded.description)["data"]
+    expected = pd.read_csv(model / "expected.csv").filter(like="score_")
+    assert_allclose(
+        loaded.pipeline.scores(np.array([signal] * 40)), [expected.iloc[0]] * 40, 0, 1e-4
+    )
+    graph = model / "data" / "network.onnx"
+    graph.write_bytes(graph.read_bytes().replace(b"\x3f", b"\x3e", 1))
+    with pytest.raises(IctalError, match=r"is damaged.*network\.onnx has changed"):
+        storage.load(model)

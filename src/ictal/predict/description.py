@@ -10,6 +10,7 @@ import numpy as np
 from ictal.errors import IctalError
 from ictal.features.baselines.recording import least_seconds
 from ictal.settings.checks import is_number
+from ictal.settings.objects import targets
 
 FORMAT_VERSION = 3  # the latest that can be read
 WHY_NO_MODEL = "why_no_model.txt"  # all that the folder holds of a model that cannot be stored
@@ -20,6 +21,9 @@ def lowest_format(description: dict[str, Any]) -> int:
     needs_3 = [
         "signal_shape" in description,
         any(step["form"] == "onnx" for step in description["pipeline"]),
+        description["alarm"].keys() - {"threshold", "smooth", "min_duration"},
+        "past" in (description["baseline"] or {}),
+        "ictal.features.RisingRhythm" in targets(description["feature"]),
     ]
     return 3 if any(needs_3) else 2
 

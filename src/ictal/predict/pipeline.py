@@ -154,7 +154,7 @@ def write_steps(pipeline: Pipeline, file: Path) -> list[dict[str, Any]]:
 def read_steps(
     entries: Sequence[dict[str, Any]], file: Path, estimators: Mapping[str, Any]
 ) -> dict[str, Any]:
-    steps = {}
+    steps: dict[str, Any] = {}
     with file.open("rb") as opened, np.load(opened, allow_pickle=False) as arrays:
         for entry in entries:
             name = entry["name"]

@@ -42,11 +42,8 @@ def save(folder: Path, pipeline: Any, training: Training) -> list[str]:
     stored = from_fitted(pipeline, values)
     (folder / "data").mkdir(parents=True)
     # A step in a plain form needs none of the code that trained it.
-    needed = list(
-        targets(
-            [configs["feature"], [configs[g] for s, g in _GROUPS.items() if s in stored.estimators]]
-        )
-    )
+    groups = ["feature", *(group for step, group in _GROUPS.items() if step in stored.estimators)]
+    needed = targets([configs[group] for group in groups])
     if stored.estimators:
         estimators.write(stored.estimators, folder / _ESTIMATORS)
     outside = sorted({name.partition(".")[0] for name in needed} - {"ictal", "sklearn"})

@@ -44,7 +44,8 @@ search:
 
 
 def parts_of(*overrides):
-    return assemble(Composer().jobs(["feature=raw", *overrides], multirun=False)[0])
+    raw = ["feature=raw"] * (not any(word.startswith("feature=") for word in overrides))
+    return assemble(Composer().jobs([*raw, *overrides], multirun=False)[0])
 
 
 def whole(table):
@@ -105,12 +106,14 @@ def test_memory_does_not_grow_with_the_hours_that_are_scored(tmp_path):
     assert peaks[1] - peaks[0] < 0.05 * (sizes[1] - sizes[0])
 
 
+@pytest.mark.slow
 def test_a_pipeline_on_signals_is_tuned_stored_and_detects(ward, folder, monkeypatch):
     Path("conf/model").mkdir(parents=True)
     Path("conf/model/loud.yaml").write_text(PIPELINE)
     Path("loudness.py").write_text(LOUDNESS)
     monkeypatch.syspath_prepend(folder)
-    tuning = ["tuner=grid", "tuner.folds=2", "~alarm.search.smooth", "diagnostics=false"]
+    tuning = ["tuner=grid", "tuner.folds=2", "diagnostics=false"]
+    tuning += ["alarm.threshold=0.5", "alarm.smooth=9", "alarm.min_duration=10"]
     parts = parts_of(*whole(ward), "model=loud", "dataset.train_spans=30", *tuning)
     job = computing.prepare(parts, parts.load_data())
     metrics, _, _ = computing.compute(job, folder / "artifacts", folder / "model", 1)

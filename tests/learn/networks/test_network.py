@@ -40,7 +40,9 @@ def small(**settings):
 
 
 def run(X, samples, recipe, folds=2, workers=1):
-    return evaluate(X, samples, KFold(folds=folds).plan(samples, recipe.seed), recipe, workers=workers)
+    return evaluate(
+        X, samples, KFold(folds=folds).plan(samples, recipe.seed), recipe, workers=workers
+    )
 
 
 def weights_of(network):

@@ -70,7 +70,7 @@ class Signals:
             first, end = starts[run[0]], whole.stretches[stretch[run[0]] - 1][1]
             piece = first, min(starts[run[-1]] + slide.duration, end)
             wanted = np.bincount(np.round((starts[run] - first) / slide.hop).astype(int))
-            batches = slide.read(recording, [piece], whole.channels, self.data.preprocess)
-            spans = chain.from_iterable(batch for batch, _ in batches)
+            batches = slide.read(recording, [piece], whole.channels, self.data.preprocess, None)
+            spans = chain.from_iterable(batch.spans for batch in batches)
             for span, count in zip(spans, wanted, strict=True):
                 yield from [span] * count
