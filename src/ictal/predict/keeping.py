@@ -26,8 +26,8 @@ def keep(folder: Path, pipeline: Any, training: Training) -> list[str]:
         folder.mkdir()
         (folder / WHY_NO_MODEL).write_text(reason, encoding="utf-8")
         return [
-            f"The model cannot be stored ({reason}). The run has its scores, but cannot be "
-            "registered or used to predict."
+            f"{training.configs['model']['_target_']} cannot be stored ({reason}). The run has its "
+            "scores, but cannot be registered or used to predict."
         ]
     return notes
 
