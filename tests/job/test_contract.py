@@ -37,7 +37,8 @@ TUSZ_FEATURES = {
 
 
 def every(*groups):
-    return [f"{group}={option}" for group in groups for option in options(group, folders())]
+    """But for those of networks, which tests/learn/networks runs."""
+    return [f"{g}={o}" for g in groups for o in options(g, folders()) if o not in ("raw", "eegnet")]
 
 
 @pytest.fixture(scope="module")

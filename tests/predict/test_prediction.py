@@ -159,7 +159,7 @@ def test_the_model_holds_no_pickle_and_does_not_require_ictal():
 @pytest.mark.parametrize(
     ("change", "advice"),
     [
-        ({"format_version": 3}, "later ictal"),
+        ({"format_version": 99}, "later ictal"),
         ({"feature": {"_target_": "builtins.print"}}, "builtins.print"),
         ({}, "shutil.which"),
     ],

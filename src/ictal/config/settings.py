@@ -231,7 +231,8 @@ def _mark_budget(settings: Settings, trained_on_recordings: bool) -> bool:
 def _split_search(settings: Settings, section: str) -> None:
     typed, search = settings.set_by_user, settings.values[section].get("search") or {}
     for name in list(search):
-        key = f"{section}.{name}"
+        # scikit-learn's `module__width` is the setting `module.width`.
+        key = f"{section}.{name if name in settings.values[section] else name.replace('__', '.')}"
         if key in typed or settings.sources.get(key) in typed:
             del search[name]
             reason = f"{name} is set by hand. Keep one of the two."

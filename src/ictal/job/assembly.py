@@ -16,6 +16,7 @@ from ictal.errors import IctalError
 from ictal.evaluate.fitting.detection import Detection, alarm_candidates
 from ictal.features.extraction.sliding import unusable_time
 from ictal.features.extraction.table import warm_up
+from ictal.features.interface.protocol import require_table
 from ictal.job.joining import group_of, load_for_folds
 from ictal.learn import Recipe, unused_settings
 from ictal.learn.alarms.rule import Alarm
@@ -81,6 +82,7 @@ class Parts:
 
     def feature_table(self) -> tuple[pd.DataFrame, list[str]]:
         """A row per span: its ids, its label, whether it is simulated, then the features."""
+        require_table(self.feature, "An export")
         data = self.load_data()
         checked = features.check(self.feature, data, self.baseline)
         table = self.extract(data, self.settings.values["workers"] or cpu_count())

@@ -16,8 +16,9 @@ from ictal.config.overrides import PATH_KEYS
 from ictal.data import Data
 from ictal.evaluate import External, Official, SplitPlan, evaluate
 from ictal.evaluate.statistics.resampling import interval_notes
+from ictal.features.interface.protocol import gives_signals
 from ictal.job.assembly import Parts
-from ictal.predict import storage
+from ictal.predict.keeping import keep
 from ictal.predict.training import Training
 from ictal.results.run import serves_events
 from ictal.settings.objects import targets
@@ -47,7 +48,7 @@ def prepare(parts: Parts, data: Data) -> Job:
         n_trained += min(int(data.spans["fit"].sum()), 2 * data.recordings[0].sampling.most)
         if getattr(parts.cv, "group", None) in ("sample", "seizure"):
             notes.append("A whole recording is never divided, so the folds hold out recordings.")
-    notes += [*plan.notes, *parts.recipe.check(n_trained, len(names))]
+    notes += [*plan.notes, *parts.recipe.check(n_trained, len(names), gives_signals(parts.feature))]
     if not (data.simulated or isinstance(parts.cv, Official | External)) and any(
         data.samples["split"]
     ):
@@ -106,7 +107,8 @@ def compute(
         getattr(parts.dataset, "rename", None),
         serves_events(values["serve"], bool(data.recordings)),
     )
-    storage.save(model_folder, evaluation.pipeline, training)
+    of_storing = keep(model_folder, evaluation.pipeline, training)
+    found, notes = found + of_storing, notes + of_storing
 
     seconds = {
         "features": extracted - started,
@@ -124,6 +126,7 @@ def compute(
     by_step = {key: [float(value)] for key, value in single.items()} | {
         "fold_mcc": scores.metrics.fold_mcc
     }
+    by_step |= evaluation.losses
     tags = {
         "leakage": evaluation.leakage,
         "code_version": f"{__version__}+{_code_digest()[:12]}",

@@ -12,6 +12,7 @@ from ictal.data.quality.watch import Intervals, unusable_in_words
 from ictal.data.signal.reading import Excerpt
 from ictal.data.signal.units import doubt_about_unit
 from ictal.features.interface.protocol import Feature, highest_frequency
+from ictal.features.interface.raw import as_table
 from ictal.learn.plain.transforms import Standardise
 from ictal.predict.pipeline import Pipeline
 
@@ -26,6 +27,7 @@ _FOR_EVERY_FILE = {"always": True}  # or nobody could tell which results of a ba
 
 def extent_of(values: np.ndarray) -> dict[str, Any]:
     """What a model keeps of its training features, to know them from others."""
+    values = as_table(values)
     spread = np.where(np.ptp(values, axis=0) > 0, values.std(0), 1.0)
     ends = {"low": values.min(0), "high": values.max(0), "spread": spread}
     return {"samples": len(values), **{key: own.tolist() for key, own in ends.items()}}
@@ -77,6 +79,7 @@ class Doubts:
     def see_features(self, values: np.ndarray) -> None:
         if not (extent := self._extent):
             return
+        values = as_table(values)
         low, high, spread = (np.array(extent[key]) for key in ("low", "high", "spread"))
         excess = np.maximum(low - values, values - high) / spread
         outside = excess > _ROUNDING

@@ -20,6 +20,7 @@ from ictal.data.signal.reading import read_excerpt
 from ictal.errors import IctalError
 from ictal.features import Baseline, Feature, PastBaseline
 from ictal.features.extraction.describer import Describer, Measures, joined
+from ictal.features.interface.protocol import require_table
 from ictal.learn.alarms.rule import Alarm, Course, from_zero_to_one
 from ictal.predict.doubts import Doubts
 from ictal.predict.found import Found
@@ -61,6 +62,7 @@ class Model:
         channel: str | None = None,
     ) -> pd.DataFrame:
         """The features behind `predict`, row for row."""
+        require_table(self.feature, "Model.features")
         batches = self._extract(from_raw(raw), start, stop, channel)
         values = np.concatenate([values for _, values in batches])
         return pd.DataFrame(values, columns=self.description["feature_names"])

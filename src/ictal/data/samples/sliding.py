@@ -52,10 +52,10 @@ class Slide:
         stretches: Intervals,
         channels: Sequence[str],
         preprocess: Preprocess,
-        watch: Watch,
+        watch: Watch | None,
         live: bool = False,
     ) -> Iterator[Batch]:
-        """All the spans, in order."""
+        """All the spans, in order. Without a `watch`, their quality is not judged."""
         rate = max(channel.sfreq for channel in recording.channels)
         size = max(1, int(_BATCH_VALUES / (max(self.duration, self.hop) * rate * len(channels))))
         for first, last in stretches:
@@ -64,7 +64,7 @@ class Slide:
                 batch = starts[top : top + size]
                 stop = min(batch[-1] + self.duration, last)
                 excerpt = read_excerpt(recording, channels, batch[0], stop, preprocess)
-                faulty = watch.see(excerpt, first, batch, self.duration)
+                faulty = watch.see(excerpt, first, batch, self.duration) if watch else np.empty(0)
                 spans = self._cut(excerpt.preprocessed(preprocess, live), batch, excerpt.sfreq)
                 yield Batch(spans, faulty, excerpt)
 

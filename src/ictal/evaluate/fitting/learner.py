@@ -57,7 +57,7 @@ class Learner:
     ) -> "Learner":
         labels = samples["label"].to_numpy(str)
         problem = Problem(
-            np.ascontiguousarray(values, float),
+            np.ascontiguousarray(values, float) if values.ndim == 2 else values,
             detection.labels if detection else labels,
             (detection.spread(grouping) if detection else grouping).inner_splits,
         )
@@ -155,8 +155,8 @@ class Learner:
         """A class that training lacked scores below all others."""
         if not np.isfinite(known).all():
             raise IctalError(
-                f"model: {type(pipeline[-1]).__name__} gave scores that are not finite. Check that "
-                "the features vary (`ictal features`), or try other settings."
+                f"model: {type(self.recipe.model).__name__} gave scores that are not finite. Check "
+                "that the features vary (`ictal features`), or try other settings."
             )
         lowest = 0.0 if hasattr(pipeline, "predict_proba") else known.min() - 1
         scores = np.full((len(known), len(self.classes)), lowest)

@@ -13,6 +13,7 @@ from mlflow.exceptions import MlflowException
 from ictal.cache import Cache
 from ictal.errors import IctalError
 from ictal.evaluate.statistics.measures import MCC, Measure
+from ictal.results.no_model import model_id_of
 from ictal.results.run import Run
 from ictal.tracking.reading.downloads import folder_of
 from ictal.tracking.reading.queries import as_record
@@ -86,7 +87,7 @@ def _copy(model: Any, run: Run, store: Store, registry: Store) -> str:
 
 def _model_of(store: Store, run: Run) -> Any:
     try:
-        return store.client.get_logged_model(run.tags["model"])
+        return store.client.get_logged_model(model_id_of(run.id, run.tags))
     except MlflowException as error:
         if not is_absent(error):
             raise

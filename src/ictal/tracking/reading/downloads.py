@@ -6,6 +6,7 @@ from pathlib import Path
 import mlflow.artifacts
 
 from ictal.errors import IctalError
+from ictal.results.no_model import model_id_of
 from ictal.tracking.reading.queries import Selection, select
 from ictal.tracking.store.address import MODEL_URI, is_server, private_uri
 from ictal.tracking.store.connection import Store
@@ -49,10 +50,10 @@ def _model_of(store: Store, run_id: str) -> str:
         runs, _ = select(store, Selection([run_id]))
         if len(runs) > 1:
             raise IctalError(f"{run_id} fits {len(runs)} runs. Give a whole id.")
-        return runs[0].tags["model"]
+        return model_id_of(runs[0].id, runs[0].tags)
     run = store.client.get_run(run_id)
     if run.info.lifecycle_stage != "active":
         raise IctalError("That run was deleted.")
-    if run.info.status != "FINISHED" or "model" not in run.data.tags:
+    if run.info.status != "FINISHED":
         raise IctalError(f"That run has no model of ictal's (it is {run.info.status}).")
-    return str(run.data.tags["model"])
+    return model_id_of(run_id, run.data.tags)
