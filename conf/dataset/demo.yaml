@@ -1,9 +1,10 @@
 # A small simulated corpus in the layout of TUSZ; nothing to download
 _target_: ictal.data.Demo
-task: onset3  # or type4, type7, detect, continuous
+task: onset3  # or type4, type7, tang4, detect, continuous
 only_sfreq: null  # keep only the recordings at this rate, in Hz
 channels: null  # null: the task's own, from the TCP montage
 duration: 4.0  # onset3, detect: seconds in a sample
+longest: 60.0  # tang4: the most seconds in a clip; the benchmark has 60 and 12
 per_seizure: 5  # detect: the most samples cut from one seizure
 gap: 30.0  # type4, detect: the least seconds between background and any seizure
 seed: 0  # type4, detect: draws the background

@@ -174,3 +174,15 @@ def test_the_root_comes_from_the_environment_and_is_never_replaced(root, cache, 
             load(Tuh(missing), Preprocess(), cache)
     monkeypatch.setenv("TUSZ_ROOT", str(root / "edf" / "eval"))
     assert set(load(Tuh(task="type7"), RAW, cache).samples["split"]) == {"eval"}
+
+
+def test_tang4_gives_one_clip_of_a_grouped_type_per_seizure(root, cache):
+    rows = [(1, 8, "spsz"), (9, 12, "tnsz"), (12, 30, "gnsz"), (33, 36, "mysz"), (37, 41, "absz")]
+    rows += [(50, 55, "gnsz")]
+    text = "".join(f"FP1-F7,{start},{stop},{kind},1.0\n" for start, stop, kind in rows)
+    (root / f"{A}.csv").write_text(HEADER + text)
+    data = load(Tuh(root, task="tang4", longest=12), Preprocess("auto"), cache)
+    assert spans(data) == [["CF", 0, 8], ["CT", 8, 20], ["AB", 36, 41], ["GN", 48, 55]]
+    assert (len(data.channels), data.sfreq) == (19, 200)
+    assert "1 recording without FZ or PZ; 1 seizure of type MYSZ" in " ".join(data.notes)
+    assert spans(load(Tuh(root, task="tang4"), Preprocess("auto"), cache))[1] == ["CT", 8, 30]

@@ -1,10 +1,11 @@
-"""The TUH Seizure Corpus, releases v2.0.x and v1.5.2, and its four tasks."""
+"""The TUH Seizure Corpus, releases v2.0.x and v1.5.2, and its tasks."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
 from ictal.cache import Cache
+from ictal.data.corpora import tang
 from ictal.data.formats.files import walk
 from ictal.data.index.annotated import Annotated, origin
 from ictal.data.index.corpus import Index, given_root, spell_channels
@@ -21,6 +22,7 @@ from ictal.settings.checks import require_positive
 _ONSET = "onset3"
 _SHORTEST_EVENT = 2.0  # seconds
 _EARS = tuple(name for name in TCP if name not in TCP_WITHOUT_EARS)
+_MIDLINE = {"FZ", "PZ"}
 _SPLITS = ("train", "dev", "eval")
 _TYPES = ("fnsz", "gnsz", "spsz", "cpsz", "absz", "tnsz", "tcsz")
 _LABELS = {
@@ -29,11 +31,12 @@ _LABELS = {
     "type7": {kind: kind.upper() for kind in _TYPES},
 }
 _CHANNELS = {_ONSET: TCP, "type4": ("FP1-F7",), "type7": TCP_WITHOUT_EARS, DETECT: TCP_WITHOUT_EARS}
-_CHANNELS[CONTINUOUS] = _CHANNELS[DETECT]
+_CHANNELS |= {CONTINUOUS: _CHANNELS[DETECT], tang.TASK: tang.ELECTRODES}
 _ANNOTATIONS = {  # in order of preference
     _ONSET: (".csv", ".lbl"),
     "type4": (".csv", ".tse", ".lbl"),
     "type7": (".csv", ".tse", ".lbl"),
+    tang.TASK: (".tse", ".csv", ".lbl"),
     DETECT: (".csv", ".tse", ".lbl", ".csv_bi", ".tse_bi"),
 }
 _ANNOTATIONS[CONTINUOUS] = _ANNOTATIONS[DETECT]
@@ -42,6 +45,7 @@ _UNUSED = {
     "type4": ("duration", "per_seizure"),
     "type7": ("duration", "per_seizure", "gap", "seed"),
 }
+_UNUSED[tang.TASK] = _UNUSED["type7"]
 _HOW_TO_GET = (
     "TUSZ needs a signed agreement: see https://isip.piconepress.com/projects/nedc/html/tuh_eeg/, "
     "then set TUSZ_ROOT or dataset.root to its folder.\nTo try this command on simulated data, "
@@ -53,6 +57,7 @@ _HOW_TO_GET = (
 class TuszLayout(AnnotatedCorpus):
     task: str = _ONSET
     only_sfreq: float | None = None
+    longest: float = 60.0
 
     default_sfreq = 250.0
     tasks = tuple(_CHANNELS)
@@ -60,6 +65,9 @@ class TuszLayout(AnnotatedCorpus):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive("dataset.only_sfreq", self.only_sfreq, optional=True)
+        require_positive("dataset.longest", self.longest)
+        if self.task == tang.TASK:
+            object.__setattr__(self, "default_sfreq", tang.SFREQ)
 
     def files(self, root: Path) -> list[str]:
         return walk(root, (".edf", *_ANNOTATIONS[self.task]))
@@ -89,6 +97,12 @@ class TuszLayout(AnnotatedCorpus):
                 recordings.append(annotated := self._annotate(root, siblings, header))
                 if self.task == _ONSET:
                     self._add_onsets(index, annotated, header, left_out)
+                elif self.task == tang.TASK:
+                    # The benchmark goes without these files. Any other missing channel is damage.
+                    if _MIDLINE & {*(index.channels or ())} - {*header.eeg_names}:
+                        left_out["recording", "without FZ or PZ"] += 1
+                    else:
+                        index.spans += tang.clips(annotated, self.longest, left_out)
                 elif self.task in _LABELS:
                     self._add_events(index, annotated, left_out)
         if self.task in (DETECT, CONTINUOUS):
@@ -100,6 +114,7 @@ class TuszLayout(AnnotatedCorpus):
             index.notes.append(f"The task {self.task} leaves out {'; '.join(parts)}.")
         if self.task in _UNUSED:
             index.notes += self.idle_notes((*_UNUSED[self.task], *SLIDING))
+        index.notes += self.idle_notes(("longest",) * (self.task != tang.TASK))
         return index
 
     def _annotate(self, root: Path, siblings: dict[str, str], header: Recording) -> Annotated:
