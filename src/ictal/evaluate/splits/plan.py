@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ictal.data import Data
 from ictal.data.messages import some
 from ictal.errors import IctalError
 from ictal.evaluate.splits.grouping import Grouping, Split
@@ -20,16 +22,29 @@ class Fold:
     fold: int
     train: np.ndarray
     test: np.ndarray
+    step: int | None = None  # its place among one patient's folds, if it has one patient
+
+    @property
+    def draw(self) -> tuple[int, int]:
+        """What its seed follows. A step does not move when another patient gains folds."""
+        return self.repeat, self.fold if self.step is None else self.step
 
 
 @dataclass(frozen=True)
 class SplitPlan:
-    """`leakage` is none, unknown or what leaks. `grouping` makes the inner folds."""
+    """`leakage` is none, unknown, patient-specific or what leaks. `grouping` makes inner folds."""
 
     folds: list[Fold]
     leakage: str
     notes: list[str]
     grouping: Grouping
+
+
+def planned(protocol: Any, data: Data, seed: int) -> tuple[Data, SplitPlan]:
+    """The data as the protocol takes it, which may be cut by time, and its folds."""
+    if hasattr(protocol, "arrange"):
+        data = protocol.arrange(data)
+    return data, protocol.plan(data.units, seed)
 
 
 def make_plan(
