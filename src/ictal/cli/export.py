@@ -1,0 +1,33 @@
+"""`ictal export`."""
+
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+
+from ictal.cli import console
+from ictal.errors import IctalError
+from ictal.tracking.models.submission import write_submission
+from ictal.tracking.reading.fetching import download_model
+
+
+def export(arguments: Namespace) -> None:
+    output: Path = arguments.output
+    if output.exists() and (not output.is_dir() or any(output.iterdir())):
+        raise IctalError(f"-o {output}: it is in use. Name a new or empty folder.")
+    beside = output.absolute().parent
+    beside.mkdir(parents=True, exist_ok=True)
+    # Beside the output and hidden until it is whole, so that a failure leaves nothing.
+    with tempfile.TemporaryDirectory(prefix=".ictal-", dir=beside) as temporary:
+        stored, made = Path(arguments.model), Path(temporary, "submission")
+        if not stored.is_dir():
+            stored = download_model(arguments.model, arguments.tracking_uri, Path(temporary))
+        notes = write_submission(stored, made, trust_code=arguments.trust_code)
+        output.mkdir(exist_ok=True)
+        for path in made.iterdir():
+            path.rename(output / path.name)
+    for note in notes:
+        console.note(note)
+    console.say(
+        f"Wrote {output}. Nothing was built or uploaded: fill in {output / 'entry.yaml'}, and run "
+        "`docker build` on the folder. The model may hold feature values of its training data."
+    )
