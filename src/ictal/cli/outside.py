@@ -1,0 +1,61 @@
+"""`ictal folds` and `ictal score`."""
+
+import shlex
+from argparse import Namespace
+
+from ictal.cli import console
+from ictal.data.messages import counted
+from ictal.errors import IctalError
+from ictal.outside.folds import folds_table, sealed_table
+from ictal.outside.study import Study
+from ictal.text.spreadsheet import write_csv
+
+_LONGEST_NAME = 100
+
+
+def folds(arguments: Namespace) -> None:
+    output = arguments.output
+    console.check_output(output, (".csv",))
+    study = Study.of(arguments.overrides, arguments.config_dir)
+    root = study.parts.settings.values["dataset"].get("root")
+    if root and output.exists() and output.samefile(root):
+        raise IctalError(f"-o {output} is the dataset's own table. Write to another file.")
+    table = sealed_table(study) if arguments.sealed else folds_table(study)
+    with console.replacing(output) as file:
+        write_csv(table, file)
+    for note in study.notes:
+        console.note(note)
+    samples = counted(
+        table["id"].nunique(), "simulated sample" if study.data.simulated else "sample"
+    )
+    count = len(table[["repeat", "fold"]].drop_duplicates())
+    console.say(f"Wrote {samples} in {counted(count, 'fold')} to {output}.")
+
+
+def score(arguments: Namespace) -> None:
+    from ictal.outside import runs
+    from ictal.report.events import events_in_words, has_events
+    from ictal.report.exports import sweep_summary
+
+    path, name = arguments.path, arguments.name.strip()
+    if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
+        raise IctalError(f"--name takes one line of 1 to {_LONGEST_NAME} characters.")
+    if not path.exists():
+        raise IctalError(f"{path} does not exist. Name the table or the folder before any setting.")
+    study = Study.of(arguments.overrides, arguments.config_dir, "tracking", "force")
+    if arguments.sealed:
+        run, scored, history = runs.log_opening(path, name, study)
+        for note in scored.notes:
+            console.note(note)
+        print(f"Run {run.id[:8]}, {run.name}{', on SIMULATED DATA' * run.simulated}\n{history}")
+        if has_events(scored.metrics):
+            print(events_in_words(scored.metrics))
+        return
+    run, rivals, notes = runs.log_run(path, name, study)
+    if not rivals:
+        notes.append(f"The experiment {run.experiment} has no other run on this data and protocol.")
+    for note in notes:
+        console.note(note)
+    uri = study.parts.settings.values["tracking"]["uri"]
+    flag = f" --tracking-uri {shlex.quote(uri)}" if uri else ""
+    print(f"{sweep_summary([run, *rivals])}\n\nDecide:  ictal compare{flag}")
