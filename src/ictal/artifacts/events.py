@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ictal.artifacts import timelines
+from ictal.artifacts.joining import as_first_tested, joined
 from ictal.artifacts.thresholds import threshold_curve
 from ictal.data.messages import some
 from ictal.data.quality.watch import unusable_in_words
@@ -26,25 +27,27 @@ def write_events(
     curve = threshold_curve(results.thresholds, results.metrics, caution)
     (folder / "thresholds.png").write_bytes(curve)
     # Each recording is drawn as it was first tested.
-    firsts = {each.recording.source.recording: each for each in reversed(tested)}
-    ordered = sorted(firsts.values(), key=_patient_and_name)
+    ordered = as_first_tested(tested)
     unusable = [
         (*_patient_and_name(each), start, stop - start)
-        for each in ordered
+        for each, *_ in ordered
         for start, stop in each.unusable
     ]
     columns = ["patient", "recording", "onset", "duration"]
     write_csv(pd.DataFrame(unusable, columns=columns).round(3), folder / "unusable.csv")
     tops = range(0, len(ordered), _ROWS_PER_PICTURE)
     for page, top in enumerate(tops, 1):
-        rows = [_row(each) for each in ordered[top : top + _ROWS_PER_PICTURE]]
+        rows = [joined([*map(_row, own)]) for own in ordered[top : top + _ROWS_PER_PICTURE]]
         title = "Held-out recordings" + f", page {page} of {len(tops)}" * (len(tops) > 1)
         name = "timeline.png" if page == 1 else f"timeline_{page}.png"
         (folder / name).write_bytes(timelines.timeline(rows, title, caution))
 
 
 def unusable_notes(tested: Sequence[Timeline]) -> list[str]:
-    seconds = {each.recording.source.recording: each.unusable_seconds for each in tested}
+    seconds = {
+        own[0].recording.source.recording: sum(each.unusable_seconds for each in own)
+        for own in as_first_tested(tested)
+    }
     if not (names := sorted(filter(seconds.get, seconds), key=seconds.__getitem__, reverse=True)):
         return []
     words = unusable_in_words(sum(seconds.values()))

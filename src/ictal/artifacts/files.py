@@ -12,7 +12,7 @@ from ictal.data.samples.naming import stem_of
 from ictal.evaluate import Fit
 from ictal.evaluate.scores.events import EventResults
 from ictal.learn.alarms.rule import Alarm
-from ictal.results.run import FORMAT_VERSION, is_leaky
+from ictal.results.run import FORMAT_VERSION, PATIENT_SPECIFIC, is_leaky
 from ictal.text.markup import markdown_text
 from ictal.text.spreadsheet import write_csv
 
@@ -22,6 +22,8 @@ def caution(simulated: bool, leakage: str) -> str:
     marks = ["SIMULATED DATA"] if simulated else []
     if is_leaky(leakage):
         marks.append(f"LEAKY: {leakage.replace(',', ', ')}")
+    elif leakage == PATIENT_SPECIFIC:
+        marks.append("PATIENT-SPECIFIC")
     return " · ".join(marks)
 
 

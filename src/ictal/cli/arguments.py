@@ -80,6 +80,21 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         *_OVERRIDES,
         _flag("-o --output FILE", "a .csv or .parquet", type=Path, required=True),
     ),
+    "folds": (
+        "outside",
+        "write the samples and folds, to train on with another tool",
+        *_OVERRIDES,
+        _flag("-o --output FILE", "a .csv", type=Path, required=True),
+        _flag("--sealed", "one fold, which tests the sealed patients"),
+    ),
+    "score": (
+        "outside",
+        "log another tool's predictions as a run",
+        _flag("path PATH", "a table of predictions, or a folder of SzCORE events", type=Path),
+        *_OVERRIDES,
+        _flag("--name NAME", "of the run", required=True),
+        _flag("--sealed", "score that run on the sealed patients, which opens them"),
+    ),
     "compare": (
         "results",
         "rank runs, and tell which differ from the best",
@@ -137,6 +152,15 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         _flag("-o --output OUT", "a .tsv for one file, else a folder", type=Path, required=True),
         _flag("--plot", "draw each recording's scores and alarms"),
         _flag("--review FILE", "also write the alarms' EEG as one HTML page", type=Path),
+        _flag("--bids", "write each events file under its recording's BIDS folders"),
+    ),
+    "export": (
+        "export",
+        "write a detector as a submission to the SzCORE benchmark",
+        _MODEL_AND_FILES[0],
+        _flag("-o --output DIR", "a new or empty folder", type=Path, required=True),
+        _TRUST,
+        _STORE,
     ),
     "ui": (
         "ui",
@@ -192,7 +216,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     if name not in COMMANDS:
         fix = "Overrides go after `ictal run`." if "=" in name else suggest(name, COMMANDS)
         raise IctalError(f"{name.partition('=')[0]} is not a command. {fix}")
-    if name not in ("run", "inspect", "features"):
+    if _OVERRIDES[0] not in COMMANDS[name]:
         split = (word.partition("=") for word in rest)
         rest = [_KEYS_AS_FLAGS.get(key, key) + sign + value for key, sign, value in split]
     return parser_of(name).parse_intermixed_args(rest)

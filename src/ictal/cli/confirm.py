@@ -21,7 +21,11 @@ from ictal.tracking.runs import seals
 
 def confirm(arguments: Namespace) -> None:
     store, ranking = best_run.best(
-        arguments.tracking_uri, selection(arguments), allow_leaky=False, by=arguments.by
+        arguments.tracking_uri,
+        selection(arguments),
+        allow_leaky=False,
+        by=arguments.by,
+        needs_model=True,
     )
     entry, run = ranking.leader, ranking.leader.run
     if not (patients := entry.result.data.get("sealed")):

@@ -9,6 +9,7 @@ import pandas as pd
 from ictal import data
 from ictal.cli import console
 from ictal.errors import IctalError
+from ictal.evaluate.splits.plan import planned
 from ictal.sweep.single import feature_table, single_job
 from ictal.text.markup import text_table
 from ictal.text.spreadsheet import write_csv
@@ -42,11 +43,11 @@ def inspect(arguments: Namespace) -> None:
     if loaded.skipped and getattr(parts.dataset, "on_error", "stop") == "stop":
         notes.append("A run stops at the skipped files, unless you set dataset.on_error=skip.")
     try:
-        plan = parts.cv.plan(loaded.units, parts.recipe.seed)
+        arranged, plan = planned(parts.cv, loaded, parts.recipe.seed)
         print(
             f"\ncv={choices['cv']} is possible: {len(plan.folds)} fold(s), leakage {plan.leakage}."
         )
-        notes += plan.notes
+        notes += [*arranged.notes, *plan.notes]
     except IctalError as error:
         print(f"\ncv={choices['cv']} is not possible: {error}")
     for note in dict.fromkeys(notes):

@@ -7,13 +7,14 @@ from ictal.cli import console
 from ictal.cli.predict import model_for_files
 from ictal.cli.reviewing import Reviewing
 from ictal.cli.searching import search
+from ictal.data.marks.event_files import bids_place, events_name
 from ictal.data.messages import counted
 from ictal.errors import IctalError
 
 
 def detect(arguments: Namespace) -> int:
     """A file that cannot be used is named, and the others go on."""
-    targets = _targets(arguments.files, arguments.output)
+    targets = _targets(arguments.files, arguments.output, arguments.bids)
     page = Reviewing(arguments)
     model = model_for_files(arguments)
     model.require_detector()
@@ -46,10 +47,10 @@ def detect(arguments: Namespace) -> int:
     return int(bool(faults))
 
 
-def _targets(files: list[Path], output: Path) -> dict[Path, Path]:
+def _targets(files: list[Path], output: Path, bids: bool) -> dict[Path, Path]:
     """The recording of each events file to write."""
     if output.suffix.lower() in (".tsv", ".csv", ".txt") and not output.is_dir():
-        if len(files) > 1:
+        if len(files) > 1 or bids:
             raise IctalError(f"-o {output}: an events file holds one recording. Name a folder.")
         console.check_output(output, (".tsv",))
         return {output: files[0]}
@@ -57,12 +58,12 @@ def _targets(files: list[Path], output: Path) -> dict[Path, Path]:
         raise IctalError(f"-o {output}: it is a file. Name a folder, or a .tsv for one recording.")
     targets: dict[Path, Path] = {}
     for path in files:
-        target = output / f"{path.stem.removesuffix('_eeg')}_events.tsv"
+        target = output / (bids_place if bids else events_name)(path)
         if targets.setdefault(target, path) != path:
             raise IctalError(
                 f"{targets[target]} and {path} would both be written to {target}. Detect them "
                 "into separate folders."
             )
-        if target.exists() and target.parent.resolve() == path.parent.resolve():
+        if (bids or target.exists()) and target.parent.resolve() == path.parent.resolve():
             raise IctalError(f"-o {output}: {target} may hold its marks. Write to another folder.")
     return targets

@@ -46,7 +46,8 @@ Flags, anywhere among the overrides:
   --hydra-help                   Hydra's other flags
   -sc install=bash|zsh|fish      shell completion: eval "$(ictal run -sc install=bash)"
 
-Afterwards: ictal ui, compare, report, confirm, register, detect and predict."""
+Afterwards: ictal ui, compare, report, confirm, register, detect, predict and export.
+For models of other tools: ictal folds and score."""
 
 
 def page(config_dir: Path | None) -> str:

@@ -46,7 +46,11 @@ def report(arguments: Namespace) -> None:
 
 def register(arguments: Namespace) -> None:
     store, ranking = best_run.best(
-        arguments.tracking_uri, selection(arguments), arguments.allow_leaky, arguments.by
+        arguments.tracking_uri,
+        selection(arguments),
+        arguments.allow_leaky,
+        arguments.by,
+        needs_model=True,
     )
     entry, name = ranking.leader, arguments.name
     if entry.run.leaky or entry.run.simulated:

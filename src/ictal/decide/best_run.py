@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 from functools import partial
 
+from ictal.decide.usable import with_a_model
 from ictal.errors import IctalError
 from ictal.evaluate.statistics.measures import Measure, OfEvents, ranking_measure
 from ictal.report.comparable import headings, split_into_rankings, with_evident_leaks
@@ -30,7 +31,12 @@ def findings(tracking_uri: str | None, selection: Selection, by: str = "mcc") ->
 
 
 def best(
-    tracking_uri: str | None, selection: Selection, allow_leaky: bool, by: str = "mcc"
+    tracking_uri: str | None,
+    selection: Selection,
+    allow_leaky: bool,
+    by: str = "mcc",
+    *,
+    needs_model: bool = False,
 ) -> tuple[Store, Ranking]:
     """The ranking that the best run leads, or else the one run that `selection` names."""
     measure, store = ranking_measure(by), Store(public_uri(tracking_uri))
@@ -43,6 +49,8 @@ def best(
     results, left_out = _load(store, runs, measure)
     for note in left_out:
         log.warning(note)
+    if needs_model:
+        results = with_a_model(results)
     if not selection.runs:
         results = _candidates(results, allow_leaky, measure)
     history = _history(store, results, bool(tracking_uri))

@@ -12,8 +12,10 @@ from ictal import features
 from ictal.cache import Cache, fingerprint
 from ictal.config.settings import Settings
 from ictal.data import Data, load
+from ictal.data.samples.pieces import CutData, uncut
 from ictal.errors import IctalError
 from ictal.evaluate.fitting.detection import Detection, alarm_candidates
+from ictal.features.extraction.pieces import extract_pieces
 from ictal.features.extraction.sliding import unusable_time
 from ictal.features.extraction.table import warm_up
 from ictal.features.interface.protocol import require_table
@@ -55,8 +57,9 @@ class Parts:
         """A user's own may not bear being run in threads, or before a fork."""
         return all(name.startswith("ictal.") for name in targets(self.settings.values["feature"]))
 
-    def load_data(self) -> Data:
-        settings = {"external": self.external, **self._reading}
+    def load_data(self, **otherwise: bool) -> Data:
+        """`otherwise` may set `pooled` and `opened`, as `load` takes them."""
+        settings = {"external": self.external, **self._reading, **otherwise}
         loader = partial(load, preprocess=self.preprocess, cache=self.cache, **settings)
         return load_for_folds(self.dataset, self.cv, loader)
 
@@ -67,7 +70,7 @@ class Parts:
         slide = data.recordings[0].slide
         delay = self.baseline.delay(slide, data.preprocess, data.sfreq) if self.baseline else None
         alarm, *others = (replace(each, delay=delay) for each in (self.alarm, *self.alarms_to_try))
-        return Detection(data, alarm, others, unusable_time(data, self.cache))
+        return Detection(data, alarm, others, unusable_time(uncut(data), self.cache))
 
     def warm_up(self, data: Data) -> None:
         """While the store opens, loads what each forked worker would. The job reports any fault."""
@@ -78,7 +81,8 @@ class Parts:
     def extract(self, data: Data, workers: int) -> features.FeatureTable:
         run = partial(run_all, workers=workers, threads=self._feature_is_built_in)
         with thread_pools().limit(limits=1):
-            return features.extract(self.feature, data, self.cache, self.baseline, run)
+            extract: Any = extract_pieces if isinstance(data, CutData) else features.extract
+            return extract(self.feature, data, self.cache, self.baseline, run)
 
     def feature_table(self) -> tuple[pd.DataFrame, list[str]]:
         """A row per span: its ids, its label, whether it is simulated, then the features."""

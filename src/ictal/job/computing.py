@@ -15,6 +15,7 @@ from ictal.config.options import GROUPS
 from ictal.config.overrides import PATH_KEYS
 from ictal.data import Data
 from ictal.evaluate import External, Official, SplitPlan, evaluate
+from ictal.evaluate.splits.plan import planned
 from ictal.evaluate.statistics.resampling import interval_notes
 from ictal.features.interface.protocol import gives_signals
 from ictal.job.assembly import Parts
@@ -41,13 +42,14 @@ def prepare(parts: Parts, data: Data) -> Job:
     """Raises `IctalError` for any mistake that can be told without computing."""
     settings = parts.settings
     notes = [*settings.notes, *data.notes, *features.check(parts.feature, data, parts.baseline)]
-    plan = parts.cv.plan(data.units, parts.recipe.seed)
+    data, plan = planned(parts.cv, data, parts.recipe.seed)
     names = parts.feature.names(data.channels, data.sfreq, int(data.samples["n_times"].min()))
     n_trained = len(data.clip_channels)
     if data.recordings:
         n_trained += min(int(data.spans["fit"].sum()), 2 * data.recordings[0].sampling.most)
         if getattr(parts.cv, "group", None) in ("sample", "seizure"):
             notes.append("A whole recording is never divided, so the folds hold out recordings.")
+    notes += data.notes
     notes += [*plan.notes, *parts.recipe.check(n_trained, len(names), gives_signals(parts.feature))]
     if not (data.simulated or isinstance(parts.cv, Official | External)) and any(
         data.samples["split"]

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ictal.evaluate.splits.leakage import leaks_in_predictions
-from ictal.results.run import Result, Run
+from ictal.report.outside import outside_settings
+from ictal.results.run import PATIENT_SPECIFIC, Result, Run
 
 _NO_LEAK = {
     "none": "patients held out",
     "unknown": "no patient ids, so a patient may be on both sides",
+    PATIENT_SPECIFIC: "PATIENT-SPECIFIC: trained on each patient's own past",
 }
 _LEAKS = {
     "patients": "patients on both sides",
@@ -109,6 +111,9 @@ def split_into_rankings(runs: Sequence[Run], by: str = "mcc") -> list[list[Run]]
 
 def differing_settings(runs: Sequence[Run]) -> list[str]:
     """Leaves out a setting that differs only because the option or preset that sets it does."""
+    if named := outside_settings(runs):
+        own = [run for run in runs if not run.outside]
+        return (differing_settings(own) or ["feature", "model"] * bool(own)) + named
     seen = defaultdict(set)
     for run in runs:
         for key, value in run.params.items():
@@ -129,6 +134,8 @@ def differing_settings(runs: Sequence[Run]) -> list[str]:
 
 
 def label(run: Run, keys: Sequence[str]) -> str:
+    if run.outside and "outside" in keys:
+        return run.name
     settings = " ".join(f"{key}={run.params[key]}" for key in keys if key in run.params)
     if settings:
         return settings

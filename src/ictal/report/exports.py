@@ -12,6 +12,7 @@ from ictal.report.comparable import (
     leakage_gaps,
     split_into_rankings,
 )
+from ictal.report.outside import outside_notes
 from ictal.report.ranking import Findings, Ranking, interval
 from ictal.report.records import as_plain, as_table
 from ictal.results.run import Run
@@ -46,7 +47,7 @@ def sweep_summary(runs: Sequence[Run]) -> str:
             blocks.append(f"By event\n{text_table(rows)}\n{events.caution(best)}".rstrip())
     if gaps := _gap_sentences(leakage_gaps(runs)):
         blocks.append("\n".join(gaps))
-    return "\n\n".join(blocks)
+    return "\n\n".join(blocks + outside_notes(runs))
 
 
 def as_text(findings: Findings) -> str:

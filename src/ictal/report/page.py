@@ -95,7 +95,10 @@ def _events(ranking: Ranking) -> dict[str, Any]:
 def _details(entry: Entry) -> dict[str, Any]:
     scores = metrics(entry.result.predictions)
     curves = []
-    for label, (fpr, tpr, auc) in roc_curves(entry.result.predictions).items():
+    has_scores = "auc" in entry.run.metrics  # an outside run may have given none
+    for label, (fpr, tpr, auc) in (
+        roc_curves(entry.result.predictions).items() if has_scores else ()
+    ):
         kept = np.unique(np.linspace(0, len(fpr) - 1, _ROC_POINTS).round().astype(int))
         points = " ".join(f"{100 * fpr[i]:.1f},{100 * (1 - tpr[i]):.1f}" for i in kept)
         curves.append({"label": label, "auc": auc, "points": points})
@@ -109,20 +112,20 @@ def _details(entry: Entry) -> dict[str, Any]:
 
 
 def _heat_maps(ranking: Ranking) -> list[HeatMap]:
-    keys = ranking.settings
+    keys = [key for key in ranking.settings if not key.startswith("outside")]
     natural = [pair for pair in _NATURAL_PAIRS if set(pair) <= set(keys)]
     others = [p for p in itertools.combinations(keys, 2) if set(p) not in map(set, natural)]
     maps = []
     for row_key, column_key in [*natural, *others]:
         scores = defaultdict(list)
-        for entry in ranking.entries:
+        for entry in (each for each in ranking.entries if not each.run.outside):
             params = entry.run.params
             scores[params.get(row_key, "–"), params.get(column_key, "–")].append(entry.score[0])
         rows, columns = (sorted(set(side), key=_by_value) for side in zip(*scores, strict=True))
         # Settings that only ever change together would give a diagonal, not a map.
         if len(scores) > max(len(rows), len(columns)):
             best = {cell: max(values) for cell, values in scores.items()}
-            several = len(scores) < len(ranking.entries)
+            several = any(len(values) > 1 for values in scores.values())
             maps.append(HeatMap(row_key, column_key, rows, columns, best, several))
     return maps[:_MOST_HEAT_MAPS]
 

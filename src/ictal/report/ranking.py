@@ -18,6 +18,7 @@ from ictal.report.comparable import (
     split_into_rankings,
 )
 from ictal.report.event_counts import interval_cautions, stored_counts
+from ictal.report.outside import outside_notes
 from ictal.report.search import History, Search
 from ictal.results.run import Result, Run
 from ictal.results.seal_history import SEALED, SealHistory
@@ -180,7 +181,7 @@ def rank(
             f"The runs differ in data, task or protocol, so there are {len(rankings)} separate "
             "rankings.",
         ]
-    return Findings(rankings, leakage_gaps(runs), list(notes))
+    return Findings(rankings, leakage_gaps(runs), [*outside_notes(runs), *notes])
 
 
 def _ranking(results: list[Result], distinction: str, history: History, by: Measure) -> Ranking:

@@ -22,7 +22,16 @@ _CORRECTED = (
     "corrected_score_ci_high",
 )
 # So that the columns which programs know keep their places.
-_LAST_COLUMNS = ("by", "score", "verdict", "corrected_score", "szcore_", BUDGET, "hours_unusable")
+_LAST_COLUMNS = (
+    "by",
+    "score",
+    "verdict",
+    "corrected_score",
+    "szcore_",
+    BUDGET,
+    "hours_unusable",
+    "outside",
+)
 
 
 def as_table(findings: Findings) -> pd.DataFrame:
@@ -86,6 +95,7 @@ def as_plain(findings: Findings) -> dict[str, Any]:
                         "rank": entry.rank,
                         "run_id": entry.run.id,
                         "name": entry.run.name,
+                        "outside": entry.run.outside,
                         "settings": {key: entry.run.params.get(key) for key in ranking.settings},
                         **named(entry.score, "score"),
                         **named(entry.mcc, "mcc"),

@@ -13,9 +13,13 @@ PREDICTION_TEXT = ["sample", "patient", "recording", "seizure", "group", "label"
 # Whole recordings have a row a second, and these would take most of the memory as text.
 PREDICTION_CATEGORIES = PREDICTION_TEXT[1:]
 
+PATIENT_SPECIFIC = "patient-specific"  # the tag `leakage`, where each has models of their own
+OUTSIDE_MARK = " (outside)"  # ends the name of a run of `ictal score`
+UNCHECKED = "made outside ictal, which could not check what it was trained on"
+
 
 def is_leaky(leakage: str) -> bool:
-    return leakage not in ("none", "unknown")
+    return leakage not in ("none", "unknown", PATIENT_SPECIFIC)
 
 
 def serves_events(serve: str | None, met_whole_recordings: bool) -> bool:
@@ -39,6 +43,10 @@ class Run:
     @property
     def leaky(self) -> bool:
         return is_leaky(self.leakage)
+
+    @property
+    def outside(self) -> bool:
+        return self.tags.get("outside") == "true"
 
     @property
     def simulated(self) -> bool:

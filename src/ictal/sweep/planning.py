@@ -18,7 +18,7 @@ from ictal.config.settings import RUNTIME, SHARED, Settings
 from ictal.data import Corpus, Data
 from ictal.errors import IctalError
 from ictal.job.assembly import Parts, assemble
-from ictal.job.computing import Job, prepare
+from ictal.job.computing import prepare
 from ictal.tracking.runs.outbox import Outbox
 
 
@@ -69,7 +69,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
     """`flags` say where the config is, for the command that a run records."""
     if len({settings.store[0] for settings in jobs}) > 1:
         raise IctalError("tracking.uri differs between the jobs. A sweep goes to one store.")
-    sweep = f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
+    sweep = _new_id()
     loaded: dict[str, Data] = {}
     planned_jobs: dict[str, PlannedJob] = {}
     notes: list[str] = []
@@ -83,13 +83,23 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
             swept = " ".join(str(each) for each in parts.settings.overrides if each.swept)
             raise IctalError(f"{error} (In the job {swept}.)" if swept else str(error)) from None
         notes += job.notes
-        planned_jobs.setdefault(job.key, _planned(job, sweep, flags))
+        planned_jobs.setdefault(job.key, _planned(job.parts, job.data, job.key, sweep, flags))
     job.parts.warm_up(job.data)
     if repeats := len(jobs) - len(planned_jobs):
         notes.append(
             f"{repeats} of the {len(jobs)} jobs came out the same as another: each runs once."
         )
     return Sweep(sweep, list(planned_jobs.values()), list(dict.fromkeys(notes)))
+
+
+def plan_alone(parts: Parts, data: Data, key: str) -> PlannedJob:
+    """For a result that is not computed here."""
+    _pin_roots(parts)
+    return _planned(parts, data, key, _new_id(), ())
+
+
+def _new_id() -> str:
+    return f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
 
 
 def _check_used(jobs: list[Settings]) -> None:
@@ -111,12 +121,12 @@ def _pin_roots(parts: Parts) -> None:
                 config["root"] = str(root)
 
 
-def _planned(job: Job, sweep: str, flags: Sequence[str]) -> PlannedJob:
-    settings, data = job.parts.settings, job.data
+def _planned(parts: Parts, data: Data, job: str, sweep: str, flags: Sequence[str]) -> PlannedJob:
+    settings = parts.settings
     used = settings.used()
     typed = [override for override in settings.overrides if not settings.why_unused(override.key)]
     tags = {
-        "job": job.key,
+        "job": job,
         "sweep": sweep,
         f"sweep.{sweep}": "member",
         "command": _command(used, typed, flags),

@@ -40,7 +40,7 @@ class Recordings(JoiningCorpus):
         reader = EventReader(Vocabulary(self.events))
         with blaming(root):
             table = SeizureTable(root, self.times, reader)
-        index = Index(self.task, notes=table.notes)
+        index = Index(self.task, notes=table.notes, listed=table.lines)
         own, bare = OwnMarks(self.events), []
 
         def annotations(source: Span, opened: Recording, _: float) -> Events:

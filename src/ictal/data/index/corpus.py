@@ -37,6 +37,7 @@ class Index:
     problems: dict[str, str] = field(default_factory=dict)  # reason by file
     notes: list[str] = field(default_factory=list)
     annotated: dict[str, Annotated] = field(default_factory=dict)  # whole recordings, by file
+    listed: Mapping[str, int] = field(default_factory=dict)  # each file's first line in a table
 
     @contextlib.contextmanager
     def trying(self, file: str | Path) -> Iterator[None]:

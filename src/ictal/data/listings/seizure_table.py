@@ -69,6 +69,7 @@ class SeizureTable:
         read_rows(table, self._add)
         if any(row.get("label") for row in timed.values()):
             reader.seen.update(row["label"].lower() for _, row in table.rows if row["label"])
+        self.lines = {file: line for file, (line, _) in self._sources.items()}
         self.sources = _named([source for _, source in self._sources.values()], path.parent)
         self.notes = table.notes + about_labels + self._notes() + about_durations(table)
 

@@ -45,6 +45,10 @@ class SignalStore:
         is_large = np.diff(self._offsets) > _BLOCK_VALUES
         self._blocks += np.cumsum(is_large)  # a large span gets a block to itself
 
+    def spans(self) -> list[Span]:
+        columns = (self._sources[each.name] for each in fields(Span))
+        return [Span(*values) for values in zip(*columns, strict=True)]
+
     def read(self, rows: Sequence[int]) -> Iterator[np.ndarray]:
         opened: dict[tuple, Recording] = {}
         members, values = range(0), np.empty(0)

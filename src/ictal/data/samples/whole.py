@@ -46,6 +46,8 @@ class WholeRecording:
     slide: Slide
     sampling: Sampling
     marked_bad: Intervals = ()  # by `BAD_` marks that lie outside the file
+    listed: int = 0  # its place in a lab's table
+    started: str = ""  # in ISO form, if the file tells its date
 
     @classmethod
     def from_json(cls, plain: dict[str, Any]) -> "WholeRecording":

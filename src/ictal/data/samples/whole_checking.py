@@ -143,7 +143,8 @@ def _check(
         "flat_channels": int(np.all([probe.flat for probe in probes], axis=0).sum()),
     }
     bad = [(mark.start, mark.stop) for mark in annotated.others if is_bad(mark.kind)]
-    return WholeRecording(source, content, channels, stretches, marks, *cutting, bad), facts
+    when = index.listed.get(source.file, 0), str(recording.started or "")
+    return WholeRecording(source, content, channels, stretches, marks, *cutting, bad, *when), facts
 
 
 def _rows(whole: WholeRecording, facts: dict[str, Any]) -> Rows:

@@ -89,7 +89,7 @@ def evaluate(
     run = partial(_run, recipe=recipe, workers=workers)
     seconds: Counter[str] = Counter()
     tunes_on_test = recipe.tuner is not None and not recipe.tuner.nested
-    seeds = [derive_seed(recipe.seed, fold.repeat, fold.fold) for fold in plan.folds]
+    seeds = [derive_seed(recipe.seed, *fold.draw) for fold in plan.folds]
     if not _thread_safe(recipe):
         thread_pools.cache_clear()  # the model may have brought pools of its own
     with controlled() as caught:
@@ -119,6 +119,7 @@ def evaluate(
         fits = [replace(fit, params=fit.params | _as_params(alarm)) for fit in fits]
     if detection and timelines:
         table = predictions.of_seconds(timelines, detection.classes, detection.positive)
+        table = predictions.tagged(table, plan.leakage)
     else:
         table = predictions.of_clips(samples, plan.folds, np.concatenate(scores), learner.classes)
 

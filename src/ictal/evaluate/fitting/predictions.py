@@ -8,6 +8,7 @@ import pandas as pd
 from ictal.evaluate.fitting.timeline import Timeline
 from ictal.evaluate.splits.grouping import UNITS, unit_names
 from ictal.evaluate.splits.plan import Fold
+from ictal.results.run import PATIENT_SPECIFIC
 
 
 def of_clips(
@@ -27,6 +28,11 @@ def of_clips(
             **{f"score_{name}": column for name, column in zip(classes, scores.T, strict=True)},
         }
     )
+
+
+def tagged(predictions: pd.DataFrame, leakage: str) -> pd.DataFrame:
+    """Intervals are worked out from the table alone, so it tells if no patient trained another."""
+    return predictions.assign(own_model=1) if leakage == PATIENT_SPECIFIC else predictions
 
 
 def about(timelines: Sequence[Timeline]) -> pd.DataFrame:

@@ -52,9 +52,9 @@ class Judge:
         before, after = _RULES.toleranceStart, _RULES.toleranceEnd
         unsure = [(a - before, b + after) for a, b in timeline.recording.marks.unsure]
         self.judged = timeline.truth | ~inside(unsure, self._course.seconds + 0.5)
-        self._length = int(self._course.seconds[-1]) + 1
-        seizures = [tuple(seizure) for seizure in timeline.recording.marks.seizures]
-        self._marks = Annotation(seizures, 1, self._length)
+        # Scoring takes time by the second from 0, so a piece of a recording counts from its start.
+        self._start = int(timeline.recording.source.start)
+        self._marks = self._annotation(timeline.recording.marks.seizures)
 
     def count(self, sounding: np.ndarray) -> list[float]:
         """The seizures, those found, the false alarms and the hours."""
@@ -63,7 +63,7 @@ class Judge:
 
     def latencies(self, sounding: np.ndarray) -> list[float]:
         """From the onset of each seizure that is found until an alarm near it could be raised."""
-        seconds, latencies = self._course.seconds[sounding & self.judged], []
+        seconds, latencies = self._course.seconds[sounding & self.judged] - self._start, []
         reached = -np.inf
         for onset, end in self._scoring(sounding).ref.events:
             near = seconds[seconds + 1 > onset - _RULES.toleranceStart]
@@ -74,5 +74,9 @@ class Judge:
         return latencies
 
     def _scoring(self, sounding: np.ndarray) -> EventScoring:
-        alarms = Annotation(self._course.events(sounding & self.judged), 1, self._length)
+        alarms = self._annotation(self._course.events(sounding & self.judged))
         return EventScoring(self._marks, alarms, _RULES)
+
+    def _annotation(self, events: Intervals) -> Annotation:
+        moved = [(start - self._start, stop - self._start) for start, stop in events]
+        return Annotation(moved, 1, int(self._course.seconds[-1]) + 1 - self._start)

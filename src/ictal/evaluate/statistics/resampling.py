@@ -25,6 +25,8 @@ def variance_factor(predictions: pd.DataFrame) -> float:
     score the others. For k folds, the factor is Nadeau and Bengio's (2003). Holdouts depend on
     each other only as far as they overlap, so theirs grows from 1, for a single split, towards 2.
     """
+    if "own_model" in predictions and predictions["patient"].nunique() > 1:
+        return 1.0  # no patient has trained another's model
     if (folds := predictions["fold"].nunique() if "fold" in predictions else 1) > 1:
         return 1 + folds / (folds - 1)
     if predictions["repeat"].nunique() == 1:

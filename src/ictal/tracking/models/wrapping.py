@@ -26,7 +26,7 @@ _REQUIREMENTS = (
     "mlflow numpy scipy pandas scikit-learn skops pywavelets numba hydra-core filelock platformdirs"
 )
 # What prediction needs of the package.
-_SHIPPED = "cache data errors features learn predict running settings version"
+_SHIPPED = "cache data errors features learn predict running settings text version"
 
 
 def log_model(

@@ -14,7 +14,14 @@ from mlflow.exceptions import MlflowException
 from mlflow.utils.search_utils import SearchUtils
 
 from ictal.errors import IctalError, suggest
-from ictal.results.run import FORMAT_VERSION, PREDICTION_CATEGORIES, PREDICTION_TEXT, Result, Run
+from ictal.results.run import (
+    FORMAT_VERSION,
+    OUTSIDE_MARK,
+    PREDICTION_CATEGORIES,
+    PREDICTION_TEXT,
+    Result,
+    Run,
+)
 from ictal.running.progress import track
 from ictal.text.spreadsheet import read_csv
 from ictal.tracking.store import members
@@ -203,7 +210,8 @@ def _named(runs: list[Any], wanted: str) -> list[Any]:
     matches = [
         run
         for run in runs
-        if run.info.run_name == wanted or (len(wanted) >= 6 and run.info.run_id.startswith(wanted))
+        if run.info.run_name in (wanted, wanted + OUTSIDE_MARK)
+        or (len(wanted) >= 6 and run.info.run_id.startswith(wanted))
     ]
     if not matches:
         raise IctalError(f"There is no run with the id or name {wanted!r}. See `ictal compare`.")

@@ -82,6 +82,7 @@ def history(store: Store, result: Result) -> SealHistory | None:
             continue
         met = meeting(used, alike)
         used_by += [run.id for run in met]
+        openings += sum(run.outside for run in met)  # `ictal score` has shown their scores
         if sealed.digests is None or used.digests is None:
             by_name_only += len(alike) - len(met)
     return SealHistory(sorted(sealed.files), openings, used_by, unchecked, by_name_only)
@@ -131,7 +132,7 @@ def record(
     now = int(time.time() * 1000)
     named = {SEALED + key: value for key, value in metrics.items()}
     logged: list[Any] = [
-        Metric(stored_key(key), value, now, 0, None if "/" in key else run.tags["model"])
+        Metric(stored_key(key), value, now, 0, None if "/" in key else run.tags.get("model"))
         for key, value in named.items()
     ]
     with store.errors():

@@ -70,7 +70,7 @@ def finish(store: Store, started: Started, bundle: Bundle) -> None:
         dataset = _log_dataset(store, run, bundle).dataset
         if (why := bundle.model / WHY_NO_MODEL).exists():
             tags[NO_MODEL_TAG] = why.read_text(encoding="utf-8")
-        else:
+        elif not run.outside:
             tags["model"] = log_model(
                 store, started.experiment_id, run.id, bundle.model, _stored(_choices(run))
             )
