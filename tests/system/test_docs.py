@@ -54,8 +54,11 @@ def unless_an_extra_is_missing():
 @pytest.mark.parametrize("manual", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere_and_commands_are_valid(manual, folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
-    for target in re.findall(r"\]\((?!http|#)([^)#]+)", manual.read_text()):
-        assert (manual.parent / target).exists()
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", manual.read_text()):
+        assert (page := manual.parent / target if target else manual).exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", page.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
     for _, code, _ in blocks(manual):
         joined = code.replace("\\\n", " ").replace("python -m run", "ictal run")
         for line in re.findall(r"^ictal (.*)", joined, re.MULTILINE):
