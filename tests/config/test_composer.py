@@ -116,3 +116,16 @@ def test_a_preset_can_set_the_external_dataset(folder, monkeypatch):
     line = "experiment=mine cv=external cv.dataset=bids,chbmit"
     jobs = Composer().jobs(line.split(), multirun=True)
     assert [job.used()["cv.dataset.task"] for job in jobs] == ["continuous", "detect"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "events"),
+    [
+        ("[癫痫发作,発作,приступ]", ["癫痫发作", "発作", "приступ"]),
+        ("[sz, crise épileptique ,'Anfälle, 2']", ["sz", "crise épileptique", "Anfälle, 2"]),
+        ("nöbet", "nöbet"),
+    ],
+)
+def test_words_of_any_script_need_no_quotes(composer, typed, events):
+    (job,) = composer.jobs(["dataset=recordings", f"dataset.events={typed}"], multirun=False)
+    assert job.used()["dataset.events"] == events

@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+import sysconfig
 from argparse import Namespace
 from importlib.metadata import entry_points
 
@@ -33,6 +34,9 @@ def ui(arguments: Namespace) -> None:
         # Not arguments, which other users of the machine could read.
         "MLFLOW_BACKEND_STORE_URI": store.client_uri,
         **_registry_setting(uri),
+        # Python and uvicorn would each look here first, and take a user's ictal.py for the package.
+        "PYTHONSAFEPATH": "1",
+        "UVICORN_APP_DIR": sysconfig.get_path("stdlib"),
     }
     if store.read_only:
         console.note(f"{store.path} is read-only, so what you change in the UI is not kept.")

@@ -104,7 +104,20 @@ def _split(argument: str) -> tuple[str, str, str]:
     if key in _TEXT_KEYS and value != "null" and not value.startswith(("'", '"')):
         several = key in PATH_KEYS and "${" not in value and not Path(value).expanduser().exists()
         value = ",".join(quoted(text) for text in (value.split(",") if several else [value]))
-    return prefix, key, value
+    return prefix, key, _with_quoted_words(value)
+
+
+def _with_quoted_words(value: str) -> str:
+    """Hydra's grammar takes letters outside ASCII only in quotes, which a shell removes."""
+
+    def word(found: re.Match[str]) -> str:
+        text = found[0]
+        return text if text.isascii() or text[0] in "'\"" else quoted(text.strip())
+
+    if "${" in value:
+        return value
+    ends = r",\[\]{}:" if value.startswith("{") else r",\[\]"
+    return re.sub(rf"""(['"])(?:\\.|(?!\1).)*\1|[^\s{ends}][^{ends}]*""", word, value)
 
 
 def _values(key: str, value: str, parser: OverridesParser) -> tuple[list[str], str]:

@@ -66,6 +66,17 @@ def open_ui(*command):
     return port, server(port, Path(sys.executable).with_name(command[0]), *command[1:], "-p", port)
 
 
+@pytest.mark.slow
+def test_the_ui_starts_beside_a_users_own_ictal_py(store_in, folder):
+    import requests
+
+    store_in(folder, "first")
+    (folder / "ictal.py").write_text("raise SystemExit('a script about ictal EEG')")
+    port, serving = open_ui("ictal", "ui")
+    with serving:
+        assert "workflowType" in requests.get(f"http://127.0.0.1:{port}/", timeout=30).text
+
+
 def header(page, name):
     return page.get_by_role("columnheader").get_by_text(name, exact=True)
 
