@@ -126,6 +126,7 @@ def test_bids_names_the_recordings_that_it_passes_over(tmp_path):
     "form",
     [
         *("{}-Imp", "{}_imp", "Imp {}", "{}Imp", "EEG {} Impedance", "{} (kOhm)", "{}-Z"),
+        *("Imp{}", "{}-Offset", "{} SNR"),
         *("CQ.{}", "{}-Quality", "POW.{}.Theta", "Alpha_{}"),
     ],
 )
@@ -142,3 +143,21 @@ def test_names_that_only_look_so_stay_eeg():
         ["C3-LM", "F7-Cz"],
     ):
         assert len(from_array(eeg(channels=len(labels)), labels, 100).eeg) == len(labels)
+
+
+@pytest.mark.parametrize(
+    ("page", "word", "start", "end"),
+    [
+        ("cp1251", "приступ", "Приступ: начало", "Приступ: конец"),
+        ("gbk", "发作", "发作开始", "发作结束"),
+        ("shift_jis", "発作", "発作開始", "発作終了"),
+    ],
+)
+def test_a_pair_of_markers_in_a_code_page(tmp_path, page, word, start, end):
+    texts = {"Q": start.encode(page), "W": end.encode(page)}
+    blanks = [letter * len(data) for letter, data in texts.items()]
+    path = write_noise(tmp_path / "a.edf", notes=[(50, None, blanks[0]), (90, None, blanks[1])])
+    for blank, data in zip(blanks, texts.values(), strict=True):
+        patch(path, blank.encode(), data)
+    table = write_table(tmp_path / "t.csv", "path", [("a.edf",)])
+    assert seizures_in(whole(table, events=[word])) == {"a": [(50, 90)]}

@@ -28,6 +28,8 @@ FORMS = {
     "american": ("When", stamp('"%m/%d/%Y %I:%M:%S.%f %p"')),
     "clock": ("time", stamp("%H:%M:%S.%f")),
     "minutes": ("time", stamp("%M:%S.%f")),
+    "another language": ("时间", "{:.6f}".format),
+    "hours": ("Time (h)", lambda t: f"{t / 3600:.10f}"),
     "timedelta": ("time", lambda t: str(pd.Timedelta(seconds=t))),
 }
 
@@ -61,7 +63,7 @@ def test_any_time_column_gives_the_rate_the_gaps_and_the_samples(tmp_path, form,
         [at + np.arange(n) / rate for at, n in zip(starts, lengths, strict=True)]
     )
     signal = eeg(seed, times=len(times)) / 4
-    last = bool(FORMS[form][0]) and rng.random() < 0.5
+    last = form not in ("dates", "another language") and rng.random() < 0.5
     path = write(tmp_path / "a.csv", times.tolist(), signal, form, ",;\t"[seed], last)
     for given in (None, rate):
         recording = open_recording(path, sfreq=given)
@@ -205,3 +207,54 @@ def test_rows_without_a_time_hide_no_jump(tmp_path):
     times[[0, 77, 999]] = np.nan
     recording = open_recording(write(tmp_path / "a.csv", times, eeg()))
     assert recording.stretches == [(0, 4), (64, 70)]
+
+
+@pytest.mark.parametrize("form", ["%H%M%S.%f", "%Y%m%d%H%M%S.%f"])
+def test_a_clock_written_as_a_number_does_not_jump_on_the_minute(tmp_path, form):
+    times = np.arange(1000) / 100 + 30 * (np.arange(1000) >= 400)
+    stamps = [stamp(form)(time)[:-4] for time in times]
+    pd.DataFrame(eeg().T, stamps, NAMES).to_csv(tmp_path / "a.csv", index_label="time")
+    recording = open_recording(tmp_path / "a.csv", sfreq=100)
+    np.testing.assert_allclose(recording.stretches, [(0, 4), (34, 40)], atol=0.005)
+
+
+def test_a_pause_from_60_to_100_s_is_no_turn_of_a_clock(tmp_path):
+    times = np.arange(1000) / 10 + 40 * (np.arange(1000) >= 600)
+    assert open_recording(write(tmp_path / "a.csv", times, eeg())).stretches == [
+        (0, 60),
+        (100, 140),
+    ]
+
+
+@pytest.mark.parametrize("unit", [60, 3600, 86_400])
+def test_a_long_unit_that_is_not_named_gives_no_absurd_rate(tmp_path, unit):
+    times = 45 + np.arange(1000) / 250 / unit
+    pd.DataFrame(eeg().T, times, NAMES).to_csv(tmp_path / "a.csv", index_label="time")
+    with pytest.raises(IctalError, match="Give sfreq"):
+        open_recording(tmp_path / "a.csv")
+    assert open_recording(tmp_path / "a.csv", sfreq=250).stretches == [(0, 4)]
+
+
+@pytest.mark.parametrize(("first", "step", "rate"), [(1.7e9, 0.004, 250), (1.7e12, 1, 1000)])
+def test_unix_time_is_known_without_a_name_in_any_column(tmp_path, first, step, rate):
+    np.savetxt(tmp_path / "a.txt", np.vstack([eeg(), first + step * np.arange(1000)]).T)
+    recording = open_recording(tmp_path / "a.txt")
+    assert (recording.labels, recording.channels[0].sfreq) == (("CH1", "CH2", "CH3"), rate)
+
+
+def test_columns_for_events_at_the_end_are_passed_over(tmp_path):
+    frame = pd.DataFrame(eeg().T, pd.Index(np.arange(1000) / 100, name="time"), NAMES)
+    frame["Event"], frame["Note"] = "", np.where(np.arange(1000) == 5, "blink", "")
+    frame.to_csv(tmp_path / "a.csv")
+    recording = open_recording(tmp_path / "a.csv")
+    np.testing.assert_array_equal(samples_of(recording), eeg())
+    assert says(recording.notes, "Event", "Note", "not read")
+
+
+@pytest.mark.parametrize(("name", "step"), [("timestamp", 131), ("time (s)", 4)])
+def test_a_devices_own_ticks_show_gaps_and_contradict_no_rate(tmp_path, name, step):
+    ticks = step * (np.arange(1000) + 500 * (np.arange(1000) >= 250))
+    pd.DataFrame(eeg().T, ticks, NAMES).to_csv(tmp_path / "a.csv", index_label=name)
+    recording = open_recording(tmp_path / "a.csv", sfreq=250)
+    assert recording.stretches == [(0, 1), (3, 6)]
+    assert says(recording.notes, "cannot confirm 250 Hz")

@@ -21,7 +21,7 @@ CODE_PAGE = "cp1252"
 _CODE_PAGES = (
     *(CODE_PAGE, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258"),
     *("gb18030", "cp932", "cp949", "cp950", "cp874", "euc_jp", "koi8_r", "cp866", "cp850", "cp852"),
-    *("iso8859_2", "iso8859_5", "mac_roman"),
+    *("iso8859_2", "iso8859_5", "iso8859_7", "mac_roman", "mac_cyrillic"),
 )
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")

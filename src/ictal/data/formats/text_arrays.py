@@ -18,6 +18,7 @@ from ictal.data.formats.text_rows import (
 )
 from ictal.data.formats.time_columns import Axis, find_axes
 from ictal.data.messages import parsing, some
+from ictal.data.signal.channels import is_scalp
 from ictal.data.signal.units import microvolts_per
 from ictal.errors import IctalError
 
@@ -38,13 +39,18 @@ def parse_text(content: bytes) -> Array:
         raise IctalError("it holds no numbers.")
     stamps = Stamps(with_commas=bool(re.search(r"[;\t]", lines[-1])))
     delimiter, width, top = shape_of(lines, stamps)
+    notes: list[str] = []
+    if delimiter and top and (idle := _idle_columns(lines[top - 1], lines[-1], delimiter, width)):
+        notes.append(f"The columns {some(idle)} are mostly empty, and are not read")
+        every = [delimiter.join(line.split(delimiter)[:width]) for line in every]
+        lines = [line for line in every if line.strip(_BLANK)]
     header, body = _header(lines[:top], delimiter, width), lines[top:]
     stamped = stamps.columns(body[0], delimiter)
     if stamped and not delimiter and len(header) == width + 1:  # a date and a time make one stamp
         del header[stamped[0]]
-    notes: list[str] = []
     if delimiter and len(header) == width and len(every) > len(lines) and not stamped:
-        body, notes = _with_lost_rows(every[every.index(lines[top - 1]) + 1 :], delimiter, width)
+        body, spaced = _with_lost_rows(every[every.index(lines[top - 1]) + 1 :], delimiter, width)
+        notes += spaced
     axis = None
     if stamped:
         seconds, began = stamps.read(body)
@@ -56,6 +62,13 @@ def parse_text(content: bytes) -> Array:
     rate = _RATE.search("\n".join(lines[:top]))
     titled = float(rate[1]) if rate else None
     return Array(*_without(rows, signal, labels), None, axis or own_axis, notes, titled)
+
+
+def _idle_columns(header: str, row: str, delimiter: str, width: int) -> list[str]:
+    """Headsets end each row with cells for events, which are empty until one happens."""
+    is_aligned = header.count(delimiter) == row.count(delimiter)
+    names = cells_of(header, delimiter)[width:]
+    return names if is_aligned and width > 1 and not any(map(is_scalp, names)) else []
 
 
 def _header(title: list[str], delimiter: str | None, width: int) -> list[str]:

@@ -21,8 +21,11 @@ _UNITS = {
     "ms|msecs?|millis|milliseconds?": 1e-3,
     "[uµμ]s|usecs?|micros|microseconds?": 1e-6,
     "ns|nanoseconds?": 1e-9,
-    "min|minutes?": 60.0,
+    "mins?|minutes?": 60.0,
+    "h|hrs?|hours?": 3600.0,
+    "days?": 86_400.0,
 }
+_UNIX_TIME = 1e9  # seconds, since 2001
 _FEWEST, _TELLING = 9, 50  # steps that show a ramp, and that show any other column that only rises
 
 
@@ -38,22 +41,26 @@ class Axis(NamedTuple):
 def find_axes(signal: np.ndarray, labels: Sequence[str] | None) -> tuple[list[int], Axis | None]:
     """The rows of `signal` that are times or counters, and the one that says most."""
     rows, axes = [], []
-    for row, values in enumerate(signal if labels else signal[:1]):
+    for row, values in enumerate(signal):
         name = labels[row] if labels else ""
         is_named = bool(labels and row == 0 and AXIS_NAME.fullmatch(name))
         says_time, says_count = _TIME_NAME.search(name), _COUNTER_NAME.search(name)
-        if not (is_named or says_time or says_count or (row == 0 and not is_scalp(name))):
+        may_be = not is_scalp(name) and (row == 0 or bool(np.all(values[:1] > _UNIX_TIME)))
+        if not (is_named or says_time or says_count or may_be):
             continue
         if (is_named or says_time) and 0.5 < (known := np.isfinite(values)).mean() < 1:
             values = _completed(values, np.flatnonzero(known))
         steps = np.diff(values) if np.isfinite(values).all() else np.empty(0)
         by_one = len(steps) >= _FEWEST and np.mean(steps == 1) > 0.8
         by_name = bool(is_named or says_time or says_count) and _mostly_rises(values, steps)
-        if is_named or by_name or by_one or (not labels and _only_rises(steps)):
+        if is_named or by_name or by_one or (may_be and _only_rises(steps)):
             rows.append(row)
             unit = _unit(name)
+            if len(steps) and (seconds := _unpacked(values)) is not None:
+                values, steps, unit = seconds, np.diff(seconds), 1.0
             is_whole = not (values % 1).any() if len(steps) else False
             counts = not unit and is_whole and bool(by_one or not says_time)
+            counts = counts and values[0] < _UNIX_TIME
             if _mostly_rises(values, steps) and not (counts and (steps <= 0).any()):
                 axes.append(Axis(values, unit, counts))
     if len(rows) == len(signal):
@@ -65,6 +72,20 @@ def _completed(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Times for the rows that have none, at the pace of the others."""
     rows, step = np.arange(len(values)), np.median(np.diff(values[known]) / np.diff(known))
     return np.interp(rows, known, values[known] - step * known) + step * rows
+
+
+def _unpacked(values: np.ndarray) -> np.ndarray | None:
+    """Seconds, if these are clock times written as numbers, such as 221959.996 before 222000."""
+    minutes, seconds = np.divmod(values % 1e6, 100)
+    hours, minutes = np.divmod(minutes, 100)
+    turns = np.flatnonzero(np.diff(values // 100))
+    on_the_minute = (seconds[turns] >= 59) & (seconds[turns + 1] < 1)
+    is_clock = max(seconds.max(), minutes.max()) < 60 and hours.max() < 24 and values.min() >= 0
+    may_be_a_pause = values[0] < 100 and len(turns) == 1  # from 60 s to 100 s
+    if may_be_a_pause or not (is_clock and 2 * on_the_minute.sum() > len(turns)):
+        return None
+    clock = hours * 3600 + minutes * 60 + seconds
+    return clock + 86_400 * np.cumsum(np.diff(clock, prepend=clock[0]) < -43_200)
 
 
 def _coarseness(axis: Axis) -> tuple[bool, int]:

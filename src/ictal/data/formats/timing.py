@@ -12,7 +12,7 @@ from ictal.errors import IctalError
 _UNSTATED = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _RARE_UNITS = (60.0, 3600.0, 86_400.0, 1e-7)  # minutes, hours, a spreadsheet's days, Windows' ticks
 _COMMON_RATES = (100.0, 125.0, 128.0, 200.0, 250.0, 256.0, 500.0, 512.0, 1000.0, 1024.0, 2048.0)
-_LOWEST_RATE = 9.9
+_LOWEST_RATE, _HIGHEST_RATE = 9.9, 5_900.0  # that a column without a unit is taken to show
 _CLOCKS_DIFFER = 0.01  # the share by which a recorder's rate may be off
 _BLOCK = 512  # rows, within which late stamps catch up
 _FEWEST_LOST = 25  # samples, that uneven stamps can show to be missing
@@ -36,14 +36,18 @@ def follow(signal: np.ndarray, axis: Axis, sfreq: float | None, is_stated: bool)
     unit = axis.unit or next((u for u in _UNSTATED if period * u <= 1 / _LOWEST_RATE), 1.0)
     if sfreq is None:
         sfreq = _rounded(1 / (period * unit), doubt)
+        if not axis.unit and sfreq > _HIGHEST_RATE:  # it may as well count minutes or days
+            return None
         if not axis.unit and unit != 1:
             notes.append(
                 f"The time column is taken for {_UNSTATED[unit]}, which gives {sfreq:g} Hz"
             )
         if doubt > _CLOCKS_DIFFER:
             notes.append(f"The time column is rough, and taken for {sfreq:g} Hz: give sfreq")
-    elif axis.counts:
+    elif axis.counts or _is_in_ticks(axis, unit, period, doubt, sfreq):
         unit = 1 / (period * sfreq)
+        if not axis.counts:
+            notes.append(f"The time column is in no known unit, so it cannot confirm {sfreq:g} Hz")
     else:
         unit = _agreeing_unit(axis, unit, period * sfreq, doubt, sfreq, is_stated)
         off = abs(period * unit * sfreq - 1)
@@ -119,12 +123,23 @@ def _rounded(rate: float, doubt: float) -> float:
     return next((each for each in plain if abs(each - rate) <= doubt * rate), rate)
 
 
+def _fitting_unit(axis: Axis, per_second: float, doubt: float) -> float | None:
+    units = [axis.unit] if axis.unit else [*_UNSTATED, *_RARE_UNITS]
+    return next((u for u in units if abs(per_second * u - 1) <= _CLOCKS_DIFFER + doubt), None)
+
+
+def _is_in_ticks(axis: Axis, likely: float, period: float, doubt: float, sfreq: float) -> bool:
+    """Of a device's own clock: no unit fits `sfreq`, and the likely one gives no rate of EEG."""
+    rate = 1 / (period * likely)
+    is_plausible = rate >= _LOWEST_RATE and bool(axis.unit or rate <= _HIGHEST_RATE)
+    return not (is_plausible or _fitting_unit(axis, period * sfreq, doubt))
+
+
 def _agreeing_unit(
     axis: Axis, likely: float, per_second: float, doubt: float, sfreq: float, is_stated: bool
 ) -> float:
-    for unit in [axis.unit] if axis.unit else [*_UNSTATED, *_RARE_UNITS]:
-        if abs(per_second * unit - 1) <= _CLOCKS_DIFFER + doubt:
-            return unit
+    if unit := _fitting_unit(axis, per_second, doubt):
+        return unit
     if is_stated:
         return likely
     rate = _rounded(sfreq / (per_second * likely), doubt)

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 _STARTS = (
     *("onset", "start", "starts", "started", "begin", "begins", "beginning", "on"),
-    *("début", "debut", "beginn", "anfang", "inizio", "inicio"),
+    *("début", "debut", "beginn", "anfang", "inizio", "inicio", "início"),
+    *("начало", "开始", "開始", "시작"),
 )
 _ENDS = (
     *("offset", "end", "ends", "ended", "ending", "stop", "stops", "stopped", "off", "over"),
-    *("termination", "fin", "fine", "ende"),
+    *("termination", "fin", "fine", "ende", "fim"),
+    *("конец", "окончание", "结束", "結束", "終了", "종료"),
 )
 _FILLERS = ("of", "the", "n", "nr", "de", "du", "la", "le", "des", "der", "di", "del", "della")
 _EDGES = "|".join((*_STARTS, *_ENDS))

@@ -43,7 +43,8 @@ _OTHER_SIGNAL = re.compile(
 )
 _MEASURE = re.compile(
     r"(?<![A-Y])(IMP(E?D[A-Z]*)?|K?OHMS?|[CES]Q|SQI|HSI|QUAL(ITY)?|CONTACT[ _]QUALITY|POW(ER)?"
-    r"|DELTA|THETA|ALPHA|BETA[LH]?|GAMMA|RMS|AEEG|BSR|SEF)(?![A-Z])|(?<=[\dZ][-_ .])Z$|^Z(?=[-_ .])"
+    r"|DELTA|THETA|ALPHA|BETA[LH]?|GAMMA|RMS|AEEG|BSR|SEF|OFFSET|SNR)(?![A-Z])"
+    r"|(?<=[\dZ][-_ .])Z$|^Z(?=[-_ .])|^IMP(?=[A-Z]{1,2}(\d+|Z)$)"
 )
 _RANK = {name: rank for rank, name in enumerate(TEN_TWENTY + TCP)}
 
