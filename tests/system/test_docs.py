@@ -55,7 +55,8 @@ def unless_an_extra_is_missing():
 def test_links_lead_somewhere_and_commands_are_valid(manual, folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", manual.read_text()):
-        assert (page := manual.parent / target if target else manual).exists()
+        page = manual.parent / target if target else manual
+        assert page.exists()
         if anchor:
             titles = re.findall(r"^#+ (.*)", page.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]

@@ -33,15 +33,19 @@ def tiles(
     if description["spans_vary"] and (stop is not None or end - begin < length):
         yield begin, end
         return
-    covered = 0.0
+    covered = recorded = 0.0
     for stretch in recording.stretches:
         first, last = max(begin, stretch.start), min(end, stretch.stop)
+        recorded += max(last - first, 0.0)
         for index in range(math.floor((last - first + _ROUNDING_SECONDS) / length)):
             covered += length
             yield first + index * length, first + (index + 1) * length
     if not covered:
-        raise IctalError(f"{recording.name} has no {length:g} s without a gap, as are needed.")
-    if (rest := end - begin - covered) > _ROUNDING_SECONDS:
+        raise IctalError(
+            f"{recording.name} has no {length:g} s without a gap from {begin:g} to {end:g} s, as "
+            "the model needs."
+        )
+    if (rest := recorded - covered) > _ROUNDING_SECONDS:
         log.warning(
             "%s: a remainder of %.4g s is not classified, as spans last %.4g s.",
             *(recording.name, rest, length),

@@ -96,10 +96,11 @@ def conditions(run: Run) -> str:
 
 
 def split_into_rankings(runs: Sequence[Run], by: str = "mcc") -> list[list[Run]]:
-    """Each by a metric, then by false alarms. Honest come before leaky, real before simulated."""
+    """Each by a metric, false alarms and MCC. Honest come before leaky, real before simulated."""
 
-    def place(run: Run) -> tuple[float, float, str]:
-        return -run.metrics.get(by, 0), run.metrics.get("false_alarms_per_day", 0), run.name
+    def place(run: Run) -> tuple[float, float, float, str]:
+        score, alarms, mcc = (run.metrics.get(k, 0) for k in (by, "false_alarms_per_day", "mcc"))
+        return -score, alarms, -mcc, run.name
 
     rankings = defaultdict(list)
     for run in sorted(runs, key=place):
