@@ -101,12 +101,13 @@ def test_two_spoilt_minutes_raise_no_alarm_and_get_a_notice(preset, fault, model
 
 
 @BOTH
-def test_a_seizure_that_ends_in_clipping_is_found(preset, models):
+@pytest.mark.parametrize("clips", [308, 330])
+def test_a_seizure_that_ends_in_clipping_is_found(preset, clips, models):
     eeg = pink_eeg(2, 400, seizures=[(300, 360)])
-    eeg[:, 320 * 128 : 360 * 128] = np.clip(10 * eeg[:, 320 * 128 : 360 * 128], -400, 400)
+    eeg[:, clips * 128 : 360 * 128] = np.clip(10 * eeg[:, clips * 128 : 360 * 128], -400, 400)
     found = found_in(models[preset], eeg)
     assert found.events["onset"].tolist() == [pytest.approx(300, abs=6)]
-    assert found.unusable == [(320, 360)]
+    assert found.unusable == [(clips, 360)]
 
 
 @BOTH
@@ -173,9 +174,10 @@ def test_cutting_a_recording_short_changes_no_earlier_score(sfreq, models):
         pink_eeg(5, 500, sfreq, seizures=[(150, 200), (380, 420)]) + np.arange(500 * sfreq) / sfreq
     )
     eeg[:, 250 * sfreq : 290 * sfreq] /= 10
+    eeg[:, 400 * sfreq : 420 * sfreq] = 0
     whole = found_in(models["monitor"], eeg, sfreq)
     assert len(whole.events) == 2
-    for end in np.random.default_rng(sfreq).uniform(20, 500, 8):
+    for end in np.random.default_rng(sfreq).uniform([20] * 6 + [395] * 3, [500] * 6 + [425] * 3):
         short = found_in(models["monitor"], eeg[:, : int(end * sfreq)], sfreq)
         earlier = slice(int(end - 15))
         np.testing.assert_array_equal(

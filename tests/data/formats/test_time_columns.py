@@ -258,3 +258,10 @@ def test_a_devices_own_ticks_show_gaps_and_contradict_no_rate(tmp_path, name, st
     recording = open_recording(tmp_path / "a.csv", sfreq=250)
     assert recording.stretches == [(0, 1), (3, 6)]
     assert says(recording.notes, "cannot confirm 250 Hz")
+
+
+def test_a_column_from_0_to_1_is_a_share_of_the_file_and_no_time(tmp_path):
+    signal = np.random.default_rng(0).normal(0, 20, (len(NAMES), 1000)).round(2)
+    write(tmp_path / "a.csv", np.linspace(0, 1, 1000), signal)
+    recording = open_recording(tmp_path / "a.csv", sfreq=250)
+    assert (recording.duration, len(recording.channels)) == (4, len(NAMES))

@@ -71,8 +71,8 @@ def test_every_model_learns_and_its_pipeline_survives_skops(name):
 
 
 @pytest.mark.parametrize("balance", names("balance"))
-@pytest.mark.parametrize("cv", names("cv"))
-def test_the_dummy_scores_zero_under_every_protocol(cv, balance):
+@pytest.mark.parametrize("cv", sorted({*names("cv")} - {"chronological"}))  # which takes no clips
+def test_the_dummy_scores_zero_under_every_protocol_for_clips(cv, balance):
     patients = np.repeat(np.arange(8), np.arange(4, 12))
     split = np.where(patients < 5, "train", "test" if cv == "external" else "eval")
     samples = samples_of(patients, patients % 2, split=split)

@@ -129,9 +129,13 @@ def _fitting_unit(axis: Axis, per_second: float, doubt: float) -> float | None:
 
 
 def _is_in_ticks(axis: Axis, likely: float, period: float, doubt: float, sfreq: float) -> bool:
-    """Of a device's own clock: no unit fits `sfreq`, and the likely one gives no rate of EEG."""
+    """Of a device's own clock: no unit fits `sfreq`, and the likely one gives no rate of EEG.
+
+    A column from 0 to exactly 1 is a share of the file.
+    """
     rate = 1 / (period * likely)
     is_plausible = rate >= _LOWEST_RATE and bool(axis.unit or rate <= _HIGHEST_RATE)
+    is_plausible &= bool(axis.unit or (axis.values[0], axis.values[-1]) != (0, 1))
     return not (is_plausible or _fitting_unit(axis, period * sfreq, doubt))
 
 

@@ -6,12 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ictal.data.marks.intervals import Mark, merge
 from ictal.data.samples.sliding import LONGEST_WAIT
 from ictal.data.samples.whole import inside
 from ictal.settings.checks import is_number, require, require_positive
 
 _DECIMALS = 6  # so that a stored score lies on the same side of the threshold
 _LONGEST_SMOOTHING = 3600
+_STRONG, _EVIDENCE, _CARRIED = (
+    0.8,
+    4,
+    15,
+)  # a score, the seconds that it must last, and that it holds
 
 
 @dataclass(frozen=True)
@@ -37,8 +43,20 @@ class Course:
             known = (middles[own], scores[own]) if own.stop > own.start else ([start], [0.0])
             values.append(np.interp(seconds[-1] + 0.5, *known))
         course = cls(np.concatenate(seconds), np.concatenate(values))
-        course.scores[inside(unusable, course.seconds + 0.5)] = 0
+        if len(unusable) and len(middles):
+            half = middles[0] - max(start for start, _ in stretches if start < middles[0])
+            course._blind(unusable, half)
         return course
+
+    def _blind(self, unusable: Sequence[Sequence[float]], half_span: float) -> None:
+        """Strong evidence carries a little way in, as a seizure may clip soon after it starts."""
+        times, seen = self.seconds + 0.5, self.scores.copy()
+        self.scores[inside(unusable, times)] = 0
+        for event in merge(Mark(a - half_span, b + half_span, "") for a, b in unusable):
+            edges = [event.start - _EVIDENCE, event.start, min(event.stop, event.start + _CARRIED)]
+            earlier, first, last = np.searchsorted(times, edges)
+            if first - earlier == _EVIDENCE and (level := seen[earlier:first].min()) > _STRONG:
+                self.scores[first:last] = np.maximum(self.scores[first:last], level)
 
     def runs(self, mask: np.ndarray) -> np.ndarray:
         """(runs, 2): the first and past-the-last position of each unbroken run of `mask`."""
