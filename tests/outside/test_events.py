@@ -1,5 +1,7 @@
 """`ictal folds` and `ictal score` on whole recordings, and `ictal detect --bids`."""
 
+import datetime
+import itertools
 import json
 import shutil
 from pathlib import Path
@@ -7,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from edfio import Edf, EdfSignal, Recording
 from epilepsy2bids.annotations import Annotations
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
@@ -65,8 +68,9 @@ def test_a_runs_own_events_give_its_scores_back(folder, ward, protocol):
     assert scores_of(back) == {k: v for k, v in scores_of(own).items() if "auc" not in k}
     assert artifact(back, "timeline.png").exists()
     assert not artifact(back, "thresholds.png").exists()
-    (ranking,) = json.loads(ictal("compare", "--json").out)["rankings"]
-    assert len(ranking["runs"]) == 2
+    compared = json.loads(ictal("compare", "--json").out)
+    assert [len(ranking["runs"]) for ranking in compared["rankings"]] == [2]
+    assert "latency counts to the stated onset" in compared["notes"][0]
 
 
 def test_folds_divide_a_recording_by_label_and_by_time(ward, study):
@@ -172,3 +176,55 @@ def test_szcores_averages_are_those_of_detect_bids(folder, ward):
         names = ("sensitivity", "precision", "f1", "false_alarms_per_day")
         assert [run.data.metrics[f"szcore_{name}"] for name in names] == pytest.approx(expected)
     assert "own marks" in ictal("score", "bids", "--name", "marks", *bids, expect=1).err
+
+
+def write_nights(names):
+    """Each of three patients has two consecutive files, called by `names`."""
+    rows = []
+    for patient, half in itertools.product(range(3), range(2)):
+        path = Path("nights", f"P{patient}", "eeg", names.format(patient=patient, half=half))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        eeg = zip(ward_eeg(2 * patient + half, 60), ELECTRODES, strict=True)
+        Edf(
+            [EdfSignal(row, SFREQ, label=name, physical_dimension="uV") for row, name in eeg],
+            recording=Recording(startdate=datetime.date(2020, 3, 2)),
+            starttime=datetime.time(10, half),
+        ).write(path)
+        rows.append((path, f"P{patient}", *[(51, 9), (0, 9)][half]))
+    table = pd.DataFrame(rows, columns=["path", "patient", "onset", "duration"])
+    table.to_csv("nights.csv", index=False)
+    return table, ["dataset=recordings", "dataset.root=nights.csv"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("names", ["{patient}_{half}.edf", "{half}.edf"])
+def test_sealed_events_are_passed_over_and_then_scored(folder, names):
+    table, settings = write_nights(names)
+    for row in table.itertuples():
+        place = Path("found", row.path.parent if names == "{half}.edf" else "")
+        events = [(row.onset, row.duration)] * (row.patient == "P1")
+        write_events(place / f"{row.path.stem}_events.tsv", events, 60)
+    study = Study.of([*settings, "dataset.task=continuous", "seal=[P1]"], None)
+    scored = Scored.of(Path("found"), study)
+    assert scored.metrics["n_seizures_found"] == 0
+    assert any("Passed over 2 files of sealed" in note for note in scored.notes)
+    assert Scored.of(Path("found"), study.opened()).metrics["mcc"] == 1
+
+
+@pytest.mark.slow
+def test_a_clip_in_two_files_may_be_answered_in_both_rows(folder):
+    study = Study.of([*write_nights("{patient}_{half}.edf")[1], "dataset.gap=5"], None)
+    table = folds_table(study).query("role == 'test'").assign(predicted=lambda t: t["label"])
+    assert table["id"].duplicated().any()
+    table.to_csv("back.csv")
+    assert Scored.of(Path("back.csv"), study).metrics["mcc"] == 1
+    table.loc[table["id"].duplicated(), "predicted"] = "background"
+    table.to_csv("back.csv")
+    with pytest.raises(IctalError, match="Doubled"):
+        Scored.of(Path("back.csv"), study)
+
+
+def test_events_of_a_recording_of_another_length_are_named(study, found):
+    write_events(found / "w3_events.tsv", [], seconds=200)
+    (note,) = (note for note in Scored.of(found, study).notes if "recordingDuration" in note)
+    assert "in w3_events.tsv (200 s, not 420)." in note

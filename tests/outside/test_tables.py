@@ -157,7 +157,7 @@ def test_sealed_patients_are_withheld_and_scoring_them_opens_them(folder, clinic
     score = ["score", "all.csv", "--name", "rival"]
     assert "without --sealed first" in ictal(*score, *settings, "--sealed", expect=1).err
     assert "Passed over 16 rows of sealed patients" in ictal(*score, *settings).err
-    assert "never been opened" in ictal("compare").out
+    assert "`ictal score --sealed` does that. They have never been opened" in ictal("compare").out
     assert "opened once" in ictal(*score, *settings, "--sealed").out
     theirs = answers[answers["id"].isin(hidden["id"])]
     mcc = matthews_corrcoef(theirs["label"], theirs["predicted"])
@@ -176,3 +176,16 @@ def test_it_joins_the_runs_that_read_each_file_in_its_own_channels(folder):
     ictal("score", artifact(stored_runs()[0], "predictions.csv"), "--name", "rival", *settings)
     (ranking,) = json.loads(ictal("compare", "--json").out)["rankings"]
     assert len(ranking["runs"]) == 2
+
+
+@pytest.mark.slow
+def test_headers_may_be_respelt_as_matlab_and_r_do(folder):
+    table = write_clinic(folder, ("Non-seizure", "Focal (FNSZ)"), patients=3, each=2)
+    study = Study.of(["dataset=manifest", f"dataset.root={table}"], None)
+    rows = folds_table(study).query("role == 'test'").assign(predicted="Non-seizure")
+    for header in ("score_Focal_FNSZ_", "score_Focal..FNSZ."):
+        rows.assign(**{header: 1 * (rows["label"] != "Non-seizure")}).to_csv("back.csv")
+        assert Scored.of(Path("back.csv"), study).metrics["auc"] == 1
+    rows.assign(fold=rows["fold"] + 1).to_csv("back.csv")
+    with pytest.raises(IctalError, match="folds count from 0"):
+        Scored.of(Path("back.csv"), study)

@@ -29,7 +29,8 @@ def folds(arguments: Namespace) -> None:
         table["id"].nunique(), "simulated sample" if study.data.simulated else "sample"
     )
     count = len(table[["repeat", "fold"]].drop_duplicates())
-    console.say(f"Wrote {samples} in {counted(count, 'fold')} to {output}.")
+    tested = "whole recordings" if study.tests_recordings else "clips"
+    console.say(f"Wrote {samples} in {counted(count, 'fold')} to {output}, which test {tested}.")
 
 
 def score(arguments: Namespace) -> None:

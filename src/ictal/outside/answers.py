@@ -30,10 +30,6 @@ def refuse(faults: Mapping[str, Collection[str]], noun: str, fix: str) -> None:
         raise IctalError("\n  ".join([f"it does not fit the folds. {fix}", *lines]))
 
 
-def sealed_stems(study: Study) -> set[str]:
-    return {stem for stems in study.loaded.sealed.values() for stem in stems}
-
-
 def passing_notes(study: Study, noun: str, untested: int, sealed: int, shared: bool) -> list[str]:
     """`shared` answers name no repeat."""
     notes = {

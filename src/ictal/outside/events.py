@@ -1,18 +1,13 @@
 """A folder of SzCORE events files, as the alarms of whole recordings."""
 
-import re
-from collections import defaultdict
-from collections.abc import Collection
+import contextlib
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ictal.data import Corpus
-from ictal.data.formats.files import walk
 from ictal.data.formats.tables import at_line, read_table
-from ictal.data.marks.event_files import events_name
 from ictal.data.marks.vocabulary import Meaning, Vocabulary
 from ictal.data.messages import blaming, some
 from ictal.data.samples.labels import positive_class
@@ -23,15 +18,14 @@ from ictal.evaluate.fitting.predictions import of_seconds, tagged
 from ictal.evaluate.fitting.timeline import Timeline
 from ictal.features.extraction.sliding import unusable_time
 from ictal.learn.alarms.rule import Alarm, Course
-from ictal.outside.answers import Answers, passing_notes, refuse, sealed_stems
+from ictal.outside.answers import Answers
 from ictal.outside.files import File, files_of
+from ictal.outside.finding import find_tables
 from ictal.outside.study import Study
 
 # A second scores its event's confidence, or 0 without one, so this rule gives the events back.
 _AS_GIVEN, _LOWEST = Alarm(threshold=0, smooth=0, min_duration=0), 1e-6
 _SLACK = 1.0  # seconds by which an event may pass the end of its file
-_BIDS_TABLES = re.compile(r"(.*_)?(participants|scans|sessions|channels|electrodes)\.tsv", re.I)
-_FIX = "Give each tested recording one events file, with a row of bckg if it has no alarm."
 
 
 class _Event(NamedTuple):
@@ -44,13 +38,24 @@ def read_alarms(folder: Path, study: Study) -> Answers:
     tested = [(fold, each) for fold in study.folds for each in study.recordings_in(fold.test)]
     files = {id(each): _overlapping(each) for _, each in tested}
     wanted = {(file.path, fold.repeat): None for fold, each in tested for file in files[id(each)]}
-    tables, notes = _find(folder, study, wanted)
+    tables, notes = find_tables(folder, study, wanted)
     read, timelines = cache(_read), []
+    unlike = set()
     unusable = unusable_time(uncut(study.data), study.parts.cache)
     for fold, each in tested:
-        events = [e for f in files[id(each)] for e in read(tables[f.path, fold.repeat], f)]
+        events = []
+        for file in files[id(each)]:
+            own, stated = read(table := tables[file.path, fold.repeat], file)
+            events += own
+            if stated is not None and abs(stated - (length := file.stop - file.start)) > _SLACK:
+                unlike.add(f"{Path(table).name} ({stated:g} s, not {length:g})")
         about = fold.repeat, fold.fold, unusable[each.source.recording]
         timelines.append(Timeline(each, _course(each, events), _AS_GIVEN, *about))
+    if unlike:
+        notes.append(
+            f"recordingDuration is not the recording's in {some(sorted(unlike))}. Check that the "
+            "detector read the whole of that file, and that its times count any gaps."
+        )
     classes = sorted(set(study.loaded.samples["label"]))
     predictions = of_seconds(timelines, classes, positive_class(classes) or "seizure")
     notes.append("Events have no score for every second, so there is no AUC or threshold curve.")
@@ -62,95 +67,15 @@ def _overlapping(whole: WholeRecording) -> list[File]:
     return [file for file in files_of(whole.source) if file.start < stop and start < file.stop]
 
 
-def _key(stem: str) -> str:
-    return re.sub(r"(_i?eeg)?(_events)?$", "", stem.casefold(), count=1)
-
-
-def _find(
-    folder: Path, study: Study, wanted: Collection[tuple[str, int]]
-) -> tuple[dict[tuple[str, int], str], list[str]]:
-    """The events file of each wanted recording and repeat, and notes on the rest."""
-    recordings = defaultdict(set)
-    for each in (*study.loaded.recordings, *study.data.recordings):
-        for file in files_of(each.source):
-            recordings[_key(Path(file.path).stem)].add(file.path)
-    sealed = set(map(_key, sealed_stems(study)))
-    tables = [
-        file for file in walk(folder, (".tsv",)) if not _BIDS_TABLES.fullmatch(Path(file).name)
-    ]
-    _check_not_marks(tables, study)
-    names = {table: Path(table).relative_to(folder).as_posix() for table in tables}
-    repeats = {table: re.match(r"repeat[-_]?(\d+)/", name) for table, name in names.items()}
-    found, unknown, unclear, hidden = defaultdict(list), [], [], 0
-    for table in tables:
-        key, named = _key(Path(table).stem), repeats[table]
-        owners = _nearest(Path(names[table]), recordings.get(key, set()), key in sealed)
-        if not owners and key in sealed:
-            hidden += 1
-        elif not owners or (named and int(named[1]) not in study.repeats):
-            unknown.append(names[table])
-        elif len(owners) > 1:
-            unclear.append(names[table])
-        else:
-            for repeat in [int(named[1])] if named else study.repeats:
-                found[owners[0], repeat].append(table)
-    shared = not any(repeats.values())
-    faults = {
-        "Missing": dict.fromkeys(
-            f"repeat-{repeat}/" * (not shared) + events_name(Path(path))
-            for path, repeat in wanted
-            if (path, repeat) not in found
-        ),
-        "Of no recording or repeat": unknown,
-        "Of several recordings, so put each in a folder named as its recording's": unclear,
-        "Doubled": dict.fromkeys(
-            " = ".join(map(names.__getitem__, found[key]))
-            for key in wanted
-            if len(found.get(key, ())) > 1
-        ),
-    }
-    refuse(faults, "file", _FIX)
-    chosen = {key: found[key][0] for key in wanted}
-    untested = len(tables) - hidden - len(set(chosen.values()))
-    return chosen, passing_notes(study, "file", untested, hidden, shared)
-
-
-def _nearest(table: Path, recordings: set[str], may_be_sealed: bool) -> list[str]:
-    """Of recordings with one name, those that share most of their folders with the table."""
-    folders = {part.casefold() for part in table.parts[:-1]}
-    shared = {
-        path: len(folders & {part.casefold() for part in Path(path).parts[:-1]})
-        for path in sorted(recordings)
-    }
-    if may_be_sealed:  # it may be the namesake, which is not among the recordings
-        shared = {
-            path: n for path, n in shared.items() if Path(path).parent.name.casefold() in folders
-        }
-    return [path for path, count in shared.items() if count == max(shared.values())]
-
-
-def _check_not_marks(tables: list[str], study: Study) -> None:
-    parts, given = study.parts, {Path(table).resolve() for table in tables}
-    for corpus in (parts.dataset, parts.external):
-        files = corpus.files(corpus.locate(parts.cache)) if isinstance(corpus, Corpus) else []
-        if own := [
-            Path(f).name for f in files if f.endswith(".tsv") and Path(f).resolve() in given
-        ]:
-            raise IctalError(
-                f"it holds the dataset's own marks ({some(own, 2)}), which would score perfectly. "
-                "Name the folder of the detector's events."
-            )
-
-
-def _read(table: str, file: File) -> list[_Event]:
-    """The alarms, in the seconds of the recording that `file` is a part of."""
+def _read(table: str, file: File) -> tuple[list[_Event], float | None]:
+    """The alarms, in the seconds of the recording that `file` is a part of, and its duration."""
     events, length = [], file.stop - file.start
     with blaming(table):
         aliases = dict.fromkeys(("event_type", "trial_type"), "eventtype")
         rows = read_table(Path(table), ("onset", "duration", "eventtype"), aliases)
         if not rows.rows:  # as a detector that crashed would leave it
             raise IctalError("it has no rows. If there is no alarm, give it one of bckg.")
-        numbers = rows.numbers("onset", "duration", "confidence")
+        numbers = rows.numbers("onset", "duration", "confidence", "recordingduration")
         for line, row in rows.rows:
             with at_line(line):
                 meaning = Vocabulary().meaning(row["eventtype"].lower())
@@ -168,7 +93,9 @@ def _read(table: str, file: File) -> list[_Event]:
                 confidence = 1 if cell in ("", "n/a", "nan") else numbers.number(cell, "confidence")
                 times = file.start + onset, min(file.start + onset + duration, file.stop)
                 events.append(_Event(*times, min(max(confidence, _LOWEST), 1)))
-    return events
+    with contextlib.suppress(IctalError):  # the column is optional
+        return events, numbers.number(rows.rows[0][1].get("recordingduration", ""), "")
+    return events, None
 
 
 def _course(whole: WholeRecording, events: list[_Event]) -> Course:

@@ -37,6 +37,12 @@ def sealed_table(study: Study) -> pd.DataFrame:
     return _tidy([part.assign(repeat=0, fold=0) for part in (train, test)], study.data)
 
 
+def divided_clips(data: Data) -> set[str]:
+    """The ids that have a row in each of several files."""
+    clips = zip(data.clips["sample"], data.store.spans(), strict=True)
+    return {name for name, span in clips if len(list(_places(span))) > 1}
+
+
 def _tidy(parts: list[pd.DataFrame], data: Data) -> pd.DataFrame:
     table = pd.concat(parts, ignore_index=True)
     table = table[_COLUMNS + [name for name in _WHERE_SET if table[name].notna().any()]]

@@ -18,16 +18,15 @@ from ictal.data.messages import some
 from ictal.data.samples.naming import stem_of
 from ictal.errors import IctalError, suggest
 from ictal.evaluate.fitting.predictions import of_clips
-from ictal.outside.answers import Answers, passing_notes, refuse, sealed_stems
+from ictal.outside.answers import Answers, passing_notes, refuse
+from ictal.outside.folds import divided_clips
 from ictal.outside.study import Study
 
 _SCORE = "score_"
 _ALIASES = dict.fromkeys(("sample", "sample_id"), "id") | dict.fromkeys(
     ("prediction", "pred", "y_pred", "predicted_label", "predicted_class"), "predicted"
 )
-_FIX = (
-    "Give the settings and the seed that `ictal folds` was given, and predict each test row once."
-)
+_FIX = "Give the settings and the seed that `ictal folds` was given, and predict each test id once."
 
 
 class _Answer(NamedTuple):
@@ -64,9 +63,12 @@ def read_predictions(path: Path, study: Study) -> Answers:
 def _score_columns(table: Table, classes: list[str]) -> list[str]:
     """That of each class, or none at all. Of two classes, one may have "" for a column."""
     given = [name for name in table.columns if name.startswith(_SCORE)]
-    wanted = [re.sub(r"[\s_-]+", "_", _SCORE + name.lower()) for name in classes]
     if not given:
         return []
+    wanted = [re.sub(r"[\s_-]+", "_", _SCORE + name.lower()) for name in classes]
+    if len(set(map(_bare, wanted))) == len(wanted):
+        spelt = {_bare(name): name for name in given}
+        wanted = [name if name in given else spelt.get(_bare(name), name) for name in wanted]
     if len(set(wanted)) < len(wanted):
         raise IctalError(f"headers cannot tell the classes {some(classes, 8)} apart. Drop scores.")
     if unknown := [name for name in given if name not in wanted]:
@@ -74,6 +76,11 @@ def _score_columns(table: Table, classes: list[str]) -> list[str]:
     if len(classes) > 2 and (absent := [name for name in wanted if name not in given]):
         raise IctalError(f"it lacks the columns {some(absent, 8)}. Score every class, or none.")
     return [name if name in given else "" for name in wanted]
+
+
+def _bare(header: str) -> str:
+    """MATLAB and R replace or drop the signs in a header."""
+    return re.sub(r"[\W_]", "", header)
 
 
 def _read_row(
@@ -124,10 +131,13 @@ def _in_order(
     answers: list[_Answer], study: Study, ids: Collection[str]
 ) -> tuple[list[_Answer], list[str]]:
     """One for each test of each fold, and notes on the rest."""
-    shared, sealed = answers[0].repeat is None, sealed_stems(study)
-    by_key = defaultdict(list)
+    shared, divided = answers[0].repeat is None, divided_clips(study.data)
+    sealed = {stem for stems in study.loaded.sealed.values() for stem in stems}
+    by_key: dict[tuple[str, int | None], list[_Answer]] = defaultdict(list)
     for answer in answers:
-        by_key[answer.sample, answer.repeat].append(answer)
+        own = by_key[answer.sample, answer.repeat]
+        if not (own and answer.sample in divided and own[0] == answer._replace(line=own[0].line)):
+            own.append(answer)
     names = study.data.samples["sample"].to_numpy()
     tests = [
         ((sample, None if shared else fold.repeat), fold.fold)
@@ -156,6 +166,8 @@ def _in_order(
             if len(study.folds) > 1 and key in by_key and by_key[key][0].fold not in (None, fold)
         ],
     }
-    refuse(faults, "row", _FIX)
+    counts = [answer.repeat for answer in answers], [answer.fold for answer in answers]
+    from_one = any(1 in own and 0 not in own for own in counts)
+    refuse(faults, "row", _FIX + " Repeats and folds count from 0." * from_one)
     notes = passing_notes(study, "row", len(untested), len(hidden), shared)
     return [by_key[key][0] for key, _ in tests], notes
