@@ -249,3 +249,13 @@ def test_consecutive_files_are_drawn_and_corrected_one_by_one(studied, folder, p
     assert written["label"].tolist() == [*["seizure"] * 4, "possible seizure"]
     times = [100, 30, 285, 15, 0, 15, 100, 30, 100, 30]
     assert written[["onset", "duration"]].to_numpy().ravel() == pytest.approx(times, abs=4)
+
+
+@pytest.mark.slow
+def test_the_table_keeps_the_order_that_cv_chronological_follows(folder):
+    table = write_ward(folder / "ward", patients=3, seconds=150)
+    pd.read_csv(table).query("onset < 100")[::-1].to_csv(table, index=False)
+    ictal("run", *detector_on(table), "cv=holdout")
+    assert stored_runs()[0].info.run_id[:8] in ictal("review", "-o", "review.html").err
+    files = [Path(each["cells"].split(",")[0]).stem for each in data_of()["table"]["files"]]
+    assert files == ["w2", "w1", "w0"]

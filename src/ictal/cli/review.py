@@ -33,4 +33,5 @@ def review(arguments: Namespace) -> None:
             stored = queries.artifact(store, run, "config.yaml", downloads).read_bytes()
         config, trusted = yaml.safe_load(stored), arguments.trust_code
         contents, table = review_of(ranking.leader, config, stored_table, arguments.root, trusted)
+    console.say(f"Run {run.id[:8]}, {run.name}")
     write_page(arguments.output, contents, table)

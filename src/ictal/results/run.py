@@ -49,6 +49,11 @@ class Run:
         return self.tags.get("outside") == "true"
 
     @property
+    def opened_by(self) -> str:
+        """The command that scores its sealed patients."""
+        return "ictal score --sealed" if self.outside else "ictal confirm"
+
+    @property
     def simulated(self) -> bool:
         return self.tags["simulated"] == "true"
 

@@ -35,7 +35,7 @@ def review_of(
     sources = Sources(part_of(config, key, root, trusted), cache_of(config))
     contents = Contents(run.id, f"Run {run.id[:8]}", f"{entry.label} on {run.data}", [], [])
     contents.cautions = list(filter(None, caution(run.simulated, run.leakage).split(" · ")))
-    if run.tags.get("outside") == "true":
+    if run.outside:
         contents.cautions.append("MADE OUTSIDE ICTAL: TRAINING NOT CHECKED")
     parts = [_tested(result, tables, sources, sealed=False)]
     if (repeats := result.predictions["repeat"].nunique()) > 1:
@@ -53,9 +53,8 @@ def review_of(
         else:
             parts.append(_tested(result, tables, own, sealed=True))
     elif sealed:
-        contents.notes.append(
-            f"Not shown until `ictal confirm`: {counted(len(sealed), 'sealed patient')}."
-        )
+        who = counted(len(sealed), "sealed patient")
+        contents.notes.append(f"Not shown until `{run.opened_by}`: {who}.")
 
     tracks = [_add(contents, part, run.tags.get("positive_class", "seizure")) for part in parts]
     if "pieces" not in result.data or not tracks[0]:

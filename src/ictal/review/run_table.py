@@ -8,6 +8,7 @@ from typing import Any
 from ictal.data.index.span import Span
 from ictal.data.messages import counted, some
 from ictal.decide.rereading import settings_of
+from ictal.evaluate.splits.hours import place_in_list
 from ictal.review.items import Track
 from ictal.review.table import Table, listed
 from ictal.review.tested import Tested
@@ -22,7 +23,10 @@ def table_of(
     # A sealed file is known by its name too, in case its patient has been given another id.
     stems = {stem for patient in sealed for stem in summary["sealed"][patient]}
     stems -= {stem for own in summary.get("files", {}).values() for stem in own}
-    for file, each in sources.marks.items():
+    # In the dataset's order, which cv=chronological follows where start times are missing.
+    lines = sources.index.listed
+    for file in sorted(sources.marks, key=lambda file: place_in_list(lines.get(file, 0), file)):
+        each = sources.marks[file]
         is_sealed = each.source.patient in sealed or Path(file).stem in stems
         (table.withheld if is_sealed else table.files)[file] = each
     unread = set(sources.index.problems)

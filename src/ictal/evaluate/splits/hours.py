@@ -17,13 +17,13 @@ _CLOCK_ERROR = 60.0  # seconds by which consecutive files may seem to overlap
 _ANONYMOUS = tuple(f"{year}-01-01" for year in (1900, 1970, 1985, 2000))
 
 
-def as_listed(recordings: Sequence[WholeRecording]) -> list[WholeRecording]:
+def place_in_list(line: int, file: str) -> tuple[int, str]:
     """By a lab's table, or else by path, where run-9 comes before run-10."""
+    return line, re.sub(r"\d+", lambda number: number[0].zfill(20), file)
 
-    def place(each: WholeRecording) -> tuple[int, str]:
-        return each.listed, re.sub(r"\d+", lambda number: number[0].zfill(20), each.source.file)
 
-    return sorted(recordings, key=place)
+def as_listed(recordings: Sequence[WholeRecording]) -> list[WholeRecording]:
+    return sorted(recordings, key=lambda each: place_in_list(each.listed, each.source.file))
 
 
 def by_start(recordings: Sequence[WholeRecording]) -> list[WholeRecording] | None:
