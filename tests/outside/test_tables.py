@@ -15,6 +15,7 @@ from ictal.outside.folds import folds_table
 from ictal.outside.scoring import Scored
 from ictal.outside.study import Study
 from tests.app import artifact, ictal, stored_runs, write_clinic, write_edf
+from tests.review.pages import data_of
 
 PIPELINE = ["feature=hjorth", "model=logistic"]
 
@@ -162,6 +163,8 @@ def test_sealed_patients_are_withheld_and_scoring_them_opens_them(folder, clinic
     theirs = answers[answers["id"].isin(hidden["id"])]
     mcc = matthews_corrcoef(theirs["label"], theirs["predicted"])
     assert stored_runs()[0].data.metrics["sealed_mcc"] == pytest.approx(mcc)
+    ictal("review", "-o", "review.html")
+    assert {item["summary"] for item in data_of()["items"]} == {"4 s"}  # and no made-up score
 
     ictal(*score, *clinic[:2])  # without the seal
     ictal("run", *settings, *PIPELINE, "diagnostics=false")

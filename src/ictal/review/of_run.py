@@ -77,6 +77,8 @@ def _tested(result: Result, tables: Tables, sources: Sources, sealed: bool) -> T
     if result.run.metrics.get(f"{prefix}hours_unusable"):
         unusable = tables(f"{folder}unusable.csv")
     own = predictions[predictions["repeat"] == first]
+    if alarms is None and result.run.outside and f"{prefix}auc" not in result.run.metrics:
+        own = own.filter(regex="^(?!score_)")  # these only repeat its answers
     return Tested(own, alarms, unusable, result.data, sources, sealed)
 
 

@@ -8,7 +8,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from ictal.errors import IctalError
 from ictal.learn import Network, NoBalance, Recipe, Svm, class_scores, eegnet
@@ -71,3 +71,9 @@ def test_without_the_extra_a_network_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr(network, "find_spec", lambda name: None)
     with pytest.raises(IctalError, match=r"needs torch.*pip install '\.\[deep\]'"):
         Recipe(Network(eegnet)).check(60, 3)
+
+
+def test_a_pipeline_for_signals_that_gets_a_table_names_the_remedy():
+    model = make_pipeline(FunctionTransformer(lambda spans: spans.std(2)), LogisticRegression())
+    with pytest.raises(IctalError, match="add feature=raw"):
+        fit_model(Recipe(model), {}, X, NAMES, 0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import has_fit_parameter
 
@@ -107,6 +108,8 @@ def _blaming(group: str, estimator: Any, X: np.ndarray) -> Iterator[None]:
     except ValueError as error:
         name, cause = type(estimator).__name__, str(error).strip().partition("\n")[0]
         given = f" on the signals of feature=raw, of shape {X.shape}," * (X.ndim == 3)
+        if X.ndim == 2 and isinstance(estimator, Pipeline):
+            cause = f"{cause.rstrip('.')}. If it takes signals and not a table, add feature=raw."
         raise IctalError(
             f"{group}: {name} cannot be fitted{given} with these settings. {cause}"
         ) from error
