@@ -70,7 +70,7 @@ def test_a_runs_own_events_give_its_scores_back(folder, ward, protocol):
     assert not artifact(back, "thresholds.png").exists()
     compared = json.loads(ictal("compare", "--json").out)
     assert [len(ranking["runs"]) for ranking in compared["rankings"]] == [2]
-    assert "latency counts to the stated onset" in compared["notes"][0]
+    assert ("latency counts to" in compared["notes"][0]) == ("latency" in own.data.metrics)
 
 
 def test_folds_divide_a_recording_by_label_and_by_time(ward, study):
