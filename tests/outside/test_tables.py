@@ -158,7 +158,7 @@ def test_sealed_patients_are_withheld_and_scoring_them_opens_them(folder, clinic
     score = ["score", "all.csv", "--name", "rival"]
     assert "without --sealed first" in ictal(*score, *settings, "--sealed", expect=1).err
     assert "Passed over 16 rows of sealed patients" in ictal(*score, *settings).err
-    assert "never been opened" in ictal("compare").out
+    assert "`ictal score --sealed` does that. They have never been opened" in ictal("compare").out
     assert "opened once" in ictal(*score, *settings, "--sealed").out
     theirs = answers[answers["id"].isin(hidden["id"])]
     mcc = matthews_corrcoef(theirs["label"], theirs["predicted"])

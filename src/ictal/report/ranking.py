@@ -114,8 +114,10 @@ class Ranking:
 
     @property
     def confirmation(self) -> str:
-        metrics = self.leader.run.metrics
-        return self.seal.in_words(metrics) + sealed_score(metrics, self.by) if self.seal else ""
+        if not self.seal:
+            return ""
+        run = self.leader.run
+        return self.seal.in_words(run.metrics, run.opened_by) + sealed_score(run.metrics, self.by)
 
     @property
     def event_rows(self) -> Rows:

@@ -15,13 +15,13 @@ class SealHistory:
     unchecked: int = 0  # runs whose files are gone
     by_name_only: int = 0  # runs without digests, in which no name showed one of them
 
-    def in_words(self, metrics: Mapping[str, float]) -> str:
+    def in_words(self, metrics: Mapping[str, float], opened_by: str = "ictal confirm") -> str:
         """`metrics` are those of the run."""
         count = len(self.patients)
         who = f"{count} sealed patient{'s' * (count > 1)}"
         if (scored := metrics.get(f"{SEALED}n_patients", count)) < count:
             who = f"{scored:.0f} usable of the {who}"
-        score = f"This model has not been scored on the {who}; `ictal confirm` does that."
+        score = f"This model has not been scored on the {who}; `{opened_by}` does that."
         if metrics.get(f"{SEALED}n_seizures") == 0:
             rate = metrics[f"{SEALED}false_alarms_per_day"]
             score = f"On the {who}, without a seizure, it gives {rate:.1f} false alarms a day."
