@@ -82,6 +82,10 @@ def test_every_option_runs(run, clinic, choice):
     quick = [] if choice.endswith("=none") else QUICK.get(choice, QUICK.get(group, []))
     data = {
         "cv=official": [],
+        "cv=chronological": [
+            *("dataset.task=continuous", "dataset.channels=[FP1-F7]"),
+            *("cv.seizures=1", "cv.train_hours=0.1", "cv.test_hours=0.2"),
+        ],
         "experiment=detector": [],
         "experiment=monitor": [],
         "cv=external": ["dataset.task=detect", "cv.dataset=manifest", f"cv.{clinic[1]}"],
