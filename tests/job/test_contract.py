@@ -160,6 +160,7 @@ def test_every_feature_runs_on_real_data(run, real_samples, choice, data):
 
 
 @pytest.mark.parametrize(("scenario", "n_features"), TUSZ_FEATURES.items())
+@pytest.mark.slow
 def test_the_tusz_presets_run_on_simulated_data(run, scenario, n_features):
     preset, feature = scenario.split()
     quick = QUICK.get(f"experiment={preset}", [])

@@ -1,6 +1,7 @@
 """A store of release 0.2, with a sealed sweep of detectors, and the values that it gave then."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -15,6 +16,16 @@ from tests.app import client, ictal, stored_runs
 from tests.released import ward
 
 HERE = Path(__file__).parent
+# That release made these too narrow.
+CORRECTED = re.compile(r"(false_alarms_per_day|event_precision|event_f1)_ci_")
+
+
+def same_but_for_corrected(now, then):
+    kept = [key for key in then if not CORRECTED.search(key)]
+    assert [now[key] for key in kept] == pytest.approx([then[key] for key in kept], nan_ok=True)
+    for name in {key.partition("_ci_")[0] for key in then.keys() - kept}:
+        assert now[f"{name}_ci_low"] <= then[name] <= then[f"{name}_ci_high"]
+        assert now[f"{name}_ci_high"] >= then[f"{name}_ci_high"]
 
 
 @pytest.fixture
@@ -34,8 +45,7 @@ def test_it_is_compared_and_reported(store):
     (now,) = json.loads(ictal("compare", "--json").out)["rankings"]
     assert now["seal"].items() >= then["seal"].items()
     for old, new in zip(then["runs"], now["runs"], strict=True):
-        found = dict(leaves(new))
-        assert {key: found[key] for key, _ in leaves(old)} == pytest.approx(dict(leaves(old)))
+        same_but_for_corrected(dict(leaves(new)), dict(leaves(old)))
     ictal("report")
     page = Path("report.html").read_text()
     assert "scores MCC 0.814" in page and "opened once" in page and "simulated" in page
@@ -48,8 +58,7 @@ def test_it_is_confirmed_and_registered(store):
     assert "opened 2 times" in said
     assert "finds 2 of 2 seizures and gives 1 false alarm" in said
     now = stored_runs()[0].data.metrics
-    sealed = [key for key in then if key.startswith("sealed_")]
-    assert [now[key] for key in sealed] == pytest.approx([then[key] for key in sealed], nan_ok=True)
+    same_but_for_corrected(now, {key: then[key] for key in then if key.startswith("sealed_")})
     ictal("register", "--name", "again")
     assert "scores MCC 0.814" in client().get_model_version("again", 1).description
 

@@ -31,6 +31,7 @@ def inside(swept, monkeypatch):
     monkeypatch.chdir(swept)
 
 
+@pytest.mark.slow
 def test_the_page_works_offline_sorts_and_shows_text_as_text(page):
     ictal("report", "-e", "e", "-o", "report.html")
     address = Path("report.html").absolute().as_uri()

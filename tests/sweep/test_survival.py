@@ -29,6 +29,7 @@ def is_gone(process):
 
 
 @pytest.mark.parametrize("how", ["kill -9", "Ctrl-C"])
+@pytest.mark.slow
 def test_the_same_command_completes_a_stopped_sweep(folder, clinic, how):
     command = [*clinic, *add_probe_feature(folder), "-m", "feature.power=1,2,3"]
     for power in (2, 3):

@@ -166,6 +166,7 @@ def test_a_row_can_choose_its_channel_rate_unit_and_split(tmp_path, cache):
     np.testing.assert_allclose(np.vstack(list(data.signals())), eeg()[[0, 2]])
 
 
+@pytest.mark.slow
 def test_the_siena_clips_load_as_they_are(real_data, cache):
     data = load_lab(real_data / "siena_clips" / "manifest.csv", cache)
     assert (len(data.samples), data.samples["patient"].nunique()) == (689, 10)

@@ -133,6 +133,7 @@ print(sorted(sys.modules.keys() & ["numba", "pywt", "scipy.signal", "sklearn"]))
 
 
 @pytest.mark.parametrize("packaging", ["zip", "read-only"])
+@pytest.mark.slow
 def test_kernels_run_where_their_machine_code_cannot_be_kept(packaging, tmp_path):
     path = tmp_path / "code"
     ignore = shutil.ignore_patterns("__pycache__")

@@ -31,6 +31,6 @@ def in_blocks(
 
 def as_read(score: Callable[[np.ndarray], np.ndarray], X: Any) -> np.ndarray:
     """`score(X)`. Signals (spans, channels, times) may be on disk, and are read block by block."""
-    if np.ndim(X) < 3:
+    if getattr(X, "ndim", 2) < 3:
         return score(X)
     return in_blocks(lambda block: score(np.asarray(block)), X, X.shape[1] * X.shape[2])
