@@ -44,16 +44,17 @@ def drawing(
     `margins` are left, bottom and right, in inches: an automatic layout would draw it all twice.
     """
     from matplotlib import rc_context
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
+
+    from ictal.artifacts import rendering
 
     width, height = size
     left, bottom, right = margins
     with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(size, dpi=110)
+        figure = Figure(size, dpi=rendering.DPI)
         figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - 0.85 / height)
         figure.text(0.5, 1 - 0.26 / height, title, ha="center", size=12, weight="bold")
         figure.text(0.5, 1 - 0.5 / height, caution, ha="center", color=ALERT, weight="bold")
         yield figure
-        FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})
+        rendering.save(figure, png)

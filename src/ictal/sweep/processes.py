@@ -45,8 +45,7 @@ def open_log(uri: str, cache_dir: str | None, *, aside: bool) -> Iterator[SweepL
 
 def load_job_libraries() -> None:
     """Those that every job imports late."""
-    import matplotlib.backends.backend_agg
-    import matplotlib.figure  # noqa: F401
+    import ictal.artifacts.rendering  # noqa: F401
 
 
 def fork_joblib_workers() -> None:
