@@ -4,10 +4,14 @@ import contextlib
 import tempfile
 import time
 import traceback
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ictal.errors import IctalError, StoreError
+from ictal.features.extraction.table import extract_among
+from ictal.features.wavelets.windowings import Windowings
 from ictal.job.assembly import assemble
 from ictal.job.computing import compute, prepare
 from ictal.results.run import Run
@@ -43,8 +47,13 @@ def resume(sweep: Sweep, log: SweepLog) -> tuple[list[Outcome], list[PlannedJob]
     return done, todo, closed
 
 
-def execute(planned: PlannedJob, log: SweepLog, workers: int) -> Outcome:
-    """A failure is returned, not raised, so that the other jobs go on."""
+def execute(
+    planned: PlannedJob, log: SweepLog, workers: int, together: Sequence[Any] = ()
+) -> Outcome:
+    """A failure is returned, not raised, so that the other jobs go on.
+
+    `together` are the features that are computed in one pass with the job's own.
+    """
     started, run_id = time.perf_counter(), None
     about = planned.experiment, planned.name, planned.params, planned.tags
     try:
@@ -56,7 +65,7 @@ def execute(planned: PlannedJob, log: SweepLog, workers: int) -> Outcome:
                 notes = ["A result that was waiting on disk is now logged."]
             else:
                 bundle = Bundle(Path(folder))
-                notes = _compute(planned, bundle, workers)
+                notes = _compute(planned, bundle, workers, together)
             record = bundle.read()
             with planned.outbox.safeguarding(planned.key, bundle):
                 run_id = run_id or log.start(*about)
@@ -72,13 +81,19 @@ def execute(planned: PlannedJob, log: SweepLog, workers: int) -> Outcome:
     return Outcome(planned.name, run, notes=notes, seconds=time.perf_counter() - started)
 
 
-def _compute(planned: PlannedJob, bundle: Bundle, workers: int) -> list[str]:
+def _compute(
+    planned: PlannedJob, bundle: Bundle, workers: int, together: Sequence[Any]
+) -> list[str]:
     started = time.perf_counter()
     parts = assemble(planned.settings)
     job = prepare(parts, parts.load_data())
     if job.key != planned.key:
         raise IctalError("The data or the code changed during the sweep. Run the command again.")
     loading = time.perf_counter() - started
+    if together:
+        extract_among(parts.feature, Windowings(together), job.data, parts.cache)
+    shared = time.perf_counter() - started - loading
     metrics, tags, notes = compute(job, bundle.artifacts, bundle.model, workers)
+    metrics["seconds_features"][0] += shared
     bundle.write({**metrics, "seconds_data": [loading]}, tags)
     return notes

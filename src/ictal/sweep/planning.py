@@ -19,6 +19,7 @@ from ictal.data import Corpus, Data
 from ictal.errors import IctalError
 from ictal.job.assembly import Parts, assemble
 from ictal.job.computing import prepare
+from ictal.sweep.sharing import Need, need_of
 from ictal.tracking.runs.outbox import Outbox
 
 
@@ -43,6 +44,7 @@ class Sweep:
     id: str
     jobs: list[PlannedJob]
     notes: list[str]
+    needs: dict[str, Need]  # by job
 
     @property
     def workers(self) -> int:
@@ -73,6 +75,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
     loaded: dict[str, Data] = {}
     planned_jobs: dict[str, PlannedJob] = {}
     notes: list[str] = []
+    needs: dict[str, Need] = {}
     for parts in assemble_all(jobs):
         if (source := parts.data_key) not in loaded:
             loaded[source] = parts.load_data()
@@ -82,6 +85,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
         except IctalError as error:
             swept = " ".join(str(each) for each in parts.settings.overrides if each.swept)
             raise IctalError(f"{error} (In the job {swept}.)" if swept else str(error)) from None
+        needs[job.key] = need_of(parts, job.data)
         notes += job.notes
         planned_jobs.setdefault(job.key, _planned(job.parts, job.data, job.key, sweep, flags))
     job.parts.warm_up(job.data)
@@ -89,7 +93,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
         notes.append(
             f"{repeats} of the {len(jobs)} jobs came out the same as another: each runs once."
         )
-    return Sweep(sweep, list(planned_jobs.values()), list(dict.fromkeys(notes)))
+    return Sweep(sweep, list(planned_jobs.values()), list(dict.fromkeys(notes)), needs)
 
 
 def plan_alone(parts: Parts, data: Data, key: str) -> PlannedJob:

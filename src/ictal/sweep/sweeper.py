@@ -19,9 +19,9 @@ from ictal.errors import IctalError
 from ictal.results.run import Run
 from ictal.running.parallel import thread_pools
 from ictal.running.workers import end_with
-from ictal.sweep import launching, processes
+from ictal.sweep import launching, processes, sharing
 from ictal.sweep.execution import Outcome, execute, resume
-from ictal.sweep.planning import PlannedJob, plan
+from ictal.sweep.planning import plan
 from ictal.tracking.runs.sweep_log import SweepLog
 from ictal.tracking.store.address import sqlite_path
 
@@ -69,7 +69,7 @@ class Task:
         return _unless_failed(self.outcomes[0])
 
     def run_here(self) -> None:
-        work = self._work(self._sweep.workers)
+        work = self._work(self._sweep.workers, sharing.together(self._needs, 1))
         self.outcomes += [work.run(position) for position in range(len(self._todo))]
 
     def sweep(self, context: Any, config: Any, batch_size: int | None) -> None:
@@ -86,8 +86,12 @@ class Task:
                 cores = min(effective_n_jobs(config.hydra.launcher.n_jobs), cores)
             at_once = min(cores, len(todo))
             config.hydra.launcher.update(n_jobs=at_once, batch_size="1")
+        passes = {} if kind == "cluster" else sharing.together(self._needs, at_once)
+        if at_once > 1:
+            self._todo = [self._todo[place] for place in sharing.order(self._needs, passes)]
+            todo = [planned.settings for planned in self._todo]
         if kind == "cluster":
-            work = self._work(None)
+            work = self._work(None, passes)
             if path := sqlite_path(todo[0].store[0]):
                 warn(
                     f"Cluster jobs would share the SQLite file {path}, which network file systems "
@@ -95,7 +99,7 @@ class Task:
                 )
             self._console.say(f"Submitting {len(todo)} job(s), with logs in {folder}.")
         else:
-            work = self._work(1 if at_once > 1 else cores)
+            work = self._work(1 if at_once > 1 else cores, passes)
             self._console.say(f"Running {len(todo)} job(s), {at_once} at a time.")
         try:
             with warnings.catch_warnings():
@@ -112,7 +116,7 @@ class Task:
                 raise
             cause = " ".join(str(error).split())[:500]
             raise IctalError(f"The launcher failed: {cause} See {folder}.") from error
-        for job in returned:
+        for _, job in sorted(zip((each.number for each in todo), returned, strict=True)):
             try:
                 self.outcomes.append(job.return_value)
             except JobFailedError as failure:
@@ -146,8 +150,15 @@ class Task:
             count = f"{len(failed)} of {len(self.outcomes)} jobs failed."
             raise IctalError("\n".join([count, *failed]))
 
-    def _work(self, cores: int | None) -> "_Work":
-        packed = [pickle.dumps(planned) for planned in self._todo]
+    @property
+    def _needs(self) -> list[sharing.Need]:
+        return [self._sweep.needs[planned.key] for planned in self._todo]
+
+    def _work(self, cores: int | None, passes: dict[str, Sequence[Any]]) -> "_Work":
+        packed = [
+            pickle.dumps((planned, passes.get(need.table, ())))
+            for planned, need in zip(self._todo, self._needs, strict=True)
+        ]
         first = self._todo[0].settings.number if self._todo else 0
         if cores is None:
             return _Work(packed, first, SweepLog(*self._jobs[0].store), self._console, None, None)
@@ -173,11 +184,11 @@ class _Work:
         return _unless_failed(self.run(HydraConfig.get().job.num - self.first_number))
 
     def run(self, position: int) -> Outcome:
-        planned: PlannedJob = pickle.loads(self.planned_jobs[position])
+        planned, together = pickle.loads(self.planned_jobs[position])
         allotted = int(os.environ.get("SLURM_CPUS_PER_TASK", cpu_count()))
         cores = self.cores or planned.settings.values["workers"] or allotted
         with thread_pools().limit(limits=1):
-            outcome = execute(planned, self.log, cores)
+            outcome = execute(planned, self.log, cores, together)
         result = "FAILED"
         if outcome.run:
             result = f"MCC {outcome.run.metrics['mcc']:.3f} ({outcome.seconds:.1f} s)"

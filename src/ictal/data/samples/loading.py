@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import asdict, dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -64,9 +65,9 @@ def _load(request: _Request, cache: Cache) -> Data:
     stamps = [[stamp(file) for file in files] for _, _, files in request.corpora]
     key = fingerprint(request, stamps, reader_version())
     meta = cache.fetch("index", key, lambda: Entry(_build(request, cache))).meta
-    columns = pd.DataFrame(meta["columns"], dtype=object)
     samples = pd.DataFrame({name: meta["columns"][name] for name in _COLUMNS})
-    clips = columns[~samples["whole"]].to_dict("list")
+    is_clip = [not whole for whole in meta["columns"]["whole"]]
+    clips = {name: list(compress(own, is_clip)) for name, own in meta["columns"].items()}
     resolved = replace(request.preprocess, sfreq=meta["sfreq"])
     contents = [meta["columns"][name] for name in ("context", "channels")]
     return Data(

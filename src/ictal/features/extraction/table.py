@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ from ictal.features.extraction import sliding
 from ictal.features.extraction.describer import Describer, Measures, NotFinite, joined, subset
 from ictal.features.extraction.signals import Signals
 from ictal.features.interface.protocol import Feature, gives_signals, notes_of, require_table
+from ictal.features.wavelets.subbands import Modwt
+from ictal.features.wavelets.windowings import Windowings
 from ictal.running.progress import track
 from ictal.version.code import code_version
 
@@ -68,10 +71,27 @@ def extract(
     return FeatureTable(np.concatenate(parts, dtype=float), names)
 
 
+def key_of(feature: Feature, data: Data, baseline: Baseline | None = None) -> str:
+    """Of the clips' table in the cache."""
+    return fingerprint(data.key, _version(feature, baseline))
+
+
+def extract_among(feature: Modwt, together: Windowings, data: Data, cache: Cache) -> None:
+    """Caches the table of one member, from a pass over the clips that serves them all."""
+
+    def build() -> Entry:
+        table = extract(together, data, cache)
+        prefix = f"{list(together.members).index(feature)}/"
+        own = [name.startswith(prefix) for name in table.names]
+        return Entry(arrays={"values": np.ascontiguousarray(table.values[:, own])})
+
+    with contextlib.suppress(IctalError):  # which may be another member's; `extract` will tell
+        cache.fetch("features", key_of(feature, data), build)
+
+
 def warm_up(feature: Feature, data: Data, cache: Cache, baseline: Baseline | None) -> None:
     """If the table is yet to be computed, loads the libraries and the kernels that this takes."""
-    key = fingerprint(data.key, _version(feature, baseline))
-    if data.clip_channels and not cache.has("features", key):
+    if data.clip_channels and not cache.has("features", key_of(feature, data, baseline)):
         feature.compute(next(data.signals([0]))[None], data.clip_channels[0], data.sfreq)
 
 

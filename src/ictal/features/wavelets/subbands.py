@@ -56,7 +56,7 @@ class Subbands(Summary):
         return notes
 
     def illustrate(self, signal: np.ndarray, sfreq: float) -> Illustration:
-        bands = (band[0] for band in self._bands(signal[None]))
+        bands = (band[0] for band in self.bands(signal[None]))
         return Illustration(bands=dict(zip(self._kept().values(), bands, strict=True)))
 
     def _kept(self) -> dict[int, str]:
@@ -65,7 +65,7 @@ class Subbands(Summary):
         kept = {index: f"D{index + 1}" for index in range(first, self.level)}
         return kept | {self.level: f"A{self.level}"} if self.approximation else kept
 
-    def _bands(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+    def bands(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         kept = self._kept()
         return (band for index, band in enumerate(self._transform(rows)) if index in kept)
 
@@ -84,7 +84,7 @@ class Subbands(Summary):
         return [f"{band}/{name}" for band in self._kept().values() for name in self.statistics]
 
     def _measure(self, frames: Frames, sfreq: float) -> np.ndarray:
-        return frames.map(lambda windows: self._table(map(Frames.whole, self._bands(windows))))
+        return frames.map(lambda windows: self._table(map(Frames.whole, self.bands(windows))))
 
     def _table(self, bands: Iterator[Frames]) -> np.ndarray:
         columns = [column for band in bands for column in self._summarise(band)]
@@ -138,8 +138,13 @@ class Modwt(Orthogonal):
     def _transformed_length(self, sfreq: float, n_times: int) -> int:
         return n_times
 
+    def of_bands(self, bands: list[np.ndarray], sfreq: float) -> np.ndarray:
+        """(rows, features), from the `bands` of those rows."""
+        frames = self._frames(bands[0], sfreq)
+        return self._join(frames.by_row(self._table(replace(frames, rows=band) for band in bands)))
+
     def _measure(self, frames: Frames, sfreq: float) -> np.ndarray:
-        return self._table(replace(frames, rows=band) for band in self._bands(frames.rows))
+        return self._table(replace(frames, rows=band) for band in self.bands(frames.rows))
 
 
 @dataclass(frozen=True, kw_only=True)
