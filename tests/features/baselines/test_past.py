@@ -44,3 +44,20 @@ def test_what_comes_and_goes_is_usual(levels):
 def test_an_offline_baseline_has_a_level_right_after_a_long_dead_stretch(levels):
     levels[:2000] = np.nan
     assert np.isfinite(Baseline().following(levels, 1.0)[2000:]).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_equals_numpys_percentiles_of_each_window_with_holes_ties_and_rises(seed):
+    rng = np.random.default_rng(seed)
+    levels = rng.normal(0, 1, 1500).round(1)
+    for start in rng.integers(0, 1400, 6):
+        levels[start : start + rng.integers(5, 120)] += rng.choice([np.nan, 9])
+    steps, level, fence, expected = [], np.nan, np.nan, []
+    for step in np.split(levels, 150):
+        expected += [level] * 10
+        steps = [*steps, np.full(10, np.nan) if (step > fence).sum() > 5 else step][-15:]
+        past = np.concatenate(steps[: max(len(steps) - 3, 2)])
+        past = past[~np.isnan(past)]
+        level, low, high = np.percentile(past, [80, 25, 75]) if len(past) >= 15 else [np.nan] * 3
+        fence = high + 1.5 * (high - low)
+    np.testing.assert_allclose(usual(levels[:, None], window=120)[:, 0], expected, atol=1e-12)

@@ -60,3 +60,13 @@ def test_referential_and_bipolar_files_give_the_same_and_a_flat_channel_is_left_
         FEATURE.compute(eeg, ["F7", "T3", "T5"], 128),
         FEATURE.compute(chains, ["F7-T3", "T3-T5", "C3-P3"], 128),
     )
+
+
+@pytest.mark.parametrize("seconds", [2, 4.5, 30])
+def test_the_median_over_any_number_of_seconds_equals_scipys(seconds):
+    noise = np.random.default_rng(0).normal(100, 20, round(128 * seconds))
+    taper = np.hanning(130)[1:-1]
+    power = signal.spectrogram(noise - noise.mean(), 128, taper, noverlap=64, detrend=False)[2]
+    medians = [np.median(power[low:high].sum(0)) for low, high in ((2, 4), (4, 8), (13, 25))]
+    levels = FEATURE.by_channel(noise[None, None], BIPOLAR, 128)[1]
+    assert_allclose(levels[0, 0], np.log(medians) / 2, atol=1e-4)

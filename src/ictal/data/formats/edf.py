@@ -4,6 +4,7 @@ import datetime
 import functools
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,6 +21,7 @@ SIMULATED_MARK = "ictal-simulated"
 _STAMP_BYTES = 40
 _DAY = 86_400
 _RECORDS_AT_ONCE = 4096
+_READ_OUTRIGHT = 2**21  # bytes; more are mapped, as few of their channels may be wanted
 
 
 class EdfRecording(Recording):
@@ -88,7 +90,8 @@ class EdfRecording(Recording):
             for first in range(0, header.n_records, _RECORDS_AT_ONCE):
                 records = self._records(first, min(first + _RECORDS_AT_ONCE, header.n_records))
                 lists = records[:, header.offsets[signal] : header.offsets[signal + 1]]
-                found += parse_annotations(with_texts(lists), self._origin)
+                if texts := with_texts(lists):
+                    found += parse_annotations(texts, self._origin)
         return found
 
     def _records(self, first: int, last: int) -> np.ndarray:
@@ -97,6 +100,9 @@ class EdfRecording(Recording):
         start = self._header.size + first * size
         try:
             with self._path.open("rb") as file:
+                if (count := (last - first) * size) <= _READ_OUTRIGHT:
+                    file.seek(start)
+                    return np.frombuffer(file.read(count), np.uint8).reshape(last - first, size)
                 return np.asarray(np.memmap(file, np.uint8, "r", start, (last - first, size)))
         except ValueError:
             raise IctalError("it became shorter while it was being read.") from None
@@ -113,11 +119,15 @@ class EdfRecording(Recording):
         records = self._records(low // count, -(-high // count))
         inside = slice(low % count * width, (low % count + high - low) * width)
         chosen = slice(None) if isinstance(samples, range) else samples - low
-        for row, signal in zip(values, signals, strict=True):
-            stored = records[:, header.offsets[signal] : header.offsets[signal + 1]].reshape(-1)
-            gain, offset = header.calibration(signal)
-            np.multiply(_integers(stored[inside], width)[chosen], gain, out=row)
-            row += offset
+        gains, offsets = np.array([header.calibration(signal) for signal in signals]).T[..., None]
+        # Channels that follow each other in the file are converted at once.
+        breaks = [row for row in range(1, len(signals)) if signals[row] != signals[row - 1] + 1]
+        for top, end in pairwise([0, *breaks, len(signals)]):
+            stored = records[:, header.offsets[signals[top]] : header.offsets[signals[end - 1] + 1]]
+            stored = stored.reshape(len(records), end - top, -1).swapaxes(0, 1)
+            values[top:end] = _integers(stored.reshape(end - top, -1)[:, inside], width)[:, chosen]
+        values *= gains
+        values += offsets
         return values
 
 
@@ -146,6 +156,6 @@ def _read_stamp(file: BinaryIO, header: Header, record: int) -> float | None:
 def _integers(stored: np.ndarray, width: int) -> np.ndarray:
     if width == 2:
         return stored.view("<i2")
-    padded = np.zeros((len(stored) // 3, 4), np.uint8)
-    padded[:, 1:] = stored.reshape(-1, 3)
-    return padded.view("<i4")[:, 0] >> 8
+    padded = np.zeros((len(stored), stored.shape[1] // 3, 4), np.uint8)
+    padded[..., 1:] = stored.reshape(len(stored), -1, 3)
+    return padded.view("<i4")[..., 0] >> 8

@@ -1,6 +1,7 @@
 """The header of an EDF, EDF+ or BDF file."""
 
 import datetime
+import functools
 import math
 import re
 from itertools import accumulate
@@ -62,9 +63,8 @@ class Header:
 
     def calibration(self, signal: int) -> tuple[float, float]:
         """The gain and the offset that turn stored integers into the signal's unit."""
-        low, high, digital_low, digital_high = (
-            _number(self._fields[name][signal], name) for name in _RANGES
-        )
+        fields = [self._fields[name][signal] for name in _RANGES]
+        low, high, digital_low, digital_high = map(_number, fields, _RANGES)
         if digital_low == digital_high:
             raise IctalError(
                 f"channel {self.labels[signal]} has an empty digital range, so it has no scale."
@@ -119,6 +119,7 @@ def _signal_fields(file: BinaryIO, fixed: bytes) -> dict[str, list[bytes]]:
     return fields
 
 
+@functools.lru_cache(maxsize=1024)  # a corpus repeats a few
 def _number(field: bytes, name: str) -> float:
     try:
         number = float(field.split(b"\0")[0].replace(b",", b"."))

@@ -104,8 +104,8 @@ def with_texts(records: np.ndarray) -> bytes:
     separators = (records == 0x14).sum(axis=1)
     last_but_one = np.maximum(np.count_nonzero(records, axis=1) - 2, 0)
     is_bare = (separators == 2) & (records[np.arange(len(records)), last_but_one] == 0x14)
-    is_bare &= np.isin(records[:, 0], list(b"+-"))
-    return np.pad(records[~is_bare], [(0, 0), (0, 1)]).tobytes()
+    is_bare &= (records[:, 0] == ord("+")) | (records[:, 0] == ord("-"))
+    return b"".join(row.tobytes() + b"\0" for row in records[~is_bare])
 
 
 def parse_annotations(content: bytes, origin: float) -> Iterator[Annotation]:

@@ -82,7 +82,8 @@ def _probe(steps: np.ndarray) -> str:
         # Too little signal for so many frequencies, so only the very same ups and downs will do.
         rows = sorted(row.tobytes() for row in np.sign(steps).astype(np.int8))
         return hashlib.sha256(b"".join(rows)).hexdigest()[: _BITS // 4]
-    size = abs(np.fft.rfft(steps, length)[:, _BINS])
+    padded = np.column_stack([steps, np.zeros(len(steps))])  # NumPy's own padding is slower
+    size = abs(np.fft.rfft(padded)[:, _BINS])
     level = np.log(size / abs(steps).mean(1, keepdims=True) + 1e-6).sum(0)
     width = 2 * _NEIGHBOURS + 1
     ripple = level[_NEIGHBOURS:-_NEIGHBOURS] - np.convolve(level, np.ones(width) / width, "valid")

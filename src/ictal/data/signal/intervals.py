@@ -18,9 +18,9 @@ class Stretch(NamedTuple):
 
 
 def union(holes: Iterable[np.ndarray | Sequence[Stretch]]) -> np.ndarray:
-    every = np.concatenate([np.empty((0, 2)), *(np.reshape(each, (-1, 2)) for each in holes)])
-    if not len(every):
-        return every
+    if not (given := [np.reshape(each, (-1, 2)) for each in holes if len(each)]):
+        return np.empty((0, 2))
+    every = np.concatenate(given, dtype=float)
     starts, stops = every[np.argsort(every[:, 0])].T
     reach = np.maximum.accumulate(stops)
     is_first = np.append(True, starts[1:] > reach[:-1] + _TOUCHING)

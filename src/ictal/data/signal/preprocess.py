@@ -13,7 +13,7 @@ from ictal.settings.checks import require_positive, require_whole
 AUTO = "auto"
 _NOTCH_QUALITY = 30.0
 _TIME_CONSTANTS = 8.0  # of margin, which leaves e^-8 of a filter's transient
-_SINC_LOBES = 10  # on each side, as in scipy.signal.resample_poly
+_SINC_LOBES, _KAISER_BETA = 10, 5.0  # as in scipy.signal.resample_poly; lobes on each side
 
 
 @dataclass(frozen=True)
@@ -86,12 +86,14 @@ class Preprocess:
         up, down = ratio(source, target)
         if up == down:
             return values
-        from scipy.signal import resample_poly
+        from ictal.data.signal import kernels
 
         # The phases of the filter differ slightly in gain, which would turn an offset into a tone.
-        offset = values[:, : math.ceil(source) if live else None].mean(axis=1, keepdims=True)
-        window = _sinc(max(up, down))
-        return resample_poly(values - offset, up, down, 1, window, padtype="edge") + offset
+        offsets = values[:, : math.ceil(source) if live else None].mean(axis=1)
+        rows = np.require(values, np.float64, ["C", "W"])
+        resampled = np.empty((len(rows), -(-rows.shape[1] * up // down)))
+        kernels.resample(rows, offsets, up * _sinc(max(up, down)), up, down, resampled)
+        return resampled
 
 
 @functools.cache
@@ -106,9 +108,14 @@ def ratio(source: float, target: float) -> tuple[int, int]:
 
 @functools.cache
 def _sinc(factor: int) -> np.ndarray:
-    from scipy.signal import firwin
+    """A low-pass filter under a Kaiser window. `scipy.signal` has one too, but loads slowly."""
+    from scipy.special import i0
 
-    return firwin(2 * _SINC_LOBES * factor + 1, 1 / factor, window=("kaiser", 5.0))
+    half, edge = _SINC_LOBES * factor, 1 / factor
+    lags = np.arange(-half, half + 1.0)
+    window = i0(_KAISER_BETA * np.sqrt(1 - (lags / half) ** 2)) / i0(_KAISER_BETA)
+    taps = edge * np.sinc(edge * lags) * window
+    return taps / taps.sum()
 
 
 @functools.cache

@@ -15,6 +15,8 @@ from ictal.errors import IctalError
 
 _FLAT_MICROVOLTS = 0.1  # of standard deviation
 _BATCH_VALUES = 2_000_000  # filtered at once, which bounds the temporary copies
+_GLANCE = 64  # every so many samples show of most channels that they are not flat
+_ENOUGH_FOR_AMPLITUDE = 2500  # samples
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ class Excerpt:
     @property
     def amplitudes(self) -> list[float]:
         piece = self.pieces[-1]
-        return piece.values[:, piece.span].std(1).tolist()
+        rows = piece.values[:, piece.span]
+        return rows[:, :: 1 + rows.shape[1] // _ENOUGH_FOR_AMPLITUDE].std(1).tolist()
 
     def preprocessed(self, preprocess: Preprocess, live: bool = False) -> np.ndarray:
         """Float64 microvolts of shape (channels, times)."""
@@ -50,8 +53,10 @@ class Excerpt:
             for top in range(0, len(signal), step):
                 rows = piece.values[top : top + step]
                 whole = preprocess.apply(rows, piece.sfreq, self.sfreq, live)
-                # Rounding can ask for a sample past the end of the file: the last one is held.
-                done = whole.take(piece.lead + np.arange(self.n_times), 1, mode="clip")
+                done = whole[:, piece.lead : piece.lead + self.n_times]
+                if whole is rows or done.shape[1] < self.n_times:
+                    # Rounding can ask for a sample past the end of the file: the last one is held.
+                    done = whole.take(piece.lead + np.arange(self.n_times), 1, mode="clip")
                 constant = _is_constant(rows[:, piece.span])
                 done[constant] = 0.0 if preprocess.highpass else rows[constant, piece.span][:, :1]
                 signal[top : top + step] += done
@@ -94,7 +99,7 @@ def read_excerpt(
             picks = [pick for pick in used if recording.channels[pick].sfreq == rate]
             piece = _read_piece(recording, picks, part, start, stop, target, preprocess)
             dead |= set(np.array(picks)[_is_flat(piece.values[:, piece.span])].tolist())
-            values = _combine(dict(zip(picks, piece.values, strict=True)), terms)
+            values = _combine(piece.values, picks, terms)
             pieces.append(Piece(values, rate, piece.span, piece.lead))
     flat = np.all([_is_constant(piece.values[:, piece.span]) for piece in pieces], axis=0)
     for row, channel in enumerate(terms if dead else ()):
@@ -166,21 +171,29 @@ def _on_grid(sample: int, source: float, target: float) -> int:
     return int(candidates[np.argmin(np.abs(positions - np.round(positions)))])
 
 
-def _combine(sources: dict[int, np.ndarray], terms: Sequence[Terms]) -> np.ndarray:
+def _combine(values: np.ndarray, picks: list[int], terms: Sequence[Terms]) -> np.ndarray:
     # Not a matrix product, whose rounding varies along a row and would ripple a flat channel.
-    combined = np.zeros((len(terms), len(next(iter(sources.values())))))
+    sources = dict(zip(picks, values, strict=True))
+    combined = np.empty((len(terms), values.shape[1]))
     for row, channel in zip(combined, terms, strict=True):
+        total: np.ndarray | float = 0.0
         for pick, weight in channel.items():
             if pick in sources:
-                row += weight * sources[pick]
+                total = np.add(total, sources[pick] if weight == 1 else weight * sources[pick], row)
+        if total is not row:
+            row[:] = 0
     return combined
 
 
 def _is_flat(rows: np.ndarray) -> np.ndarray:
     """A dead electrode is seldom exactly constant once the recorder has filtered it."""
+    if rows[:, ::_GLANCE].var(axis=1).min() > _GLANCE * _FLAT_MICROVOLTS**2:
+        return np.zeros(len(rows), bool)  # even if all the samples between were alike
     spread = rows.std(axis=1)
     return _is_constant(rows) | (spread < min(_FLAT_MICROVOLTS, spread.max() / 100))
 
 
 def _is_constant(rows: np.ndarray) -> np.ndarray:
-    return rows.min(axis=1) == rows.max(axis=1)
+    constant = (rows[:, ::_GLANCE] == rows[:, :1]).all(axis=1)
+    constant[constant] = (rows[constant] == rows[constant, :1]).all(axis=1)
+    return constant

@@ -155,7 +155,8 @@ class Recording(Layout, ABC):
         """As `read`, counted in one of `parts`."""
         scales = [microvolts_per(self.channels[pick].unit) or 1.0 for pick in picks]
         values = self._read(picks, part, first, last)
-        values *= np.array(scales)[:, None]
+        if set(scales) != {1}:
+            values *= np.array(scales)[:, None]
         return values
 
     @abstractmethod

@@ -43,9 +43,14 @@ class Layout:
 
     def derive(self, signal: np.ndarray) -> np.ndarray:
         """Channels are the first axis."""
-        nothing = np.zeros(signal.shape[1:], signal.dtype)
-        average = signal[self.referential].mean(axis=0) if self.referential else nothing
-        return signal[self.plus] - np.concatenate([signal, [average, nothing]])[self.minus]
+        others = {len(signal) + 1: 0.0}
+        if len(signal) in self.minus:
+            others[len(signal)] = signal[self.referential].mean(axis=0)
+        rows = np.empty((len(self.plus), *signal.shape[1:]), signal.dtype)
+        for row, (plus, minus) in enumerate(zip(self.plus, self.minus, strict=True)):
+            less = others[minus] if minus in others else signal[minus]
+            np.subtract(signal[plus], less, out=rows[row, ...])
+        return rows
 
     def touched(self, marked: np.ndarray, by_both: bool = False) -> np.ndarray:
         """(..., channels) -> (..., rows): whether either of a row's own channels is marked."""

@@ -1,5 +1,6 @@
 """Voltage units, as headers spell them."""
 
+import functools
 import unicodedata
 from statistics import median
 
@@ -25,6 +26,7 @@ _SPELLINGS = {
 }
 
 
+@functools.lru_cache(maxsize=256)
 def microvolts_per(unit: str) -> float | None:
     """The size of `unit` in microvolts, or None if it is not a voltage."""
     text = unicodedata.normalize("NFC", unit).strip().lower()

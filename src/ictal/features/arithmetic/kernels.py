@@ -5,22 +5,11 @@ unsigned where a loop must vectorise, since a signed index is checked for wrappi
 """
 
 import math
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
 
-import numba
 import numpy as np
 from numba import uint64
 
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiles on first use, and keeps the machine code on disk where that is possible."""
-    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=Path(__file__).is_file(), **options)(function)  # not in a zip
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**options)(function)
+from ictal.running.compiling import compiled
 
 
 @compiled

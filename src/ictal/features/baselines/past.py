@@ -1,6 +1,5 @@
 """A usual level that is known as the EEG comes in."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,12 +9,10 @@ import numpy as np
 from ictal.data import Preprocess
 from ictal.data.samples.sliding import LONGEST_WAIT, Slide
 from ictal.errors import IctalError
-from ictal.features.arithmetic.frames import quantile
 from ictal.features.baselines.recording import Baseline
 
 # In seconds. The lag keeps the slow start of a seizure out of its own baseline.
 _STEP, _LEAST, _LAG = 10, 20, 30
-_FENCE = 1.5  # interquartile ranges above the upper quartile: Tukey's mark of an outlier
 
 
 @dataclass(frozen=True)
@@ -46,38 +43,9 @@ class PastBaseline(Baseline):
         return seconds
 
     def follower(self, hop: float) -> Callable[[np.ndarray], np.ndarray]:
-        return _Follower(self, hop)
+        from ictal.features.baselines.following import Follower, Window
 
-
-class _Follower:
-    """Renews the level after each step of spans. It is NaN until there is enough sound EEG."""
-
-    def __init__(self, baseline: PastBaseline, hop: float) -> None:
-        self._size = max(1, round(_STEP / hop))
-        seconds = self._size * hop
-        self._least, self._lag = (max(1, round(each / seconds)) for each in (_LEAST, _LAG))
-        self._shares = [baseline.percentile / 100, 0.25, 0.75]
-        length = max(round(baseline.window / seconds), self._least) + self._lag
-        self._steps: deque[np.ndarray] = deque(maxlen=length)
-        self._pending: list[np.ndarray] = []
-        self._usual = self._fence = np.array(np.nan)
-
-    def __call__(self, levels: np.ndarray) -> np.ndarray:
-        usual = np.empty_like(levels)
-        ends = range(self._size - len(self._pending), len(levels), self._size)
-        for own, out in zip(np.split(levels, ends), np.split(usual, ends), strict=True):
-            out[:] = self._usual
-            self._pending.extend(own)
-            if len(self._pending) == self._size:
-                self._renew(np.stack(self._pending, axis=-1))
-                self._pending.clear()
-        return usual
-
-    def _renew(self, step: np.ndarray) -> None:
-        step[2 * (step > self._fence[..., None]).sum(-1) > self._size] = np.nan
-        self._steps.append(step)
-        steps = list(self._steps)
-        past = np.concatenate(steps[: max(len(steps) - self._lag, self._least)], axis=-1)
-        known = np.count_nonzero(past == past, axis=-1) >= 0.75 * self._least * self._size
-        self._usual, lower, upper = np.where(known, quantile(past, self._shares, -1), np.nan)
-        self._fence = upper + _FENCE * (upper - lower)
+        size = max(1, round(_STEP / hop))
+        least, lag = (max(1, round(each / (size * hop))) for each in (_LEAST, _LAG))
+        length = max(round(self.window / (size * hop)), least) + lag
+        return Follower(Window(size, least, lag, length, self.percentile / 100))

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ictal.data.signal.scalp import layout_of
+from ictal.data.signal.spectra import range_sums, scaled, spectra_of
 from ictal.errors import IctalError
-from ictal.features.arithmetic.frames import FLAT, blocks, end_to_end, hann, quantile
+from ictal.features.arithmetic.frames import FLAT, blocks, end_to_end, hann
 
 # In Hz. There is no alpha band, as closing the eyes raises it as much as a seizure does.
 BANDS = ((2, 4), (4, 8), (13, 25))
@@ -46,62 +46,56 @@ def bands_of(
     whichever of its ranges shows most. `rhythm` adds a column to the first.
     """
     layout, length, parts = layout_of(tuple(channels)), signals.shape[-1], []
+    hertz = _hertz(length, sfreq)
     for spans in blocks(signals, _VALUES_AT_ONCE):
         signal, starts = end_to_end(spans)
         rows = layout.derive(signal)
-        whole, means = _centred(rows, starts, length)
-        lasting, median = quantile(_by_second(rows, starts, length, means, sfreq), [0.25, 0.5], -2)
-        spectrum, hertz = _spectrum(whole, sfreq)
-        power = spectrum.real**2 + spectrum.imag**2
+        _, power, means = spectra_of(rows, starts, hann(length), len(hertz))
+        lasting, median = _over_seconds(rows, starts, length, means, sfreq)
         lasting *= _unexplained(power, hertz, muscle)
         values, levels = np.log(np.maximum([lasting, median], FLOOR**2)) / 2
         if rhythm:
             values = np.concatenate([values, _rhythm(power, hertz)], axis=-1)
-        is_live = median.sum(-1, keepdims=True) > FLAT**2
+        is_live = range_sums(median, [(0, len(BANDS))]) > FLAT**2
         parts.append([np.where(is_live, each, np.nan).swapaxes(0, 1) for each in (values, levels)])
     values, levels = map(np.concatenate, zip(*parts, strict=True))
     return values, levels
 
 
-def _centred(rows: np.ndarray, starts: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Windows (rows, starts, length) less their means, in single precision, and those means."""
-    windows = sliding_window_view(rows, length, -1)
-    step = starts[1] - starts[0] if len(starts) > 1 else 1
-    windows = (
-        windows[:, : starts[-1] + 1 : step]
-        if (np.diff(starts) == step).all()
-        else windows[:, starts]
-    )
-    means, centred = windows.mean(-1), np.empty(windows.shape, np.float32)
-    return np.subtract(windows, means[..., None], out=centred, casting="same_kind"), means
-
-
-def _by_second(
+def _over_seconds(
     rows: np.ndarray, starts: np.ndarray, length: int, means: np.ndarray, sfreq: float
 ) -> np.ndarray:
-    """(rows, spans, half-overlapping seconds, bands): the power around each span's mean.
+    """The lower quartile and the median of the band power in each span's half-overlapping seconds.
 
     A second that spans share is transformed once, around its own mean. The step from there to a
     span's mean adds that multiple of the taper's spectrum.
     """
+    from ictal.features.detectors import kernels
+
     second = round(sfreq)
     wanted = starts[:, None] + np.arange(0, length - second + 1, second // 2)
     firsts, places = np.unique(wanted, return_inverse=True)
-    windows, own_means = _centred(rows, firsts, second)
-    spectrum, hertz = _spectrum(windows, sfreq)
-    leak = _spectrum(np.ones(second, np.float32), sfreq)[0]
-    power, cross = (_by_band((spectrum * other.conj()).real, hertz) for other in (spectrum, leak))
-    step = (own_means[:, places] - means[..., None]).astype(np.float32)[..., None]
-    return power[:, places] + step * (2 * cross[:, places] + step * _by_band(abs(leak) ** 2, hertz))
+    taper, hertz = hann(second), _hertz(second, sfreq)
+    edges = _edges(hertz)
+    own = spectra_of(rows, firsts, taper, edges.max())
+    leak = np.fft.rfft(scaled(taper)).astype(np.complex64).view(np.float32)
+    power, cross = range_sums(own.power, edges), range_sums(own.parts, 2 * edges, leak)
+    quartiles = np.empty((2, *means.shape, len(BANDS)), np.float32)
+    leaked = range_sums(leak**2, 2 * edges)
+    places = places.reshape(wanted.shape)
+    kernels.lower_quartiles(power, cross, leaked, own.means, means, places, quartiles)
+    return quartiles
 
 
 def _rhythm(power: np.ndarray, hertz: np.ndarray) -> np.ndarray:
     """The share of the power that lies in one slow peak, once the 1/f slope of EEG is taken off."""
+    from ictal.features.detectors import kernels
+
     low, high, top = np.searchsorted(hertz, np.array([*_RHYTHMS, HIGHEST]) - 0.05)
-    totals = np.cumsum(power[..., low - 1 : top] * hertz[low - 1 : top], axis=-1)
     width = max(1, round(_PEAK_WIDTH / float(hertz[1])))
-    peak = (totals[..., width : high - low + 1] - totals[..., : high - low + 1 - width]).max(-1)
-    return (peak / np.maximum(totals[..., -1] - totals[..., 0], FLOOR**2))[..., None]
+    peak = np.empty((*power.shape[:-1], 1), np.float32)
+    kernels.largest_sums(power.reshape(peak.size, -1), hertz, low, high, width, peak.ravel())
+    return peak / np.maximum(range_sums(power, [(low, top)], hertz), FLOOR**2)
 
 
 def _unexplained(
@@ -109,7 +103,7 @@ def _unexplained(
 ) -> np.ndarray:
     """The share of each band's power that is neither drift nor muscle."""
     slow, *fast = (slice(*np.searchsorted(hertz, edges)) for edges in (_DRIFT, *muscle))
-    drift = (power[..., slow] * hertz[slow] ** 2).mean(-1, keepdims=True)
+    drift = range_sums(power, [(slow.start, slow.stop)], hertz**2 / len(hertz[slow]))
     explained = drift * _by_band(np.maximum(hertz, 1) ** -2, hertz)
     # The median ignores a line of aliased mains. For noise it is ln 2 of the mean.
     medians = [
@@ -122,19 +116,16 @@ def _unexplained(
     return np.maximum(1 - explained / total, _LEAST_UNEXPLAINED)
 
 
-def _spectrum(windows: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Scaled so that its square is µV² in each bin, and the bins in Hz. It spoils `windows`."""
-    from scipy.fft import rfft
-
-    length = windows.shape[-1]
-    taper = hann(length)
-    windows *= (taper * np.sqrt(2 / (length * (taper**2).sum()))).astype(np.float32)
+def _hertz(length: int, sfreq: float) -> np.ndarray:
+    """Of the bins in use."""
     hertz = np.arange(length // 2 + 1, dtype=np.float32) * np.float32(sfreq / length)
-    kept = np.count_nonzero(hertz < HISS[1])
-    return rfft(windows, overwrite_x=True)[..., :kept], hertz[:kept]
+    return hertz[hertz < HISS[1]]
+
+
+def _edges(hertz: np.ndarray) -> np.ndarray:
+    """Of each band, in bins. An edge gives way a little, for a rate like 173.61 Hz."""
+    return np.searchsorted(hertz, np.array(BANDS) - 0.05)
 
 
 def _by_band(power: np.ndarray, hertz: np.ndarray) -> np.ndarray:
-    """(..., bins) -> (..., bands). An edge gives way a little, for a rate like 173.61 Hz."""
-    edges = np.searchsorted(hertz, np.array(BANDS) - 0.05)
-    return np.stack([np.einsum("...i->...", power[..., low:high]) for low, high in edges], axis=-1)
+    return range_sums(power, _edges(hertz))

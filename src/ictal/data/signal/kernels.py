@@ -1,0 +1,82 @@
+"""The loops that every sample of a recording goes through. Import this module late: it loads numba.
+
+Indices are unsigned where a loop must vectorise, since a signed one is checked for wrapping round.
+"""
+
+import numpy as np
+from numba import uint64
+
+from ictal.running.compiling import compiled, compiled_in_order
+
+_SUMS_AT_ONCE = 512  # few enough to stay in the processor's nearest cache
+
+
+@compiled_in_order
+def resample(
+    rows: np.ndarray, levels: np.ndarray, taps: np.ndarray, up: int, down: int, out: np.ndarray
+) -> None:
+    """out[m] = sum_i x[i] taps[m down - i up + half], around each row's level. Its ends are held.
+
+    Every `up`th output has the same taps, on samples that lie `down` further on. So the samples are
+    dealt into `down` lanes, along which many such outputs are summed at once.
+    """
+    half, last = len(taps) // 2, rows.shape[1] - 1
+    lead = half // up
+    lanes = np.empty((down, (last + 2 * lead + 1) // down + 2))
+    sums = np.empty(_SUMS_AT_ONCE)
+    for row in range(len(rows)):
+        x, y, level = rows[row], out[row], levels[row]
+        for lane in range(down):
+            for at in range(lanes.shape[1]):
+                lanes[lane, at] = x[uint64(min(max(at * down + lane - lead, 0), last))] - level
+        for phase in range(min(up, len(y))):
+            total = (len(y) - phase + up - 1) // up
+            first = -((half - phase * down) // up)
+            for done in range(0, total, _SUMS_AT_ONCE):
+                count = min(_SUMS_AT_ONCE, total - done)
+                at, lane = divmod(first + lead + done * down, down)
+                for k in range(count):
+                    sums[k] = 0.0
+                for tap in range(phase * down - first * up + half, -1, -up):
+                    weight = taps[tap]
+                    for k in range(count):
+                        sums[k] += lanes[lane, uint64(at + k)] * weight
+                    at, lane = (at + 1, 0) if lane == down - 1 else (at, lane + 1)
+                for k in range(count):
+                    y[uint64(phase + (done + k) * up)] = sums[k] + level
+
+
+@compiled
+def tapered(
+    rows: np.ndarray, starts: np.ndarray, taper: np.ndarray, out: np.ndarray, means: np.ndarray
+) -> None:
+    """Each window less its mean, then tapered, into `out` (rows, starts, times)."""
+    n = len(taper)
+    for row in range(len(rows)):
+        for index, start in enumerate(starts):
+            total = 0.0
+            for t in range(n):
+                total += rows[row, uint64(start + t)]
+            means[row, index] = mean = total / n
+            for t in range(n):
+                out[row, index, t] = np.float32(rows[row, uint64(start + t)] - mean) * taper[t]
+
+
+@compiled
+def powers(parts: np.ndarray, out: np.ndarray) -> None:
+    """Of as many bins as `out` has, from rows of real and imaginary parts in turns."""
+    for row in range(len(out)):
+        for at in range(out.shape[1]):
+            real, imaginary = parts[row, uint64(2 * at)], parts[row, uint64(2 * at + 1)]
+            out[row, at] = real * real + imaginary * imaginary
+
+
+@compiled
+def range_sums(rows: np.ndarray, weights: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    """The weighted sum of each row between each pair of `edges`, into `out` (rows, ranges)."""
+    for row in range(len(rows)):
+        for index in range(len(edges)):
+            total = np.float32(0)
+            for at in range(uint64(edges[index, 0]), uint64(edges[index, 1])):
+                total += rows[row, at] * weights[at]
+            out[row, index] = total
