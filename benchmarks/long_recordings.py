@@ -49,7 +49,7 @@ def ward(folder: Path, *hours: int) -> list[Path]:
                 _repeat(source, file, 3600, patient * max(hours) + hour, started)
                 for total in (total for total in hours if hour < total // _PATIENTS):
                     rows[total] += [(file.name, f"p{patient}", *each) for each in times]
-    tables = [folder / f"{total} hours.csv" for total in hours]
+    tables = [folder / f"{total}_hours.csv" for total in hours]
     for table, own in zip(tables, rows.values(), strict=True):
         pd.DataFrame(own, columns=["path", "patient", "start", "stop"]).to_csv(table, index=False)
     return tables
@@ -66,7 +66,9 @@ def _keep_few_channels(file: Path) -> None:
     edf.write(file)
 
 
-def _repeat(source: Path, target: Path, seconds: int, seed: int, started: datetime | None = None) -> Path:
+def _repeat(
+    source: Path, target: Path, seconds: int, seed: int, started: datetime | None = None
+) -> Path:
     edf, random = edfio.read_edf(source), np.random.default_rng(seed)
     assert edf.data_record_duration == 1
     with source.open("rb") as file:

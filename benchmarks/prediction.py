@@ -12,7 +12,10 @@ _HOURS = (1, 5)
 _SPECTROGRAM = """
 import sys, mne, scipy.signal
 raw = mne.io.read_raw_edf(sys.argv[1], verbose="error")
-scipy.signal.spectrogram(raw.get_data(), 256, nperseg=4 * 256, noverlap=3 * 256)
+for start in range(0, raw.n_times, 3600 * 256):
+    hour = raw.get_data(start=start, stop=start + 3600 * 256)
+    scipy.signal.spectrogram(hour, 256, nperseg=4 * 256, noverlap=3 * 256)
+    del hour
 """
 
 
@@ -23,17 +26,31 @@ def champion(folder: Path, *overrides: str) -> str:
     return "models:/bench@champion"
 
 
-def detect_per_hour() -> tuple[float, float]:
-    """CPU time, by the difference between a short and a long file."""
+def detector_per_hour() -> tuple[float, float]:
+    detector, _, plain = _per_hour()
+    return detector, plain
+
+
+def monitor_per_hour() -> tuple[float, float]:
+    _, monitor, plain = _per_hour()
+    return monitor, plain
+
+
+@functools.cache
+def _per_hour() -> tuple[float, ...]:
+    """CPU time, by the difference between a short and a long file, taken an hour at a time."""
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        model = champion(folder, "experiment=detector")
+        folder, commands = Path(name), []
         files = [str(file) for file in scalp_recordings(folder, *(3600 * n for n in _HOURS))]
-        ours = [[ICTAL, "detect", model, file, "-o", "events.tsv"] for file in files]
-        plain = [[sys.executable, "-c", _SPECTROGRAM, file] for file in files]
-        short, long, plain_short, plain_long = in_turns(ours + plain, folder, "cpu_seconds")
+        for preset in ("detector", "monitor"):
+            model = champion(folder / preset, f"experiment={preset}")
+            store = f"--tracking-uri=sqlite:///{preset}/mlflow.db"
+            commands += [[ICTAL, "detect", model, file, store, "-o", "out.tsv"] for file in files]
+        commands += [[sys.executable, "-c", _SPECTROGRAM, file] for file in files]
+        seconds = in_turns(commands, folder, "cpu_seconds")
     further = _HOURS[1] - _HOURS[0]
-    return (long - short) / further, (plain_long - plain_short) / further
+    pairs = zip(seconds[::2], seconds[1::2], strict=True)
+    return tuple((long - short) / further for short, long in pairs)
 
 
 def predict_by_uri() -> tuple[float, float]:

@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.long_recordings import add_sessions, scalp_recordings
+from benchmarks.long_recordings import scalp_recordings, ward
 from benchmarks.prediction import champion
 from benchmarks.processes import ICTAL, Cost, cost_of, six_jobs
 from ictal.cache import Cache
@@ -18,6 +18,7 @@ from ictal.data import Preprocess, Tuh, load, simulate
 from ictal.features import Modwt, extract
 
 RUNS = 1010
+HOURS = (100, 1000)
 
 
 def extraction_seconds(root: Path) -> float:
@@ -66,40 +67,46 @@ def many_runs(folder: Path) -> None:
 
 
 def a_day(folder: Path) -> None:
-    model = champion(folder, "experiment=detector")
+    model = champion(folder, "experiment=monitor")
     (file,) = scalp_recordings(folder, 24 * 3600)
     command = [ICTAL, "detect", model, str(file), "-o", "events.tsv"]
     show("detect on 24 hours of 19 channels at 256 Hz", cost_of(command, folder))
     show("  with --plot", cost_of([*command, "--plot"], folder))
 
 
-def detector(folder: Path) -> None:
-    root = simulate(folder / "corpus", patients=10, recordings=1, duration=3600, artefacts=True)
-    tenth = _detector_on(root, 10, folder / "tenth")
-    add_sessions(root, 10)
-    whole = _detector_on(root, 100, folder / "whole")
-    ratios = whole.seconds / tenth.seconds, whole.cpu_seconds / tenth.cpu_seconds
-    print("10 to 100 hours: {:.1f}x the time, {:.1f}x the CPU time".format(*ratios))
-
-
-def _detector_on(root: Path, hours: int, folder: Path) -> Cost:
-    """From an empty cache. Then a second model, so that there is something to compare."""
-    command = [ICTAL, "run", "experiment=detector", "dataset=tuh", f"dataset.root={root}"]
-    show(f"experiment=detector on {hours} hours", cost := cost_of(command, folder))
-    cached = sum(size for _, size in Cache(folder / "cache").usage().values())
-    (predictions,) = (folder / "mlruns").rglob("predictions.csv")
-    print(
-        f"  cache {cached / 1e6:.0f} MB, predictions.csv {predictions.stat().st_size / 1e6:.0f} MB"
+def monitor(folder: Path) -> None:
+    tenth, whole = (
+        _monitor_on(table, hours, folder / str(hours))
+        for table, hours in zip(ward(folder, *HOURS), HOURS, strict=True)
     )
-    show("  another model, on those features", cost_of([*command, "model.C=1"], folder))
-    for verb in ("compare", "report"):
-        show(f"  {verb} of both", cost_of([ICTAL, verb, "-e", "tuh-continuous"], folder))
-    return cost
+    for work, before in tenth.items():
+        after = whole[work]
+        ratios = after.seconds / before.seconds, after.cpu_seconds / before.cpu_seconds
+        print("Ten times the hours, {}: {:.1f}x the time, {:.1f}x the CPU".format(work, *ratios))
+
+
+def _monitor_on(table: Path, hours: int, folder: Path) -> dict[str, Cost]:
+    """From an empty cache. Then a second model, so that there is something to compare."""
+    run = [ICTAL, "run", "experiment=monitor", "dataset=recordings", f"dataset.root={table}"]
+    commands = {
+        "experiment=monitor": run,
+        "another model": [*run, "model.C=1"],
+        "compare": [ICTAL, "compare", "-e", "recordings-continuous"],
+        "report": [ICTAL, "report", "-e", "recordings-continuous"],
+    }
+    costs = {}
+    for work, command in commands.items():
+        costs[work] = cost_of(command, folder)
+        show(f"{hours:,} hours, {work}", costs[work])
+    cached = sum(size for _, size in Cache(folder / "cache").usage().values())
+    size = next((folder / "mlruns").rglob("predictions.csv")).stat().st_size
+    print(f"  cache {cached / 1e6:.0f} MB, each predictions.csv {size / 1e6:.0f} MB")
+    return costs
 
 
 if __name__ == "__main__":
     print("All data here is simulated.")
-    for part in (corpus, many_runs, a_day, detector):
+    for part in (corpus, many_runs, a_day, monitor):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             with tempfile.TemporaryDirectory() as name:
                 part(Path(name))

@@ -1,10 +1,13 @@
-"""The six-job sweep against `plain_sweep.py`. Each row is (our seconds, the baseline's)."""
+"""Sweeps against `plain_sweep.py` or release 0.2. Each row is (our seconds, the baseline's)."""
 
 import contextlib
 import functools
+import io
 import sqlite3
 import statistics
+import subprocess
 import sys
+import tarfile
 import tempfile
 from pathlib import Path
 
@@ -13,6 +16,8 @@ from benchmarks.processes import ROUNDS, SWEEP, Skipped, cost_of, six_jobs
 from ictal.data import simulate
 
 _PLAIN = [sys.executable, str(Path(__file__).with_name("plain_sweep.py"))]
+_RELEASE = "bda3205"
+_FOUR_AXES = [*SWEEP, "level=3,4", "kernel=rbf,linear,poly,sigmoid"]
 
 
 def cold() -> tuple[float, float]:
@@ -26,10 +31,49 @@ def warm() -> tuple[float, float]:
 
 
 def cold_on_siena() -> tuple[float, float]:
+    cold, _, plain = _sweeps("manifest", _siena())
+    return cold, plain
+
+
+def four_axes_on_siena() -> tuple[float, float]:
+    """48 jobs from a cold start, in turns with the release, whose predictions must be the same."""
+    choices = ["dataset=manifest", f"dataset.root={_siena()}", "feature=modwt_skew", "model=svm"]
+    job, rounds = [sys.executable, "-m", "run", *choices], []
+    with tempfile.TemporaryDirectory() as folder:
+        sides = {"ours": {}, "released": {"PYTHONPATH": str(_released(Path(folder, "source")))}}
+        for side, variables in sides.items():  # compiles bytecode and kernels
+            cost_of(job, Path(folder, side), **variables)
+        for number in range(ROUNDS):
+            places = [Path(folder, f"{side}{number}") for side in sides]
+            pairs = zip(places, sides.values(), strict=True)
+            rounds.append([cost_of([*job, "-m", *_FOUR_AXES], p, **v).seconds for p, v in pairs])
+            ours, released = map(_predictions, places)
+            assert len(ours) == 48
+            assert ours == released
+    ours_seconds, released_seconds = map(statistics.median, zip(*rounds, strict=True))
+    return ours_seconds, released_seconds
+
+
+def _siena() -> Path:
     if not ((manifest := root_of("SIENA")) and manifest.is_file()):
         raise Skipped("set ICTAL_TEST_DATA to a folder with siena_clips/manifest.csv")
-    cold, _, plain = _sweeps("manifest", manifest.absolute())
-    return cold, plain
+    return manifest.absolute()
+
+
+def _released(folder: Path) -> Path:
+    """Unpacks the release from git's history. Returns the folder to import it from."""
+    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", _RELEASE, "src", "conf"]
+    try:
+        archive = subprocess.run(command, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        raise Skipped(f"it needs git, and the commit {_RELEASE} in this clone's history") from None
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder / "src"
+
+
+def _predictions(folder: Path) -> list[bytes]:
+    return sorted(file.read_bytes() for file in (folder / "mlruns").rglob("predictions.csv"))
 
 
 @functools.cache
