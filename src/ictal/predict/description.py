@@ -68,6 +68,10 @@ def read_description(folder: Path) -> Any:
     return description
 
 
+# All that `example_request` goes by.
+EXAMPLE_KEYS = ("channels", "channel_choices", "sfreq", "shortest_span", "baseline", "span", "hop")
+
+
 def example_request(description: dict[str, Any]) -> dict[str, Any]:
     """The shortest request that the model takes, made of seeded noise."""
     channels = description["channel_choices"][:1] or description["channels"]

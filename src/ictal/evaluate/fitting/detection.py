@@ -3,7 +3,7 @@
 import itertools
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,20 @@ from ictal.learn.tuners.space import grid_of, parse_space
 _MOST_RULES = 200
 
 
+@dataclass(frozen=True)
+class BySpan:
+    """The samples' `values`, looked up by span. Copies for millions of spans would fill memory."""
+
+    values: np.ndarray
+    sample_of: np.ndarray
+
+    def __getitem__(self, spans: np.ndarray) -> np.ndarray:
+        return self.values[self.sample_of[spans]]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.values[self.sample_of], dtype)
+
+
 class Detection:
     """Protocols split samples, which are mapped here to spans, the rows of the feature table."""
 
@@ -36,10 +50,10 @@ class Detection:
         """`unusable` is by recording."""
         self.alarm, self.candidates = alarm, candidates
         self._unusable = [(unusable or {}).get(e.source.recording, ()) for e in data.recordings]
-        self.labels = data.labels
         self.classes = sorted(set(data.samples["label"]))
         self.positive = positive_class(self.classes) or "seizure"
         self._recordings, self._sample_of = data.recordings, data.spans["row"].to_numpy()
+        self.labels: Any = BySpan(data.samples["label"].to_numpy(str), self._sample_of)
         self._is_background = (data.samples["label"] != self.positive).to_numpy()
         self._class_of = pd.factorize(data.samples["label"])[0]
         self._edges = np.cumsum([len(data.clips), *(len(each.starts) for each in data.recordings)])
@@ -77,7 +91,8 @@ class Detection:
     def spread(self, grouping: Grouping) -> Grouping:
         """The groups of the samples, span by span."""
         codes = {name: getattr(grouping, name) for name in ("groups", "classes", "signals")}
-        return replace(grouping, **{name: own[self._sample_of] for name, own in codes.items()})
+        spread: Any = {name: BySpan(own, self._sample_of) for name, own in codes.items()}
+        return replace(grouping, **spread)
 
     def is_sliding(self, spans: np.ndarray) -> np.ndarray:
         return spans >= self._edges[0]
@@ -117,12 +132,13 @@ class Detection:
 
         A recording's places depend on no other recording. An unfit span has none.
         """
-        draws = [np.zeros(self._edges[0])]
-        for each in self._recordings:
-            seed = [each.sampling.seed, zlib.crc32(each.source.recording.encode())]
-            draws.append(np.random.default_rng(seed).random(len(each.starts)))
-        chance = pd.Series(np.where(fit, np.concatenate(draws), np.nan))
-        return (chance.groupby(self._sample_of).rank() + chance).fillna(np.inf).to_numpy()
+        turns = np.full(len(fit), np.inf)
+        for each, edges in zip(self._recordings, itertools.pairwise(self._edges), strict=True):
+            own, seed = slice(*edges), zlib.crc32(each.source.recording.encode())
+            draws = np.random.default_rng([each.sampling.seed, seed]).random(len(each.starts))
+            chance = pd.Series(np.where(fit[own], draws, np.nan))
+            turns[own] = (chance.groupby(self._sample_of[own]).rank() + chance).fillna(np.inf)
+        return turns
 
 
 def alarm_candidates(alarm: Alarm, search: Mapping[str, Any]) -> list[Alarm]:

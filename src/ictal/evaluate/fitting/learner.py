@@ -120,10 +120,8 @@ class Learner:
             pipeline = fit_pipeline(self.problem, prepared, self.recipe, tuning)
             if detection and detection.alarm.budget and len(rows := detection.background(samples)):
                 # Background at random is nearly all easy, so the hardest joins it.
-                hardest = np.argsort(
-                    -self._seizure_scores(pipeline, rows, detection), kind="stable"
-                )
-                rows = np.union1d(self.trained(samples), rows[hardest[: detection.most]])
+                hardest = _highest(self._seizure_scores(pipeline, rows, detection), detection.most)
+                rows = np.union1d(self.trained(samples), rows[hardest])
                 prepared = prepare(self.problem, rows, self.recipe, seed)
                 pipeline = fit_pipeline(self.problem, prepared, self.recipe, tuning)
         return Fitted(pipeline, prepared, tuning, detection.alarm if detection else None, seconds)
@@ -162,6 +160,13 @@ class Learner:
         scores = np.full((len(known), len(self.classes)), lowest)
         scores[:, np.searchsorted(self.classes, pipeline.classes_)] = known
         return scores
+
+
+def _highest(scores: np.ndarray, count: int) -> np.ndarray:
+    """Their positions. Of equal scores, the earlier wins."""
+    cut = max(len(scores) - count, 0)
+    high = np.flatnonzero(scores >= np.partition(scores, cut)[cut])
+    return high[np.argsort(-scores[high], kind="stable")[:count]]
 
 
 @contextlib.contextmanager

@@ -18,7 +18,7 @@ from mlflow.models import Model, ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType, Array, DataType
 
-from ictal.predict.description import example_request, read_description
+from ictal.predict.description import EXAMPLE_KEYS, example_request, read_description
 from ictal.tracking.store.connection import Store
 
 _LOADER = "ictal_model_loader"
@@ -60,7 +60,7 @@ def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:
         folder, list(dict.fromkeys(pinned_requirements() + description["requirements"]))
     )
 
-    example = json.dumps(example_request(description))
+    example = _example(json.dumps({key: description.get(key) for key in EXAMPLE_KEYS}))
     (folder / "input_example.json").write_text(example)
     (folder / "serving_input_example.json").write_text(f'{{"dataframe_split": {example}}}')
     model.saved_input_example_info = {
@@ -80,6 +80,12 @@ def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:
         python_env="python_env.yaml",
     )
     model.save(str(folder / "MLmodel"))
+
+
+@functools.lru_cache(maxsize=4)
+def _example(described: str) -> str:
+    """Slow to write out, and the same for most models of a sweep."""
+    return json.dumps(example_request(json.loads(described)))
 
 
 def _signature(description: dict[str, Any]) -> ModelSignature:
