@@ -3,13 +3,18 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from ictal.cache import Cache
+from ictal.data import Manifest, Preprocess, load
+from ictal.evaluate import KFold
+from ictal.evaluate.splits.plan import planned
 from ictal.features import Dwt, Modwt
 from ictal.features.wavelets import transforms
 from ictal.features.wavelets.windowings import Windowings, transform_of
 from ictal.sweep.sharing import Need, order, together
-from tests.app import ictal
+from tests.app import ictal, write_clinic
 
 FEATURE = Modwt(statistics=["skew"], level=3, window=0.5, overlap=50, taper=True)
 
@@ -67,3 +72,16 @@ def test_a_sweep_over_windows_transforms_once_and_predicts_as_lone_jobs(folder, 
     assert lone == [swept, swept]
     predictions = [file.read_bytes() for file in Path("mlruns").rglob("predictions.csv")]
     assert sorted(map(predictions.count, predictions)) == [2] * 4
+
+
+def test_jobs_share_their_folds_only_where_data_protocol_and_seed_agree(tmp_path):
+    manifest = write_clinic(tmp_path)
+    data = load(Manifest(root=manifest), Preprocess(), Cache(tmp_path / "cache"))
+    pd.read_csv(manifest).assign(patient=lambda t: t.index % 3).to_csv(manifest, index=False)
+    regrouped = load(Manifest(root=manifest), Preprocess(), Cache(tmp_path / "cache"))
+    jobs = [(KFold("sample"), data, 0), (KFold("sample"), data, 1), (KFold(), data, 1)]
+    for cv, own, seed in [*jobs, (KFold(), regrouped, 1)]:
+        plan = planned(cv, own, seed)[1]
+        assert planned(cv, own, seed)[1] is plan
+        afresh = cv.plan(own.units, seed)
+        assert [f.test.tolist() for f in plan.folds] == [f.test.tolist() for f in afresh.folds]

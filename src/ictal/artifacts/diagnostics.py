@@ -112,11 +112,22 @@ def _correlation(table: FeatureTable, shown: np.ndarray, mark: str) -> bytes:
         image = axes.imshow(
             values.T @ values / len(values), "RdBu_r", vmin=-1, vmax=1, interpolation="nearest"
         )
-        axes.set_xticks(ticks, names, rotation=90, size=8)
-        axes.set_yticks(ticks, names, size=8)
+        _name_both_axes(axes, ticks, names)
         bar = axes.inset_axes((1.04, 0, 0.04, 1))
         figure.colorbar(image, bar, label="Pearson's r", ticks=[-1, 0, 1])
     return png.getvalue()
+
+
+def _name_both_axes(axes: Any, ticks: np.ndarray, names: list[str]) -> None:
+    """As plain text, since each of Matplotlib's own ticks is five objects."""
+    axes.set(xticks=[], yticks=[])
+    left, below = axes.get_yaxis_transform(), axes.get_xaxis_transform()
+    marks = {"color": "black", "linewidth": 0.8, "clip_on": False}
+    axes.hlines(ticks, -0.009, 0, transform=left, **marks)
+    axes.vlines(ticks, -0.009, 0, transform=below, **marks)
+    for tick, name in zip(ticks, names, strict=True):
+        axes.text(-0.018, tick, name, size=8, ha="right", va="center", transform=left)
+        axes.text(tick, -0.018, name, size=8, ha="center", va="top", transform=below, rotation=90)
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:

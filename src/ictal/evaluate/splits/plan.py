@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ictal.cache import fingerprint
 from ictal.data import Data
 from ictal.data.messages import some
 from ictal.errors import IctalError
@@ -40,10 +41,19 @@ class SplitPlan:
     grouping: Grouping
 
 
+# Most of a sweep's jobs have the folds of the one before.
+_latest: dict[str, SplitPlan] = {}
+
+
 def planned(protocol: Any, data: Data, seed: int) -> tuple[Data, SplitPlan]:
     """The data as the protocol takes it, which may be cut by time, and its folds."""
     if hasattr(protocol, "arrange"):
         data = protocol.arrange(data)
+    elif type(protocol).__module__.startswith("ictal."):  # one of a user's may keep a state
+        if (key := fingerprint(protocol, data.key, seed)) not in _latest:
+            _latest.clear()
+            _latest[key] = protocol.plan(data.units, seed)
+        return data, _latest[key]
     return data, protocol.plan(data.units, seed)
 
 
