@@ -83,7 +83,7 @@ def without_marks(recording: Layout) -> Layout:
     return Layout([channel._replace(bad=False) for channel in recording.channels])
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=8192)  # a load meets each montage of a corpus several times
 def twins(channels: tuple[Channel, ...]) -> dict[int, list[int]]:
     """For the first channel of each name, the later ones that bear it too."""
     by_name = defaultdict(list)
@@ -106,7 +106,7 @@ def _all_terms(
     return _solve(recording.channels, tuple(wanted), reference, recording.answers_to_old_names)
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=8192)  # a load meets each montage of a corpus several times
 def _solve(
     channels: tuple[Channel, ...], wanted: tuple[str, ...], reference: str | None, old_names: bool
 ) -> list[Terms | None]:

@@ -71,7 +71,7 @@ class Roles(NamedTuple):
     guessed: list[int]  # taken for EEG only because no channel is known to be
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=8192)  # a load meets each montage of a corpus several times
 def roles_of(channels: tuple[Channel, ...]) -> Roles:
     labels = tuple(channel.label for channel in channels)
     possible = [index for index, channel in enumerate(channels) if _is_possible(channel)]
