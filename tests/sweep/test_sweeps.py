@@ -58,7 +58,8 @@ def test_a_sweep_reads_once_extracts_once_and_survives_a_damaged_cache(folder, c
 
     command = ["run", *clinic, "cache.dir=kept", "model=svm", "-m", "window=1,2"]
     ictal(*command, "kernel=rbf,linear")
-    assert [len(entries(kind)) for kind in ("index", "signals", "features")] == [1, 1, 2]
+    # The features are two tables, and the one pass that gave both.
+    assert [len(entries(kind)) for kind in ("index", "signals", "features")] == [1, 1, 3]
     for path in entries("*"):
         path.write_bytes(path.read_bytes()[:-40])
     ictal(*command, "force=true")
