@@ -21,11 +21,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import event_calibration
 from benchmarks.verdicts import RUNS, Row, judge, shares
+from ictal.base.text import markdown_table
 from ictal.evaluate import KFold, LeaveOnePatientOut, SplitPlan
-from ictal.evaluate.statistics.measures import F1_WEIGHTED, MCC, OfClasses
-from ictal.evaluate.statistics.resampling import variance_factor
-from ictal.learn.metrics.confusion import SCORES
-from ictal.text.markup import markdown_table
+from ictal.evaluate.intervals import variance_factor
+from ictal.evaluate.measures import F1_WEIGHTED, MCC, OfClasses
+from ictal.learn.metrics import SCORES
 
 PROTOCOLS = {"patient": KFold(), "lopo": LeaveOnePatientOut()}
 SAMPLES, FEATURES = 10, 5

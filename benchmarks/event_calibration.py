@@ -17,15 +17,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from benchmarks.verdicts import RUNS, Row, judge, misses, shares
-from ictal.evaluate.statistics.measures import (
+from ictal.evaluate.intervals import score_interval
+from ictal.evaluate.measures import (
     EVENT_F1,
     FALSE_ALARMS,
     PRECISION,
     SENSITIVITY,
     false_alarm_interval,
+    rate_notes,
 )
-from ictal.evaluate.statistics.rates import rate_notes
-from ictal.evaluate.statistics.resampling import score_interval
 
 FEATURES, FOLDS = 5, 5
 SIGNAL, ADVANTAGE = 1.0, 0.8  # in standard deviations of each feature

@@ -17,9 +17,8 @@ from threadpoolctl import threadpool_limits
 
 from ictal.evaluate import KFold
 from ictal.learn import Bpso, RandomSearch, Recipe, Svm
-from ictal.learn.selectors.bpso import NaiveBayesError
-from ictal.learn.training.pipeline import tune_within
-from ictal.learn.training.preparation import Problem, prepare
+from ictal.learn.selectors import NaiveBayesError
+from ictal.learn.training import Problem, prepare, tune_within
 
 
 def _timed(work: Callable[[], Any]) -> tuple[float, Any]:

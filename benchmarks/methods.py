@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks.corpora import root_of, sweep
-from ictal.text.markup import markdown_table
+from ictal.base.text import markdown_table
 
 METHODS = ["modwt_moments", "mfcc_hjorth", "dtcwt_hybrid", "hos_cumulants", "dwt_bpso", "best"]
 _BONN = ["dataset=bonn", "cv=sample", "cv.folds=10"]

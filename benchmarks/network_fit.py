@@ -11,8 +11,7 @@ import pandas as pd
 from benchmarks.processes import ROUNDS, Skipped
 from ictal import learn
 from ictal.evaluate import KFold
-from ictal.learn.training.pipeline import Tuning, fit_pipeline
-from ictal.learn.training.preparation import Problem, prepare
+from ictal.learn.training import Problem, Tuning, fit_pipeline, prepare
 
 EPOCHS = 5
 

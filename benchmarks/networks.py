@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.corpora import sweep
-from ictal.text.markup import markdown_table
+from ictal.base.text import markdown_table
 
 PRESETS = ("best", "eegnet")
 

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from benchmarks.corpora import root_of, sweep
-from ictal.text.markup import text_table
+from ictal.base.text import text_table
 
 
 def reproduce(table: dict[str, Any]) -> str:

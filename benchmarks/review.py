@@ -10,11 +10,11 @@ import numpy as np
 
 from benchmarks.long_recordings import scalp_recordings
 from benchmarks.processes import Skipped
-from ictal.cli.reviewing import write_page
+from ictal.analysis.review.of_alarms import Alarms
+from ictal.cli.detect import write_page
 from ictal.data import Span, open_recording
-from ictal.learn.alarms.rule import Alarm, Course
-from ictal.predict.found import Found
-from ictal.review.of_alarms import Alarms
+from ictal.learn.alarms import Alarm, ScoreTimeCourse
+from ictal.predict.detections import Detections
 
 _SECONDS = 3 * 3600
 
@@ -46,7 +46,7 @@ def opening() -> tuple[float, float]:
 def _page(file: Path, count: int) -> Path:
     seconds, recording = np.arange(_SECONDS), open_recording(file)
     scores = (seconds % 50 >= 30) & (seconds < 50 * count)
-    found = Found(Course(seconds, scores.astype(float)), Alarm(smooth=0), _SECONDS)
+    found = Detections(ScoreTimeCourse(seconds, scores.astype(float)), Alarm(smooth=0), _SECONDS)
     alarms, page = Alarms(), file.with_name(f"{count}.html")
     alarms.add(Span(file, ""), recording, found, lambda: recording)
     write_page(page, alarms.contents("a benchmark", True, []), alarms.table)

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.long_recordings import scalp_recordings, ward
 from benchmarks.prediction import champion
 from benchmarks.processes import ICTAL, Cost, cost_of, six_jobs
-from ictal.cache import Cache
+from ictal.base.cache import Cache
 from ictal.data import Preprocess, Tuh, load, simulate
 from ictal.features import Modwt, extract
 

@@ -14,24 +14,23 @@ def logging_one_run() -> tuple[float, float]:
     """Params, metrics, predictions, a confusion matrix, ROC curves and the model, on SQLite."""
     from benchmarks import plain_sweep
     from ictal import evaluate, features
-    from ictal.artifacts.scores import Scores
-    from ictal.config.composer import Composer
-    from ictal.job import computing
-    from ictal.job.assembly import assemble
+    from ictal.experiment import job, planning
+    from ictal.experiment.assembly import assemble
+    from ictal.experiment.config.composer import Composer
     from ictal.predict import storage
-    from ictal.predict.training import Training
-    from ictal.sweep import planning
-    from ictal.tracking.runs.outbox import Bundle
-    from ictal.tracking.runs.sweep_log import SweepLog
+    from ictal.predict.storage import TrainingInfo
+    from ictal.tracking.artifacts.files import Scores
+    from ictal.tracking.outbox import Bundle
+    from ictal.tracking.sweep_log import SweepLog
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         sweep = planning.plan(Composer().jobs(["tracking.uri=sqlite:///mlflow.db"], multirun=False))
         (planned,) = sweep.jobs
         log = SweepLog(*planned.settings.store)
         parts = assemble(planned.settings)
-        ready = computing.prepare(parts, parts.load_data())
+        ready = job.prepare(parts, parts.load_data())
         whole = Bundle(Path(folder))
-        metrics, tags, _ = computing.compute(ready, whole.artifacts, whole.model, 1)
+        metrics, tags, _ = job.compute(ready, whole.artifacts, whole.model, 1)
         table = features.extract(parts.feature, ready.data, parts.cache)
         result = evaluate.evaluate(table.values, ready.data.samples, ready.plan, parts.recipe)
         plain = plain_sweep.evaluate(table.values, ready.data.samples[["patient", "label"]])
@@ -44,7 +43,7 @@ def logging_one_run() -> tuple[float, float]:
             Scores.of(result.predictions, [], 0).write(bundle.artifacts, "")
             configs = {group: planned.settings.values[group] for group in ("feature", "model")}
             storage.save(
-                bundle.model, result.pipeline, Training(ready.data, configs, table, "none")
+                bundle.model, result.pipeline, TrainingInfo(ready.data, configs, table, "none")
             )
             bundle.write(metrics, tags)
             log.finish(run_id, bundle)

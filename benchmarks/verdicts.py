@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ictal.evaluate.statistics.basics import ALPHA, Bounds
-from ictal.evaluate.statistics.comparison import corrected_score
-from ictal.evaluate.statistics.measures import Measure
-from ictal.evaluate.statistics.paired import paired_tests
-from ictal.evaluate.statistics.resampling import score_interval
+from ictal.evaluate.comparison import corrected_score, paired_tests
+from ictal.evaluate.intervals import score_interval
+from ictal.evaluate.measures import ALPHA, Bounds, Measure
 
 RUNS = 24
 Row = tuple[dict[str, Any], dict[str, float]]  # a design, and what was measured on it

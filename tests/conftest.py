@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ictal.cache import Cache
+from ictal.base.cache import Cache
 from tests.app import unavailable, write_clinic
 
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")

@@ -2,13 +2,16 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ictal.errors import IctalError
-from ictal.version import __version__ as __version__
+from ictal import aliases as _aliases
+from ictal.base.errors import IctalError
+from ictal.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ictal.api import compare, extract_features, load_model, load_results, run
 
 __all__ = ["IctalError", "compare", "extract_features", "load_model", "load_results", "run"]
+
+_aliases.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ictal.errors import IctalError
-from ictal.results.run import Run
+from ictal.base.errors import IctalError
+from ictal.tracking.record import Run
 
 if TYPE_CHECKING:
     from ictal.predict.model import Model
@@ -23,16 +23,16 @@ def run(*overrides: str) -> pd.DataFrame:
 
     If jobs fail, the others still run, and `IctalError` is raised at the end.
     """
-    from ictal.config.composer import Composer
-    from ictal.sweep.sweeper import Console, Task
-    from ictal.tracking.runs.sweep_log import SweepLog
+    from ictal.experiment.config.composer import Composer
+    from ictal.experiment.sweep import Console, SweepTask
+    from ictal.tracking.sweep_log import SweepLog
 
     if hydra := [word for word in overrides if re.match(r"[+~]*hydra[./](?!searchpath)", word)]:
         raise IctalError(
             f"{hydra[0]}: Hydra's launchers and folders work on the command line only."
         )
     jobs = Composer().jobs(overrides, multirun=True)
-    task = Task(jobs, SweepLog(*jobs[0].store), Console())
+    task = SweepTask(jobs, SweepLog(*jobs[0].store), Console())
     with task.running():
         task.run_here()
     runs, _ = task.conclude()
@@ -42,7 +42,7 @@ def run(*overrides: str) -> pd.DataFrame:
 
 def extract_features(*overrides: str) -> pd.DataFrame:
     """A row per sample: its ids, its label, whether it is `simulated`, then the features."""
-    from ictal.sweep.single import feature_table
+    from ictal.experiment.planning import feature_table
 
     return feature_table(overrides)
 
@@ -55,7 +55,7 @@ def load_results(
     tracking_uri: str | None = None,
 ) -> pd.DataFrame:
     """A row per finished run, with its settings and metrics. By default, of the latest sweep."""
-    from ictal.tracking.reading.queries import Selection, select
+    from ictal.tracking.queries import Selection, select
     from ictal.tracking.store.address import public_uri
     from ictal.tracking.store.connection import Store
 
@@ -78,9 +78,9 @@ def compare(
 
     `by` is `mcc`, `f1_weighted` or `event_f1`. `runs` are names or ids.
     """
-    from ictal.decide.best_run import findings
-    from ictal.report.records import as_table
-    from ictal.tracking.reading.queries import Selection
+    from ictal.analysis.exports import as_table
+    from ictal.analysis.leader import findings
+    from ictal.tracking.queries import Selection
 
     named = [] if runs is None else [runs] if isinstance(runs, str) else list(runs)
     if runs is not None and not named:
@@ -99,7 +99,7 @@ def load_model(
 
     if Path(model).is_dir():
         return load(Path(model), trust_code=trust_code)
-    from ictal.tracking.reading.fetching import download_model
+    from ictal.tracking.models.fetching import download_model
 
     with tempfile.TemporaryDirectory() as folder:
         return load(download_model(str(model), tracking_uri, Path(folder)), trust_code=trust_code)

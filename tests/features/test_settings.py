@@ -2,7 +2,7 @@ from dataclasses import fields
 
 import pytest
 
-from ictal.errors import IctalError
+from ictal.base.errors import IctalError
 from ictal.features import Combined, Cumulants, Dtcwt, Dwt, Ica, Mfcc, Modwt, Spectrum, Time
 
 

@@ -9,12 +9,10 @@ from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.tree import DecisionTreeClassifier
 
-from ictal.errors import IctalError
-from ictal.learn import LaplaceRidge, Recipe, Svm
-from ictal.learn.models import svm
-from ictal.learn.models.kernel_machine import KERNELS
-from ictal.learn.solvers import smo
-from ictal.learn.training.preparation import fit_model
+from ictal.base.errors import IctalError
+from ictal.learn import LaplaceRidge, Recipe, Svm, svm
+from ictal.learn.plain.kernels import KERNELS
+from ictal.learn.training import fit_model
 
 BINDING = "sklearn.svm._libsvm"
 X = np.random.default_rng(0).standard_normal((60, 4))
@@ -22,9 +20,9 @@ X = np.random.default_rng(0).standard_normal((60, 4))
 
 @pytest.fixture(autouse=True)
 def choose_the_solver_afresh():
-    smo.solver.cache_clear()
+    svm.smo_solver.cache_clear()
     yield
-    smo.solver.cache_clear()
+    svm.smo_solver.cache_clear()
 
 
 @pytest.mark.parametrize("precomputed", [3000, 0])
@@ -33,12 +31,12 @@ def choose_the_solver_afresh():
 def test_svc_gives_the_model_of_the_binding(kernel, classes, precomputed, monkeypatch):
     monkeypatch.setattr(svm, "_MOST_PRECOMPUTED", precomputed)
     y = np.arange(60) % (classes + 1) % classes
-    assert smo.solver() is smo.by_binding
+    assert svm.smo_solver() is svm.by_binding
     fast = Svm(3.0, kernel, class_weight="balanced").fit(X, y)
     monkeypatch.setitem(sys.modules, BINDING, None)
-    smo.solver.cache_clear()
+    svm.smo_solver.cache_clear()
     public = Svm(3.0, kernel, class_weight="balanced").fit(X, y)
-    assert smo.solver() is smo.by_svc
+    assert svm.smo_solver() is svm.by_svc
     for name in ("support_", "dual_coef_", "intercept_"):
         assert_array_equal(getattr(public, name), getattr(fast, name))
 
@@ -55,7 +53,7 @@ def test_svc_gives_the_model_of_the_binding(kernel, classes, precomputed, monkey
 def test_a_changed_binding_is_not_used(changed, monkeypatch):
     fit = changed(sys.modules[BINDING].fit)
     monkeypatch.setitem(sys.modules, BINDING, SimpleNamespace(fit=fit, set_verbosity_wrap=int))
-    assert smo.solver() is smo.by_svc
+    assert svm.smo_solver() is svm.by_svc
 
 
 def test_svc_gives_up_with_the_same_warning(monkeypatch):

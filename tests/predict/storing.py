@@ -11,9 +11,9 @@ from sklearn.preprocessing import StandardScaler
 from ictal.data import Preprocess
 from ictal.features import FeatureTable
 from ictal.learn import Recipe
-from ictal.learn.training.preparation import fit_model
+from ictal.learn.training import fit_model
 from ictal.predict import storage
-from ictal.predict.training import Training
+from ictal.predict.storage import TrainingInfo
 from tests.learn.options import build, settings
 
 NAMES = [f"f{index}" for index in range(6)]
@@ -61,7 +61,7 @@ def save(folder, pipeline, rows=None, config=None, **options):
     feature = settings("feature", "hjorth") | {"window": None, "overlap": 0}
     configs = {"feature": feature, "selector": None, "model": config}
     trained = FeatureTable(table(2)[0] if rows is None else rows, NAMES)
-    storage.save(folder, pipeline, Training(data, configs, trained, "none", **options))
+    storage.save(folder, pipeline, TrainingInfo(data, configs, trained, "none", **options))
     return folder
 
 

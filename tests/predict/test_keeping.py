@@ -16,12 +16,12 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.naive_bayes import GaussianNB
 
 from ictal import load_model
-from ictal.errors import IctalError
+from ictal.base.errors import IctalError
 from ictal.features import PastBaseline
-from ictal.learn.alarms.rule import Alarm
+from ictal.learn.alarms import Alarm
 from ictal.predict import storage
 from ictal.predict.description import example_request
-from ictal.predict.own_code import carry_along
+from ictal.predict.user_code import bundle_code
 from tests.app import ROOT, artifact, ictal, stored_runs
 from tests.predict.storing import fitted, save, small
 
@@ -78,7 +78,7 @@ def own_code(folder, monkeypatch):
 
 
 def test_what_a_feature_imports_is_copied_or_pinned_or_named(own_code, tmp_path):
-    carried = carry_along(["my_feature"], tmp_path / "code")
+    carried = bundle_code(["my_feature"], tmp_path / "code")
     assert sorted(carried.modules) == ["my_feature", "my_helper", "my_offset", "my_tools"]
     assert carried.requirements == [f"tqdm=={version('tqdm')}"]
     (note,) = carried.notes

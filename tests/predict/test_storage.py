@@ -12,9 +12,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.feature_selection import VarianceThreshold
 
-from ictal.errors import IctalError
+from ictal.base.errors import IctalError
 from ictal.learn import Knn, class_scores
-from ictal.learn.alarms.rule import Alarm
+from ictal.learn.alarms import Alarm
 from ictal.predict import storage
 from tests.learn.options import build, names
 from tests.predict.storing import fitted, save, save_as_format_1, small, table, with_description

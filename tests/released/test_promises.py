@@ -10,12 +10,12 @@ import pytest
 import yaml
 
 import ictal as library
+from ictal.base.settings import leaves
 from ictal.cli.arguments import COMMANDS, parser_of
-from ictal.config.composer import Composer
-from ictal.config.options import GROUPS, folders, options
+from ictal.experiment.config.composer import Composer
+from ictal.experiment.config.options import GROUPS, folders, options
 from ictal.predict.description import example_request, read_description
 from ictal.predict.served import Served
-from ictal.settings.objects import leaves
 from tests.app import client, ictal
 
 HERE = Path(__file__).parent

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import ictal as library
+from ictal.base.settings import leaves
 from ictal.predict.served import Served
-from ictal.settings.objects import leaves
 from tests.app import client, ictal, stored_runs
 from tests.released import ward
 

@@ -15,11 +15,11 @@ from pathlib import Path
 
 import pytest
 
+from ictal.base.errors import IctalError
 from ictal.cli.arguments import parse
-from ictal.config.composer import Composer
 from ictal.data import simulate
-from ictal.errors import IctalError
-from ictal.sweep.planning import assemble_all
+from ictal.experiment.config.composer import Composer
+from ictal.experiment.planning import assemble_all
 from tests.app import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,7 +6,7 @@ from hydra.plugins.sweeper import Sweeper
 
 
 class IctalSweeper(Sweeper):
-    """Takes the settings of Hydra's basic sweeper. Its task is an `ictal.sweep.sweeper.Task`."""
+    """Takes the settings of Hydra's basic sweeper. Its task is ictal's `SweepTask`."""
 
     def __init__(self, max_batch_size: int | None, params: dict[str, str] | None) -> None:
         self.max_batch_size = max_batch_size

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ictal.errors import IctalError, suggest
-from ictal.version import __version__
+from ictal.base.errors import IctalError, suggest
+from ictal.base.version import __version__
 
 Flag = tuple[list[str], dict[str, Any]]
 
@@ -20,7 +20,7 @@ def _flag(usage: str, help: str | None = None, **more: Any) -> Flag:
 
 
 def _seconds(text: str) -> float:
-    from ictal.data.formats.text import Numbers
+    from ictal.data.io.text import Numbers
 
     try:
         return Numbers().seconds(text, "the time")
@@ -112,7 +112,7 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         _flag("-o --output FILE", "%(default)s", type=Path, default="report.html"),
     ),
     "confirm": (
-        "confirm",
+        "results",
         "score one run's model on the sealed patients",
         _RUN_ID,
         _flag("--root PATH", "where the data lies now", type=Path),
@@ -169,7 +169,7 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         _STORE,
     ),
     "simulate": (
-        "simulate",
+        "data",
         "write a simulated corpus in the layout of TUSZ",
         _flag("directory DIR", "a new or empty folder", type=Path),
         _flag("--patients N", type=int),

@@ -4,9 +4,9 @@ from argparse import Namespace
 
 import yaml
 
-from ictal.cache import Cache
-from ictal.config.options import BUILT_IN
-from ictal.text.markup import text_table
+from ictal.base.cache import Cache
+from ictal.base.text import text_table
+from ictal.experiment.config.options import BUILT_IN
 
 
 def cache(arguments: Namespace) -> None:

@@ -8,9 +8,9 @@ import shlex
 import sys
 from pathlib import Path
 
+from ictal.base.errors import IctalError
 from ictal.cli.arguments import COMMANDS, parser_of
-from ictal.config.options import GROUPS, folders, options
-from ictal.errors import IctalError
+from ictal.experiment.config.options import GROUPS, folders, options
 
 _BASH = r"""
 _ictal_complete() {
@@ -95,8 +95,8 @@ def complete(line: str) -> list[str]:
 
 
 def _keys(typed: list[str]) -> list[str]:
-    from ictal.config.composer import Composer
-    from ictal.settings.objects import leaves
+    from ictal.base.settings import leaves
+    from ictal.experiment.config.composer import Composer
 
     chosen = [word for word in typed if word.partition("=")[0] in (*GROUPS, "cv.dataset")]
     with contextlib.suppress(IctalError):

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ictal.errors import IctalError
-from ictal.running import progress
+from ictal.base import progress
+from ictal.base.errors import IctalError
 
 _MOST_ALIKE = 3
 

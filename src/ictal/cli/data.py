@@ -1,5 +1,6 @@
-"""`ictal inspect` and `ictal features`."""
+"""`ictal inspect`, `ictal features` and `ictal simulate`."""
 
+import shlex
 from argparse import Namespace
 from dataclasses import is_dataclass, replace
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from ictal import data
+from ictal.base.errors import IctalError
+from ictal.base.spreadsheet import write_csv
+from ictal.base.text import text_table
 from ictal.cli import console
-from ictal.errors import IctalError
-from ictal.evaluate.splits.plan import planned
-from ictal.sweep.single import feature_table, single_job
-from ictal.text.markup import text_table
-from ictal.text.spreadsheet import write_csv
+from ictal.evaluate.folds import planned
+from ictal.experiment.config.overrides import quoted
+from ictal.experiment.planning import feature_table, single_job
 
 
 def inspect(arguments: Namespace) -> None:
@@ -81,3 +83,11 @@ def _skipping(dataset: Any) -> Any:
 def _as_text(table: pd.DataFrame) -> str:
     rows = [list(table.columns), *table.itertuples(index=False)]
     return text_table([[f"{v:g}" if isinstance(v, float) else str(v) for v in row] for row in rows])
+
+
+def simulate(arguments: Namespace) -> None:
+    given = {key: value for key, value in vars(arguments).items() if value is not None}
+    del given["handler"]
+    root = data.simulate(**given)
+    override = shlex.quote(f"dataset.root={quoted(str(root))}")
+    print(f"Wrote a simulated corpus to {root}. Try:\n  python -m run dataset=tuh {override}")

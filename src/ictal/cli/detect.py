@@ -1,21 +1,155 @@
-"""`ictal detect`."""
+"""`ictal detect`: files become recordings, whose alarms are written and may be reviewed."""
 
+import contextlib
+import datetime
+import logging
 from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from ictal.analysis.review.items import Contents
+from ictal.analysis.review.of_alarms import Alarms
+from ictal.analysis.review.table import CorrectedTable
+from ictal.base.errors import IctalError, counted, some
+from ictal.base.progress import track
 from ictal.cli import console
-from ictal.cli.predict import model_for_files
-from ictal.cli.reviewing import Reviewing
-from ictal.cli.searching import search
-from ictal.data.marks.event_files import bids_place, events_name
-from ictal.data.messages import counted
-from ictal.errors import IctalError
+from ictal.cli.predict import headers_of, model_for_files, open_file, without_later_pieces
+from ictal.data import Recording, Span
+from ictal.data.io.bids import bids_place, events_name
+from ictal.data.io.consecutive import MOST_HOURS, chains_of, days_of
+from ictal.data.io.opening import log_notes
+from ictal.data.signal.recording import JoinedRecording
+from ictal.predict.detections import Detections, portion
+from ictal.predict.model import Model
+
+log = logging.getLogger(__name__)
+
+
+class FileDetections(NamedTuple):
+    path: Path
+    found: Detections  # in the file's own times
+    started: datetime.datetime | None
+
+
+class SearchedRecording(NamedTuple):
+    recording: Recording
+    found: Detections
+    files: list[FileDetections]
+
+
+def search(
+    model: Model, paths: Sequence[Path], arguments: Namespace, faults: list[str]
+) -> Iterator[SearchedRecording]:
+    """Consecutive files are searched as one. One that cannot be used goes to `faults`."""
+    groups = _groups(paths, arguments)
+    for group in track(groups, "Detecting", len(groups)):
+        if len(group) > 1:
+            with contextlib.suppress(IctalError):  # then each file is tried, and blamed, alone
+                yield _search(model, group, arguments)
+                continue
+        for path in group:
+            try:
+                yield _search(model, [path], arguments)
+            except IctalError as error:
+                faults.append(str(error))
+
+
+def open_files(paths: Sequence[Path], arguments: Namespace) -> Recording:
+    """One file, or several that follow one another. Nothing is logged."""
+    if len(paths) == 1:
+        return open_file(paths[0], arguments, quietly=True)
+    return JoinedRecording(
+        [str(path) for path in paths], lambda path: open_file(Path(path), arguments, quietly=True)
+    )
+
+
+def _search(model: Model, paths: list[Path], arguments: Namespace) -> SearchedRecording:
+    log_notes(recording := open_files(paths, arguments))
+    found = model.find(recording, arguments.channel)
+    if not isinstance(recording, JoinedRecording):
+        return SearchedRecording(
+            recording, found, [FileDetections(paths[0], found, recording.started)]
+        )
+    log.warning(
+        "%s to %s follow one another, so these %d files share their baseline and their alarms.",
+        *(paths[0], paths[-1].name, len(paths)),
+    )
+    files = [
+        FileDetections(Path(path), portion(found, start, stop), started)
+        for (path, start, stop), started in zip(recording.pieces, recording.starts, strict=True)
+    ]
+    return SearchedRecording(recording, found, files)
+
+
+def _groups(paths: Sequence[Path], arguments: Namespace) -> list[list[Path]]:
+    headers = headers_of(paths, arguments)
+    paths = without_later_pieces(paths, headers)
+    chains, apart = chains_of([headers[path] for path in paths if path in headers])
+    if apart:
+        log.warning(
+            "Some files follow one another but differ in their channels, so they share no "
+            "baseline or alarm: %s.",
+            some((f"{first} and {second}" for first, second in apart), 3),
+        )
+    groups = [[path] for path in paths if path not in headers] + [
+        [Path(each.path) for each in chain[day]]
+        for chain in chains
+        for day in days_of([each.duration for each in chain], MOST_HOURS)
+    ]
+    places = {path: place for place, path in enumerate(paths)}
+    return sorted(groups, key=lambda group: places[group[0]])
+
+
+PAGE_SUFFIXES = (".html", ".htm")
+
+
+class AlarmReview:
+    """What `ictal detect` does for --review, which is nothing without that flag."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self._arguments, self._alarms = arguments, Alarms()
+        try:
+            if arguments.review:
+                console.check_output(arguments.review, PAGE_SUFFIXES)
+        except IctalError as error:
+            raise IctalError(str(error).replace("-o", "--review", 1)) from None
+
+    def add(self, recording: Recording, found: Detections, paths: Sequence[Path]) -> None:
+        if (given := self._arguments).review:
+            source = Span(paths[0], "", sfreq=given.sfreq, unit=given.unit)
+            self._alarms.add(source, recording, found, partial(open_files, paths, given))
+
+    def write(self, model: Model, faults: Sequence[str]) -> None:
+        given, alarms = self._arguments, self._alarms
+        if alarms.table.files:
+            contents = alarms.contents(given.model, model.description["simulated"], faults)
+            write_page(given.review, contents, alarms.table)
+
+
+def write_page(path: Path, contents: Contents, table: CorrectedTable | None) -> None:
+    from ictal.analysis.review import page
+
+    # Named after the run, so that the page of another never changes what a table includes.
+    withheld = path.with_name(f"sealed_{contents.key[:8]}.csv")
+    rendered = page.render(contents, table, withheld)
+    if table and table.withheld:
+        with console.replacing(withheld) as file:
+            table.write_withheld(file)
+    with console.replacing(path) as file:
+        file.write_text(rendered.html, encoding="utf-8")
+    for note in rendered.notes:
+        console.note(note)
+    console.say(f"{rendered.summary} Wrote {path}, which holds EEG and patients' ids.")
+    if table and table.withheld:
+        console.say(f"Keep {withheld}: the page's table takes the sealed patients' marks from it.")
 
 
 def detect(arguments: Namespace) -> int:
     """A file that cannot be used is named, and the others go on."""
     targets = _targets(arguments.files, arguments.output, arguments.bids)
-    page = Reviewing(arguments)
+    page = AlarmReview(arguments)
     model = model_for_files(arguments)
     model.require_detector()
     target_of = {path: target for target, path in targets.items()}
@@ -28,7 +162,7 @@ def detect(arguments: Namespace) -> int:
             with console.replacing(target) as file:
                 file.write_text(own.as_szcore(started), encoding="utf-8")
             if arguments.plot:
-                from ictal.artifacts.timelines import of_detection
+                from ictal.tracking.artifacts.timelines import of_detection
 
                 simulated = recording.simulated or model.description["simulated"]
                 with console.replacing(target.with_suffix(".png")) as file:

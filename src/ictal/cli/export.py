@@ -4,10 +4,10 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
+from ictal.base.errors import IctalError
 from ictal.cli import console
-from ictal.errors import IctalError
+from ictal.tracking.models.fetching import download_model
 from ictal.tracking.models.submission import write_submission
-from ictal.tracking.reading.fetching import download_model
 
 
 def export(arguments: Namespace) -> None:

@@ -7,9 +7,9 @@ import os
 import sys
 from collections.abc import Sequence
 
+from ictal.base.errors import IctalError
 from ictal.cli import console
 from ictal.cli.arguments import parse
-from ictal.errors import IctalError
 
 _INTERRUPTED = 130
 

@@ -3,12 +3,10 @@
 import shlex
 from argparse import Namespace
 
+from ictal.base.errors import IctalError, counted
+from ictal.base.spreadsheet import write_csv
 from ictal.cli import console
-from ictal.data.messages import counted
-from ictal.errors import IctalError
-from ictal.outside.folds import folds_table, sealed_table
-from ictal.outside.study import Study
-from ictal.text.spreadsheet import write_csv
+from ictal.experiment.outside.study import Study, folds_table, sealed_table
 
 _LONGEST_NAME = 100
 
@@ -34,9 +32,9 @@ def folds(arguments: Namespace) -> None:
 
 
 def score(arguments: Namespace) -> None:
-    from ictal.outside import runs
-    from ictal.report.events import events_in_words, has_events
-    from ictal.report.exports import sweep_summary
+    from ictal.analysis.event_summary import events_in_words, has_events
+    from ictal.analysis.exports import sweep_summary
+    from ictal.experiment.outside import runs
 
     path, name = arguments.path, arguments.name.strip()
     if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):

@@ -9,15 +9,14 @@ from pathlib import Path
 from typing import IO
 
 from ictal.api import load_model
+from ictal.base.errors import IctalError, some
+from ictal.base.progress import track
+from ictal.base.spreadsheet import write_csv
 from ictal.cli import console
 from ictal.data import Recording, open_recording
-from ictal.data.formats.consecutive import Timed, later_pieces
-from ictal.data.formats.opening import open_quietly
-from ictal.data.messages import some
-from ictal.errors import IctalError
+from ictal.data.io.consecutive import FileTiming, later_pieces
+from ictal.data.io.opening import open_quietly
 from ictal.predict.model import Model
-from ictal.running.progress import track
-from ictal.text.spreadsheet import write_csv
 
 
 def predict(arguments: Namespace) -> None:
@@ -71,16 +70,16 @@ def open_file(path: Path, arguments: Namespace, quietly: bool = False) -> Record
     return opener(path, sfreq=arguments.sfreq, unit=arguments.unit, channels=names)
 
 
-def headers_of(paths: Sequence[Path], arguments: Namespace) -> dict[Path, Timed]:
+def headers_of(paths: Sequence[Path], arguments: Namespace) -> dict[Path, FileTiming]:
     """Of several files, to see how they belong together. A fault shows when the file is used."""
     headers = {}
     for path in track(paths, "Reading headers", len(paths)) if len(paths) > 1 else ():
         with contextlib.suppress(IctalError):
-            headers[path] = Timed.of(open_file(path, arguments, quietly=True))
+            headers[path] = FileTiming.of(open_file(path, arguments, quietly=True))
     return headers
 
 
-def without_later_pieces(paths: Sequence[Path], headers: dict[Path, Timed]) -> list[Path]:
+def without_later_pieces(paths: Sequence[Path], headers: dict[Path, FileTiming]) -> list[Path]:
     later = later_pieces({str(path): header.files for path, header in headers.items()})
     if later:
         console.note(f"The later pieces of a split file are read with its first: {some(later, 3)}.")

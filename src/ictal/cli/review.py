@@ -6,19 +6,19 @@ from argparse import Namespace
 import pandas as pd
 import yaml
 
+from ictal.analysis import leader
+from ictal.analysis.review.of_run import review_of
+from ictal.base.spreadsheet import read_csv
 from ictal.cli import console
+from ictal.cli.detect import PAGE_SUFFIXES, write_page
 from ictal.cli.results import selection
-from ictal.cli.reviewing import PAGE_SUFFIXES, write_page
-from ictal.decide import best_run
-from ictal.results.run import PREDICTION_TEXT
-from ictal.review.of_run import review_of
-from ictal.text.spreadsheet import read_csv
-from ictal.tracking.reading import queries
+from ictal.tracking import queries
+from ictal.tracking.record import PREDICTION_TEXT
 
 
 def review(arguments: Namespace) -> None:
     console.check_output(arguments.output, PAGE_SUFFIXES)
-    store, ranking = best_run.best(
+    store, ranking = leader.best(
         arguments.tracking_uri, selection(arguments), allow_leaky=False, by=arguments.by
     )
     run = ranking.leader.run

@@ -4,24 +4,84 @@ import functools
 import shlex
 import shutil
 import sys
+import textwrap
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ictal.cli import completion, console, help
+from ictal.cli import completion, console
+from ictal.experiment.config.options import GROUPS, folders, options
 from ictal.tracking.store.address import sqlite_path
 
 if TYPE_CHECKING:
-    from ictal.config.composer import Composer
-    from ictal.config.settings import Settings
+    from ictal.experiment.config.composer import Composer
+    from ictal.experiment.config.settings import Settings
+
+_PAGE = """\
+usage: python -m run [KEY=VALUE ...] [-m]        (or: ictal run ...)
+
+Classifies seizures in EEG with patients held out, and logs each job to MLflow.
+A research tool, not a medical device.
+
+Examples:
+  python -m run                                  one job on simulated data
+  python -m run dataset=tuh feature=modwt_skew model=rbf_svm -m window=0.5,1 overlap=0,25,50
+  python -m run dataset=manifest dataset.root=clips.csv experiment=best
+  python -m run dataset=recordings dataset.root=seizures.csv experiment=monitor seal=0.3
+  python -m run experiment=dtcwt_hybrid -m cv=seizure,patient
+  python -m run dataset=bonn feature=hjorth+mfcc selector=pca model=svm tuner=bayes
+
+Groups (* is the default; a conf/GROUP/NAME.yaml in this folder adds an option):
+{groups}
+
+Settings (`--cfg job` shows all those of the options that you chose):
+  dataset.root, dataset.task     the corpus folder or manifest; what to classify
+  dataset.task=continuous        scores every second of whole recordings
+  alarm.budget                   false alarms a day that the threshold is chosen for
+  alarm.threshold, alarm.sustain, alarm.smooth, alarm.min_duration    from scores to events
+  seal                           patients that no run sees until `ictal confirm`
+  window, overlap                seconds (null: the whole span); per cent
+  aggregate                      joins a span's windows: mean, median, concat
+  level, wavelet                 of a wavelet feature
+  kernel                         of svm, ls_svm and qp_svm: rbf, linear, poly, sigmoid
+  cv.folds, cv.repeats, tuner.trials, tuner.nested, seed
+  force=true                     repeats jobs that have finished before
+  workers                        cores to use; default: all
+  tracking.uri, tracking.experiment, cache.dir, cache.limit_gb
+  hydra/launcher=slurm           runs the jobs on a Slurm cluster
+
+Flags, anywhere among the overrides:
+  -m, --multirun                 sweep over values given as a,b or range(a,b)
+  -c, --cfg job|hydra|all        show the resolved config, and run nothing
+  -cd, --config-dir DIR          one more folder of options
+  -cp DIR -cn config             repeat a run from the config.yaml that it stored
+  --hydra-help                   Hydra's other flags
+  -sc install=bash|zsh|fish      shell completion: eval "$(ictal run -sc install=bash)"
+
+Afterwards: ictal ui, compare, report, confirm, register, detect, predict and export.
+For models of other tools: ictal folds and score."""
+
+
+def help_page(config_dir: Path | None) -> str:
+    searched = folders(config_dir)
+    defaults = (searched[0] / "config.yaml").read_text(encoding="utf-8")
+    lines = []
+    for group in GROUPS:
+        names = options(group, searched)
+        default = [name for name in names if f"- {group}: {name}\n" in defaults]
+        listed = [f"{name}*" for name in default] + [n for n in names if n not in default]
+        lines += textwrap.wrap(
+            ", ".join(listed), 92, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14
+        )
+    return _PAGE.format(groups="\n".join(lines))
 
 
 def run(arguments: Namespace) -> None:
     if arguments.help:
-        return print(help.page(arguments.config_dir))
+        return print(help_page(arguments.config_dir))
     if arguments.shell_completion:
         return print(completion.answer(arguments.overrides))
-    from ictal.config.composer import Composer
+    from ictal.experiment.config.composer import Composer
 
     if "=" in (arguments.info or ""):  # argparse took an override for the topic
         arguments.overrides, arguments.info = [*arguments.overrides, arguments.info], "all"
@@ -29,14 +89,17 @@ def run(arguments: Namespace) -> None:
     jobs = composer.jobs(arguments.overrides, multirun=arguments.multirun)
     if arguments.cfg or arguments.info or arguments.hydra_help:
         return _show(arguments, composer, jobs)
-    from ictal.sweep import launching, processes
+    from ictal.experiment import launching, processes
 
     with processes.open_log(*jobs[0].store, aside=jobs[0].values["workers"] != 1) as log:
-        from ictal.report.exports import sweep_summary
-        from ictal.sweep.sweeper import Console, Task  # while the log's process loads MLflow
+        from ictal.analysis.exports import sweep_summary
+        from ictal.experiment.sweep import (
+            Console,
+            SweepTask,  # while the log's process loads MLflow
+        )
 
         shown = Console(console.say, functools.partial(console.set_up, bars=False))
-        task = Task(jobs, log, shown, _config_flags(arguments))
+        task = SweepTask(jobs, log, shown, _config_flags(arguments))
         with task.running():
             composer.app.main(task, launching.arguments(composer))
         runs, page = task.conclude()

@@ -7,11 +7,11 @@ import sysconfig
 from argparse import Namespace
 from importlib.metadata import entry_points
 
+from ictal.base.errors import IctalError
 from ictal.cli import console
-from ictal.errors import IctalError
 from ictal.tracking.store.address import is_server, public_uri, registry_uri, sqlite_path
 from ictal.tracking.store.connection import Store
-from ictal.tracking.ui.views import latest_page
+from ictal.tracking.views import latest_page
 
 _LOOPBACK = "127.0.0.1"
 

@@ -1,23 +1,21 @@
 """Corpora and recordings, read into labelled and preprocessed spans."""
 
-from ictal.data.corpora.bids import Bids
-from ictal.data.corpora.bonn import Bonn
-from ictal.data.corpora.chbmit import Chbmit
-from ictal.data.corpora.manifest import Manifest
-from ictal.data.corpora.recordings import Recordings
-from ictal.data.corpora.tuh import Tuh
-from ictal.data.formats.opening import open_recording
-from ictal.data.index.corpus import Corpus, Dataset
-from ictal.data.index.span import Span
+from ictal.data.datasets.base import Corpus, Dataset, Span
+from ictal.data.datasets.bids import Bids
+from ictal.data.datasets.bonn import Bonn
+from ictal.data.datasets.chbmit import Chbmit
+from ictal.data.datasets.manifest import Manifest
+from ictal.data.datasets.recordings import Recordings
+from ictal.data.datasets.tuh import Tuh
+from ictal.data.io.opening import open_recording
+from ictal.data.samples.loaded import Data
 from ictal.data.samples.loading import load
-from ictal.data.samples.signals import Data
 from ictal.data.samples.summary import Summary, summarise
 from ictal.data.signal.montage import available_channels
 from ictal.data.signal.preprocess import Preprocess
 from ictal.data.signal.recording import Recording
 from ictal.data.signal.sources import from_array, from_raw
-from ictal.data.simulator.corpus import simulate
-from ictal.data.simulator.demo import Demo
+from ictal.data.simulation.corpus import Demo, simulate
 
 __all__ = [
     "Bids",

@@ -1,6 +1,6 @@
 """Sizes past which a file is refused at once. All are far above real use."""
 
-from ictal.errors import IctalError
+from ictal.base.errors import IctalError
 
 TABLE_BYTES = 50_000_000  # a manifest or an annotation file
 ARRAY_BYTES = 500_000_000  # a text or .mat array, which is read whole

@@ -1,13 +1,11 @@
 """Splits, the evaluation loop, metrics and statistics."""
 
-from ictal.evaluate.fitting.loop import Evaluation, Fit, evaluate
-from ictal.evaluate.scores.classes import Metrics, metrics, per_group_scores, roc_curves
-from ictal.evaluate.scores.feature_anova import anova
-from ictal.evaluate.splits.chronological import Chronological
-from ictal.evaluate.splits.given import External, Official
-from ictal.evaluate.splits.plan import Fold, SplitPlan
-from ictal.evaluate.splits.protocols import Holdout, KFold, LeaveOnePatientOut
-from ictal.evaluate.statistics.comparison import Comparison, compare_predictions
+from ictal.evaluate.chronological import Chronological
+from ictal.evaluate.comparison import Comparison, compare_predictions
+from ictal.evaluate.folds import Fold, SplitPlan
+from ictal.evaluate.loop import Evaluation, Fit, evaluate
+from ictal.evaluate.protocols import External, Holdout, KFold, LeaveOnePatientOut, Official
+from ictal.evaluate.scores import Metrics, anova, metrics, per_group_scores, roc_curves
 
 __all__ = [
     "Chronological",

@@ -1,21 +1,15 @@
 """Features: each turns a span of EEG into a row of named numbers."""
 
-from ictal.features.baselines.past import PastBaseline
-from ictal.features.baselines.recording import Baseline
-from ictal.features.broad.feature import Broad
-from ictal.features.detectors.lasting_power import LastingPower
-from ictal.features.detectors.rising_rhythm import RisingRhythm
-from ictal.features.extraction.table import FeatureTable, check, extract
-from ictal.features.interface.combined import Combined
-from ictal.features.interface.illustration import Illustration, illustrate
-from ictal.features.interface.protocol import Feature, pools_channels
-from ictal.features.interface.raw import Raw
-from ictal.features.papers.cumulants import Cumulants
-from ictal.features.papers.ica import Ica
-from ictal.features.papers.mfcc import Mfcc
-from ictal.features.statistics.spectrum import Spectrum
-from ictal.features.statistics.summary import Time
-from ictal.features.wavelets.subbands import Dtcwt, Dwt, Modwt
+from ictal.features.band_power import LastingPower, RisingRhythm
+from ictal.features.base import Combined, Feature, Illustration, Raw, illustrate, pools_channels
+from ictal.features.baselines import Baseline, PastBaseline
+from ictal.features.broad import Broad
+from ictal.features.cumulants import Cumulants
+from ictal.features.ica import Ica
+from ictal.features.mfcc import Mfcc
+from ictal.features.table import FeatureTable, check, extract
+from ictal.features.wavelets import Dtcwt, Dwt, Modwt
+from ictal.features.windowed import Spectrum, Time
 
 __all__ = [
     "Baseline",

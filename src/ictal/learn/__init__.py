@@ -3,33 +3,24 @@
 The names load on first use, so that a stored model can use `plain` without scikit-learn.
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ictal.learn.models.classifier import Dummy, class_scores
-    from ictal.learn.models.knn import Knn
-    from ictal.learn.models.laplace_ridge import LaplaceRidge
-    from ictal.learn.models.svm import LsSvm, QpSvm, Svm
+    from ictal.learn.classifiers import Dummy, Knn, LaplaceRidge, class_scores
     from ictal.learn.networks.network import Network, eegnet
-    from ictal.learn.selectors.bpso import Bpso
-    from ictal.learn.selectors.filters import Anova, Pca
-    from ictal.learn.training.balance import NoBalance, Undersample, Weights
-    from ictal.learn.training.recipe import Recipe, unused_settings
-    from ictal.learn.tuners.searches import BayesSearch, GridSearch, RandomSearch, TpeSearch, Tuner
+    from ictal.learn.recipe import NoBalance, Recipe, Undersample, Weights, unused_settings
+    from ictal.learn.selectors import Anova, Bpso, Pca
+    from ictal.learn.svm import LsSvm, QpSvm, Svm
+    from ictal.learn.tuners import BayesSearch, GridSearch, RandomSearch, TpeSearch, Tuner
 
 _NAMES_BY_MODULE = {
-    "training.balance": ("NoBalance", "Undersample", "Weights"),
-    "selectors.bpso": ("Bpso",),
-    "models.classifier": ("Dummy", "class_scores"),
-    "models.knn": ("Knn",),
-    "models.laplace_ridge": ("LaplaceRidge",),
+    "classifiers": ("Dummy", "Knn", "LaplaceRidge", "class_scores"),
     "networks.network": ("Network", "eegnet"),
-    "training.recipe": ("Recipe", "unused_settings"),
-    "selectors.filters": ("Anova", "Pca"),
-    "models.svm": ("LsSvm", "QpSvm", "Svm"),
-    "tuners.searches": ("BayesSearch", "GridSearch", "RandomSearch", "TpeSearch", "Tuner"),
+    "recipe": ("NoBalance", "Recipe", "Undersample", "Weights", "unused_settings"),
+    "selectors": ("Anova", "Bpso", "Pca"),
+    "svm": ("LsSvm", "QpSvm", "Svm"),
+    "tuners": ("BayesSearch", "GridSearch", "RandomSearch", "TpeSearch", "Tuner"),
 }
 
 __all__ = [
@@ -56,10 +47,6 @@ __all__ = [
     "eegnet",
     "unused_settings",
 ]
-
-# Stored models and users' pickles name these modules, where the estimators once were.
-for _former in ("bpso", "classifier", "knn", "laplace_ridge", "svm"):
-    sys.modules[f"{__name__}.{_former}"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,1 +1,1 @@
-"""A trained model: from raw EEG to classes, in a folder that can be stored and served."""
+"""A fitted model on new recordings, and how it is stored. Start at `model`."""

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ictal.errors import IctalError
-from ictal.features.baselines.recording import least_seconds
-from ictal.settings.checks import is_number
-from ictal.settings.objects import targets
+from ictal.base.errors import IctalError
+from ictal.base.settings import is_number, targets
+from ictal.features.baselines import least_seconds
 
 FORMAT_VERSION = 3  # the latest that can be read
 WHY_NO_MODEL = "why_no_model.txt"  # all that the folder holds of a model that cannot be stored

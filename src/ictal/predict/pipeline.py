@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ictal.errors import IctalError
-from ictal.learn.plain.forms import FORMS, form_of
-from ictal.learn.plain.graphs import Onnx
-from ictal.learn.plain.scores import as_read
+from ictal.base.errors import IctalError
+from ictal.learn.plain.forms import FORMS, Onnx, form_of
+from ictal.learn.plain.linear import as_read
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +80,7 @@ class Pipeline:
 
 def from_fitted(fitted: Any, rows: np.ndarray) -> Pipeline:
     """Each step of a scikit-learn pipeline in its plain form, if that does the same to `rows`."""
-    from ictal.learn.models.outside import without_names
+    from ictal.learn.labels import without_names
 
     X, steps = _some(rows), {}
     for name, step in fitted.steps:

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ictal.base.errors import IctalError, blaming
+from ictal.base.settings import require_choice
 from ictal.data import Recording, from_array
-from ictal.data.messages import blaming
-from ictal.errors import IctalError
 from ictal.predict.storage import load
-from ictal.settings.checks import require_choice
 
 
 class Served:

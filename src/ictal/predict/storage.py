@@ -4,24 +4,72 @@ import contextlib
 import functools
 import importlib.metadata
 import json
+import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ictal import features
-from ictal.data import Preprocess
-from ictal.errors import IctalError
-from ictal.predict import estimators, format_1
-from ictal.predict.description import lowest_format, read_description
+from ictal.base.errors import IctalError
+from ictal.base.settings import build, targets
+from ictal.base.version import __version__
+from ictal.data import Data, Preprocess
+from ictal.features import Baseline, FeatureTable
+from ictal.learn.alarms import Alarm
+from ictal.predict import format_1, user_code
+from ictal.predict.description import WHY_NO_MODEL, lowest_format, read_description
+from ictal.predict.drift import extent_of
 from ictal.predict.model import Model
-from ictal.predict.own_code import carry_along
-from ictal.predict.pipeline import Estimator, Pipeline, from_fitted, read_steps, write_steps
-from ictal.predict.training import Training
-from ictal.settings.objects import build, targets
-from ictal.version import __version__
+from ictal.predict.pipeline import (
+    Estimator,
+    Pipeline,
+    from_fitted,
+    read_steps,
+    require_same_scores,
+    write_steps,
+)
+from ictal.predict.user_code import bundle_code
+
+
+@dataclass(frozen=True)
+class TrainingInfo:
+    data: Data
+    configs: dict[str, Any]  # of the feature, the selector and the model
+    table: FeatureTable  # the rows that the model was fitted on
+    leakage: str
+    baseline: Baseline | None = None
+    alarm: Alarm = field(default_factory=Alarm)
+    rename: Mapping[str, str] | None = None  # of the training files' channels
+    is_detector: bool = False  # served, it gives events unless asked for spans
+
+    def describe(self) -> dict[str, Any]:
+        data = self.data
+        lengths = (data.spans["stop"] - data.spans["start"]).round(6)
+        return {
+            "channels": data.channels,
+            "channel_choices": data.channel_choices,
+            "rename": self.rename,
+            "sfreq": data.sfreq,
+            "lowest_source_sfreq": data.samples["source_sfreq"].min(),
+            "span": lengths.quantile(0.5, interpolation="lower"),
+            "shortest_span": lengths.min(),
+            "spans_vary": data.samples["n_times"].nunique() > 1,
+            "hop": data.recordings[0].slide.hop if data.recordings else 1.0,
+            "preprocess": asdict(data.preprocess),
+            "feature": self.configs["feature"],
+            "feature_names": self.table.names,
+            "feature_extent": extent_of(self.table.values),
+            "baseline": self.baseline and self.baseline.stored,
+            "alarm": self.alarm.settings,
+            "detector": self.is_detector,
+            "simulated": data.simulated,
+            "leakage": self.leakage,
+        }
+
 
 _ARRAYS = "data/pipeline.npz"
 _ESTIMATORS = "data/pipeline.skops"
@@ -36,7 +84,7 @@ _OWN_FEATURES = {
 }
 
 
-def save(folder: Path, pipeline: Any, training: Training) -> list[str]:
+def save(folder: Path, pipeline: Any, training: TrainingInfo) -> list[str]:
     """The stored form is checked against the fitted `pipeline` on the rows that trained it."""
     values, configs = training.table.values, training.configs
     stored = from_fitted(pipeline, values)
@@ -45,9 +93,9 @@ def save(folder: Path, pipeline: Any, training: Training) -> list[str]:
     groups = ["feature", *(group for step, group in _GROUPS.items() if step in stored.estimators)]
     needed = targets([configs[group] for group in groups])
     if stored.estimators:
-        estimators.write(stored.estimators, folder / _ESTIMATORS)
+        user_code.write_estimators(stored.estimators, folder / _ESTIMATORS)
     outside = sorted({name.partition(".")[0] for name in needed} - {"ictal", "sklearn"})
-    carried = carry_along(outside, folder / "code")
+    carried = bundle_code(outside, folder / "code")
     steps = write_steps(stored, folder / _ARRAYS)
     runtimes = [f"onnxruntime=={_version('onnxruntime')}" for s in steps if s["form"] == "onnx"]
     description = {
@@ -106,10 +154,10 @@ def _load_pipeline(folder: Path, description: dict[str, Any], trust_code: bool) 
     if not file.exists():
         return checked(read_steps(description["pipeline"], folder / _ARRAYS, {}))
     with (
-        estimators.blaming(estimators.changed_libraries(file, description)),
-        _allowing(estimators.outside_types(file), folder, description, trust_code),
+        user_code.blaming_libraries(user_code.changed_libraries(file, description)),
+        _allowing(user_code.outside_types(file), folder, description, trust_code),
     ):
-        fitted = estimators.read(file)
+        fitted = user_code.read_estimators(file)
         if first_format:
             return checked({"model": Estimator(fitted, is_model=True)})
         return checked(read_steps(description["pipeline"], folder / _ARRAYS, fitted))
@@ -155,3 +203,30 @@ def _blaming_damage(folder: Path) -> Iterator[None]:
 
 def in_brief(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".partition("\n")[0][:200]
+
+
+def try_to_save(folder: Path, pipeline: Any, training: TrainingInfo) -> list[str]:
+    """Fills `folder` with the model, or else with the reason why not. Returns notes."""
+    try:
+        notes = save(folder, pipeline, training)
+        if any(folder.glob("data/*.skops")):  # skops writes much that it cannot read back
+            loaded = load(folder, trust_code=True).pipeline
+            require_same_scores(loaded, pipeline, training.table.values)
+    except OSError:
+        raise  # no fault of the model's, so the job is worth repeating
+    except Exception as error:  # An estimator may hold anything.
+        reason = in_brief(_first_cause(error))
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+        (folder / WHY_NO_MODEL).write_text(reason, encoding="utf-8")
+        return [
+            f"{training.configs['model']['_target_']} cannot be stored ({reason}). The run has its "
+            "scores, but cannot be registered or used to predict."
+        ]
+    return notes
+
+
+def _first_cause(error: BaseException) -> BaseException:
+    """Past the exporter's summary, and past the advice that loading gives to a model's users."""
+    earlier = error.__context__ if isinstance(error, IctalError) else error.__cause__
+    return _first_cause(earlier) if earlier else error

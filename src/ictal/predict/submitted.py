@@ -9,8 +9,8 @@ import numpy as np
 
 from ictal.data import Recording, from_array, open_recording
 from ictal.data.signal.channels import TCP_LONGITUDINAL
-from ictal.learn.alarms.rule import Alarm, Course
-from ictal.predict.found import Found
+from ictal.learn.alarms import Alarm, ScoreTimeCourse
+from ictal.predict.detections import Detections
 from ictal.predict.storage import load
 
 _ELECTRODES = "Fp1 F3 C3 P3 O1 F7 T3 T5 Fz Cz Pz Fp2 F4 C4 P4 O2 F8 T4 T6"
@@ -50,5 +50,5 @@ def main(model: Path, arguments: Sequence[str], *, trust_code: bool) -> int:
     return 0
 
 
-def _nothing_in(seconds: float) -> Found:
-    return Found(Course(np.zeros(1, int), np.zeros(1)), Alarm(), seconds)
+def _nothing_in(seconds: float) -> Detections:
+    return Detections(ScoreTimeCourse(np.zeros(1, int), np.zeros(1)), Alarm(), seconds)

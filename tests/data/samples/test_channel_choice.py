@@ -3,8 +3,8 @@ import logging
 import numpy as np
 import pytest
 
+from ictal.base.errors import IctalError
 from ictal.data import Bids, Manifest, Preprocess, load, open_recording
-from ictal.errors import IctalError
 from tests.data.making import (
     HEADBOX,
     SCALP,

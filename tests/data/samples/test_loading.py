@@ -13,9 +13,9 @@ import pytest
 from hydra.utils import instantiate
 from omegaconf import OmegaConf
 
+from ictal.base.errors import IctalError
 from ictal.data import Bids, Bonn, Demo, Manifest, Preprocess, Span, Tuh, load, summarise
-from ictal.data.samples import signals
-from ictal.errors import IctalError
+from ictal.data.samples import loaded
 from tests.app import ROOT
 from tests.data.making import NAMES, RAW, eeg, load_lab, says, write_edf, write_lab
 
@@ -68,7 +68,7 @@ def test_a_warm_cache_opens_no_recording_and_imports_no_reader(table, cache):
     total = sum(signal.sum() for signal in load_lab(table, cache, Preprocess(80)).signals())
     script = f"""
 import sys
-from ictal.cache import Cache
+from ictal.base.cache import Cache
 from ictal.data import Manifest, Preprocess, load
 opened = []
 sys.addaudithook(lambda event, args: event == "open" and opened.append(str(args[0])))
@@ -118,7 +118,7 @@ def test_the_digest_follows_labels_and_groups_but_not_folder_or_preprocessing(ta
 
 
 def test_signals_stream_in_any_order_from_a_damaged_cache(table, cache, monkeypatch):
-    monkeypatch.setattr(signals, "_BLOCK_VALUES", 6000)
+    monkeypatch.setattr(loaded, "_BLOCK_VALUES", 6000)
     data = pickle.loads(pickle.dumps(load_lab(table, cache)))
     for signal in data.signals():
         signal[:] = 0
@@ -132,11 +132,11 @@ def test_signals_stream_in_any_order_from_a_damaged_cache(table, cache, monkeypa
 
 
 def test_a_job_builds_later_signals_while_another_holds_the_first(table, cache, monkeypatch):
-    monkeypatch.setattr(signals, "_BLOCK_VALUES", 1)
-    data, read, others = load_lab(table, cache), signals.read_excerpt, []
+    monkeypatch.setattr(loaded, "_BLOCK_VALUES", 1)
+    data, read, others = load_lab(table, cache), loaded.read_excerpt, []
 
     def stalled(*arguments):
-        monkeypatch.setattr(signals, "read_excerpt", read)
+        monkeypatch.setattr(loaded, "read_excerpt", read)
         others.append(pool.submit(list, data.signals()))
         deadline = time.monotonic() + 20
         while cache.usage()["signals"][0] < 3:
@@ -144,7 +144,7 @@ def test_a_job_builds_later_signals_while_another_holds_the_first(table, cache, 
             time.sleep(0.01)
         return read(*arguments)
 
-    monkeypatch.setattr(signals, "read_excerpt", stalled)
+    monkeypatch.setattr(loaded, "read_excerpt", stalled)
     with ThreadPoolExecutor(1) as pool:
         for found in (list(data.signals()), others[0].result()):
             np.testing.assert_array_equal(found, [eeg(row) for row in range(4)])

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from ictal.base.errors import IctalError
 from ictal.data import Preprocess, Span, Tuh, load, simulate
-from ictal.data.index.corpus import Index
+from ictal.data.datasets.base import Index
 from ictal.data.samples import sealing
-from ictal.errors import IctalError
 
 
 def sealed(seal, labels_of):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from ictal.base.errors import IctalError
 from ictal.data import Preprocess, available_channels, from_array
 from ictal.data.signal.channels import TCP, TEN_TWENTY, canonical, in_order, may_be_eeg
-from ictal.errors import IctalError
 from tests.data.making import RAW, eeg, read_span
 
 

@@ -3,11 +3,11 @@ import mne
 import numpy as np
 import pytest
 
+from ictal.base.errors import IctalError
 from ictal.data import Preprocess, Recordings, from_array, from_raw, load, open_recording
-from ictal.data.samples.sliding import Slide
+from ictal.data.samples.whole_recordings import SlidingWindow
 from ictal.data.signal.gaps import about_gaps, use_channels
 from ictal.data.signal.recording import Recording
-from ictal.errors import IctalError
 from tests.data.making import NAMES, RAW, eeg, load_lab, read_span, says, write_edf, write_table
 
 
@@ -33,7 +33,7 @@ def test_every_sliding_span_can_be_read_wherever_samples_are_lost(seed):
         covered[own] = True
         stored = recording.read([0, 1, 2], number, 0, own.stop - own.start)
         np.testing.assert_array_equal(stored, signal[:, own])
-        for begin in Slide(4, 3).starts_in(start, stop):
+        for begin in SlidingWindow(4, 3).starts_in(start, stop):
             span = read_span(
                 recording, NAMES, begin, min(begin + 4, stop), Preprocess(64, highpass=1)
             )

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal as sp
 
+from ictal.base.errors import IctalError
 from ictal.data import Preprocess, from_array
-from ictal.errors import IctalError
 from tests.data.making import NAMES, RAW, eeg, read_span
 
 

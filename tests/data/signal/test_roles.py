@@ -4,9 +4,9 @@ import mne
 import numpy as np
 import pytest
 
+from ictal.base.errors import IctalError
 from ictal.data import Preprocess, available_channels, from_array, from_raw, open_recording
 from ictal.data.signal.channels import canonical, renamed
-from ictal.errors import IctalError
 from tests.data.making import RAW, SCALP, eeg, read_span, write_edf
 
 INPUTS = ["POL E", "POL $A1", "POL $TP9", "OSAT", "PR", "TRIG", "Pleth", "Chest", "AUX 2", "EP Cz"]

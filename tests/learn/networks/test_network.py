@@ -9,12 +9,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import correlate
 from sklearn.metrics import log_loss, matthews_corrcoef, roc_auc_score
 
-from ictal.errors import IctalError
+from ictal.base import progress
+from ictal.base import workers as parallel
+from ictal.base.errors import IctalError
 from ictal.evaluate import KFold, evaluate
-from ictal.evaluate.fitting.learner import Learner
+from ictal.evaluate.loop import Learner
 from ictal.learn import GridSearch, Network, NoBalance, Recipe, eegnet
-from ictal.learn.plain.graphs import Onnx
-from ictal.running import parallel, progress
+from ictal.learn.plain.forms import Onnx
 
 pytestmark = pytest.mark.deep
 

@@ -13,9 +13,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ictal as library
-from ictal.errors import IctalError
-from ictal.job import computing
-from ictal.tracking.reading.fetching import download_model
+from ictal.base.errors import IctalError
+from ictal.experiment import job as computing
+from ictal.tracking.models.fetching import download_model
 from tests.app import client, ictal, output_of, python_m_run, statuses, stored_runs, write_edf
 from tests.ward import ELECTRODES, SFREQ, ward_eeg, write_ward
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from ictal.tracking.reading import queries
+from ictal.tracking import queries
 from tests.app import client, ictal, stored_runs
 
 

@@ -4,8 +4,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from ictal.errors import IctalError
-from ictal.tracking.runs.outbox import Bundle, Outbox
+from ictal.base.errors import IctalError
+from ictal.tracking.outbox import Bundle, Outbox
 from tests.app import free_port, ictal
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from ictal.errors import StoreError
+from ictal.base.errors import StoreError
 from ictal.tracking.store import database
 from ictal.tracking.store.address import sqlite_uri
 from ictal.tracking.store.connection import Store

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from ictal.errors import IctalError
-from ictal.tracking.reading import queries
-from ictal.tracking.store import members
+from ictal.base.errors import IctalError
+from ictal.tracking import queries
+from ictal.tracking.store import connection
 from ictal.tracking.store.address import public_uri
 from ictal.tracking.store.connection import Store
 from tests.app import client, free_port, ictal, mlflow_server, stored_runs
@@ -22,7 +22,7 @@ def no_login(monkeypatch, tmp_path):
 
 def test_a_member_is_known_by_whatever_logs_them_in(monkeypatch, tmp_path):
     server = "http://127.0.0.1:1"
-    tags = [members.latest_sweep_tag(server)]
+    tags = [connection.latest_sweep_tag(server)]
     for name, value in (
         ("TOKEN", "one"),
         ("TOKEN", "two"),
@@ -30,10 +30,10 @@ def test_a_member_is_known_by_whatever_logs_them_in(monkeypatch, tmp_path):
         ("USERNAME", "a_b"),
     ):
         monkeypatch.setenv(f"MLFLOW_TRACKING_{name}", value)
-        tags.append(members.latest_sweep_tag(server))
+        tags.append(connection.latest_sweep_tag(server))
     assert len(set(tags)) == 5
-    assert members.latest_sweep_tag("sqlite:///mlflow.db") == tags[0]
-    assert members.user(public_uri("http://second%40lab:s3cr3t@127.0.0.1:2")) == "second@lab"
+    assert connection.latest_sweep_tag("sqlite:///mlflow.db") == tags[0]
+    assert connection.user(public_uri("http://second%40lab:s3cr3t@127.0.0.1:2")) == "second@lab"
 
 
 def test_models_go_to_the_registry_that_is_named(

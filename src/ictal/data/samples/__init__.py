@@ -1,1 +1,1 @@
-"""A dataset's samples: surveyed, checked, cached and summarised."""
+"""From a dataset's index to its checked, sealed and cached samples. Start at `loading`."""

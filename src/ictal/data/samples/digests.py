@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from ictal.data.index.span import Span, open_span
+from ictal.base.errors import IctalError
+from ictal.data.datasets.base import Span, open_span
 from ictal.data.samples.checking import Rows
 from ictal.data.samples.naming import file_names
 from ictal.data.signal.digest import digest_of
-from ictal.errors import IctalError
 
 _KEYS = ("digests", "sealed_digests", "divided_digests")
 

@@ -1,24 +1,202 @@
 """A first look at every file's header, to settle the channels and the rate of a dataset."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
-from ictal.data.formats.consecutive import later_pieces
-from ictal.data.index.corpus import ALL_CHANNELS, Corpus, Index, spell_channels
-from ictal.data.index.span import Span, open_span
-from ictal.data.messages import counted, some
-from ictal.data.samples.channel_choice import ChannelChoice
-from ictal.data.signal.channels import ANY_CHANNEL, canonical, in_order, renamed
+from ictal.base.errors import IctalError, counted, some
+from ictal.base.progress import track
+from ictal.data.datasets.base import ALL_CHANNELS, Corpus, Index, Span, open_span, spell_channels
+from ictal.data.io.consecutive import later_pieces
+from ictal.data.signal.channels import (
+    ANY_CHANNEL,
+    canonical,
+    in_order,
+    is_bipolar,
+    is_scalp,
+    may_be_eeg,
+    renamed,
+    with_ears,
+)
 from ictal.data.signal.gaps import about_gaps, picks_of
-from ictal.data.signal.montage import available_channels, derive, require_eeg
+from ictal.data.signal.montage import (
+    available_channels,
+    derive,
+    require_eeg,
+    spoilt_channels,
+    without_marks,
+)
 from ictal.data.signal.preprocess import AUTO, Preprocess
 from ictal.data.signal.reading import source_rates
-from ictal.data.signal.recording import NEVER_RECORDED, Layout, Recording
-from ictal.errors import IctalError
-from ictal.running.progress import track
+from ictal.data.signal.recording import NEVER_RECORDED, ChannelInfo, Recording
+from ictal.data.signal.roles import Kind, is_input, roles_of
+
+
+@dataclass(frozen=True)
+class ChannelChoice:
+    layouts: Counter[ChannelInfo]  # with the number of files that have each
+
+    def usual(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Those of `names` that at least half of the files can give."""
+        counts: Counter[str] = Counter()
+        for layout, files in self.layouts.items():
+            counts.update(dict.fromkeys(available_channels(layout, names), files))
+        return tuple(name for name in names if 2 * counts[name] >= self.layouts.total())
+
+    def choose(self, pooled: bool, everything: bool) -> tuple[tuple[str, ...], list[str]]:
+        """With `everything`, inputs of which nothing is known count as EEG too."""
+        own = [each.possible_names if everything else each.eeg_names for each in self.layouts]
+        held = self._one_name_each(own)
+        if len(held) != 1 and not everything and all(map(_has_one_channel, self.layouts)):
+            return (ANY_CHANNEL,), self._about_single(held)
+        # Bipolar channels can be derived from referential ones, but not the other way round.
+        any_bipolar = any(all(map(is_bipolar, names)) for names in own)
+        chosen = self.usual([name for name in held if is_bipolar(name)]) if any_bipolar else ()
+        chosen = chosen or self.usual(held)
+        if pooled and (
+            not any(_gives_all(layout, chosen) for layout in self.layouts)
+            or any(_loses_most(layout, chosen) for layout in self.layouts)
+        ):
+            chosen = held
+        if not chosen:
+            raise IctalError(
+                f"No EEG channel is in half of the files or more; they have {some(held, 12)}. "
+                "Name the channels to use in dataset.channels, give them shared names with "
+                "dataset.rename, or use a feature that pools channels, such as feature=broad."
+            )
+        notes: list[str] = []
+        if not pooled:
+            chosen, notes = self._without_bad(chosen)
+        notes = self._about_unused(chosen) + notes
+        if not everything:
+            notes += self._about_contacts(chosen) + self._about_shafts(chosen)
+            notes += self._about_guessed(chosen)
+        return chosen, notes
+
+    def _one_name_each(self, own: Sequence[Sequence[str]]) -> tuple[str, ...]:
+        """The names of all the files, but for those that some file declares to be no EEG."""
+        held = {name for names in own for name in names}
+        declared = {
+            name
+            for layout, names in zip(self.layouts, own, strict=True)
+            for name, channel in zip(layout.names, layout.channels, strict=True)
+            if channel.kind in (Kind.OTHER, Kind.MISC) and name not in names
+        }
+        held = held - declared or held
+        if all(layout.is_scalp for layout in self.layouts) and not any(map(_has_both_ears, own)):
+            spellings = {with_ears(name): name for name in sorted(held, reverse=True)}
+            held = set(spellings.values())
+        return in_order(held)
+
+    def _without_bad(self, chosen: tuple[str, ...]) -> tuple[tuple[str, ...], list[str]]:
+        """A feature with values for each channel needs the same channels from every file."""
+        spoilt: Counter[str] = Counter()
+        for layout, files in self.layouts.items():
+            spoilt.update(dict.fromkeys(spoilt_channels(layout, chosen), files))
+        kept = tuple(name for name in chosen if name not in spoilt)
+        if not kept or not spoilt:
+            return chosen, []
+        return kept, [
+            f"Left out of every file, because some mark them bad: {some(in_order(spoilt), 12)}. "
+            "A feature that pools channels, such as feature=broad, leaves them out of those files "
+            "alone. Or name them in dataset.channels, and skip the files with "
+            "dataset.on_error=skip."
+        ]
+
+    def _about_single(self, held: Sequence[str]) -> list[str]:
+        note = (
+            f"Each file has one EEG channel, under varying names ({some(held)}); they are treated "
+            "as the same channel."
+        )
+        return [note, *self._about_unused([ANY_CHANNEL])] if held else []
+
+    def _about_unused(self, chosen: Sequence[str]) -> list[str]:
+        unused, unknown, bad = set[str](), set[str](), set[str]()
+        for layout in self.layouts:
+            given = available_channels(layout, chosen)
+            names = layout.names
+            used = {names[pick] for terms in derive(layout, given, None) for pick in terms}
+            unused |= {name for name in names if name.strip("-")} - used - {*chosen}
+            unknown |= {*layout.possible_names} - {*layout.eeg_names}
+            bad |= {*layout.bad_names}
+        if not unused:
+            return []
+        # The bad ones come first, so that a long list of spare inputs does not hide them.
+        shown = [f"{name} (marked bad)" for name in in_order(unused & bad)]
+        advice = "Choose others with dataset.channels"
+        if unknown := unknown & unused:
+            advice += f", or set dataset.channels=all to take {some(in_order(unknown), 3)} for EEG"
+        return [
+            f"Using {counted(len(chosen), 'EEG channel')}, and not "
+            f"{some([*shown, *in_order(unused - bad)], 24)}. {advice}."
+        ]
+
+    def _about_contacts(self, chosen: Sequence[str]) -> list[str]:
+        guessed = {
+            name
+            for layout in self.layouts
+            for name, channel in zip(layout.names, layout.channels, strict=True)
+            if not layout.is_scalp and channel.kind == Kind.UNSTATED and is_scalp(name)
+        }
+        if not (alike := in_order(guessed & {*chosen})) or len(alike) == len(chosen):
+            return []
+        return [
+            f"{some(alike)} look like scalp electrodes, but lie among numbered contacts. So all "
+            f"{len(chosen)} channels are used, as dataset.channels=all would have it."
+        ]
+
+    def _about_shafts(self, chosen: Sequence[str]) -> list[str]:
+        doubtful = {
+            name
+            for layout in self.layouts
+            for index, (name, channel) in enumerate(zip(layout.names, layout.channels, strict=True))
+            if channel.kind == Kind.UNSTATED
+            and (is_input(name) or not may_be_eeg(name))
+            and index in layout.eeg
+            and index not in roles_of(layout.channels).guessed
+        }
+        if not (used := in_order(doubtful & {*chosen})):
+            return []
+        return [
+            f"{some(used)} are named like other signals, but lie among numbered contacts, and are "
+            "used. If they are no EEG, name the EEG in dataset.channels."
+        ]
+
+    def _about_guessed(self, chosen: Sequence[str]) -> list[str]:
+        guessed = {
+            layout.names[index]
+            for layout in self.layouts
+            if len(layout.channels) > 1
+            for index in roles_of(layout.channels).guessed
+        }
+        if not (used := in_order(guessed & {*chosen})):
+            return []
+        return [
+            f"No electrode is recognised in {some(used, 12)}, so all are taken for EEG. Another "
+            "signal among them can give the label away: name the EEG in dataset.channels."
+        ]
+
+
+def _gives_all(layout: ChannelInfo, names: Sequence[str]) -> bool:
+    return 0 < len(available_channels(layout, names)) == len(names)
+
+
+def _loses_most(layout: ChannelInfo, names: Sequence[str]) -> bool:
+    """Whether `names` would leave over half of a file's EEG unread."""
+    derived = derive(layout, available_channels(layout, names), None)
+    return 2 * len({pick for terms in derived for pick in terms}) < len(layout.eeg_names)
+
+
+def _has_one_channel(layout: ChannelInfo) -> bool:
+    """As recorded: the last good one of several is not the same channel in every file."""
+    return len(layout.eeg_names) == len(without_marks(layout).eeg_names) == 1
+
+
+def _has_both_ears(names: Iterable[str]) -> bool:
+    """Whether a file has, say, both A1 and M1, which are then two electrodes."""
+    return max(Counter(map(with_ears, names)).values(), default=0) > 1
 
 
 def by_file(spans: Sequence[Span]) -> Iterator[list[Span]]:
@@ -30,13 +208,13 @@ def by_file(spans: Sequence[Span]) -> Iterator[list[Span]]:
 class Headers:
     corpus: Corpus
     index: Index
-    layout_of: dict[str, Layout]  # by file
+    layout_of: dict[str, ChannelInfo]  # by file
 
     @classmethod
     def of(cls, corpus: Corpus, index: Index) -> "Headers":
         index.spans = sorted(map(corpus.settled, index.spans), key=lambda s: (s.file, s.start))
-        layout_of: dict[str, Layout] = {}
-        layouts: dict[tuple, Layout] = {}  # most files share theirs, which saves memory
+        layout_of: dict[str, ChannelInfo] = {}
+        layouts: dict[tuple, ChannelInfo] = {}  # most files share theirs, which saves memory
         noted = defaultdict(list)
         old_labels: set[str] = set()
         broken, files_of = [], dict[str, Sequence[str]]()
@@ -49,7 +227,7 @@ class Headers:
                     require_eeg(opened)
                 if file not in index.annotated:
                     _check_whole(opened, run)
-                layout_of[file] = layouts.setdefault(opened.channels, Layout(opened.channels))
+                layout_of[file] = layouts.setdefault(opened.channels, ChannelInfo(opened.channels))
                 files_of[file] = opened.files[: len(opened.files) * (not run[0].following)]
                 if corpus.named_channels:
                     opened.use(picks_of(opened, corpus.named_channels, None))
@@ -76,7 +254,7 @@ class Headers:
         return cls(corpus, index, layout_of)
 
     @property
-    def layouts(self) -> Counter[Layout]:
+    def layouts(self) -> Counter[ChannelInfo]:
         return Counter(self.layout_of.values())
 
     @property
@@ -140,7 +318,7 @@ def _idle_renaming(corpus: Corpus, labels: set[str]) -> list[str]:
     return [f"dataset.rename: no file has a channel {some(idle)}."] if idle and labels else []
 
 
-def _with_own_name(span: Span, layout: Layout | None) -> Span:
+def _with_own_name(span: Span, layout: ChannelInfo | None) -> Span:
     if span.channel is None or layout is None:
         return span
     return replace(span, channel=canonical(span.channel, layout.is_scalp))

@@ -1,6 +1,9 @@
 """From a dataset's settings to checked samples, through the cache."""
 
-from collections import Counter
+import contextlib
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -8,20 +11,159 @@ from typing import Any
 
 import pandas as pd
 
-from ictal.cache import Cache, Entry, fingerprint
-from ictal.data.formats.files import stamp
-from ictal.data.index.corpus import Corpus, Dataset
-from ictal.data.index.custom import as_corpus
-from ictal.data.samples import digests, problems, sealing
-from ictal.data.samples.checking import Checked, Reading, check_signals
-from ictal.data.samples.external import join, keys_of
+from ictal.base.cache import Cache, Entry, fingerprint, reader_version
+from ictal.base.errors import IctalError, counted, some
+from ictal.data.datasets.base import Corpus, Dataset, Index, as_corpus
+from ictal.data.datasets.cutting import BACKGROUND, SEIZURE
+from ictal.data.io.files import stamp
+from ictal.data.samples import digests, sealing
+from ictal.data.samples.checking import (
+    CheckedSamples,
+    ReadSettings,
+    Rows,
+    check_signals,
+    check_trainable,
+    check_whole,
+    slide_of,
+)
 from ictal.data.samples.headers import Headers, choose_rate, common_channels
-from ictal.data.samples.signals import SOURCE_COLUMNS, Data, SignalStore
-from ictal.data.samples.whole import WholeRecording
-from ictal.data.samples.whole_checking import check_trainable, check_whole, slide_of
-from ictal.data.signal.channels import in_order
+from ictal.data.samples.loaded import SOURCE_COLUMNS, Data, SignalStore
+from ictal.data.samples.naming import EXTERNAL, positive_class
+from ictal.data.samples.whole_recordings import WholeRecording
+from ictal.data.signal.channels import ANY_CHANNEL, in_order, is_bipolar
 from ictal.data.signal.preprocess import Preprocess
-from ictal.version.code import reader_version
+
+
+@contextlib.contextmanager
+def external_keys(position: int) -> Iterator[None]:
+    """Makes errors about the second dataset name its own config keys."""
+    try:
+        yield
+    except IctalError as error:
+        if not position:
+            raise
+        renamed = re.sub(r"(?<![^ ])dataset\.(?=[a-z_]+\b)", "cv.dataset.", str(error))
+        raise IctalError(renamed) from None
+
+
+def join_external(
+    train: Rows, test: Rows, recordings: list[WholeRecording]
+) -> tuple[Rows, list[WholeRecording], list[str]]:
+    """All the rows, the test data's whole `recordings` under their new names, and notes.
+
+    Patients keep their ids, so that one who is in both datasets is seen to be.
+    """
+    ours = sorted({row["label"] for row in train})
+    known = {label.casefold(): label for label in ours}
+    if recordings:
+        known = _as_seizure_and_background(ours)
+    theirs = sorted({row["label"] for row in test})
+    if unknown := [label for label in theirs if label.casefold() not in known]:
+        raise IctalError(
+            f"cv=external: the test dataset has the labels {some(unknown)}, but the training "
+            f"dataset has {some(ours, 8)}. Choose tasks with the same labels."
+        )
+    rows = [row | {"split": "train"} for row in train]
+    by_path = {(row["path"], row["member"]): row for row in train}
+    for row in test:
+        ids = {name: EXTERNAL + row[name] for name in ("sample", "recording", "seizure", "file")}
+        if twin := by_path.get((row["path"], row["member"])):
+            # One file in both datasets keeps one id, so that its leak is seen.
+            shared = ["file"] if row["whole"] or twin["whole"] else ["file", "recording"]
+            ids |= {name: twin[name] for name in shared}
+        rows.append(row | ids | {"split": "test", "label": known[row["label"].casefold()]})
+    renamed = [
+        replace(each, source=replace(each.source, recording=EXTERNAL + each.source.recording))
+        for each in recordings
+    ]
+    untested = sorted(set(ours) - {row["label"] for row in rows[len(train) :]})
+    return rows, renamed, [f"The test dataset has no {some(untested)}."] if untested else []
+
+
+def _as_seizure_and_background(labels: list[str]) -> dict[str, str]:
+    if (positive := positive_class(labels)) is None:
+        raise IctalError(
+            "cv=external: whole recordings are searched for seizures, so training needs the two "
+            f"labels seizure and background, not {some(labels, 8)}. Choose dataset.task=detect, "
+            "or relabel the samples."
+        )
+    return {SEIZURE: positive, BACKGROUND: labels[1 - labels.index(positive)]}
+
+
+_OTHER_CHANNELS = (
+    ". Where files differ in their channels, feature=broad pools those that each one has, "
+    "dataset.rename gives them the same names, and dataset.channels chooses the channels"
+)
+
+
+def check_settings(preprocess: Preprocess, names: Sequence[str], at_once: int) -> list[str]:
+    if preprocess.reference and all(is_bipolar(name) or name == ANY_CHANNEL for name in names):
+        raise IctalError(
+            f"preprocess.reference={preprocess.reference} cannot change bipolar or unnamed "
+            f"channels ({some(names, 3)}). Drop it, or list electrodes in dataset.channels."
+        )
+    if preprocess.reference == "average" and at_once == 1:
+        raise IctalError("preprocess.reference=average needs several channels in each sample.")
+    if preprocess.order != Preprocess.order and not (preprocess.highpass or preprocess.lowpass):
+        return ["preprocess.order has no effect without preprocess.highpass or lowpass."]
+    return []
+
+
+def check_damage(headers: Headers, rows: Rows) -> list[tuple[str, str]]:
+    problems = sorted(headers.index.problems.items())
+    if problems and (headers.corpus.on_error == "stop" or not rows):
+        advice = "Mend them, or go on without them with dataset.on_error=skip"
+        if not rows:
+            advice = "No sample is left without them"
+        if any("lacks the channels" in reason for _, reason in problems):
+            advice += _OTHER_CHANNELS
+        heading = f"{counted(len(problems), 'file')} cannot be used. {advice}:"
+        raise IctalError("\n  ".join([heading, *(f"{file}: {why}" for file, why in problems)]))
+    if not rows:
+        hints = " ".join(headers.index.notes) or "Check dataset.root."
+        raise IctalError(f"The dataset has no samples for {headers.index.task}. {hints}")
+    return problems
+
+
+def check_classes(index: Index, rows: Rows) -> None:
+    if len({row["label"] for row in rows}) < 2:
+        hints = " ".join(index.notes)
+        lost = "".join(f"\n  skipped {file}: {why}" for file, why in sorted(index.problems.items()))
+        raise IctalError(
+            f"The dataset has a single class, {rows[0]['label']}, in {index.task}; classifying "
+            f"needs two or more. Check dataset.root and the labels. {hints}".rstrip()
+            + lost
+        )
+
+
+def findings(rows: Rows, skipped: list[tuple[str, str]]) -> list[str]:
+    notes = []
+    if skipped:
+        names = (Path(file).name for file, _ in skipped)
+        notes.append(f"Skipped {counted(len(skipped), 'file')}: {some(names, 3)}.")
+    if flat := sum(row["flat_channels"] > 0 for row in rows):
+        notes.append(f"A channel or one of its electrodes is flat in {counted(flat, 'sample')}.")
+    by_signal, owners = defaultdict(list), defaultdict(set)
+    for row in rows:
+        owners[row["path"], row["member"]].add(row["patient"])
+        by_signal[row["signal"]].append(row)
+    if shared := [
+        f"{Path(f).name} ({some(sorted(p))})" for (f, _), p in owners.items() if len(p) > 1
+    ]:
+        notes.append(
+            f"Several patients are named for one file: {some(shared, 3)}. If they are one person, "
+            "correct the ids, or the scores leak without being tagged so."
+        )
+    if copies := [group for group in by_signal.values() if len(group) > 1]:
+        examples = (" = ".join(row["sample"] for row in group[:3]) for group in copies)
+        conflicts = sum(len({row["label"] for row in group}) > 1 for group in copies)
+        notes.append(
+            f"Identical signals under several names ({counted(len(copies), 'set')}"
+            + (f", {conflicts} with conflicting labels" if conflicts else "")
+            + f"): {some(examples, 2)}."
+        )
+    return notes
+
 
 _IDENTITY = ("sample", "patient", "recording", "seizure", "label", "split", "signal")
 _MEASURES = ("start", "stop", "source_sfreq")
@@ -54,7 +196,7 @@ def load(
     """
     corpora = []
     for position, each in enumerate([dataset] if external is None else [dataset, external]):
-        with keys_of(position):
+        with external_keys(position):
             corpus = as_corpus(each)
             root = corpus.locate(cache)
             corpora.append((corpus, root, corpus.files(root)))
@@ -93,36 +235,36 @@ def _load(request: _Request, cache: Cache) -> Data:
 def _build(request: _Request, cache: Cache) -> dict[str, Any]:
     indexes = []
     for position, (corpus, root, files) in enumerate(request.corpora):
-        with keys_of(position):
+        with external_keys(position):
             indexes.append(corpus.index(root, files))
     sealed = sealing.choose(request.seal, indexes)
     sides = []
     for position, ((corpus, root, files), index) in enumerate(
         zip(request.corpora, indexes, strict=True)
     ):
-        with keys_of(position):
+        with external_keys(position):
             sides.append(Headers.of(corpus, sealing.without(sealed, index, corpus, root, files)))
             if not sides[-1].layout_of:
-                problems.check_damage(sides[-1], [])
+                check_damage(sides[-1], [])
     reading, notes = _settle(request, sides)
     task, choices = sides[0].index.task, sides[0].choices
     if request.opened:
         sides = [Headers.of(sides[0].corpus, sealing.only(sealed, indexes[0]))]
 
-    checked: list[Checked] = []
+    checked: list[CheckedSamples] = []
     skipped = []
     for position, side in enumerate(sides):
-        with keys_of(position):
+        with external_keys(position):
             if side.index.annotated:
                 slide = slide_of(side, checked[0].rows if checked else [])
                 own = replace(reading, foreign=position > 0 or request.opened)
                 checked.append(check_whole(side.index, own, slide, cache))
             else:
                 checked.append(check_signals(side.index, replace(reading, foreign=request.opened)))
-            skipped += problems.check_damage(side, checked[-1].rows)
+            skipped += check_damage(side, checked[-1].rows)
             # Whole recordings without a seizure still show false alarms.
             if not (request.opened or (position and side.index.annotated)):
-                problems.check_classes(side.index, checked[-1].rows)
+                check_classes(side.index, checked[-1].rows)
                 if side.index.annotated:
                     check_trainable(checked[-1].recordings)
     if request.opened:
@@ -132,7 +274,7 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
     notes += sealing.notes(sealed) * (not request.opened)
     rows, recordings = checked[0].rows, checked[0].recordings
     if len(checked) > 1:
-        rows, tested, joining_notes = join(rows, checked[1].rows, checked[1].recordings)
+        rows, tested, joining_notes = join_external(rows, checked[1].rows, checked[1].recordings)
         recordings += tested
         notes += joining_notes
     columns = {name: [row[name] for row in rows] for name in (*_COLUMNS, *SOURCE_COLUMNS)}
@@ -154,12 +296,12 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
         "skipped": skipped,
         "sealed": sealed,
         "digests": asdict(digests.of_dataset(rows, apart, known)),
-        "notes": list(dict.fromkeys(notes + problems.findings(rows, skipped))),
+        "notes": list(dict.fromkeys(notes + findings(rows, skipped))),
         "coverage": {name: coverage[name] / n_files for name in in_order(coverage)},
     }
 
 
-def _settle(request: _Request, sides: list[Headers]) -> tuple[Reading, list[str]]:
+def _settle(request: _Request, sides: list[Headers]) -> tuple[ReadSettings, list[str]]:
     """The channels and the rate that the files are read in."""
     first, preprocess = sides[0], request.preprocess
     notes: list[str] = []
@@ -168,7 +310,7 @@ def _settle(request: _Request, sides: list[Headers]) -> tuple[Reading, list[str]
         channels = first.choose_channels(request.pooled)
     else:
         channels, notes = common_channels(*sides)
-    notes += problems.check_settings(preprocess, first.choices or channels, len(channels))
+    notes += check_settings(preprocess, first.choices or channels, len(channels))
     rates = Counter[float]()
     for side in sides:
         own = side.rates(channels, preprocess.reference)
@@ -176,4 +318,6 @@ def _settle(request: _Request, sides: list[Headers]) -> tuple[Reading, list[str]
     sfreq, rate_notes = choose_rate(preprocess, first.corpus.default_sfreq, rates)
     if rates:
         preprocess.check_rate(max(rates))
-    return Reading(channels, replace(preprocess, sfreq=sfreq), request.pooled), notes + rate_notes
+    return ReadSettings(
+        channels, replace(preprocess, sfreq=sfreq), request.pooled
+    ), notes + rate_notes

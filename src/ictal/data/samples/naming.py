@@ -1,12 +1,13 @@
-"""Ids for samples, recordings and seizures that do not depend on where the corpus lies."""
+"""The ids of samples, recordings and seizures, and which label means a seizure."""
 
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from ictal.data.index.span import Span
+from ictal.data.datasets.base import Span
 
 EXTERNAL = "external/"  # before the ids of the test data of cv=external
 
@@ -54,3 +55,26 @@ def stem_of(name: str) -> str:
     """The stem of the file behind one of `file_names`, of either dataset."""
     own = name.removeprefix(EXTERNAL)
     return PurePosixPath(own).stem if "/" in own else own
+
+
+_SEIZURE = {"seizure", "seiz", "sz", "ictal", "1", "true", "yes", "positive"}
+_BACKGROUND = {
+    *("background", "bckg", "normal", "healthy", "interictal", "nonseizure", "noseizure"),
+    *("0", "false", "no", "negative"),
+}
+
+
+def positive_class(classes: Sequence[str]) -> str | None:
+    """Of two classes, the seizure class, if the names tell."""
+    if len(classes) != 2:
+        return None
+    words = [re.sub(r"[\s_-]", "", name.lower()) for name in classes]
+    bonn = all(re.fullmatch("[A-E]+", name) for name in classes)
+    for marks in (
+        [word in _SEIZURE for word in words],
+        [word not in _BACKGROUND for word in words],
+        [bonn and "E" in name for name in classes],
+    ):
+        if sum(marks) == 1:
+            return classes[marks.index(True)]
+    return None

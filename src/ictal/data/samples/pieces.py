@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ictal.cache import fingerprint
-from ictal.data.samples.signals import Data
-from ictal.data.samples.whole import WholeRecording
+from ictal.base.cache import fingerprint
+from ictal.data.samples.loaded import Data
+from ictal.data.samples.whole_recordings import WholeRecording
 
 # In seconds. A slide takes a span that passes the end by less than the second.
 _ROUNDING, _SPARE = 1e-6, 1e-3

@@ -8,16 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ictal.data.index.corpus import Corpus, Index
-from ictal.data.index.cutting import BACKGROUND, SEIZURE
-from ictal.data.index.span import Span
-from ictal.data.messages import counted, some
+from ictal.base.errors import IctalError, counted, some, suggest
+from ictal.base.settings import is_number, require
+from ictal.data.datasets.base import Corpus, Index, Span
+from ictal.data.datasets.cutting import BACKGROUND, SEIZURE
 from ictal.data.samples import digests
-from ictal.data.samples.checking import Checked
-from ictal.data.samples.signals import Data
+from ictal.data.samples.checking import CheckedSamples
+from ictal.data.samples.loaded import Data
 from ictal.data.signal.digest import matching
-from ictal.errors import IctalError, suggest
-from ictal.settings.checks import is_number, require
 
 Seal = float | Sequence[str] | None
 Sealed = dict[str, list[str]]  # the names of each sealed patient's files
@@ -112,7 +110,7 @@ def spans_of(sealed: Sealed, corpus: Corpus, index: Index) -> list[Span]:
     return [corpus.settled(span) for span in only(sealed, index).spans]
 
 
-def drop_copies(opened: Checked, trained_on: Data) -> list[str]:
+def drop_copies(opened: CheckedSamples, trained_on: Data) -> list[str]:
     """Takes out the sealed samples whose signals the model has seen. Returns a note on them."""
     known, signals = trained_on.digests, set(trained_on.samples["signal"])
     own = {

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ictal.data.messages import counted, some
-from ictal.data.samples.signals import Data
+from ictal.base.errors import counted, some
+from ictal.data.samples.loaded import Data
 
 # A class is confounded with a rate when it has this much more of it than the other classes do.
 _CONFOUNDED = 0.5

@@ -1,1 +1,1 @@
-"""A recording: its channels, montages, units and preprocessing."""
+"""A recording in memory: its channels, gaps and units, and its preprocessing."""

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ictal.data.signal.recording import Layout, Recording
+from ictal.data.signal.recording import ChannelInfo, Recording
 
 # Stored runs hold digests, so a change to any of these makes their files strangers.
 _STARTS = (0, 20, 120, 900)  # seconds after the signal begins; padding at the end moves none
@@ -67,7 +67,7 @@ def _picks(recording: Recording) -> list[int]:
     """The EEG at its usual rate, whatever a dataset renames or marks as bad."""
     channels = recording.channels
     stored = zip(channels, recording.stored_labels, strict=True)
-    as_stored = Layout([channel._replace(label=label, bad=False) for channel, label in stored])
+    as_stored = ChannelInfo([channel._replace(label=label, bad=False) for channel, label in stored])
     picks = as_stored.eeg or range(len(channels))
     rates = Counter(channels[pick].sfreq for pick in picks)
     usual = max(rates, key=lambda rate: (rates[rate], rate))

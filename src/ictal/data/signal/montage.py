@@ -1,4 +1,4 @@
-"""Wanted channels as sums of a recording's own.
+"""Which channels to read of a recording, and how to derive them from its own.
 
 Channels are the edges of a graph of electrodes, so A-B is the signed sum along a path from A to B.
 """
@@ -7,19 +7,19 @@ import functools
 from collections import defaultdict, deque
 from collections.abc import Collection, Sequence
 
-from ictal.data.messages import some
+from ictal.base.errors import IctalError, some
 from ictal.data.signal.channels import (
     ANY_CHANNEL,
     EARS,
     OLD_NAMES,
     electrodes,
+    in_order,
     is_bipolar,
     is_reference,
     terminals,
 )
-from ictal.data.signal.recording import Layout
+from ictal.data.signal.recording import ChannelInfo
 from ictal.data.signal.roles import Channel, roles_of
-from ictal.errors import IctalError
 
 AVERAGE = "average"
 Terms = dict[int, float]  # weight by index of the recording's channel
@@ -32,14 +32,14 @@ _BAD_ADVICE = (
 
 
 def available_channels(
-    recording: Layout, wanted: Sequence[str], reference: str | None = None
+    recording: ChannelInfo, wanted: Sequence[str], reference: str | None = None
 ) -> list[str]:
     """Those of `wanted` that `read_excerpt` can give, which it does not from a bad channel."""
     terms = _all_terms(recording, wanted, reference)
     return [name for name, found in zip(wanted, terms, strict=True) if found is not None]
 
 
-def derive(recording: Layout, wanted: Sequence[str], reference: str | None) -> list[Terms]:
+def derive(recording: ChannelInfo, wanted: Sequence[str], reference: str | None) -> list[Terms]:
     terms = _all_terms(recording, wanted, reference)
     missing = [name for name, found in zip(wanted, terms, strict=True) if found is None]
     if not missing:
@@ -60,7 +60,7 @@ def derive(recording: Layout, wanted: Sequence[str], reference: str | None) -> l
     raise IctalError(f"it lacks the channels {some(missing, 24)}{against}. It has {held}.{advice}")
 
 
-def require_eeg(recording: Layout) -> None:
+def require_eeg(recording: ChannelInfo) -> None:
     if not recording.eeg:
         labels = (each.label + " (marked bad)" * each.bad for each in recording.channels)
         advice = " Leave the file out, or correct the marks." * bool(recording.bad_names)
@@ -68,7 +68,7 @@ def require_eeg(recording: Layout) -> None:
 
 
 def spoilt_channels(
-    recording: Layout, wanted: Sequence[str], reference: str | None = None
+    recording: ChannelInfo, wanted: Sequence[str], reference: str | None = None
 ) -> list[str]:
     """Those of `wanted` that the recording could give if none of its channels were bad."""
     if not recording.bad_names:
@@ -78,9 +78,9 @@ def spoilt_channels(
     return [name for name in available_channels(mended, wanted, reference) if name not in given]
 
 
-def without_marks(recording: Layout) -> Layout:
+def without_marks(recording: ChannelInfo) -> ChannelInfo:
     """The channels as they would be if none were bad."""
-    return Layout([channel._replace(bad=False) for channel in recording.channels])
+    return ChannelInfo([channel._replace(bad=False) for channel in recording.channels])
 
 
 @functools.lru_cache(maxsize=8192)  # a load meets each montage of a corpus several times
@@ -99,7 +99,7 @@ def _good_ends(channels: tuple[Channel, ...]) -> dict[int, Ends]:
 
 
 def _all_terms(
-    recording: Layout, wanted: Sequence[str], reference: str | None
+    recording: ChannelInfo, wanted: Sequence[str], reference: str | None
 ) -> Sequence[Terms | None]:
     if list(wanted) == [ANY_CHANNEL]:
         return [{recording.eeg[0]: 1.0} if len(recording.eeg_names) == 1 else None]
@@ -190,3 +190,29 @@ def _path(edges: Edges, source: str, target: str) -> Terms | None:
                 reached[neighbour] = reached[node] | {index: sign}
                 queue.append(neighbour)
     return reached.get(target)
+
+
+def channels_held(
+    recording: ChannelInfo, wanted: Sequence[str], reference: str | None
+) -> list[str]:
+    """For a file of the dataset. With none of them it is `wanted`, which reading then refuses."""
+    held, own = available_channels(recording, wanted, reference), set(recording.eeg_names)
+    if len(held) < len(wanted) and own <= set(wanted):
+        # What its electrodes give of other files' bipolar channels would count them twice.
+        held = [name for name in held if name in own] or held
+    if not held and spoilt_channels(recording, wanted, reference):
+        raise IctalError(
+            f"it has {some(recording.bad_names, 24)} marked bad, which leaves none of the "
+            "channels in use. Choose others with dataset.channels, or leave the file out."
+        )
+    return held or list(wanted)
+
+
+def channels_offered(
+    recording: ChannelInfo, trained: Sequence[str], reference: str | None
+) -> list[str]:
+    """For a file from elsewhere: the channels of training if it can give them, else its own."""
+    is_whole = len(available_channels(recording, trained, reference)) == len(trained)
+    if is_whole or ANY_CHANNEL in trained:
+        return list(trained)
+    return available_channels(recording, in_order(recording.eeg_names), reference) or list(trained)

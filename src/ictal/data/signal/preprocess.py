@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ictal.errors import IctalError
-from ictal.settings.checks import require_positive, require_whole
+from ictal.base.errors import IctalError
+from ictal.base.settings import require_positive, require_whole
 
 AUTO = "auto"
 _NOTCH_QUALITY = 30.0

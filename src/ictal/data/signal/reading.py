@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ictal.base.errors import IctalError, blaming, some
 from ictal.data.limits import SPAN_VALUES
-from ictal.data.messages import blaming, some
-from ictal.data.signal.mending import mend
+from ictal.data.signal.gaps import mend
 from ictal.data.signal.montage import Terms, derive, twins
 from ictal.data.signal.preprocess import Preprocess, ratio
-from ictal.data.signal.recording import Layout, Recording
-from ictal.errors import IctalError
+from ictal.data.signal.recording import ChannelInfo, Recording
 
 _FLAT_MICROVOLTS = 0.1  # of standard deviation
 _BATCH_VALUES = 2_000_000  # filtered at once, which bounds the temporary copies
@@ -20,7 +19,7 @@ _ENOUGH_FOR_AMPLITUDE = 2500  # samples
 
 
 @dataclass(frozen=True)
-class Piece:
+class ChannelGroup:
     """The part of the wanted channels that was recorded at one rate, with its margins."""
 
     values: np.ndarray
@@ -33,7 +32,7 @@ class Piece:
 class Excerpt:
     """A span as recorded."""
 
-    pieces: list[Piece]
+    pieces: list[ChannelGroup]
     sfreq: float  # to be reached
     n_times: int
     flat: np.ndarray  # by channel: flat, or derived from a flat electrode
@@ -63,7 +62,7 @@ class Excerpt:
         return signal
 
 
-def source_rates(recording: Layout, terms: Sequence[Terms]) -> list[float]:
+def source_rates(recording: ChannelInfo, terms: Sequence[Terms]) -> list[float]:
     return sorted({recording.channels[pick].sfreq for channel in terms for pick in channel})
 
 
@@ -100,7 +99,7 @@ def read_excerpt(
             piece = _read_piece(recording, picks, part, start, stop, target, preprocess)
             dead |= set(np.array(picks)[_is_flat(piece.values[:, piece.span])].tolist())
             values = _combine(piece.values, picks, terms)
-            pieces.append(Piece(values, rate, piece.span, piece.lead))
+            pieces.append(ChannelGroup(values, rate, piece.span, piece.lead))
     flat = np.all([_is_constant(piece.values[:, piece.span]) for piece in pieces], axis=0)
     for row, channel in enumerate(terms if dead else ()):
         # Under an average reference every electrode has a small share in every channel.
@@ -134,7 +133,7 @@ def _read_piece(
     stop: float,
     target: float,
     preprocess: Preprocess,
-) -> Piece:
+) -> ChannelGroup:
     rate = recording.channels[picks[0]].sfreq
     begins, ends = recording.parts[part]
     length = round((ends - begins) * rate)
@@ -156,7 +155,9 @@ def _read_piece(
                     f"two channels named {recording.channels[pick].label} hold different signals. "
                     "Rename one in the file, or choose other channels."
                 )
-    return Piece(values, rate, span, max(round(offset * target) - round(low * target / rate), 0))
+    return ChannelGroup(
+        values, rate, span, max(round(offset * target) - round(low * target / rate), 0)
+    )
 
 
 def _are_alike(rows: np.ndarray) -> bool:

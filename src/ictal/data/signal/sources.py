@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ictal.base.errors import IctalError, blaming, parsing, some
+from ictal.base.settings import require_positive
 from ictal.data.limits import check_channel_count
-from ictal.data.messages import blaming, parsing, some
 from ictal.data.signal.channels import default_names
 from ictal.data.signal.gaps import mark_empty_channels
-from ictal.data.signal.recording import Annotation, Recording, Stretch
+from ictal.data.signal.intervals import Stretch
+from ictal.data.signal.recording import Annotation, Recording
 from ictal.data.signal.roles import Channel, Kind
-from ictal.errors import IctalError
-from ictal.settings.checks import require_positive
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import functools
 import unicodedata
 from statistics import median
 
-from ictal.errors import IctalError
+from ictal.base.errors import IctalError
 
 _MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
 _PLAUSIBLE_MICROVOLTS = (0.5, 5000.0)  # standard deviation of a file's median channel

@@ -1,1 +1,1 @@
-"""PyTorch modules as classifiers. `network` imports the other files, and PyTorch, only to fit."""
+"""Neural networks as scikit-learn classifiers: the only code that imports PyTorch."""

@@ -5,8 +5,8 @@ from typing import Self
 import torch
 from torch import nn
 
-from ictal.errors import IctalError
-from ictal.settings.checks import is_number, require, require_whole
+from ictal.base.errors import IctalError
+from ictal.base.settings import is_number, require, require_whole
 
 _POOLS = 4, 8
 _SEPARABLE_LENGTH = 16

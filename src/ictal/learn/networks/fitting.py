@@ -1,8 +1,10 @@
-"""Training a module with skorch, from a seed alone."""
+"""Training a PyTorch module with skorch, from a seed alone, and exporting it as an ONNX graph."""
 
 import contextlib
 import copy
+import logging
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,8 +15,8 @@ from skorch.dataset import Dataset
 from skorch.helper import predefined_split
 from torch import nn
 
-from ictal.errors import IctalError
-from ictal.running.progress import track
+from ictal.base.errors import IctalError
+from ictal.base.progress import track
 
 
 class Standardised(nn.Module):
@@ -157,3 +159,29 @@ def _one_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+def to_onnx(module: nn.Module, shape: tuple[int, ...]) -> bytes:
+    """From a batch of any size, `input`, to `probabilities`."""
+    from onnxscript import ir
+
+    exporter = logging.getLogger("torch.onnx")
+    level = exporter.level
+    exporter.setLevel(logging.ERROR)  # it reports every optional package that it misses
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            program = torch.onnx.export(
+                nn.Sequential(module, nn.Softmax(1)).eval(),
+                (torch.zeros(2, *shape),),
+                input_names=["input"],
+                output_names=["probabilities"],
+                dynamic_shapes=({0: torch.export.Dim("batch")},),
+                dynamo=True,
+                verbose=False,
+            )
+    finally:
+        exporter.setLevel(level)
+    assert program
+    for node in ir.traversal.RecursiveGraphIterator(program.model.graph):
+        node.metadata_props.clear()  # stack traces, with the paths and the source of its author
+    return bytes(program.model_proto.SerializeToString())

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ictal.errors import IctalError
-from ictal.learn.models.classifier import Classifier
-from ictal.settings.checks import require, require_choice, require_positive, require_whole
+from ictal.base.errors import IctalError
+from ictal.base.settings import require, require_choice, require_positive, require_whole
+from ictal.learn.classifiers import Classifier
 
 Split = tuple[np.ndarray, np.ndarray]
 
@@ -131,7 +131,7 @@ class Network(Classifier):
         return probabilities(self.module_, X, self.batch_size, device_of(self.device))
 
     def to_onnx(self) -> bytes:
-        from ictal.learn.networks.export import to_onnx
+        from ictal.learn.networks.fitting import to_onnx
 
         return to_onnx(self.module_, self.shape_)
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ictal.learn.plain.scores import in_blocks, per_class
+from ictal.learn.plain.linear import in_blocks, per_class
 
 KERNELS = ("rbf", "linear", "poly", "sigmoid")
 METRICS = ("euclidean", "manhattan", "chebyshev", "minkowski")

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ictal.learn.plain.scores import in_blocks, softmax
+from ictal.learn.plain.linear import in_blocks, softmax
 
 _WALKS_AT_ONCE = 2**14  # few enough for the processor's cache
 

@@ -1,1 +1,1 @@
-"""Logging and registering models."""
+"""Stored models as MLflow models, in the registry and as SzCORE submissions."""

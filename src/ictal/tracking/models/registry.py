@@ -10,16 +10,13 @@ from typing import Any
 import mlflow
 from mlflow.exceptions import MlflowException
 
-from ictal.cache import Cache
-from ictal.errors import IctalError
-from ictal.evaluate.statistics.measures import MCC, Measure
-from ictal.results.no_model import model_id_of
-from ictal.results.run import Run
-from ictal.tracking.reading.downloads import folder_of
-from ictal.tracking.reading.queries import as_record
+from ictal.base.cache import Cache
+from ictal.base.errors import IctalError
+from ictal.evaluate.measures import MCC, Measure
+from ictal.tracking.queries import as_record, folder_of
+from ictal.tracking.record import Run, model_id_of
 from ictal.tracking.store.address import is_server, registry_uri
-from ictal.tracking.store.connection import Store
-from ictal.tracking.store.failures import is_absent
+from ictal.tracking.store.connection import Store, is_absent
 
 CHAMPION = "champion"
 

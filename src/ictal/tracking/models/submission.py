@@ -8,12 +8,12 @@ from pathlib import Path
 
 import yaml
 
-from ictal.errors import IctalError
+from ictal.base.errors import IctalError
+from ictal.base.version import __version__
 from ictal.predict import submitted
 from ictal.predict.model import Model
 from ictal.predict.storage import load
 from ictal.tracking.models.wrapping import package_as_zip, pinned_requirements
-from ictal.version import __version__
 
 _PIN = re.compile(r"([A-Za-z0-9][\w.-]*)==([\w.!]+)(\+[\w.]+)?")
 _SERVING_ONLY = {"mlflow"}

@@ -18,6 +18,7 @@ from mlflow.models import Model, ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType, Array, DataType
 
+from ictal.base.cache import source_folder
 from ictal.predict.description import EXAMPLE_KEYS, example_request, read_description
 from ictal.tracking.store.connection import Store
 
@@ -26,7 +27,7 @@ _REQUIREMENTS = (
     "mlflow numpy scipy pandas scikit-learn skops pywavelets numba hydra-core filelock platformdirs"
 )
 # What prediction needs of the package.
-_SHIPPED = "cache data errors features learn predict running settings text version"
+_SHIPPED = ("base", "data", "features", "learn", "predict")
 
 
 def log_model(
@@ -132,10 +133,11 @@ def pinned_requirements() -> list[str]:
 
 @functools.cache
 def package_as_zip() -> bytes:
-    package = Path(__file__).parents[2]
+    package = source_folder("")
+    sources = [package / "__init__.py", package / "aliases.py"]
+    sources += [path for name in _SHIPPED for path in sorted(source_folder(name).rglob("*.py"))]
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as zipped:
-        for pattern in ("__init__.py", *(f"{name}/**/*.py" for name in _SHIPPED.split())):
-            for path in sorted(package.glob(pattern)):
-                zipped.write(path, path.relative_to(package.parent))
+        for path in sources:
+            zipped.write(path, path.relative_to(package.parent))
     return archive.getvalue()

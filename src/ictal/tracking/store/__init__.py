@@ -1,1 +1,1 @@
-"""Reaching an MLflow store, and keeping it fit to use."""
+"""The MLflow store: its address, its database, and the connection to it."""

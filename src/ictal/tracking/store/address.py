@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from ictal.errors import IctalError
+from ictal.base.errors import IctalError
 
 MODEL_URI = re.compile(
     r"runs:/(?P<run>\w+)/model/?|models:/(?P<id>m-[0-9a-f]+)"

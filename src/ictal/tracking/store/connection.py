@@ -1,18 +1,167 @@
-"""The connection to an MLflow store."""
+"""The connection to an MLflow store: who uses it, which keys it accepts, and why it failed."""
 
 import contextlib
+import getpass
+import hashlib
+import os
+import re
+import sqlite3
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 import mlflow
+import requests
 from mlflow.exceptions import MlflowException
+from mlflow.utils.credentials import read_mlflow_creds
+from requests.utils import get_netrc_auth
+from sqlalchemy.exc import SQLAlchemyError
 
-from ictal.cache import Cache
-from ictal.errors import IctalError, StoreError
-from ictal.tracking.store import database, failures, locations, schema
-from ictal.tracking.store.address import is_server, private_uri, sqlite_path, sqlite_uri
-from ictal.tracking.store.members import LATEST_SWEEP
+from ictal.base.cache import Cache
+from ictal.base.errors import IctalError, StoreError
+from ictal.tracking.store import database, locations
+from ictal.tracking.store.address import is_server, private_uri, redact, sqlite_path, sqlite_uri
+
+KINDS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError, ImportError)
+_SILENT = (requests.ConnectionError, requests.Timeout, requests.exceptions.ChunkedEncodingError)
+_SERVER_FAULT = "the server answers with an error of its own ({}). See its log, or try again later."
+# By the module that MLflow fails to import: where the artifacts lie, and what to install.
+_ARTIFACT_CLIENTS = {
+    "boto3": ("S3", "boto3"),
+    "botocore": ("S3", "boto3"),
+    "google": ("Google Cloud Storage", "google-cloud-storage"),
+    "azure": ("Azure", "azure-storage-blob azure-storage-file-datalake azure-identity"),
+    "paramiko": ("SFTP", "pysftp paramiko"),
+    "pysftp": ("SFTP", "pysftp paramiko"),
+}
+
+
+def explained_failures(error: Exception, uri: str) -> IctalError:
+    """A `StoreError` if trying again can help. Neither kind holds credentials."""
+    if getattr(error, "error_code", None) == "INVALID_PARAMETER_VALUE":
+        return IctalError(redact(f"The store {uri} refused: {_brief(error)}."))
+    cause = _missing_client(error) or (is_server(uri) and _server_cause(error)) or _cause(error)
+    return StoreError(redact(f"The store {uri} failed: {cause}"))
+
+
+def is_absent(error: MlflowException) -> bool:
+    return error.error_code == "RESOURCE_DOES_NOT_EXIST"
+
+
+def _missing_client(error: Exception) -> str | None:
+    for each in _chain(error):
+        module = (each.name or "").partition(".")[0] if isinstance(each, ImportError) else ""
+        if module in _ARTIFACT_CLIENTS:
+            place, packages = _ARTIFACT_CLIENTS[module]
+            return f"its artifacts are kept on {place}, which needs: pip install {packages}"
+    return None
+
+
+def _server_cause(error: Exception) -> str | None:
+    status = error.get_http_status_code() if isinstance(error, MlflowException) else None
+    for each in _chain(error):
+        if isinstance(each, requests.exceptions.SSLError):
+            return (
+                "no secure connection could be made. Check http or https in tracking.uri, and "
+                "give a private certificate in MLFLOW_TRACKING_SERVER_CERT_PATH."
+            )
+        if isinstance(each, _SILENT):
+            return "it does not answer. Check that the server is up and that tracking.uri is right."
+        if isinstance(each, requests.exceptions.RetryError):
+            return _SERVER_FAULT.format(getattr(each.args[0], "reason", each))
+        if isinstance(each, requests.HTTPError) and each.response is not None:
+            status = each.response.status_code
+    if status == 401:
+        return "login refused. Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
+    if status == 403:
+        return f"permission denied ({_brief(error)}). Ask the server's administrator for it."
+    if getattr(error, "error_code", None) == "ENDPOINT_NOT_FOUND":
+        return "no MLflow 3 server answers at this address (404). Check tracking.uri."
+    if status is not None and status >= 500:
+        return _SERVER_FAULT.format(_brief(error))
+    return None
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ImportError):
+        return f"{error}. Install the database's driver; the `server` extra has PostgreSQL's."
+    codes = {getattr(each, "sqlite_errorname", None) for each in _chain(error)}
+    if codes & {"SQLITE_NOTADB", "SQLITE_CORRUPT"}:
+        return "the file is damaged, or is not a database. Restore it, or name another store."
+    return f"{_brief(error)}."
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _brief(error: Exception) -> str:
+    # Before it is cut, or half a password could be left.
+    return " ".join(redact(str(error)).split("[SQL")[0].split())[:400].rstrip(".")
+
+
+LATEST_SWEEP = "latest_sweep."
+
+
+def login(uri: str) -> str | None:
+    """The name that the server is given, from the source that wins in MLflow's requests."""
+    if not is_server(uri):
+        return None
+    if from_netrc := get_netrc_auth(uri):
+        return from_netrc[0]
+    if name := unquote(urlsplit(private_uri(uri)).username or "") or read_mlflow_creds().username:
+        return name
+    if token := os.environ.get("MLFLOW_TRACKING_TOKEN"):
+        return "token-" + hashlib.sha256(token.encode()).hexdigest()[:8]
+    return None
+
+
+def user(uri: str) -> str:
+    with contextlib.suppress(KeyError, OSError):
+        return login(uri) or getpass.getuser()
+    return "unknown"
+
+
+def latest_sweep_tag(uri: str) -> str:
+    """The experiment's tag that names this user's latest sweep."""
+    if name := login(uri):
+        return stored_key(LATEST_SWEEP + name)
+    return LATEST_SWEEP + "".join(c if c.isalnum() else "_" for c in user(uri))
+
+
+# Below MLflow's limits, with room for a prefix.
+_LONGEST_KEY = 230
+_LONGEST_VALUE = 5000
+_PART = re.compile(r"[\w.\- ]+" if os.name == "nt" else r"[\w.\- :]+")
+_SPELLING = "param_name."
+
+
+def stored_key(name: str) -> str:
+    """`name`, or if MLflow would refuse it, a look-alike that no other name shares."""
+    plain = all(_PART.fullmatch(part) and not part.startswith("..") for part in name.split("/"))
+    if plain and "." not in name.split("/") and len(name) <= _LONGEST_KEY:
+        return name
+    readable = re.sub(r"[^\w.\- ]", "_", name).lstrip(".")[: _LONGEST_KEY - 9]
+    return f"{readable}-{zlib.crc32(name.encode(errors='backslashreplace')):08x}"
+
+
+def stored_value(value: str) -> str:
+    value = value.encode(errors="backslashreplace").decode().replace("\0", r"\0")
+    return value if len(value) <= _LONGEST_VALUE else value[: _LONGEST_VALUE - 1] + "…"
+
+
+def spelling_tags(params: dict[str, str]) -> dict[str, str]:
+    """Tags that keep the names of those params that are stored under another."""
+    return {_SPELLING + key: name for name in params if (key := stored_key(name)) != name}
+
+
+def as_spelled(params: dict[str, str], tags: dict[str, str]) -> dict[str, str]:
+    return {tags.get(_SPELLING + key, key): value for key, value in params.items()}
+
 
 _KIND_TAG = "mlflow.experimentKind"
 _TRAINING = "custom_model_development"
@@ -32,8 +181,8 @@ class Store:
         """Turns whatever the store raises into a short error without credentials."""
         try:
             yield
-        except failures.KINDS as error:
-            raise failures.explained(error, self.uri) from None
+        except KINDS as error:
+            raise explained_failures(error, self.uri) from None
 
     @property
     def read_only(self) -> bool:
@@ -78,7 +227,7 @@ class Store:
 
     def _prepared(self, cache: Cache | None) -> str:
         if self.path is None:
-            if schema.is_outdated(self.uri):
+            if database.is_outdated(self.uri):
                 raise StoreError(
                     f"The store {self.uri} has the tables of an earlier MLflow. Back it up, then "
                     "run `mlflow db upgrade` on it."
@@ -101,6 +250,6 @@ class Store:
 def open_or_prepare(uri: str, cache: Cache) -> Store | None:
     """Opens a store that exists. For one that does not, makes creating it quick."""
     if (path := sqlite_path(uri)) and database.is_missing(path):
-        schema.blank_database(cache)
+        database.blank_database(cache)
         return None
     return Store(uri, cache)

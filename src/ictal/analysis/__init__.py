@@ -1,0 +1,1 @@
+"""What finished runs say: rankings, the sealed patients' scores, reports and reviews."""

@@ -1,0 +1,187 @@
+"""Which runs may be ranked together, how they differ, and what a leak adds."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ictal.base.errors import some
+from ictal.base.leakage import PATIENT_SPECIFIC
+from ictal.evaluate.folds import leaks_in_predictions
+from ictal.tracking.record import UNCHECKED, Result, Run
+
+
+def outside_settings(runs: Sequence[Run]) -> list[str]:
+    """The params that name them. Where two share a name, the digest of their answers too."""
+    named = {(r.params["outside"], r.params["outside.answers"]) for r in runs if r.outside}
+    return ["outside", "outside.answers"][: bool(named) + (len(dict(named)) < len(named))]
+
+
+def outside_notes(runs: Sequence[Run]) -> list[str]:
+    names = list(dict.fromkeys(run.params["outside"] for run in runs if run.outside))
+    note = f"{some(names, 8)}: {UNCHECKED}. If that held test data, the score is too high."
+    # A monitor's latency holds its wait for later EEG, which an events file does not tell.
+    if {run.outside for run in runs if "latency" in run.metrics} == {True, False}:
+        note += " Its latency counts to the stated onset, without any wait for later EEG."
+    return [note] * bool(names)
+
+
+_NO_LEAK = {
+    "none": "patients held out",
+    "unknown": "no patient ids, so a patient may be on both sides",
+    PATIENT_SPECIFIC: "PATIENT-SPECIFIC: trained on each patient's own past",
+}
+_LEAKS = {
+    "patients": "patients on both sides",
+    "recordings": "recordings on both sides",
+    "seizures": "seizures on both sides",
+    "overlap": "test spans overlap training spans",
+    "tuning": "tuned on the test folds",
+}
+
+
+@dataclass(frozen=True)
+class LeakageGap:
+    """One pipeline on one dataset, scored with more leakage and with less."""
+
+    pipeline: str
+    leaky: Run
+    stricter: Run
+
+    @property
+    def size(self) -> float:
+        return self.leaky.metrics["mcc"] - self.stricter.metrics["mcc"]
+
+    def __str__(self) -> str:
+        return (
+            f"{self.pipeline}: MCC {self.leaky.metrics['mcc']:.3f} with {conditions(self.leaky)}, "
+            f"{self.stricter.metrics['mcc']:.3f} with {conditions(self.stricter)}; the gap is "
+            f"{self.size:+.3f}."
+        )
+
+
+def heading(run: Run) -> str:
+    data = f"{run.data} (SIMULATED DATA)" if run.simulated else run.data
+    return f"{data}, {run.protocol}, {leakage_in_words(run)}"
+
+
+def distinctions(rankings: Sequence[Sequence[Run]]) -> list[str]:
+    """For each ranking, what sets it apart from those with the same heading, as " [key=value]"."""
+    found = []
+    for run, *_ in rankings:
+        twins = [other for other, *_ in rankings if heading(other) == heading(run)]
+        about_data = ("dataset.", "cv.dataset.", "preprocess.reference")
+        keys = [
+            key
+            for key in sorted(run.params)
+            if key.startswith(about_data) and len({twin.params.get(key) for twin in twins}) > 1
+        ]
+        words = label(run, keys) if keys else f"data {run.tags['data_digest'][:8]}"
+        found.append(f" [{words}]" if len(twins) > 1 else "")
+    return found
+
+
+def headings(rankings: Sequence[Sequence[Run]]) -> list[str]:
+    return [heading(c[0]) + end for c, end in zip(rankings, distinctions(rankings), strict=True)]
+
+
+def leakage_in_words(run: Run) -> str:
+    if not run.leaky:
+        return _NO_LEAK[run.leakage]
+    *others, last = (_LEAKS.get(leak, leak) for leak in run.leakage.split(","))
+    return "LEAKY: " + "".join(f"{words}, " for words in others) + "and " * bool(others) + last
+
+
+def with_evident_leaks(result: Result) -> Result:
+    """ictal 0.1.0 tagged only the leaks of known patients. Its predictions may show others."""
+    run, predictions = result.run, result.predictions
+    if run.leakage not in ("unknown", "tuning"):
+        return result
+    leaks = leaks_in_predictions(predictions)
+    # A holdout trains on some recording, so one that tests them all has split one.
+    tests_all = predictions["recording"].nunique() == result.data["total"]["recordings"]
+    if not leaks and tests_all and len(predictions[["repeat", "fold"]].drop_duplicates()) == 1:
+        leaks = ["recordings"]
+    if not leaks:
+        return result
+    leakage = ",".join(leaks + ["tuning"] * run.leaky)
+    return replace(result, run=replace(run, tags=run.tags | {"leakage": leakage}))
+
+
+def conditions(run: Run) -> str:
+    return f"cv={run.params['cv']} (leakage: {run.leakage})"
+
+
+def split_into_rankings(runs: Sequence[Run], by: str = "mcc") -> list[list[Run]]:
+    """Each by a metric, false alarms and MCC. Honest come before leaky, real before simulated."""
+
+    def place(run: Run) -> tuple[float, float, float, str]:
+        score, alarms, mcc = (run.metrics.get(k, 0) for k in (by, "false_alarms_per_day", "mcc"))
+        return -score, alarms, -mcc, run.name
+
+    rankings = defaultdict(list)
+    for run in sorted(runs, key=place):
+        rankings[run.ranking_key].append(run)
+    return sorted(
+        rankings.values(), key=lambda c: (c[0].leaky, c[0].simulated, -len(c), heading(c[0]))
+    )
+
+
+def differing_settings(runs: Sequence[Run]) -> list[str]:
+    """Leaves out a setting that differs only because the option or preset that sets it does."""
+    if named := outside_settings(runs):
+        own = [run for run in runs if not run.outside]
+        return (differing_settings(own) or ["feature", "model"] * bool(own)) + named
+    seen = defaultdict(set)
+    for run in runs:
+        for key, value in run.params.items():
+            owner = run.params.get(key.partition(".")[0]) if "." in key else None
+            seen[key, owner].add(value)
+    keys = {key for (key, _), values in seen.items() if len(values) > 1}
+    if len({run.params.get("experiment") for run in runs}) > 1:
+        keys.add("experiment")
+    commands = " ".join(run.tags["command"] for run in runs)
+    typed = keys & set(re.findall(r"([\w.]+)=", commands))
+    if len({label(run, sorted(typed)) for run in runs}) == len(runs) and typed:
+        keys = typed
+    order = ["experiment", "feature", "selector", "model", "tuner", "window", "overlap", "level"]
+    return sorted(
+        (key for key in keys if not key.endswith("dataset.root")),
+        key=lambda key: (order.index(key) if key in order else len(order), "." in key, key),
+    )
+
+
+def label(run: Run, keys: Sequence[str]) -> str:
+    if run.outside and "outside" in keys:
+        return run.name
+    settings = " ".join(f"{key}={run.params[key]}" for key in keys if key in run.params)
+    if settings:
+        return settings
+    return " ".join(
+        f"{key}={run.params[key]}"
+        for key in (["experiment"] if "experiment" in run.params else ["feature", "model"])
+    )
+
+
+def leakage_gaps(runs: Sequence[Run]) -> list[LeakageGap]:
+    """Largest first."""
+
+    def is_pipeline(key: str) -> bool:
+        return key.partition(".")[0] != "cv" and key not in ("tuner.nested", "dataset.root")
+
+    def leaks(run: Run) -> set[str]:
+        return set(run.leakage.split(",")) if run.leaky else set()
+
+    alike = defaultdict(list)
+    for run in runs:
+        pipeline = frozenset(item for item in run.params.items() if is_pipeline(item[0]))
+        alike[run.tags["data_digest"], pipeline].append(run)
+    keys = [key for key in differing_settings(runs) if is_pipeline(key)]
+    gaps = [
+        LeakageGap(label(leaky, keys), leaky, stricter)
+        for group in alike.values()
+        for leaky in group
+        for stricter in group
+        if leaks(stricter) < leaks(leaky)
+    ]
+    return sorted(gaps, key=lambda gap: -gap.size)

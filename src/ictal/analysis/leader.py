@@ -1,0 +1,147 @@
+"""From a store's runs to their rankings, and to the one run that a command acts on."""
+
+import logging
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+
+from ictal.analysis.comparable import headings, split_into_rankings, with_evident_leaks
+from ictal.analysis.event_counts import pairs_by_event, with_current_intervals
+from ictal.analysis.ranking import Findings, Ranking, SearchHistory, rank, same_data
+from ictal.base.errors import IctalError
+from ictal.base.leakage import PATIENT_SPECIFIC
+from ictal.evaluate.measures import Measure, OfEvents, ranking_measure
+from ictal.tracking import queries, seals
+from ictal.tracking.queries import Selection
+from ictal.tracking.record import Result, Run
+from ictal.tracking.store.address import public_uri
+from ictal.tracking.store.connection import Store
+
+log = logging.getLogger(__name__)
+
+
+def with_a_model(results: list[Result]) -> list[Result]:
+    reasons = [_why_not(result) for result in results]
+    words = [f"{count} run(s) {why}" for why, count in Counter(filter(None, reasons)).items()]
+    if all(reasons):
+        raise IctalError(f"There is no single model to use, only {' '.join(words)}")
+    for each in words:
+        log.warning(f"Passing over {each}")
+    return [result for result, why in zip(results, reasons, strict=True) if not why]
+
+
+def _why_not(result: Result) -> str:
+    if result.run.outside:
+        return "made outside ictal, without a model. `ictal score --sealed` confirms such a run."
+    patients = result.data["total"]["patients"]
+    if PATIENT_SPECIFIC in result.run.leakage and patients > 1:
+        return f"with a model for each of {patients} patients. Run it on one patient's data."
+    return ""
+
+
+_MOST_IDS_IN_A_FILTER = 2000
+
+
+def findings(tracking_uri: str | None, selection: Selection, by: str = "mcc") -> Findings:
+    measure, store = ranking_measure(by), Store(public_uri(tracking_uri))
+    runs, notes = queries.select(store, selection)
+    results, left_out = _load(store, runs, measure)
+    return rank(results, notes + left_out, _history(store, results, bool(tracking_uri)), measure)
+
+
+def best(
+    tracking_uri: str | None,
+    selection: Selection,
+    allow_leaky: bool,
+    by: str = "mcc",
+    *,
+    needs_model: bool = False,
+) -> tuple[Store, Ranking]:
+    """The ranking that the best run leads, or else the one run that `selection` names."""
+    measure, store = ranking_measure(by), Store(public_uri(tracking_uri))
+    runs, notes = queries.select(store, replace(selection, own=True))
+    for note in notes:
+        log.warning(note)
+    if selection.runs and len(runs) > 1:
+        ids = ", ".join(run.id[:8] for run in runs)
+        raise IctalError(f"--run {selection.runs[0]} fits several runs. Give one id: {ids}.")
+    results, left_out = _load(store, runs, measure)
+    for note in left_out:
+        log.warning(note)
+    if needs_model:
+        results = with_a_model(results)
+    if not selection.runs:
+        results = _candidates(results, allow_leaky, measure)
+    history = _history(store, results, bool(tracking_uri))
+    return store, rank(results, history=history, by=measure).rankings[0]
+
+
+def _load(store: Store, runs: list[Run], by: Measure) -> tuple[list[Result], list[str]]:
+    """Those that can be ranked by this score, and notes on the others."""
+    results = [with_current_intervals(with_evident_leaks(r)) for r in queries.load(store, runs)]
+    if not isinstance(by, OfEvents):
+        return results, []
+    usable = [result for result in results if pairs_by_event(result)]
+    on_clips = sum("events" not in result.data for result in results)
+    reasons = []
+    if on_clips:
+        reasons.append(
+            f"{on_clips} run(s) were scored on clips, which have no events. Rank them by mcc or "
+            "f1_weighted, or run with dataset.task=continuous."
+        )
+    if earlier := len(results) - len(usable) - on_clips:
+        reasons.append(
+            f"{earlier} run(s) of an earlier release have repeats or a single patient, and stored "
+            "too few counts for that. Run them again."
+        )
+    if not usable:
+        raise IctalError(f"No run can be ranked by {by.name}: {' '.join(reasons)}")
+    return usable, [f"Left out of the ranking by {by.name}: {reason}" for reason in reasons]
+
+
+def _history(store: Store, results: list[Result], names_store: bool) -> SearchHistory:
+    runs = [result.run for result in results]
+    for digest in {run.tags["data_digest"] for run in runs}:
+        query = same_data(digest)
+        # Reading runs is slow, so those at hand are left out, but for one: none would be an error.
+        at_hand = [repr(run.id) for run in runs if run.tags["data_digest"] == digest]
+        if skipped := ",".join(at_hand[1:_MOST_IDS_IN_A_FILTER]):
+            query += f" and attributes.run_id NOT IN ({skipped})"
+        runs += queries.select(store, queries.Selection(filter=query))[0]
+    return SearchHistory(runs, store.uri if names_store else None, partial(seals.history, store))
+
+
+def _candidates(results: list[Result], allow_leaky: bool, by: Measure) -> list[Result]:
+    """The one ranking whose winner is the best run."""
+    runs = [result.run for result in results]
+    honest = [run for run in runs if not run.leaky]
+    if not allow_leaky and not honest:
+        raise IctalError(
+            f"All {len(runs)} run(s) are leaky ({runs[0].leakage}). Run with cv=patient and nested "
+            "tuning, or name one with --run. `ictal register` also takes --allow-leaky."
+        )
+    if not allow_leaky and len(honest) < len(runs):
+        log.warning(
+            f"Passing over {len(runs) - len(honest)} leaky run(s); --allow-leaky admits them."
+        )
+    rankings = split_into_rankings(runs if allow_leaky else honest, by.name)
+    if len(rankings) > 1:
+        leaders = [
+            f"  --run {best.id[:8]}   {by.title} {best.metrics.get(by.name, 0):.3f}   {title}"
+            for (best, *_), title in zip(rankings, headings(rankings), strict=True)
+        ]
+        raise IctalError(
+            "\n".join(
+                [
+                    "The runs differ in data or protocol, so none is the best. Pick a leader:",
+                    *leaders,
+                ]
+            )
+        )
+    if len(rankings[0]) > 1 and rankings[0][0].tested_no_seizure:
+        raise IctalError(
+            "The test data has no seizure, so none of these runs is the best: a model that never "
+            "alarms would win. Test on seizures too, or name a run with --run."
+        )
+    ids = {run.id for run in rankings[0]}
+    return [result for result in results if result.run.id in ids]

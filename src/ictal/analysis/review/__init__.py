@@ -1,0 +1,1 @@
+"""The page that shows the EEG behind a run's errors or a detector's alarms."""

@@ -1,0 +1,151 @@
+"""What a review page lists: missed seizures, false alarms, found seizures, and their recordings."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from timescoring.annotations import Annotation
+from timescoring.scoring import EventScoring
+
+from ictal.base.errors import counted
+from ictal.data import Recording
+from ictal.learn.alarms import ScoreTimeCourse
+
+MOST_ITEMS = 200
+
+Intervals = Sequence[tuple[float, float]]
+
+
+class Kind(NamedTuple):
+    name: str
+    tone: str  # its colour on the page
+    is_error: bool = True
+    is_marked: bool = False  # its items are marks, and not alarms
+
+    def as_sealed(self) -> "Kind":
+        return self._replace(name=f"{self.name}, sealed")
+
+
+MISSED, FALSE = Kind("Missed seizure", "missed", is_marked=True), Kind("False alarm", "false")
+FOUND = Kind("Found seizure", "found", is_error=False, is_marked=True)
+ALARM = Kind("Alarm", "false")
+
+
+@dataclass(eq=False)
+class Track:
+    """A recording, and what was said of its seconds."""
+
+    name: str
+    patient: str
+    # The files that can be drawn around a time, and the second at which they start. It raises
+    # `IctalError` if there is none.
+    open: Callable[[float], tuple[Recording, float]]
+    channels: Sequence[str] = ()  # that the model read
+    course: ScoreTimeCourse | None = None  # smoothed
+    threshold: float | None = None
+    seizures: Intervals = ()
+    unsure: Intervals = ()
+    alarms: Intervals = ()
+    unusable: Intervals = ()
+    # The path of each file, with its start and stop in the recording.
+    pieces: Sequence[tuple[str, float, float]] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    kind: Kind
+    track: Track
+    start: float
+    stop: float
+    severity: float  # among its kind, the highest comes first
+    summary: str  # for the list
+    details: str = ""
+    channel: str = ""  # of a clip that is one channel
+
+
+@dataclass
+class Contents:
+    key: str  # under which the browser keeps the verdicts
+    title: str
+    subtitle: str
+    kinds: list[Kind]
+    items: list[Item]
+    cautions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def worst(contents: Contents) -> list[Item]:
+    """Kind by kind, worst first. Where room is short, the kinds of error take turns to fill it."""
+    ranked = sorted(contents.items, key=lambda item: -item.severity)
+    queues = {kind: [item for item in ranked if item.kind == kind] for kind in contents.kinds}
+    turns = itertools.zip_longest(*(own for kind, own in queues.items() if kind.is_error))
+    errors = [item for turn in turns for item in turn if item]
+    kept = set([*errors, *(item for item in ranked if not item.kind.is_error)][:MOST_ITEMS])
+    return [item for own in queues.values() for item in own if item in kept]
+
+
+def within(intervals: Intervals, start: float, stop: float) -> list[tuple[float, float]]:
+    """The parts of `intervals` between two times."""
+    return [(max(a, start), min(b, stop)) for a, b in intervals if a < stop and start < b]
+
+
+_RULES = EventScoring.Parameters()
+
+
+def judged(track: Track, course: ScoreTimeCourse) -> list[Item]:
+    """`timescoring` joins and splits the events, but only counts the found and the false ones."""
+    length = int(course.seconds[-1]) + 1
+    marks, alarms = (Annotation(list(each), 1, length) for each in (track.seizures, track.alarms))
+    scoring = EventScoring(marks, alarms, _RULES)
+
+    def meets(mask: np.ndarray, start: float, stop: float) -> bool:
+        return bool(mask[round(max(start, 0) * scoring.fs) : round(stop * scoring.fs)].any())
+
+    items = []
+    for start, stop in scoring.ref.events:
+        near = start - _RULES.toleranceStart, stop + _RULES.toleranceEnd
+        peak = peak_score(course, start, stop)
+        summary, part = in_words(stop - start, peak), _part(track, start, stop, "seizure")
+        if meets(scoring.hyp.mask, *near):
+            first = min((a for a, b in track.alarms if b > near[0]), default=start)
+            late = round(first - start)
+            when = f"{abs(late)} s {'after' if late > 0 else 'before'}" if late else "with"
+            details = part or f"The alarm starts {when} the mark."
+            items.append(Item(FOUND, track, start, stop, -peak, summary, details))
+        else:
+            details = f"{part} {_why_missed(track, start, stop, peak)}".strip()
+            items.append(Item(MISSED, track, start, stop, stop - start, summary, details))
+    for start, stop in scoring.hyp.events:
+        if not meets(scoring.tpMask, start, stop):
+            peak = peak_score(course, start, stop)
+            summary, part = in_words(stop - start, peak), _part(track, start, stop, "alarm")
+            items.append(Item(FALSE, track, start, stop, peak, summary, part))
+    return items
+
+
+def peak_score(course: ScoreTimeCourse, start: float, stop: float) -> float:
+    first, last = np.searchsorted(course.seconds, [np.floor(start), stop])
+    return float(course.scores[first:last].max(initial=0))
+
+
+def in_words(seconds: float, peak: float) -> str:
+    return f"{seconds:.0f} s, peak score {peak:.2f}"
+
+
+def _why_missed(track: Track, start: float, stop: float, peak: float) -> str:
+    if lost := sum(b - a for a, b in within(track.unusable, start, stop)):
+        return f"The EEG is unusable for {lost:.0f} s of it."
+    is_brief = track.threshold is not None and peak > track.threshold
+    return "The score passes the threshold too briefly." * is_brief
+
+
+def _part(track: Track, start: float, stop: float, noun: str) -> str:
+    """Why an item is not simply one mark or one alarm, if it is not."""
+    own = track.alarms if noun == "alarm" else track.seizures
+    if start not in (a for a, _ in own) or stop not in (b for _, b in own):
+        return f"Part of a longer {noun}, which counts once for every 5 minutes."
+    if (count := len(within(own, start, stop))) > 1:
+        return f"{counted(count, noun)} less than 90 s apart count as one."
+    return ""

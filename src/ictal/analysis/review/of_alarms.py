@@ -1,0 +1,81 @@
+"""The contents of the page of `ictal detect`, and the table that its verdicts make."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ictal.analysis.review.items import ALARM, Contents, Item, Track, in_words, peak_score, within
+from ictal.analysis.review.table import CorrectedTable, listed
+from ictal.base.errors import IctalError, counted
+from ictal.data import Recording
+from ictal.data.annotations.seizures import EventReader, FileAnnotations, SortedMarks
+from ictal.data.annotations.vocabulary import Vocabulary
+from ictal.data.datasets.base import Span
+from ictal.data.signal.recording import JoinedRecording
+from ictal.predict.detections import Detections
+
+_ADVICE = (
+    "An alarm without a verdict is not scored, and all other time counts as background. Add a "
+    "column patient, then give it as dataset=recordings dataset.task=continuous dataset.root=TABLE."
+)
+
+
+class Alarms:
+    """Gathers recordings one by one. Their EEG is read again, once the worst alarms are known."""
+
+    def __init__(self) -> None:
+        self.table = CorrectedTable({}, _ADVICE)
+        self._simulated = False
+        self._items: list[Item] = []
+        self._notes: list[str] = []
+        self._seconds = 0
+
+    def add(
+        self, source: Span, recording: Recording, found: Detections, reopen: Callable[[], Recording]
+    ) -> None:
+        """`source` names its first file, and has the rate and the unit that were given."""
+        marks, events = self._own_marks(recording), found.events
+        whole = [(str(source.path), 0.0, recording.duration)]
+        pieces = recording.pieces if isinstance(recording, JoinedRecording) else whole
+        track = Track(
+            Path(source.path).name,
+            source.patient,
+            lambda _: (reopen(), 0.0),
+            course=found.smoothed,
+            threshold=found.alarm.threshold,
+            seizures=[mark[:2] for mark in marks.seizures],
+            unsure=[mark[:2] for mark in marks.unsure],
+            alarms=list(zip(events["onset"], events["onset"] + events["duration"], strict=True)),
+            unusable=[(start, stop) for start, stop in found.unusable],
+            pieces=[(str(Path(path).absolute()), start, stop) for path, start, stop in pieces],
+        )
+        for start, stop in track.alarms:
+            peak = peak_score(found.smoothed, start, stop)
+            details = "The file marks a seizure here." * bool(within(track.seizures, start, stop))
+            summary = in_words(stop - start, peak)
+            self._items.append(Item(ALARM, track, start, stop, peak, summary, details))
+        # Nobody has called an alarm background yet.
+        doubts = [*track.unsure, *track.alarms]
+        self.table.files |= listed(source, track.pieces, track.seizures, doubts, marks.others)
+        self._simulated |= recording.simulated
+        self._seconds += len(found.course.seconds)
+
+    def contents(self, model: str, simulated: bool, faults: Sequence[str]) -> Contents:
+        """`faults` are those of the files that could not be searched."""
+        files = counted(len(self.table.files), "file")
+        return Contents(
+            # An alarm keeps its verdict on any page that has it.
+            "detected",
+            "Alarms",
+            f"{self._seconds / 3600:.2f} h of {files}, by {model}",
+            [ALARM],
+            self._items,
+            ["SIMULATED DATA"] * (simulated or self._simulated),
+            [*(f"Not searched: {fault}" for fault in faults), *self._notes],
+        )
+
+    def _own_marks(self, recording: Recording) -> SortedMarks:
+        try:
+            return EventReader(Vocabulary()).sort(FileAnnotations(None).of(recording))
+        except IctalError as error:
+            self._notes.append(f"The marks in {recording.name} are left out: {error}")
+            return SortedMarks([], [], [])

@@ -1,0 +1,309 @@
+"""The contents of the page of a run, and the table that its verdicts correct."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ictal.analysis.ranking import RankedRun
+from ictal.analysis.review.items import (
+    FALSE,
+    FOUND,
+    MISSED,
+    Contents,
+    Intervals,
+    Item,
+    Kind,
+    Track,
+    judged,
+)
+from ictal.analysis.review.sources import Sources
+from ictal.analysis.review.table import SEIZURE, UNSURE, CorrectedTable, listed
+from ictal.analysis.stored_data import cache_of, part_of, settings_of
+from ictal.base.errors import IctalError, counted, some
+from ictal.data import load
+from ictal.data.annotations.marks import Mark, merge
+from ictal.data.datasets.base import Span
+from ictal.data.samples.digests import Digests
+from ictal.data.samples.naming import EXTERNAL
+from ictal.data.samples.whole_recordings import inside
+from ictal.evaluate.chronological import place_in_list
+from ictal.learn.alarms import Alarm, ScoreTimeCourse
+from ictal.tracking.artifacts.files import caution
+from ictal.tracking.record import SEALED, Result
+
+_CLIP = re.compile(
+    r"(?P<file>.*)@(?P<start>[\d.]+(e-\d+)?)-(?P<stop>[\d.]+)(/(?P<channel>.*?))?(#\d+)?", re.S
+)
+_WHERE = ["recording", "fold"]
+
+
+@dataclass
+class HeldOutItems:
+    """The held-out patients of a run's first repeat, or its sealed ones."""
+
+    predictions: pd.DataFrame
+    alarms: pd.DataFrame | None  # None for clips
+    unusable: pd.DataFrame | None
+    summary: dict[str, Any]  # data.json
+    sources: Sources
+    sealed: bool
+
+    def clips(self) -> Iterator[Item]:
+        """The misclassified ones."""
+        tracks: dict[tuple[str, str], Track] = {}
+        wrong = self.predictions[self.predictions["label"] != self.predictions["predicted"]]
+        for row in wrong.to_dict("records"):
+            place = _CLIP.fullmatch(row["sample"])
+            assert place, row["sample"]
+            file = place["file"], row["patient"]
+            track = tracks[file] = tracks.get(file) or self._track(*file, 0)
+            given, true = (row.get(f"score_{row[name]}") for name in ("predicted", "label"))
+            start, stop = float(place["start"]), float(place["stop"])
+            channel = place["channel"] or ""
+            summary, details = f"{stop - start:.3g} s" + f" of {channel}" * bool(channel), ""
+            if given is not None:
+                summary += f", score {given:.2f}"
+                details = f"Its own class scores {true:.2f}." if true is not None else ""
+            kind = Kind(f"{row['label']}, taken for {row['predicted']}", "clip")
+            lead = (given or 0) - (true or 0)
+            yield Item(kind, track, start, stop, lead, summary, details, channel)
+
+    def recordings(self, positive: str) -> tuple[list[Track], list[str]]:
+        """A track for each test of one, and the names of those whose marks have changed."""
+        assert self.alarms is not None
+        alarms, unusable = _intervals(self.alarms, _WHERE), _intervals(self.unusable, _WHERE[:1])
+        lengths = self.predictions.groupby("recording")["start"].max() + 1
+        tracks, remarked = [], []
+        for (name, fold), rows in self.predictions.groupby(_WHERE):
+            course = ScoreTimeCourse(
+                rows["start"].to_numpy(int), rows[f"score_{positive}"].to_numpy(float)
+            )
+            truth, patient = (rows["label"] == positive).to_numpy(), rows["patient"].iloc[0]
+            track = replace(
+                self._track(name, patient, lengths[name]),
+                course=course,
+                threshold=self._threshold(course, (rows["predicted"] == positive).to_numpy()),
+                seizures=course.events(truth),
+                alarms=alarms.get((name, fold), []),
+                unusable=unusable.get((name,), []),
+            )
+            now = self._marked(track, SEIZURE)
+            # The run keeps its marks to the second, and the dataset has their fractions.
+            exact = [mark for mark in now or () if _was_tested(mark, course)]
+            if np.array_equal(inside(exact, course.seconds + 0.5), truth):
+                track.seizures = exact
+            elif now is not None:
+                remarked.append(track.name)
+            track.unsure = self._marked(track, UNSURE) or []
+            tracks.append(track)
+        return tracks, remarked
+
+    def _track(self, name: str, patient: str, seconds: float) -> Track:
+        digests = Digests.stored_in(self.summary) or Digests()
+        probes = digests.sealed if self.sealed else digests.used
+        stored = [] if self.sealed else self.summary.get("pieces", {}).get(name, [])
+        pieces = self.sources.pieces(name, patient, seconds, stored, probes)
+        return Track(
+            name.removeprefix(EXTERNAL),
+            patient,
+            partial(self.sources.open, pieces, seconds),
+            self.summary["channels"],
+            pieces=[piece[:3] for piece in pieces],
+        )
+
+    def _marked(self, track: Track, kind: str) -> Intervals | None:
+        """Today's marks of that kind, or None if a file cannot be read."""
+        if any(file not in self.sources.marks for file, _, _ in track.pieces):
+            return None
+        events = merge(
+            Mark(mark.start + start, mark.stop + start, kind)
+            for file, start, _ in track.pieces
+            for mark in self.sources.marks[file].marks
+            if mark.kind == kind
+        )
+        return [(round(event.start, 6), round(event.stop, 6)) for event in events]
+
+    def _threshold(self, course: ScoreTimeCourse, sounding: np.ndarray) -> float | None:
+        """The stored model's, unless this recording's fold is seen to have had another."""
+        if "alarm" not in self.summary:
+            return None
+        alarm = Alarm(**self.summary["alarm"])
+        return alarm.threshold if np.array_equal(alarm.sounding(course), sounding) else None
+
+
+def _was_tested(mark: tuple[float, float], course: ScoreTimeCourse) -> bool:
+    """Not one in a gap, or in hours of the recording that another fold tested."""
+    first, last = np.searchsorted(course.seconds, [np.floor(mark[0]), mark[1]])
+    return bool(last > first)
+
+
+def _intervals(table: pd.DataFrame | None, keys: list[str]) -> dict[Any, Intervals]:
+    groups = [] if table is None else table.groupby(keys)
+    return {
+        key: sorted(zip(rows["onset"], rows["onset"] + rows["duration"], strict=True))
+        for key, rows in groups
+    }
+
+
+def table_of(
+    tested: HeldOutItems,
+    tracks: list[Track],
+    sealed: Collection[str],
+    config: dict[str, Any],
+    key: str,
+) -> tuple[CorrectedTable, list[str]]:
+    """With notes on what it lacks. It stands for the dataset under `key` in the run's `config`."""
+    sources, summary = tested.sources, tested.summary
+    table, notes = CorrectedTable({}, _advice(config, key, bool(sources.index.channels))), []
+    # A sealed file is known by its name too, in case its patient has been given another id.
+    stems = {stem for patient in sealed for stem in summary["sealed"][patient]}
+    stems -= {stem for own in summary.get("files", {}).values() for stem in own}
+    # In the dataset's order, which cv=chronological follows where start times are missing.
+    lines = sources.index.listed
+    for file in sorted(sources.marks, key=lambda file: place_in_list(lines.get(file, 0), file)):
+        each = sources.marks[file]
+        is_sealed = each.source.patient in sealed or Path(file).stem in stems
+        (table.withheld if is_sealed else table.files)[file] = each
+    unread = set(sources.index.problems)
+    for name, own in groupby(tracks, lambda track: track.name):
+        folds = list(own)
+        if lost := [piece for piece in folds[0].pieces if piece[0] in unread]:
+            seizures = [seizure for track in folds for seizure in track.seizures]
+            table.files |= listed(Span(name, "", folds[0].patient), lost, seizures)
+            notes.append(
+                f"{some(file for file, _, _ in lost)} cannot be read, so of its marks the table "
+                "has only the seizures, to the second."
+            )
+    if unread := unread - table.files.keys():
+        notes.append(
+            f"The table lacks {counted(len(unread), 'file')} that cannot be read. `ictal inspect` "
+            "gives the names."
+        )
+    return table, notes
+
+
+def _advice(config: dict[str, Any], key: str, has_montage: bool) -> str:
+    dataset, settings = settings_of(config, key), [f"{key}.root=TABLE"]
+    if dataset["_target_"] != "ictal.data.Recordings":
+        settings = [f"{key}=recordings", f"{key}.task=continuous", *settings]
+    else:
+        settings += [f"{key}.times=elapsed"] * (dataset.get("times") == "clock")
+        settings += [f"{key}.events=null"] * bool(dataset.get("events"))
+    advice = f"Repeat the run's command with {' '.join(settings)}."
+    if has_montage:
+        advice += f" Set {key}.channels to the channels in its data.json."
+    if config.get("seal"):
+        advice += " Keep its seal, as the table includes the sealed patients."
+    return advice
+
+
+Tables = Callable[[str], pd.DataFrame]  # gives a stored table by its artifact's name
+
+
+def review_of(
+    entry: RankedRun, config: dict[str, Any], tables: Tables, root: Path | None, trusted: bool
+) -> tuple[Contents, CorrectedTable | None]:
+    """`root` is that of the data that the run was tested on."""
+    run, result = entry.run, entry.result
+    key = "cv.dataset" if settings_of(config, "cv.dataset") else "dataset"
+    sources = Sources(part_of(config, key, root, trusted), cache_of(config))
+    contents = Contents(run.id, f"Run {run.id[:8]}", f"{entry.label} on {run.data}", [], [])
+    contents.cautions = list(filter(None, caution(run.simulated, run.leakage).split(" · ")))
+    if run.outside:
+        contents.cautions.append("MADE OUTSIDE ICTAL: TRAINING NOT CHECKED")
+    parts = [_tested(result, tables, sources, sealed=False)]
+    if (repeats := result.predictions["repeat"].nunique()) > 1:
+        contents.notes.append(f"This is the first of {repeats} repeats, which the run averages.")
+
+    sealed = set(result.data.get("sealed") or ())
+    if f"{SEALED}mcc" in run.metrics:
+        sealed = set()
+        try:
+            own = sources
+            if key != "dataset":
+                own = Sources(part_of(config, "dataset", None, trusted), cache_of(config))
+        except IctalError:
+            contents.notes.append("The sealed patients are not shown: dataset.root cannot be read.")
+        else:
+            parts.append(_tested(result, tables, own, sealed=True))
+    elif sealed:
+        who = counted(len(sealed), "sealed patient")
+        contents.notes.append(f"Not shown until `{run.opened_by}`: {who}.")
+
+    tracks = [_add(contents, part, run.tags.get("positive_class", "seizure")) for part in parts]
+    if "pieces" not in result.data or not tracks[0]:
+        contents.notes += _doubts(result, config, {key: root}, trusted)
+    if not tracks[0]:
+        return contents, None
+    table, notes = table_of(parts[0], tracks[0], sealed, config, key)
+    contents.notes += notes
+    return contents, table
+
+
+def _tested(result: Result, tables: Tables, sources: Sources, sealed: bool) -> HeldOutItems:
+    folder, prefix = ("sealed/", SEALED) if sealed else ("", "")
+    predictions = tables(f"{folder}predictions.csv") if sealed else result.predictions
+    first = predictions["repeat"].min()
+    alarms = unusable = None
+    if f"{prefix}n_false_alarms" in result.run.metrics:
+        alarms = tables(f"{folder}events.csv")
+        alarms = alarms[alarms["repeat"] == first]
+    if result.run.metrics.get(f"{prefix}hours_unusable"):
+        unusable = tables(f"{folder}unusable.csv")
+    own = predictions[predictions["repeat"] == first]
+    if alarms is None and result.run.outside and f"{prefix}auc" not in result.run.metrics:
+        own = own.filter(regex="^(?!score_)")  # these only repeat its answers
+    return HeldOutItems(own, alarms, unusable, result.data, sources, sealed)
+
+
+def _add(contents: Contents, part: HeldOutItems, positive: str) -> list[Track]:
+    """Adds the items of `part`, and gives its whole recordings."""
+    tracks: list[Track] = []
+    if part.alarms is None:
+        items = list(part.clips())
+        kinds = [kind for kind, _ in Counter(item.kind for item in items).most_common()]
+    else:
+        tracks, remarked = part.recordings(positive)
+        items = [item for each in tracks if each.course for item in judged(each, each.course)]
+        kinds = [MISSED, FALSE, FOUND]
+        if remarked:
+            contents.notes.append(
+                f"The marks of {some(dict.fromkeys(remarked))} have changed since the run. The "
+                "page shows the run's, and the table has today's."
+            )
+    if part.sealed:  # counted apart, as the run counts them
+        items = [replace(item, kind=item.kind.as_sealed()) for item in items]
+        kinds = [kind.as_sealed() for kind in kinds]
+    contents.kinds += kinds
+    contents.items += items
+    return tracks
+
+
+def _doubts(
+    result: Result, config: dict[str, Any], roots: dict[str, Path | None], trusted: bool
+) -> list[str]:
+    """The digest of all the data tells that something has changed, though not in which file."""
+    keys = ("dataset", "preprocess", "cv.dataset")
+    seal = list(result.data.get("sealed") or ()) or None
+    # Whether the feature pools channels is not asked of it, as it may be code from outside.
+    for pooled in (False, True):
+        try:
+            own, preprocess, other = (part_of(config, k, roots.get(k), trusted) for k in keys)
+            data = load(own, preprocess, cache_of(config), external=other, pooled=pooled, seal=seal)
+        except IctalError:
+            continue
+        if data.digest == result.run.tags["data_digest"]:
+            return []
+    kept = "only a few seconds' digest" if "digests" in result.data else "no digest"
+    return [
+        f"The data does not read as it did in the run, which kept {kept} of each file. So a file "
+        "that is drawn may have changed."
+    ]

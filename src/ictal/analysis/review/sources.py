@@ -1,0 +1,111 @@
+"""A run's files as they are now, and whether each is still the one that the run read."""
+
+import functools
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+from ictal.analysis.review.table import ListedFile, listed
+from ictal.base.cache import Cache
+from ictal.base.errors import FileError, blaming
+from ictal.data import Recording
+from ictal.data.datasets.base import as_corpus, open_span, pieces_of
+from ictal.data.samples.checking import content_of
+from ictal.data.samples.naming import EXTERNAL
+from ictal.data.signal.digest import digest_of
+
+
+class SourceFile(NamedTuple):
+    """One file of a recording."""
+
+    file: str  # its path, or its name if the dataset has it no longer
+    start: float
+    stop: float
+    content: str = ""  # a digest of its bytes, which a run keeps for whole recordings
+    probes: str = ""  # a digest of a few of its seconds, which a run keeps for every file
+
+
+class Sources:
+    """Unlike loading a dataset, this goes on past files that are missing or damaged."""
+
+    def __init__(self, dataset: Any, cache: Cache) -> None:
+        corpus, self._cache = as_corpus(dataset), cache
+        root = corpus.locate(cache)
+        self.index = corpus.index(root, corpus.files(root))
+        self._spans = {
+            file: corpus.settled(replace(span, path=file) if file != span.file else span)
+            for span in self.index.spans
+            for file in (span.file, *span.following)
+        }
+        self.marks: dict[str, ListedFile] = {}  # of whole recordings, by single file
+        self._joined: dict[str, list[SourceFile]] = {}
+        for file, each in self.index.annotated.items():
+            span, whole = self._spans[file], [(file, 0.0, math.inf)]
+            pieces = pieces_of(span) if span.following else whole
+            self._joined[file] = [SourceFile(*piece) for piece in pieces]
+            seizures = [(event.start, event.stop) for event in each.seizures]
+            self.marks |= listed(span, pieces, seizures, [m[:2] for m in each.unsure], each.others)
+        self._fault = functools.cache(self._find_fault)
+        self._by_stem = defaultdict(list)
+        for file in sorted({*self._spans, *self.index.problems}, key=lambda f: (len(f), f)):
+            self._by_stem[Path(file).stem].append(file)
+
+    def pieces(
+        self, name: str, patient: str, seconds: float, stored: list[Any], probes: dict[str, str]
+    ) -> list[SourceFile]:
+        """Of the run's recording `name`. Without `stored` ones, those that fill its `seconds`."""
+        first = self._file(name.removeprefix(EXTERNAL), patient, stored[0][-1] if stored else "")
+        if stored:
+            files = [first, *(self._file(each[0], patient, each[-1]) for each in stored[1:])]
+            return [SourceFile(file, *each[1:]) for file, each in zip(files, stored, strict=True)]
+        now = self._joined.get(first, [SourceFile(first, 0.0, math.inf)])
+        return [
+            piece._replace(probes=probes.get(f"{name}+{number}" if number else name, ""))
+            for number, piece in enumerate(now)
+            if not number or piece.start < seconds - 1
+        ]
+
+    def open(
+        self, pieces: list[SourceFile], seconds: float, time: float
+    ) -> tuple[Recording, float]:
+        """The unchanged files around `time`, and the second at which they start.
+
+        The run's recording lasted `seconds` or more.
+        """
+        own = next((piece for piece in pieces if time < piece.stop), pieces[-1])
+        if fault := self._fault(own):
+            raise FileError(own.file, fault)
+        runs = (list(run) for _, run in itertools.groupby(pieces, lambda p: not self._fault(p)))
+        first, *rest = run = next(run for run in runs if own in run)
+        recording = self._open(first.file, *(piece.file for piece in rest))
+        if run == pieces and recording.duration < seconds - 1:
+            raise FileError(first.file, "it is shorter than the recording that the run read.")
+        return recording, first.start
+
+    def _open(self, file: str, *following: str) -> Recording:
+        return open_span(replace(self._spans[file], following=following))
+
+    def _find_fault(self, piece: SourceFile) -> str:
+        if piece.file not in self._spans:
+            return self.index.problems.get(piece.file, "the dataset no longer gives it.")
+        try:
+            with blaming(piece.file):
+                if piece.content:
+                    is_same = piece.content == content_of(Path(piece.file), self._cache)
+                else:
+                    is_same = not piece.probes or piece.probes == digest_of(self._open(piece.file))
+        except FileError as error:
+            return error.reason
+        return "" if is_same else "it has changed since the run."
+
+    def _file(self, name: str, patient: str, content: str) -> str:
+        """A run calls a file by its stem or, where stems repeat, by the end of its path."""
+        alike = self._by_stem[PurePosixPath(name).stem]
+        files = self._by_stem[name] or [f for f in alike if Path(f).as_posix().endswith(f"/{name}")]
+        if len(files) < 2:
+            return files[0] if files else name
+        own = [f for f in files if f not in self._spans or self._spans[f].patient == patient]
+        return min(own, key=lambda f: bool(self._fault(SourceFile(f, 0, 0, content))), default=name)

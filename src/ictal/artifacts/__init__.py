@@ -1,1 +1,0 @@
-"""What one run stores: its tables and figures."""

@@ -1,0 +1,1 @@
+"""Errors, settings, the cache, workers and text tables: nothing here knows about EEG."""

@@ -1,1 +1,0 @@
-"""From the command line to resolved settings. No Hydra config leaves this package."""

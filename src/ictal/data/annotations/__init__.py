@@ -1,0 +1,1 @@
+"""From annotations and times, as people write them, to seizures."""

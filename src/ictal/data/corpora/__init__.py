@@ -1,1 +1,0 @@
-"""One reader per corpus, with seizure marks and the cutting of spans."""

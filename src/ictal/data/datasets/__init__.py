@@ -1,0 +1,1 @@
+"""One reader for each `dataset` option. `base` says what a reader must give."""

@@ -1,0 +1,186 @@
+"""Seizure and background spans, cut from annotated recordings in the same way for every corpus."""
+
+import math
+import zlib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ictal.base.errors import counted
+from ictal.base.settings import require_choice, require_positive, require_whole
+from ictal.data.annotations.marks import Event
+from ictal.data.datasets.base import AnnotatedRecording, Corpus, Index, Span
+from ictal.data.io.consecutive import MOST_HOURS
+
+SEIZURE, BACKGROUND = "seizure", "background"
+DETECT, CONTINUOUS = "detect", "continuous"
+SLIDING = ("hop", "train_spans")  # the settings of the task `continuous` alone
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnnotatedCorpus(Corpus):
+    """Long recordings with seizure annotations."""
+
+    task: str = DETECT
+    duration: float = 4.0
+    per_seizure: int = 5
+    gap: float = 30.0
+    seed: int = 0
+    hop: float = 1.0
+    train_spans: int = 2000
+
+    tasks: ClassVar[Collection[str]] = (DETECT, CONTINUOUS)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("dataset.task", self.task, self.tasks)
+        require_positive("dataset.hop", self.hop)
+        require_whole("dataset.train_spans", self.train_spans, 1)
+        require_positive("dataset.duration", self.duration)
+        require_whole("dataset.per_seizure", self.per_seizure, 1)
+        require_positive("dataset.gap", self.gap, zero=True)
+        require_whole("dataset.seed", self.seed, 0)
+
+    def add_detection_spans(self, index: Index, recordings: Sequence[AnnotatedRecording]) -> None:
+        """Each recording gives as many background spans as seizure spans, and at least one.
+
+        For the task `continuous`, each gives one span: all of it, with its marks.
+        """
+        index.notes += self.idle_notes(("per_seizure",) if self.task == CONTINUOUS else SLIDING)
+        if self.task == CONTINUOUS:
+            index.spans += [recording.origin for recording in recordings]
+            index.annotated = {recording.origin.file: recording for recording in recordings}
+            return
+        too_short = crowded = 0
+        originals: dict[tuple, AnnotatedRecording] = {}
+        for recording in recordings:
+            # A copy gives the same spans as its original, so that they are found to be identical.
+            original = originals.setdefault((recording.content, recording.stretches), recording)
+            wanted = 0
+            for number, seizure in enumerate(recording.seizures, 1):
+                starts = self._tile(recording, seizure)
+                too_short += not starts
+                wanted += len(starts)
+                index.spans += [
+                    recording.span(SEIZURE, start, start + self.duration, f"seizure{number}")
+                    for start in starts
+                ]
+            drawn = self._draw(recording, max(wanted, 1), self._random(original))
+            crowded += len(drawn) < max(wanted, 1)
+            index.spans += drawn
+        if too_short:
+            index.notes.append(
+                f"Left out {counted(too_short, 'seizure')} shorter than "
+                f"dataset.duration={self.duration:g} s."
+            )
+        if crowded:
+            index.notes.append(
+                f"Too little background lies dataset.gap={self.gap:g} s from any seizure in "
+                f"{counted(crowded, 'recording')}, which give fewer background samples."
+            )
+
+    def idle_notes(self, unused: Sequence[str]) -> list[str]:
+        return [
+            f"dataset.{key} has no effect on the task {self.task}."
+            for key in unused
+            if getattr(self, key) != getattr(type(self), key)
+        ]
+
+    def add_matched_background(
+        self, index: Index, recordings: Sequence[AnnotatedRecording], share: float
+    ) -> None:
+        """Background spans as long as a `share` of the seizure spans, so length tells nothing."""
+        lengths = sorted(((span.stop or 0) - span.start for span in index.spans), reverse=True)
+        lengths = [lengths[i] for i in _spread(len(lengths), math.ceil(share * len(lengths)))]
+        turns = [(self._random(each), each, self._free(each)) for each in recordings]
+        turns.sort(key=lambda turn: turn[0].random())
+        unplaced = 0
+        for length in lengths:
+            fitting = (
+                (place, interval)
+                for place, (_, _, free) in enumerate(turns)
+                for interval in free
+                if interval[1] - interval[0] >= length
+            )
+            if (fit := next(fitting, None)) is None:
+                unplaced += 1
+                continue
+            place, (low, high) = fit
+            turns.append(turns.pop(place))
+            random, recording, free = turns[-1]
+            start = low + math.floor(random.uniform(0, high - low - length) * 100) / 100
+            free[:] = _without(free, start, start + length)
+            index.spans.append(_background(recording, start, length))
+        if unplaced:
+            index.notes.append(
+                f"Found no room for the longest {unplaced} of {len(lengths)} background spans at "
+                f"dataset.gap={self.gap:g} s from any seizure, so background is shorter on average."
+            )
+
+    def _tile(self, recording: AnnotatedRecording, seizure: Event) -> list[float]:
+        recorded = [
+            (max(start, seizure.start), min(stop, seizure.stop))
+            for start, stop in recording.stretches
+        ]
+        starts = self._slots(recorded)
+        return starts[_spread(len(starts), min(self.per_seizure, len(starts)))].tolist()
+
+    def _draw(
+        self, recording: AnnotatedRecording, count: int, random: np.random.Generator
+    ) -> list[Span]:
+        starts = self._slots(self._free(recording))
+        chosen = random.choice(starts, min(count, len(starts)), replace=False)
+        return [_background(recording, start, self.duration) for start in chosen.tolist()]
+
+    def _slots(self, intervals: list[Interval]) -> np.ndarray:
+        """The starts of the spans that fit in `intervals`, end to end."""
+        starts = [
+            low + self.duration * np.arange(math.floor((high - low + 1e-9) / self.duration))
+            for low, high in intervals
+        ]
+        return np.concatenate([np.empty(0), *starts])
+
+    def _free(self, recording: AnnotatedRecording) -> list[Interval]:
+        free: list[Interval] = list(recording.stretches)
+        for seizure in recording.seizures:
+            free = _without(free, seizure.start - self.gap, seizure.stop + self.gap)
+        for other in (*recording.others, *recording.unsure):
+            free = _without(free, other.start - self.gap, other.stop + self.gap)
+        return free
+
+    def _random(self, recording: AnnotatedRecording) -> np.random.Generator:
+        return np.random.default_rng([self.seed, zlib.crc32(recording.origin.recording.encode())])
+
+
+@dataclass(frozen=True, kw_only=True)
+class JoiningCorpus(AnnotatedCorpus):
+    """One whose headers tell which files follow one another."""
+
+    join: float | None = None  # the most hours in one recording
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive("dataset.join", self.join, "hours", zero=True, optional=True)
+
+    @property
+    def joined_hours(self) -> float:
+        """Samples that are cut out have no use for a long recording."""
+        usual = MOST_HOURS if self.task == CONTINUOUS else 0.0
+        return usual if self.join is None else self.join
+
+
+def _background(recording: AnnotatedRecording, start: float, length: float) -> Span:
+    return recording.span(BACKGROUND, start, start + length, f"background@{start:.10g}")
+
+
+def _spread(total: int, count: int) -> list[int]:
+    """`count` of `total` positions, each in the middle of an equal share."""
+    return [(2 * i + 1) * total // (2 * count) for i in range(count)]
+
+
+def _without(intervals: list[Interval], start: float, stop: float) -> list[Interval]:
+    parts = [p for a, b in intervals for p in ((a, min(b, start)), (max(a, stop), b))]
+    return [(low, high) for low, high in parts if low < high]

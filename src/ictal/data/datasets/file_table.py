@@ -1,0 +1,245 @@
+"""What a lab's tables of files share: their columns, paths, patients and faulty rows."""
+
+import functools
+import os
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from pathlib import Path
+from typing import TypeVar
+
+from ictal.base.errors import IctalError, blaming, counted, some
+from ictal.base.settings import require_choice, require_positive
+from ictal.base.spreadsheet import unescape
+from ictal.data.datasets.base import Span, given_root
+from ictal.data.io.files import stamp
+from ictal.data.io.opening import with_companions
+from ictal.data.io.tables import Row, Table, at_line, read_table
+from ictal.data.io.text import Numbers
+from ictal.data.signal.units import check_unit
+
+INCLUDE = "include table"  # the label of a row whose path is a table with further rows
+
+
+def completed(table: Table, find: Callable[[str], str], read: Callable[[Path], Table]) -> list[str]:
+    """Changes `table` to what it stands for. Returns the paths of the tables that it includes."""
+    rows, included = [], []
+    for line, row in table.rows:
+        if row.get("label", "").lower() != INCLUDE:
+            rows.append((line, row))
+            continue
+        included.append(path := find(row["path"]))
+        if not Path(path).is_file():
+            raise IctalError(
+                f"line {line} includes the table {path}, which does not exist. Correct the path, "
+                "or write it again with `ictal review`."
+            )
+        empty = dict.fromkeys(table.columns, "")
+        more = [empty | other for _, other in read(Path(path)).rows]
+        rows += [(line, other) for other in more]
+        if patients := sorted({other.get("patient", "") for other in more} - {""}):
+            table.notes.append(
+                f"The table includes {some(patients, 12)} from {Path(path).name}. Patients who "
+                "were sealed stay so only with `seal`."
+            )
+    for _, row in rows:
+        if "patient" in row:
+            row["patient"] = unescape(row["patient"])
+    table.rows = rows
+    return included
+
+
+_SYNONYMS = {
+    **dict.fromkeys(("file", "filename", "file_name", "file_path", "filepath"), "path"),
+    **dict.fromkeys(("patient_id", "subject", "subject_id"), "patient"),
+    **dict.fromkeys(("participant", "participant_id"), "patient"),
+    **dict.fromkeys(("start_time", "onset"), "start"),
+    **dict.fromkeys(("stop_time", "end", "end_time", "offset"), "stop"),
+    **dict.fromkeys(("fs", "sampling_rate"), "sfreq"),
+    "recording_id": "recording",
+    "class": "label",
+}
+_SECONDS = ("s", "sec", "secs", "seconds")
+_UNITS = {"start": _SECONDS, "stop": _SECONDS, "duration": _SECONDS, "sfreq": ("hz",)}
+_SPLITS = {"train": "train", "dev": "dev", "eval": "eval"}
+_SPLITS |= {"training": "train", "val": "dev", "validation": "dev", "test": "eval"}
+# As one patient, these rows could share a person with any other, and hide a leak.
+_NO_PATIENT = ("n/a", "#n/a", "nan", "?", "-", "unknown")
+_LINES_SHOWN = 20
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One kind of table in which each row names a file."""
+
+    name: str  # as messages call it
+    variable: str  # of the environment, which may name the table
+    required: Sequence[str]
+    columns: Sequence[str]
+    synonyms: Mapping[str, str] = field(default_factory=dict)  # beyond those of every table
+    weighed: Sequence[str] = ()  # columns that the caller may use, and reports on itself
+
+    @functools.cached_property
+    def _aliases(self) -> dict[str, str]:
+        """The column for each other name of it, with or without a unit as in `End (s)`."""
+        names = {**_SYNONYMS, **self.synonyms, **{column: column for column in _UNITS}}
+        aliases = names | {
+            form.format(name, unit): column
+            for name, column in names.items()
+            for unit in _UNITS.get(column, ())
+            for form in ("{}_{}", "{}_({})", "{}({})", "{}_[{}]", "{}[{}]")
+        }
+        return {name: column for name, column in aliases.items() if column in self.columns}
+
+    def locate(self, root: object) -> Path:
+        table = given_root(root, self.variable)
+        if table is None or table.is_dir():
+            raise IctalError(
+                "dataset.root must name a table (CSV, TSV or xlsx) with the columns "
+                + " and ".join(self.required)
+                + (f", but {table} is a folder." if table else ".")
+            )
+        return table
+
+    def files(self, path: Path, words: Sequence[str] = ()) -> list[str]:
+        with blaming(path):
+            table, included = self._read(path, words)
+        cells = {row["path"] for _, row in table.rows}
+        named = (_resolve(path, cell) for cell in cells if cell)
+        return [str(path), *included, *with_companions(named)]
+
+    def read(self, path: Path, words: Sequence[str] = ()) -> Table:
+        """The table, with one spelling for each label and patient."""
+        table, _ = self._read(path, words)
+        table.notes += self._check_columns(table.columns)
+        for line, column in table.uncomputed:
+            if column in self.columns:
+                raise IctalError(
+                    f"line {line}: the {column} is a formula whose value is not stored. Open the "
+                    "workbook in a spreadsheet program and save it again."
+                )
+        for column in ("label", "patient"):
+            if column in table.columns and column in self.columns:
+                table.notes += _unify(table, column) + _lookalikes(table, column)
+        return table
+
+    def _read(self, path: Path, words: Sequence[str]) -> tuple[Table, list[str]]:
+        """With the paths of the tables that it includes."""
+
+        def read(file: Path) -> Table:
+            return read_table(file, self.required, self._aliases, words)
+
+        table = read(path)
+        return table, completed(table, functools.partial(_resolve, path), read)
+
+    def _check_columns(self, present: Collection[str]) -> list[str]:
+        absent = [name for name in self.columns if name not in present]
+        unused = [name for name in present if name not in self.columns]
+        for name in unused:
+            if meant := get_close_matches(name, absent, n=1, cutoff=0.8):
+                raise IctalError(f"the column {name} is not known. Did you mean {meant[0]}?")
+            first_word = re.split(r"[\W_]", name)[0]
+            if (time := self._aliases.get(first_word, first_word)) in {"start", "stop"} & {*absent}:
+                raise IctalError(
+                    f"the column {name} is not known. Name it {time} if it holds seconds from the "
+                    "file's first sample, or else rename it so that it does not look like a time."
+                )
+        unused = [name for name in unused if name not in self.weighed]
+        return [f"The {self.name}'s columns {some(unused, 8)} are not used."] if unused else []
+
+
+def read_rows(table: Table, read: Callable[[int, Row], T]) -> list[T]:
+    """What `read` makes of each line and its row. All faulty rows are reported at once."""
+    results, faults = [], []
+    for line, row in table.rows:
+        try:
+            with at_line(line):
+                results.append(read(line, row))
+        except IctalError as error:
+            faults.append(str(error))
+    if len(faults) > 1:
+        shown = [f"{counted(len(faults), 'row')} must be mended:", *faults[:_LINES_SHOWN]]
+        raise IctalError("\n  ".join(shown + ["..."] * (len(faults) > _LINES_SHOWN)))
+    if faults or not results:
+        raise IctalError(faults[0] if faults else "it has no rows under its header.")
+    return results
+
+
+def whole_file(row: Row, table: Path, numbers: Numbers) -> Span:
+    """The file that a row names, with its patient, recording, split, rate and unit."""
+    require_filled(row, "path", "patient", "split")
+    if row.get("patient", "").lower() in _NO_PATIENT:
+        raise IctalError(
+            f"{row['patient']!r} is not a patient. Fill in who it is, or drop the row."
+        )
+    sfreq = numbers.number(row["sfreq"], "sfreq") if row.get("sfreq") else None
+    require_positive("sfreq", sfreq, optional=True)
+    check_unit("unit", row.get("unit") or None)
+    if "split" in row:
+        require_choice("split", row["split"].lower(), _SPLITS)
+    return Span(
+        _resolve(table, row["path"]),
+        "",
+        patient=row.get("patient", ""),
+        recording=row.get("recording", ""),
+        split=_SPLITS.get(row.get("split", "").lower(), ""),
+        sfreq=sfreq,
+        unit=row.get("unit") or None,
+    )
+
+
+def require_filled(row: Row, *columns: str) -> None:
+    for column in columns:
+        if row.get(column) == "":
+            raise IctalError(f"the {column} cell is empty. Fill it in, in every row.")
+
+
+def _resolve(table: Path, cell: str) -> str:
+    path = os.path.normpath(os.path.join(table.parent, cell.replace("\\", "/")))  # noqa: PTH118
+    if stamp(path) is not None:
+        return path
+    if cell.startswith("~/"):
+        return str(Path(cell).expanduser())
+    # Windows ignores case, and macOS stores accents as separate characters.
+    found = Path("/")
+    for part in Path(path).parts:
+        if stamp(found / part) is None:
+            siblings = found.glob("*")
+            matches = [other.name for other in siblings if _fold(other.name) == _fold(part)]
+            if len(matches) != 1:
+                return path
+            part = matches[0]
+        found /= part
+    return str(found)
+
+
+def _fold(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _unify(table: Table, column: str) -> list[str]:
+    """Gives values that differ only in case or spacing their most frequent spelling."""
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    for _, row in table.rows:
+        spellings[_fold(row[column])][row[column]] += 1
+    chosen = {key: max(seen, key=lambda s: (seen[s], s)) for key, seen in spellings.items()}
+    for _, row in table.rows:
+        row[column] = chosen[_fold(row[column])]
+    return [
+        f"The {column}s {some(map(repr, sorted(seen)))} are read as one, {chosen[key]!r}."
+        for key, seen in spellings.items()
+        if len(seen) > 1
+    ]
+
+
+def _lookalikes(table: Table, column: str) -> list[str]:
+    """Notes values that differ only in punctuation or idle zeros."""
+    alike = defaultdict(set)
+    for value in {row.get(column, "") for _, row in table.rows}:
+        alike[re.sub(r"\.0+$|[\W_]|(?<!\d)0+(?=\d)", "", _fold(value))].add(value)
+    pairs = sorted(" and ".join(sorted(values)) for values in alike.values() if len(values) > 1)
+    return [f"The {column}s {some(pairs, 3)} are kept apart, as typed."] if pairs else []

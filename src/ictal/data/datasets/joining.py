@@ -1,0 +1,202 @@
+"""From a corpus's files and their marks to recordings, of which consecutive files make one."""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, takewhile
+from pathlib import Path
+
+from ictal.base.errors import IctalError, counted, some
+from ictal.base.progress import track
+from ictal.data.annotations.marks import ROUNDING, Mark
+from ictal.data.annotations.seizures import EventReader, Events, SortedMarks
+from ictal.data.datasets.base import AnnotatedRecording, Corpus, Index, Span, require_inside
+from ictal.data.io.consecutive import SEAM, FileTiming, chains_of, days_of, later_pieces
+from ictal.data.signal.recording import Recording, end_to_end
+
+
+@dataclass
+class MarkedFile:
+    bare: AnnotatedRecording  # without marks
+    duration: float
+    events: Events
+    marks: SortedMarks | None = None
+    is_tied: bool = False  # its marks were read with those of an earlier file
+
+
+def _shifted(marks: Sequence[Mark], by: float) -> list[Mark]:
+    return [mark._replace(start=mark.start + by, stop=mark.stop + by) for mark in marks]
+
+
+def with_later(events: Events, later: Events, offset: float) -> Events:
+    merged = defaultdict(list, {meaning: list(marks) for meaning, marks in events.items()})
+    for meaning, marks in later.items():
+        merged[meaning] += _shifted(marks, offset)
+    return merged
+
+
+def as_recordings(run: list[MarkedFile], hours: float) -> Iterator[AnnotatedRecording]:
+    """Of at most `hours` each, but never cut in a seizure."""
+    durations = [file.duration for file in run]
+    offsets = [0.0, *accumulate(durations)]
+    marks = [_within(file) for file in run]
+    every = [m for own, at in zip(marks, offsets, strict=False) for m in _shifted(own.seizures, at)]
+    tied = {at for at, file in enumerate(run) if file.is_tied}
+    for at, seam in enumerate(offsets[1:-1], 1):
+        before = [m for m in every if m.start < seam - ROUNDING and m.stop >= seam - SEAM]
+        after = [m for m in every if m.start <= seam + SEAM and m.stop > seam + ROUNDING]
+        if before and after:
+            tied.add(at)
+            if before[0].stop < after[0].start:  # two halves, whose ends were read to the second
+                bridge = before[0]._replace(start=before[0].stop, stop=after[0].start)
+                marks[at - 1].seizures.extend(_shifted([bridge], -offsets[at - 1]))
+    for own in days_of(durations, hours, tied):
+        starts = [0.0, *accumulate(durations[own])]
+        placed = list(zip(starts, run[own], marks[own], strict=False))
+        first, *rest = (file.bare for file in run[own])
+        whole = replace(
+            first,
+            origin=replace(first.origin, following=tuple(each.origin.file for each in rest)),
+            stretches=tuple(end_to_end((at, file.bare.stretches) for at, file, _ in placed)),
+        )
+        kinds = ([m for at, _, its in placed for m in _shifted(its[kind], at)] for kind in range(3))
+        yield whole.marked(starts[-1], *kinds)
+
+
+def _within(file: MarkedFile) -> SortedMarks:
+    """A doubt without a time is about its own file."""
+    seizures, others, unsure = file.marks or SortedMarks([], [], [])
+    ended = [m._replace(stop=file.duration) if math.isinf(m.stop) else m for m in unsure]
+    return SortedMarks(list(seizures), others, ended)
+
+
+_MOST_AWAITED = 3  # later files, in which a start marker's end is sought
+# A file's events, given the seconds of other files that follow it without a gap.
+EventsOf = Callable[[Span, Recording, float], Events]
+Blame = Callable[[Span], contextlib.AbstractContextManager]
+
+
+@dataclass
+class Joiner:
+    corpus: Corpus
+    index: Index
+    events_of: EventsOf
+    reader: EventReader | None  # None: the events are seizures as they stand
+    blame: Blame = contextlib.nullcontext  # names where a file's marks are written
+    has_own_marks: bool = False  # then the first piece of a split file has them all
+
+    def annotate(self, sources: Sequence[Span], hours: float) -> list[AnnotatedRecording]:
+        """Files are joined up to `hours`, and always where a seizure runs from one to the next."""
+        by_file = {source.file: source for source in sources}
+        timed = {}
+        for source in track(sources, "Reading headers", len(sources)):
+            with self.index.trying(source.file):
+                opened = self.corpus.open(source)
+                timed[source.file] = FileTiming.of(opened, source.patient, source.split)
+        first_of = later_pieces({file: each.files for file, each in timed.items()})
+        pieces = defaultdict(list)
+        for piece, first in first_of.items():
+            pieces[first].append(by_file[piece])
+        chains, apart = chains_of([each for file, each in timed.items() if file not in first_of])
+        found: list[AnnotatedRecording] = []
+        for chain in track(chains, "Reading annotations", len(chains)):
+            files = self._read([by_file[each.path] for each in chain], chain, pieces)
+            found += [whole for run in self._marked(files) for whole in as_recordings(run, hours)]
+        self.index.notes += _notes(found, list(first_of), apart * bool(hours))
+        return found
+
+    def _read(
+        self, sources: list[Span], chain: list[FileTiming], pieces: dict[str, list[Span]]
+    ) -> Iterator[MarkedFile | None]:
+        beyond = sum(each.duration for each in chain)
+        for source, timed in zip(sources, chain, strict=True):
+            beyond, file = max(round(beyond - timed.duration, 6), 0.0), None
+            with self.index.trying(source.file):
+                opened = self.corpus.open(source)
+                events = self.events_of(source, opened, beyond)
+                # Each piece is read from its own start to the end of the last.
+                for piece in [] if self.has_own_marks else pieces[source.file]:
+                    rest = self.corpus.open(piece)
+                    own = self.events_of(piece, rest, beyond)
+                    events = with_later(events, own, opened.duration - rest.duration)
+                file = MarkedFile(
+                    AnnotatedRecording.of(source, opened, []), opened.duration, events
+                )
+            yield file
+
+    def _marked(self, chain: Iterator[MarkedFile | None]) -> Iterator[list[MarkedFile]]:
+        """Runs of files with their marks. One that cannot be used ends a run."""
+        files = [*chain, None]
+        for at, file in enumerate(files, 1):
+            if file and file.marks is None:
+                with self.index.trying(file.bare.origin.file), self.blame(file.bare.origin):
+                    later = takewhile(bool, files[at : at + _MOST_AWAITED])
+                    self._resolve(file, [each for each in later if each])
+        room = 0.0  # backwards, as a seizure may run on only into files that can be used
+        for file in reversed(files):
+            if file and (marks := file.marks) is not None:
+                file.marks, room = None, room + file.duration
+                with self.index.trying(file.bare.origin.file):
+                    require_inside(marks.seizures, room, file.duration)
+                    file.marks = marks
+            room = room if file and file.marks is not None else 0.0
+        run: list[MarkedFile] = []
+        for file in files:
+            if file and file.marks is not None:
+                run.append(file)
+            elif run:
+                yield run
+                run = []
+
+    def _resolve(self, file: MarkedFile, following: list[MarkedFile]) -> None:
+        """A start marker that has no end in its own file may have it in the next."""
+        if (reader := self.reader) is None:
+            file.marks = SortedMarks([mark for own in file.events.values() for mark in own], [], [])
+            return
+        events, offset = file.events, file.duration
+        for count, later in enumerate([] if _is_sound(reader, events) else following, 1):
+            events, offset = with_later(events, later.events, offset), offset + later.duration
+            if _is_sound(reader, events):
+                file.events = events
+                for each in following[:count]:
+                    each.marks, each.is_tied = SortedMarks([], [], []), True
+                break
+        file.marks = reader.resolve(file.events)
+
+
+def _is_sound(reader: EventReader, events: Events) -> bool:
+    try:
+        EventReader(reader.vocabulary).resolve(events)
+    except IctalError:
+        return False
+    return True
+
+
+def _notes(
+    found: list[AnnotatedRecording], pieces: list[str], apart: list[tuple[str, str]]
+) -> list[str]:
+    def name(path: str | Path) -> str:
+        return Path(path).name
+
+    notes = []
+    if joined := [each.origin for each in found if each.origin.following]:
+        runs = (f"{name(each.path)} to {name(each.following[-1])}" for each in joined)
+        count = sum(len(each.following) + 1 for each in joined)
+        notes.append(
+            f"{count:,} files follow one another without a gap, and are read as "
+            f"{counted(len(joined), 'recording')}: {some(runs, 3)}. See dataset.join."
+        )
+    if apart:
+        pairs = (f"{name(first)} and {name(second)}" for first, second in apart)
+        notes.append(
+            f"Some files follow one another but differ in their channels, so they share no "
+            f"baseline or seizure: {some(pairs, 3)}."
+        )
+    if pieces:
+        notes.append(
+            f"The later pieces of a split file are read with its first, and count once: "
+            f"{some(map(name, pieces), 3)}."
+        )
+    return notes

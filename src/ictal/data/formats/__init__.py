@@ -1,1 +1,0 @@
-"""Files: EDF, plain arrays, MNE's readers, tables, text and archives."""

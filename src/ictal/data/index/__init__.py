@@ -1,1 +1,0 @@
-"""What any dataset tells the loader: labelled spans, or recordings with their marks."""

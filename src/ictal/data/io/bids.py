@@ -1,0 +1,185 @@
+"""BIDS folders: the tables that describe a recording, and where its events file goes."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from ictal.base.errors import FileError, IctalError, blaming, some
+from ictal.data.io.files import is_hidden
+from ictal.data.io.tables import Row, read_table
+from ictal.data.io.text import read_text
+from ictal.data.signal.channels import canonical, respelt, terminals, with_ears
+from ictal.data.signal.recording import Recording
+from ictal.data.signal.roles import Channel, Kind
+
+CHANNELS, EVENTS = "channels.tsv", "events.tsv"
+_KINDS = {
+    "eeg": Kind.EEG,
+    **dict.fromkeys(("seeg", "ecog", "dbs", "ieeg"), Kind.CONTACT),
+    **dict.fromkeys(("ecg", "ekg", "emg", "eog", "heog", "veog", "eyegaze", "pupil"), Kind.OTHER),
+    **dict.fromkeys(("gsr", "ppg", "resp", "temp", "audio", "trig", "sysclock"), Kind.OTHER),
+    **dict.fromkeys(("ref", "adc", "dac", "pd"), Kind.OTHER),
+}
+_NOT_STATED = ("", "n/a")
+_NAME_COLUMNS = dict.fromkeys(("label", "channel", "channel_name"), "name")
+
+
+class Sidecars:
+    """Finds the tables of one kind, listing each folder once."""
+
+    def __init__(self, suffix: str) -> None:
+        self._suffix = suffix
+        self._listed: dict[str, list[tuple[frozenset[str], str]]] = {}
+
+    def near(self, recordings: Iterable[str]) -> set[str]:
+        """Every table in a folder from which one of `recordings` inherits."""
+        folders = {os.path.dirname(path) for path in recordings if _is_bids(path)}  # noqa: PTH120
+        levels = {level for folder in folders for level in _levels(folder)}
+        return {table for level in levels for _, table in self._tables(level)}
+
+    def applicable(self, recording: str) -> list[str]:
+        """The tables whose entities are all the recording's. The first of them is in force."""
+        if not _is_bids(recording):
+            return []
+        folder, name = os.path.split(os.path.abspath(recording))  # noqa: PTH100 (keeps links)
+        entities = _entities(name)
+        found = sorted(
+            (height, -len(theirs), table)
+            for height, level in enumerate(_levels(folder))
+            for theirs, table in self._tables(level)
+            if theirs <= entities
+        )
+        if len(rivals := [table for *rank, table in found if (*rank,) == found[0][:2]]) > 1:
+            names = some(Path(table).name for table in rivals)
+            raise IctalError(f"several tables apply to it equally ({names}). Keep one.")
+        return [table for *_, table in found]
+
+    def _tables(self, folder: str) -> list[tuple[frozenset[str], str]]:
+        if folder not in self._listed:
+            names = os.listdir(folder) if os.access(folder, os.R_OK) else []  # noqa: PTH208
+            self._listed[folder] = [
+                (_entities(name), os.path.join(folder, name))  # noqa: PTH118
+                for name in names
+                if f"_{name.lower()}".endswith(f"_{self._suffix}") and not is_hidden(name)
+            ]
+        return self._listed[folder]
+
+
+def _is_bids(path: str) -> bool:
+    return path.rpartition(".")[0].lower().endswith(("_eeg", "_ieeg"))
+
+
+def _entities(name: str) -> frozenset[str]:
+    return frozenset(name.split("_")[:-1])
+
+
+def _levels(folder: str) -> list[str]:
+    """The folder, and those above it as far as the one that holds the subjects."""
+    levels = [folder]
+    for prefixes in (("eeg", "ieeg"), ("ses-",), ("sub-",)):
+        above, name = os.path.split(levels[-1])
+        if name.lower().startswith(prefixes):
+            levels.append(above)
+    return levels
+
+
+def apply_channels_table(recording: Recording, path: Path) -> None:
+    """Gives the channels the types and the status that a `channels.tsv` states, if there is one."""
+    try:
+        with blaming(CHANNELS):
+            tables = Sidecars(CHANNELS).applicable(str(path))
+            if not tables:
+                return
+            rows = _read_rows(Path(tables[0]), recording.notes)
+    except FileError as error:
+        recording.notes.append(
+            f"The {CHANNELS} cannot be used ({error.reason.rstrip('.')}), so no channel is known "
+            "to be bad until it is mended or fetched"
+        )
+        return
+    found, unmatched = _match(recording, rows)
+    if not any(found):
+        recording.notes.append(f"The {CHANNELS} names none of the channels, and is not used")
+    if lost := [row["name"] for row in unmatched if _is_bad(row)]:
+        recording.notes.append(
+            f"The {CHANNELS} marks {some(lost)} bad, but no channel has such a name, so the mark "
+            "has no effect until the name is corrected"
+        )
+    statuses = {row.get("status", "").lower() for row in rows}
+    if unknown := sorted(statuses - {"good", "bad", *_NOT_STATED}):
+        recording.notes.append(
+            f"The status {some(map(repr, unknown), 3)} in {CHANNELS} is neither good nor bad, and "
+            "is read as good"
+        )
+    pairs = zip(recording.channels, found, strict=True)
+    recording.channels = tuple(_described(channel, row or {}) for channel, row in pairs)
+
+
+def _read_rows(table: Path, notes: list[str]) -> list[Row]:
+    try:
+        return [row for _, row in read_table(table, ("name",), _NAME_COLUMNS).rows]
+    except IctalError as error:
+        # A stray quote or cell leaves the cells before it where they belong.
+        lines = [line for line in read_text(table)[0].splitlines() if line.strip()]
+        header, *rest = [[cell.strip(' "') for cell in line.split("\t")] for line in lines or [""]]
+        columns = [name.lower() for name in header]
+        if "name" not in columns:
+            raise
+        notes.append(
+            f"The {CHANNELS} is faulty ({str(error).partition('. ')[0].rstrip('.')}), and is read "
+            "line by line"
+        )
+        return [{"name": ""} | dict(zip(columns, cells, strict=False)) for cells in rest]
+
+
+def _match(recording: Recording, rows: Sequence[Row]) -> tuple[list[Row | None], list[Row]]:
+    """Each channel's row, by the closest spelling that finds one, and the rows that are left."""
+    spellings: list[Callable[[str], object]] = [
+        str,
+        lambda name: terminals(name, scalp=False),
+        lambda name: canonical(respelt(name), scalp=False),
+    ]
+    if recording.is_scalp:
+        spellings.append(lambda name: with_ears(canonical(respelt(name))))
+    found: list[Row | None] = [None] * len(recording.channels)
+    left = sorted(rows, key=_is_bad)  # of two rows for one name, the bad one counts
+    for spelt in spellings:
+        by_name = {spelt(row["name"]): row for row in left}
+        sought = {i: spelt(label) for i, label in enumerate(recording.labels) if not found[i]}
+        for index, name in sought.items():
+            found[index] = by_name.get(name)
+        taken = set(sought.values())
+        left = [row for row in left if spelt(row["name"]) not in taken]
+    return found, left
+
+
+def _is_bad(row: Row) -> bool:
+    return row.get("status", "").lower() == "bad"
+
+
+def _described(channel: Channel, row: Row) -> Channel:
+    stated = row.get("type", "").lower()
+    kind = channel.kind if stated in _NOT_STATED else _KINDS.get(stated, Kind.MISC)
+    return channel._replace(kind=kind, bad=channel.bad or _is_bad(row))
+
+
+def events_name(recording: Path) -> str:
+    return f"{recording.stem.removesuffix('_eeg')}_events.tsv"
+
+
+def bids_place(recording: Path) -> Path:
+    """From `sub-*` down: the folders that the recording lies in, or else those its name gives."""
+    name = re.sub(r"_i?eeg$", "", recording.stem) + "_events.tsv"
+    folders = Path(os.path.abspath(recording)).parts[:-1]  # noqa: PTH100 (keeps links)
+    named = re.match(r"(sub-[^_]+)(?:_(ses-[^_]+))?", recording.stem)
+    if named is None:
+        raise IctalError(
+            f"--bids: the name of {recording} does not start with sub-, so it has no place in "
+            "BIDS. Rename it, or leave out --bids."
+        )
+    if named[1] in folders[-3:]:
+        return Path(*folders[-1 - folders[::-1].index(named[1]) :], name)
+    return Path(
+        *filter(None, named.groups()), "ieeg" if "_ieeg." in recording.name else "eeg", name
+    )

@@ -1,0 +1,92 @@
+"""Finding a corpus's files, opening its zip files, and noticing when they change."""
+
+import functools
+import os
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from ictal.base.errors import blaming, parsing
+from ictal.data.limits import UNPACKED_BYTES, check_size
+
+EDF_SUFFIXES = (".edf", ".bdf", ".rec")
+TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
+_FOLDERS = (".mefd", ".mff")  # that are one recording each
+_SELF_CONTAINED = (*EDF_SUFFIXES, *TEXT_SUFFIXES, ".npy", ".mat")
+# Formats that keep their samples or annotations beside the file that is named.
+_COMPANIONS = (
+    *(".eeg", ".dat", ".fdt", ".fif", ".vhdr", ".vmrk", ".21e", ".log", ".pnt", ".lay", ".dap"),
+    *(".dpa", ".head", ".data", ".evt", ".fif.gz"),
+)
+
+
+def is_hidden(name: str) -> bool:
+    return (name.startswith(".") and name not in (".", "..")) or name == "__MACOSX"
+
+
+def walk(folder: str | Path, suffixes: tuple[str, ...]) -> list[str]:
+    """The files below `folder` that end in one of `suffixes`, in any case. Links are followed."""
+    return sorted(_walk(os.fspath(folder), suffixes, {os.path.realpath(folder)}))
+
+
+def _walk(folder: str, suffixes: tuple[str, ...], followed: set[str]) -> Iterator[str]:
+    with blaming(folder), os.scandir(folder) as listing:
+        entries = sorted(listing, key=lambda entry: entry.name)
+    for entry in entries:
+        if is_hidden(entry.name) or entry.name == "lost+found":
+            continue
+        if not entry.is_dir() or (any(suffixes) and entry.name.lower().endswith(_FOLDERS)):
+            if entry.name.lower().endswith(suffixes):
+                yield entry.path
+        elif not entry.is_symlink():
+            yield from _walk(entry.path, suffixes, followed)
+        elif (target := os.path.realpath(entry.path)) not in followed:
+            followed.add(target)
+            yield from _walk(entry.path, suffixes, followed)
+
+
+def stamp(path: str | Path) -> tuple[int, int, int] | None:
+    """Changes whenever the file does: the change time cannot be set back by a copy."""
+    try:
+        status = os.stat(path)  # noqa: PTH116 (a Path for each file would double the time)
+    except (OSError, ValueError):
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def with_parts(paths: Iterable[str]) -> list[str]:
+    """`paths`, and the other files that their readers may open."""
+    found, folders = set(paths), set()
+    for path in [Path(path) for path in found if not path.lower().endswith(_SELF_CONTAINED)]:
+        if stamp(path) is None:
+            continue
+        if path.is_dir():
+            found.update(walk(path, ("",)))
+        elif path.parent not in folders:
+            folders.add(path.parent)
+            beside = map(os.fspath, path.parent.iterdir())
+            found.update(other for other in beside if other.lower().endswith(_COMPANIONS))
+    return sorted(found)
+
+
+def open_zip(path: Path) -> zipfile.ZipFile:
+    with parsing("a zip"):
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        check_size("unpacked, it", unpacked, UNPACKED_BYTES)
+        return zipfile.ZipFile(path)
+
+
+def unzip(path: Path) -> dict[str, bytes]:
+    """The content of each member that is not hidden."""
+    return _unzip(path, stamp(path))
+
+
+@functools.lru_cache(maxsize=1)
+def _unzip(path: Path, _stamp: object) -> dict[str, bytes]:
+    with open_zip(path) as archive, parsing("a zip"):
+        return {
+            member.filename: archive.read(member)
+            for member in archive.infolist()
+            if not member.is_dir() and not any(map(is_hidden, member.filename.split("/")))
+        }

@@ -1,0 +1,106 @@
+"""Text and numbers as people, Windows and spreadsheets save them."""
+
+import codecs
+import contextlib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ictal.base.errors import IctalError
+from ictal.data.limits import TABLE_BYTES, check_size
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+CODE_PAGE = "cp1252"
+_CODE_PAGES = (
+    *(CODE_PAGE, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258"),
+    *("gb18030", "cp932", "cp949", "cp950", "cp874", "euc_jp", "koi8_r", "cp866", "cp850", "cp852"),
+    *("iso8859_2", "iso8859_5", "iso8859_7", "mac_roman", "mac_cyrillic"),
+)
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_THOUSAND_OR_FRACTION = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(r"(\d{1,6}):([0-5]?\d):([0-5]?\d([.,]\d+)?)")
+
+
+def decode(content: bytes, words: Sequence[str] = ()) -> tuple[str, str]:
+    """The text, with `\\n` line ends, and its encoding, which any of `words` may give away."""
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:4]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    for candidate in [encoding] if encoding else ["utf-8", page_of(content, words) or CODE_PAGE]:
+        try:
+            text = content.decode(candidate)
+        except UnicodeDecodeError:
+            if not (page_of(content, words) or content.decode("utf-8", "ignore").isascii()):
+                break  # partly UTF-8, which a code page would garble
+            continue
+        if "\0" not in text:
+            text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n"), candidate
+    raise IctalError("it is not text in one known encoding. Save it as UTF-8.")
+
+
+def page_of(content: bytes, words: Sequence[str]) -> str | None:
+    """The code page in which `content` holds one of `words`. Nothing else tells pages apart."""
+    sought = [_folded(word) for word in words if not word.isascii()]
+    for page in _CODE_PAGES if sought else ():
+        with contextlib.suppress(UnicodeDecodeError):
+            text = _folded(content.decode(page))
+            if any(word in text for word in sought):
+                return page
+    return None
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def read_text(path: Path, words: Sequence[str] = ()) -> tuple[str, str]:
+    check_size("it", path.stat().st_size, TABLE_BYTES)
+    return decode(path.read_bytes(), words)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Reads the numbers of one file, whose other cells tell 1,234 from 1.234."""
+
+    decimal: str = "."
+
+    @classmethod
+    def like(cls, cells: Iterable[str], usual: str = ".") -> "Numbers":
+        marks = {
+            fraction[1]
+            for cell in cells
+            if (fraction := re.search(r"([.,])\d+$", cell))
+            and not _THOUSAND_OR_FRACTION.fullmatch(cell)
+        }
+        return cls("".join(marks) or usual)
+
+    def number(self, cell: str, what: str) -> float:
+        text = " ".join(cell.replace("−", "-").split())
+        if _THOUSAND_OR_FRACTION.fullmatch(text):
+            if text[-4] != self.decimal:
+                raise IctalError(
+                    f"{what} {cell!r} may hold a decimal mark or a thousands separator. "
+                    "Use one decimal mark throughout, and no separators."
+                )
+        elif grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped[1], "")
+        text = text.replace(",", ".")
+        if len(text) > 40 or not _PLAIN.fullmatch(text):
+            raise IctalError(f"{what} {cell[:40]!r} is not a number.")
+        return float(text)
+
+    def seconds(self, cell: str, what: str) -> float:
+        if clock := _CLOCK.fullmatch(cell):
+            return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+        if ":" in cell:
+            raise IctalError(f"{what} {cell[:40]!r} is ambiguous. Write seconds, or h:mm:ss.")
+        return self.number(cell, what)

@@ -1,1 +1,0 @@
-"""A lab's own tables of files and of seizures."""

@@ -1,1 +1,0 @@
-"""Seizure marks: their files, words and times."""

@@ -1,1 +1,0 @@
-"""Where EEG is unusable, told channel by channel and without labels."""

@@ -1,0 +1,163 @@
+"""Recordings that are scored from end to end: the spans that slide over them, and their labels."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ictal.data.datasets.base import Span
+from ictal.data.quality import BadSegmentFinder
+from ictal.data.signal.preprocess import Preprocess
+from ictal.data.signal.reading import Excerpt, read_excerpt
+from ictal.data.signal.recording import Recording
+
+Intervals = Sequence[Sequence[float]]  # (start, stop) in seconds
+
+LONGEST_WAIT = 15  # seconds of later EEG that a live score may depend on
+_BATCH_VALUES = 2**21  # of a batch's spans, and of the excerpt that they are cut from
+_ROUNDING_SECONDS = 1e-3
+
+
+class Batch(NamedTuple):
+    spans: np.ndarray  # (spans, channels, times), which may be read-only
+    faulty: np.ndarray  # (spans, channels)
+    excerpt: Excerpt
+
+
+@dataclass(frozen=True)
+class SlidingWindow:
+    """Spans of `duration` seconds that start `hop` seconds apart."""
+
+    duration: float
+    hop: float
+
+    def n_times(self, sfreq: float) -> int:
+        return round(round(self.duration, 6) * sfreq)
+
+    def starts_in(self, start: float, stop: float) -> np.ndarray:
+        count = math.floor((stop - start - self.duration + _ROUNDING_SECONDS) / self.hop) + 1
+        return start + self.hop * np.arange(max(count, 0))
+
+    def starts(self, stretches: Intervals) -> np.ndarray:
+        return np.concatenate([self.starts_in(*stretch) for stretch in stretches])
+
+    def middles(self, stretches: Intervals) -> np.ndarray:
+        return self.starts(stretches) + self.duration / 2
+
+    def read(
+        self,
+        recording: Recording,
+        stretches: Intervals,
+        channels: Sequence[str],
+        preprocess: Preprocess,
+        watch: BadSegmentFinder | None,
+        live: bool = False,
+    ) -> Iterator[Batch]:
+        """All the spans, in order. Without a `watch`, their quality is not judged."""
+        rate = max(channel.sfreq for channel in recording.channels)
+        size = max(1, int(_BATCH_VALUES / (max(self.duration, self.hop) * rate * len(channels))))
+        for first, last in stretches:
+            starts = self.starts_in(first, last)
+            for top in range(0, len(starts), size):
+                batch = starts[top : top + size]
+                stop = min(batch[-1] + self.duration, last)
+                excerpt = read_excerpt(recording, channels, batch[0], stop, preprocess)
+                faulty = watch.see(excerpt, first, batch, self.duration) if watch else np.empty(0)
+                spans = self._cut(excerpt.preprocessed(preprocess, live), batch, excerpt.sfreq)
+                yield Batch(spans, faulty, excerpt)
+
+    def _cut(self, signal: np.ndarray, starts: np.ndarray, sfreq: float) -> np.ndarray:
+        length, step = self.n_times(sfreq), self.hop * sfreq
+        offsets = np.round((starts - starts[0]) * sfreq).astype(int)
+        if (lacking := offsets[-1] + length - signal.shape[1]) > 0:  # by rounding
+            signal = np.pad(signal, ((0, 0), (0, lacking)), "edge")
+        spans = sliding_window_view(signal, length, axis=1).swapaxes(0, 1)
+        return spans[: offsets[-1] + 1 : int(step)] if float(step).is_integer() else spans[offsets]
+
+
+@dataclass(frozen=True)
+class Marks:
+    seizures: Intervals
+    unfit: Intervals  # artefacts and the like: background, but not trained on
+    unsure: Intervals  # may be a seizure: neither trained on nor scored
+
+    @property
+    def for_digest(self) -> list[Any]:
+        """The fixed head keeps the digest of earlier releases, whose runs then rank with ours."""
+        source = "07cfb689db57676f763ca77ffcf320bb2102ee8d35056e1e204a0eec8fb78d1f"
+        return [["ictal.data.samples.whole", "Marks", source], vars(self)]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Which spans a fit may take."""
+
+    gap: float  # seconds between background and any mark
+    most: int  # of each class
+    seed: int
+
+
+@dataclass(frozen=True)
+class WholeRecording:
+    """In a table of samples it has a row for each seizure, then one for any background."""
+
+    source: Span
+    content: str  # a digest of the file
+    # Each file's name, start, stop and digest, by which `ictal review` tells which has changed.
+    pieces: Sequence[Sequence[Any]] = field(default=(), kw_only=True)
+    channels: list[str]
+    stretches: Intervals
+    marks: Marks
+    slide: SlidingWindow
+    sampling: Sampling
+    marked_bad: Intervals = ()  # by `BAD_` marks that lie outside the file
+    listed: int = 0  # its place in a lab's table
+    started: str = ""  # in ISO form, if the file tells its date
+
+    @classmethod
+    def from_json(cls, plain: dict[str, Any]) -> "WholeRecording":
+        kinds = {"source": Span, "marks": Marks, "slide": SlidingWindow, "sampling": Sampling}
+        typed: dict[str, Any] = {key: kind(**plain[key]) for key, kind in kinds.items()}
+        return cls(**plain | typed)
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self.slide.starts(self.stretches)
+
+    @property
+    def has_background(self) -> bool:
+        return not all(
+            any(onset <= start and stop <= end for onset, end in self.marks.seizures)
+            for start, stop in self.stretches
+        )
+
+    def events(self) -> np.ndarray:
+        """For each span, the seizure that holds its middle; past the last one is background."""
+        return position_in(self.marks.seizures, self.slide.middles(self.stretches))
+
+    def fit_for_training(self) -> np.ndarray:
+        """The spans that lie wholly in a seizure, or well away from every mark."""
+        starts, marks, gap = self.starts, self.marks, self.sampling.gap
+        stops = starts + self.slide.duration
+        fit = np.ones(len(starts), bool)
+        for start, stop in (*marks.seizures, *marks.unfit, *marks.unsure):
+            fit &= (stops <= start - gap) | (starts >= stop + gap)
+        for start, stop in marks.seizures:
+            fit |= (starts >= start) & (stops <= stop + 1e-6)
+        return fit
+
+
+def position_in(intervals: Intervals, times: np.ndarray) -> np.ndarray:
+    """The number of the interval that holds each of the sorted `times`, else their count."""
+    positions = np.full(len(times), len(intervals))
+    for number, edges in enumerate(intervals):
+        first, last = np.searchsorted(times, edges)
+        positions[first:last] = number
+    return positions
+
+
+def inside(intervals: Intervals, times: np.ndarray) -> np.ndarray:
+    return position_in(intervals, times) < len(intervals)

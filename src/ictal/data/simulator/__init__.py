@@ -1,1 +1,0 @@
-"""Simulated EEG: its synthesis, its files and the demo corpus."""

@@ -1,0 +1,206 @@
+"""A model for each patient, trained on the past and tested on what follows, as in SzCORE."""
+
+import itertools
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from ictal.base.errors import IctalError, counted, some
+from ictal.base.leakage import PATIENT_SPECIFIC
+from ictal.base.settings import require_choice, require_positive, require_whole
+from ictal.data import Data
+from ictal.data.samples.pieces import Piece, cut, filter_margin
+from ictal.data.samples.whole_recordings import WholeRecording
+from ictal.evaluate.folds import Fold, Grouping, SplitPlan, codes_of
+
+_AFTER_SEIZURE = 60.0  # seconds in which an alarm still counts as a hit
+_SHORTEST = 30.0  # seconds that a cut leaves of a recording, which a baseline needs
+_CLOCK_ERROR = 60.0  # seconds by which consecutive files may seem to overlap
+_ANONYMOUS = tuple(f"{year}-01-01" for year in (1900, 1970, 1985, 2000))
+
+
+def place_in_list(line: int, file: str) -> tuple[int, str]:
+    """By a lab's table, or else by path, where run-9 comes before run-10."""
+    return line, re.sub(r"\d+", lambda number: number[0].zfill(20), file)
+
+
+def as_listed(recordings: Sequence[WholeRecording]) -> list[WholeRecording]:
+    return sorted(recordings, key=lambda each: place_in_list(each.listed, each.source.file))
+
+
+def by_start(recordings: Sequence[WholeRecording]) -> list[WholeRecording] | None:
+    """None if a start is unknown, or cannot be true, as in files that were made anonymous."""
+    if any(not each.started or each.started.startswith(_ANONYMOUS) for each in recordings):
+        return None
+    ordered = sorted(recordings, key=lambda each: each.started)
+    for earlier, later in itertools.pairwise(ordered):
+        apart = datetime.fromisoformat(later.started) - datetime.fromisoformat(earlier.started)
+        if apart.total_seconds() <= max(earlier.stretches[-1][1] - _CLOCK_ERROR, 0):
+            return None
+    return ordered
+
+
+def blocks(
+    recordings: Sequence[WholeRecording], first: float, each: float, margin: float
+) -> list[list[Piece]]:
+    """Blocks of `each` recorded seconds, of which one ends at `first`.
+
+    A block runs on where its end would part a seizure or leave a scrap of a recording. So no end
+    depends on what lies well after it.
+    """
+
+    def next_end(elapsed: float) -> float:
+        return elapsed + each if elapsed >= first - 1e-6 else min(elapsed + each, first)
+
+    found: list[list[Piece]] = [[]]
+    before, end = 0.0, next_end(0)
+    for whole in recordings:
+        starts, start, position = whole.starts, 0.0, 0
+        elapsed = before + _recorded_before(whole, starts)
+        fewest = math.ceil((_SHORTEST + margin) / whole.slide.hop) + 5
+        while True:
+            position = max(int(np.searchsorted(elapsed, end - 1e-6)), position + fewest)
+            position = _past_seizures(whole, starts, position)
+            if position > len(starts) - fewest:
+                break
+            found[-1].append(Piece(whole, start, start := float(starts[position])))
+            found.append([])
+            end = next_end(elapsed[position])
+        found[-1].append(Piece(whole, start))
+        before += sum(b - a for a, b in whole.stretches)
+        if before >= end - 1e-6:
+            found.append([])
+            end = next_end(before)
+    return [block for block in found if block]
+
+
+def _recorded_before(whole: WholeRecording, times: np.ndarray) -> np.ndarray:
+    begins, ends = np.array(whole.stretches).T
+    own = np.searchsorted(begins, times, "right") - 1
+    return np.append(0, np.cumsum(ends - begins))[own] + times - begins[own]
+
+
+def _past_seizures(whole: WholeRecording, starts: np.ndarray, position: int) -> int:
+    for onset, end in whole.marks.seizures:
+        if position < len(starts) and onset < starts[position] < end + _AFTER_SEIZURE:
+            position = int(np.searchsorted(starts, end + _AFTER_SEIZURE))
+    return position
+
+
+_MOST_NAMED = 30
+
+
+@dataclass(frozen=True)
+class Chronological:
+    """Trains on `train_hours` or more, tests the next `test_hours`, adds those, and goes on."""
+
+    train_hours: float = 5
+    test_hours: float = 1
+    seizures: int = 3
+    order: str = "start"
+
+    def __post_init__(self) -> None:
+        require_positive("cv.train_hours", self.train_hours)
+        require_positive("cv.test_hours", self.test_hours)
+        require_whole("cv.seizures", self.seizures, 1)
+        require_choice("cv.order", self.order, ("start", "listed"))
+
+    def arrange(self, data: Data) -> Data:
+        """The patients who have enough, cut by time. Samples gain a `step`, below 0 if untested."""
+        patients, notes = _by_patient(data)
+        pieces, steps, lacking, orders = [], [], [], defaultdict[bool, list[str]](list)
+        seconds, margin = (3600 * self.train_hours, 3600 * self.test_hours), filter_margin(data)
+        for patient, listed in sorted(patients.items()):
+            timed = by_start(listed) if self.order == "start" else None
+            own = blocks(timed or listed, *seconds, margin)
+            count = sum(len(each.marks.seizures) for each in listed)
+            if count < self.seizures:
+                lacking.append(f"{patient} ({counted(count, 'seizure')})")
+            elif (first := self._first_tested(own, margin)) is None:
+                hours = _hours([piece for block in own for piece in block])
+                why = f"{hours:.3g} h" if hours <= self.train_hours else "no hours left to test"
+                lacking.append(f"{patient} ({why})")
+            else:
+                pieces += [piece for block in own for piece in block]
+                steps += [number - first for number, block in enumerate(own) for _ in block]
+                orders[bool(timed)] += [patient] * (len(listed) > 1)
+        needs = (
+            f"needs cv.seizures={self.seizures}, and EEG after cv.train_hours={self.train_hours:g} "
+            "and after the first seizure and background that can be trained on"
+        )
+        if not pieces:
+            raise IctalError(
+                f"cv=chronological {needs}. No patient has that: {some(lacking, 8)}. Lower these "
+                "settings, or use cv=patient."
+            )
+        if lacking:
+            notes.append(f"Left out, as a patient {needs}: {some(lacking, _MOST_NAMED)}.")
+        notes += self._order_notes(orders)
+        made = cut(data, pieces)
+        samples = made.samples.assign(step=np.array(steps)[made.samples["piece"]])
+        return replace(made, samples=samples, notes=[*data.notes, *notes])
+
+    def plan(self, samples: pd.DataFrame, seed: int) -> SplitPlan:
+        """Of the samples of `arrange`. Inner folds keep each piece of the past whole."""
+        folds: list[Fold] = []
+        for rows in samples.groupby("patient").indices.values():
+            steps = samples["step"].to_numpy()[rows]
+            for step in range(steps.max() + 1):
+                folds.append(Fold(0, len(folds), rows[steps < step], rows[steps == step], step))
+        pieces = samples["piece"].to_numpy()
+        grouping = Grouping(pieces, codes_of(samples["label"]), np.arange(len(samples)))
+        notes = ["Each patient has models of their own, so the scores say nothing of new patients."]
+        return SplitPlan(folds, PATIENT_SPECIFIC, notes, grouping)
+
+    def _first_tested(self, own: list[list[Piece]], margin: float) -> int | None:
+        hours, classes = 0.0, set[bool]()
+        for number, block in enumerate(own):
+            if hours >= self.train_hours - 1e-9 and len(classes) == 2:
+                return number
+            hours += _hours(block)
+            for piece in block:
+                each = piece.recording
+                events = each.events()[piece.fit_for_training(margin)]
+                classes.update(np.unique(events < len(each.marks.seizures)))
+        return None
+
+    def _order_notes(self, orders: dict[bool, list[str]]) -> list[str]:
+        why = ", as their start times are missing, anonymous or overlapping" * (
+            self.order == "start"
+        )
+        ways = {True: "by their start times", False: f"as the dataset lists them{why}"}
+        return [
+            f"The files of {some(patients, _MOST_NAMED)} are ordered {ways[timed]}."
+            for timed, patients in orders.items()
+            if patients
+        ]
+
+
+def _by_patient(data: Data) -> tuple[dict[str, list[WholeRecording]], list[str]]:
+    """Each one's recordings as they are listed, without copies, and a note on those."""
+    if not data.recordings:
+        raise IctalError(
+            "cv=chronological follows whole recordings through time. Set dataset.task=continuous, "
+            "with a dataset that has it, such as recordings or chbmit."
+        )
+    if (data.samples["patient"] == "").any():
+        raise IctalError("cv=chronological trains a model per patient. Add the column patient.")
+    originals: dict[tuple[str, str], WholeRecording] = {}
+    patients, copies = defaultdict(list), []
+    for each in as_listed(data.recordings):
+        if originals.setdefault((each.source.patient, each.content), each) is each:
+            patients[each.source.patient].append(each)
+        else:
+            copies.append(each.source.recording)
+    note = f"Left out, as copies of the same patient's earlier files: {some(copies)}."
+    return patients, [note] * bool(copies)
+
+
+def _hours(pieces: list[Piece]) -> float:
+    return sum(b - a for piece in pieces for a, b in piece.recording.stretches) / 3600

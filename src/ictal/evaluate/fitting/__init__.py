@@ -1,1 +1,0 @@
-"""The one loop over folds, and the predictions that it gives."""

@@ -1,1 +1,0 @@
-"""Metrics of predictions, by sample and by event."""

@@ -1,1 +1,0 @@
-"""Protocols: which samples train and which are tested, and what leaks between them."""

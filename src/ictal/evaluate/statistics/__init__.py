@@ -1,1 +1,0 @@
-"""Intervals, paired tests, and the correction for choosing the best run."""

@@ -1,0 +1,146 @@
+"""One resolved config -> one result."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from hydra.utils import get_object
+
+from ictal import features
+from ictal.base.cache import code_version, fingerprint
+from ictal.base.settings import targets
+from ictal.base.version import __version__
+from ictal.data import Data
+from ictal.evaluate import External, Official, SplitPlan, evaluate
+from ictal.evaluate.folds import planned
+from ictal.evaluate.intervals import interval_notes
+from ictal.experiment.assembly import Parts
+from ictal.experiment.config.options import GROUPS
+from ictal.experiment.config.overrides import PATH_KEYS
+from ictal.features.base import gives_signals
+from ictal.predict.storage import TrainingInfo, try_to_save
+from ictal.tracking.artifacts import diagnostics, files
+from ictal.tracking.artifacts.alarms import unusable_notes
+from ictal.tracking.artifacts.files import Scores
+from ictal.tracking.record import serves_events
+
+
+@dataclass(frozen=True)
+class Job:
+    """Parts that fit their data. Jobs with one `key` give one result."""
+
+    parts: Parts
+    data: Data
+    plan: SplitPlan
+    key: str
+    notes: list[str]
+
+
+def prepare(parts: Parts, data: Data) -> Job:
+    """Raises `IctalError` for any mistake that can be told without computing."""
+    settings = parts.settings
+    notes = [*settings.notes, *data.notes, *features.check(parts.feature, data, parts.baseline)]
+    data, plan = planned(parts.cv, data, parts.recipe.seed)
+    names = parts.feature.names(data.channels, data.sfreq, int(data.samples["n_times"].min()))
+    n_trained = len(data.clip_channels)
+    if data.recordings:
+        n_trained += min(int(data.spans["fit"].sum()), 2 * data.recordings[0].sampling.most)
+        if getattr(parts.cv, "group", None) in ("sample", "seizure"):
+            notes.append("A whole recording is never divided, so the folds hold out recordings.")
+    notes += data.notes
+    notes += [*plan.notes, *parts.recipe.check(n_trained, len(names), gives_signals(parts.feature))]
+    if not (data.simulated or isinstance(parts.cv, Official | External)) and any(
+        data.samples["split"]
+    ):
+        notes.append("The data has its own train and test split, which only cv=official follows.")
+    # The digest stands for the data, wherever that lies. 1 and 1.0 are one setting.
+    used = {
+        key: int(value) if isinstance(value, float) and value.is_integer() else value
+        for key, value in settings.used().items()
+        if key not in PATH_KEYS
+    }
+    classes = [get_object(name) for name in targets([settings.values.get(g) for g in GROUPS])]
+    sealed = data.sealed, data.digests.sealed
+    key = fingerprint(used, data.key, sealed, classes, _code_digest())
+    return Job(parts, data, plan, key, list(dict.fromkeys(notes)))
+
+
+def compute(
+    job: Job, artifact_folder: Path, model_folder: Path, workers: int
+) -> tuple[dict[str, list[float]], dict[str, str], list[str]]:
+    """Fills both folders. Returns the metrics (each a list by step), more tags, and new notes."""
+    parts, data, values = job.parts, job.data, job.parts.settings.values
+    started = time.perf_counter()
+    table = parts.extract(data, workers)
+    extracted = time.perf_counter()
+    detection = parts.detection(data)
+    evaluation = evaluate(
+        table.values, data.samples, job.plan, parts.recipe, workers=workers, detection=detection
+    )
+    scores = Scores.of(evaluation.predictions, evaluation.timelines, parts.recipe.seed)
+    evaluated = time.perf_counter()
+
+    found = [
+        *evaluation.notes,
+        *unusable_notes(evaluation.timelines),
+        *interval_notes(evaluation.predictions["group"].nunique()),
+        *scores.notes,
+    ]
+    notes = [*job.notes, *found]
+    caution = files.caution(data.simulated, evaluation.leakage)
+    artifact_folder.mkdir()
+    (artifact_folder / "config.yaml").write_text(parts.settings.as_yaml(), encoding="utf-8")
+    files.write_data(artifact_folder, data, notes, scores.events, evaluation.alarm)
+    scores.write(artifact_folder, caution)
+    files.write_choices(artifact_folder, evaluation.fits, table.names, caution)
+    if values["diagnostics"]:
+        diagnostics.write(
+            artifact_folder, data, parts.feature, table, evaluation.trained, parts.cache
+        )
+    training = TrainingInfo(
+        data,
+        {group: values.get(group) for group in ("feature", "selector", "model")},
+        features.FeatureTable(table.values[evaluation.trained], table.names),
+        evaluation.leakage,
+        parts.baseline,
+        evaluation.alarm or parts.alarm,
+        getattr(parts.dataset, "rename", None),
+        serves_events(values["serve"], bool(data.recordings)),
+    )
+    of_storing = try_to_save(model_folder, evaluation.pipeline, training)
+    found, notes = found + of_storing, notes + of_storing
+
+    seconds = {
+        "features": extracted - started,
+        "evaluation": evaluated - extracted,
+        **evaluation.seconds,
+        "artifacts": time.perf_counter() - evaluated,
+    }
+    single = {
+        **scores.flat(),
+        "n_features": len(table.names),
+        "n_flat_channels": data.samples["flat_channels"].sum(),
+        "n_skipped_files": len(data.skipped),
+        **{f"seconds_{stage}": value for stage, value in seconds.items()},
+    }
+    by_step = {key: [float(value)] for key, value in single.items()} | {
+        "fold_mcc": scores.metrics.fold_mcc
+    }
+    by_step |= evaluation.losses
+    tags = {
+        "leakage": evaluation.leakage,
+        "code_version": f"{__version__}+{_code_digest()[:12]}",
+        "mlflow.note.content": files.description(caution, notes),
+    }
+    if scores.metrics.positive is not None:
+        tags["positive_class"] = scores.metrics.positive
+    return by_step, tags, found
+
+
+def _code_digest() -> str:
+    return fingerprint(
+        code_version("data", "numpy", "scipy"),
+        code_version("features", "pywavelets"),
+        code_version("learn", "scikit-learn", "optuna"),
+        code_version("evaluate"),
+    )

@@ -1,0 +1,176 @@
+"""A table of predictions for clips."""
+
+import contextlib
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ictal.base.errors import IctalError, some, suggest
+from ictal.data.datasets.file_table import read_rows, require_filled
+from ictal.data.io.tables import Row, Table, read_table
+from ictal.data.io.text import Numbers
+from ictal.data.samples.naming import stem_of
+from ictal.evaluate.predictions import of_clips
+from ictal.experiment.outside.study import (
+    OutsidePredictions,
+    Study,
+    divided_clips,
+    passing_notes,
+    refuse,
+)
+
+_SCORE = "score_"
+_ALIASES = dict.fromkeys(("sample", "sample_id"), "id") | dict.fromkeys(
+    ("prediction", "pred", "y_pred", "predicted_label", "predicted_class"), "predicted"
+)
+_FIX = "Give the settings and the seed that `ictal folds` was given, and predict each test id once."
+
+
+class _Answer(NamedTuple):
+    line: int
+    sample: str
+    repeat: int | None
+    fold: int | None
+    predicted: str
+    scores: list[float]
+
+
+def read_predictions(path: Path, study: Study) -> OutsidePredictions:
+    table = read_table(path, ("id", "predicted"), _ALIASES)
+    # A table of `ictal folds` may come back whole, with a column added.
+    table.rows = [(n, row) for n, row in table.rows if row.get("role", "").lower() != "train"]
+    samples = study.data.samples
+    classes = np.union1d(
+        samples["label"].to_numpy(str), study.loaded.samples["label"].to_numpy(str)
+    )
+    columns = _score_columns(table, classes.tolist())
+    numbers = table.numbers(*filter(None, columns))
+    ids = {*samples["sample"], *study.loaded.samples["sample"]}
+    read = partial(_read_row, ids, partial(_class_of, classes.tolist()), columns, numbers)
+    answers, notes = _in_order(read_rows(table, read), study, ids)
+    predicted = np.array([answer.predicted for answer in answers])
+    scores = np.array([answer.scores for answer in answers]) if columns else None
+    if scores is None:
+        notes.append(f"The table has no {_SCORE}<class> columns, so there is no AUC.")
+        scores = (predicted[:, None] == classes).astype(float)
+    predictions = of_clips(samples, study.folds, scores, classes).assign(predicted=predicted)
+    return OutsidePredictions(predictions, [], bool(columns), table.notes + notes)
+
+
+def _score_columns(table: Table, classes: list[str]) -> list[str]:
+    """That of each class, or none at all. Of two classes, one may have "" for a column."""
+    given = [name for name in table.columns if name.startswith(_SCORE)]
+    if not given:
+        return []
+    wanted = [re.sub(r"[\s_-]+", "_", _SCORE + name.lower()) for name in classes]
+    if len(set(map(_bare, wanted))) == len(wanted):
+        spelt = {_bare(name): name for name in given}
+        wanted = [name if name in given else spelt.get(_bare(name), name) for name in wanted]
+    if len(set(wanted)) < len(wanted):
+        raise IctalError(f"headers cannot tell the classes {some(classes, 8)} apart. Drop scores.")
+    if unknown := [name for name in given if name not in wanted]:
+        raise IctalError(f"the column {unknown[0]} names no class. {suggest(unknown[0], wanted)}")
+    if len(classes) > 2 and (absent := [name for name in wanted if name not in given]):
+        raise IctalError(f"it lacks the columns {some(absent, 8)}. Score every class, or none.")
+    return [name if name in given else "" for name in wanted]
+
+
+def _bare(header: str) -> str:
+    """MATLAB and R replace or drop the signs in a header."""
+    return re.sub(r"[\W_]", "", header)
+
+
+def _read_row(
+    ids: Collection[str],
+    class_of: Callable[[str], str],
+    columns: list[str],
+    numbers: Numbers,
+    line: int,
+    row: Row,
+) -> _Answer:
+    require_filled(row, "id", "predicted", "repeat", *filter(None, columns))
+    repeat, fold = (
+        _whole(row[name], name) if row.get(name) else None for name in ("repeat", "fold")
+    )
+    given = {name: _score(row[name], name, numbers) for name in filter(None, columns)}
+    # Only the order of scores counts, so the other of two classes can have the opposite.
+    scores = [given[name] if name else -sum(given.values()) for name in columns]
+    sample = row["id"] if row["id"] in ids else row["id"].removeprefix("'")
+    return _Answer(line, sample, repeat, fold, class_of(row["predicted"]), scores)
+
+
+def _class_of(classes: Sequence[str], cell: str) -> str:
+    """Spreadsheets and numerical tools change case, and write 1 as 1.0."""
+
+    def plain(text: str) -> str:
+        return re.sub(r"(?<=\d)[.,]0+$", "", " ".join(text.removeprefix("'").casefold().split()))
+
+    alike = [cell] if cell in classes else [name for name in classes if plain(name) == plain(cell)]
+    if len(alike) != 1:
+        raise IctalError(f"{cell[:40]!r} is not a class. Predict one of {some(classes, 12)}.")
+    return alike[0]
+
+
+def _whole(cell: str, column: str) -> int:
+    if not (found := re.fullmatch(r"(\d{1,9})([.,]0+)?", cell)):
+        raise IctalError(f"{column} {cell[:40]!r} is not a whole number.")
+    return int(found[1])
+
+
+def _score(cell: str, column: str, numbers: Numbers) -> float:
+    with contextlib.suppress(ValueError):  # such as 1e-300, which no table of times holds
+        if "e" in cell.lower() and math.isfinite(value := float(cell.replace(",", "."))):
+            return value
+    return numbers.number(cell, column)
+
+
+def _in_order(
+    answers: list[_Answer], study: Study, ids: Collection[str]
+) -> tuple[list[_Answer], list[str]]:
+    """One for each test of each fold, and notes on the rest."""
+    shared, divided = answers[0].repeat is None, divided_clips(study.data)
+    sealed = {stem for stems in study.loaded.sealed.values() for stem in stems}
+    by_key: dict[tuple[str, int | None], list[_Answer]] = defaultdict(list)
+    for answer in answers:
+        own = by_key[answer.sample, answer.repeat]
+        if not (own and answer.sample in divided and own[0] == answer._replace(line=own[0].line)):
+            own.append(answer)
+    names = study.data.samples["sample"].to_numpy()
+    tests = [
+        ((sample, None if shared else fold.repeat), fold.fold)
+        for fold in study.folds
+        for sample in names[fold.test]
+    ]
+    wanted = dict(tests)
+
+    def named(key: tuple[str, int | None]) -> str:
+        return key[0] + f" in repeat {key[1]}" * (key[1] is not None and study.repeats != [key[1]])
+
+    spare = [key for key in by_key if key not in wanted]
+    hidden = {k for k in spare if k[0] not in ids and stem_of(k[0].rpartition("@")[0]) in sealed}
+    untested = {key for key in spare if key[0] in ids and (shared or key[1] in study.repeats)}
+    faults = {
+        "Missing": [named(key) for key in wanted if key not in by_key],
+        "Unknown": [named(key) for key in spare if key not in hidden and key not in untested],
+        "Doubled" + ", or lacking the column repeat" * (shared and len(study.repeats) > 1): [
+            f"{named(key)} (lines {some(answer.line for answer in by_key[key])})"
+            for key in wanted
+            if len(by_key.get(key, ())) > 1
+        ],
+        "In another fold": [
+            named(key)
+            for key, fold in tests
+            if len(study.folds) > 1 and key in by_key and by_key[key][0].fold not in (None, fold)
+        ],
+    }
+    counts = [answer.repeat for answer in answers], [answer.fold for answer in answers]
+    from_one = any(1 in own and 0 not in own for own in counts)
+    refuse(faults, "row", _FIX + " Repeats and folds count from 0." * from_one)
+    notes = passing_notes(study, "row", len(untested), len(hidden), shared)
+    return [by_key[key][0] for key, _ in tests], notes

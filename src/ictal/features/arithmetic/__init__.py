@@ -1,1 +1,0 @@
-"""Overlapping windows and compiled inner loops, which the features share."""

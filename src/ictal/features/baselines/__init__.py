@@ -1,1 +1,0 @@
-"""A recording's usual level, which features can be taken against."""

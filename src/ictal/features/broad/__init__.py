@@ -1,1 +1,0 @@
-"""`feature=broad`: one description of EEG for any rate, montage and length."""

@@ -1,1 +1,0 @@
-"""Features for finding seizures in whole recordings."""

@@ -1,1 +1,0 @@
-"""Running a feature over clips and whole recordings."""

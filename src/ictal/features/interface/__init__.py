@@ -1,1 +1,0 @@
-"""What a feature is, and how several combine."""

@@ -1,1 +1,0 @@
-"""Features that one of the published methods brought: cumulants, ICA and MFCC."""

@@ -1,1 +1,0 @@
-"""Statistics of windows, and features of the signal and of its spectrum."""

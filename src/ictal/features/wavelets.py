@@ -1,0 +1,298 @@
+"""Wavelet transforms, and the features that take statistics of their sub-bands."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ictal.base import settings
+from ictal.base.errors import IctalError, suggest
+from ictal.features.base import Illustration
+from ictal.features.frames import Frames, blocks
+from ictal.features.windowed import WindowStatistics
+
+# PyWavelets' orthogonal wavelets and their filter lengths, so that a check need not import it.
+FILTER_LENGTHS = {
+    "haar": 2,
+    **{f"db{order}": 2 * order for order in range(1, 39)},
+    **{f"sym{order}": 2 * order for order in range(2, 21)},
+    **{f"coif{order}": 6 * order for order in range(1, 18)},
+}
+
+# Kingsbury 2001: near_sym_a for level 1, and tree a's low-pass filter of qshift_a above it.
+_NEAR_SYMMETRIC_LOW = np.array([-1, 5, 12, 5, -1]) / 20
+_NEAR_SYMMETRIC_HIGH = np.array([3, -15, -73, 170, -73, -15, 3]) / 280
+_QSHIFT_LOW = np.array(
+    [
+        0.051130405283831656,
+        -0.013975370246888838,
+        -0.10983605166597087,
+        0.26383956105893763,
+        0.7666284677930372,
+        0.5636557101270515,
+        0.0008736226952170968,
+        -0.1002312195074762,
+        -0.0016896812725281543,
+        -0.006181881892116438,
+    ]
+)
+_QSHIFT_HIGH = _QSHIFT_LOW[::-1] * (-1.0) ** np.arange(10)
+
+
+@functools.cache
+def _filter_bank(wavelet: str, gain: float) -> tuple[tuple[float, ...], ...]:
+    """PyWavelets' low- and high-pass filters for decomposition, then those for reconstruction."""
+    import pywt
+
+    return tuple(tuple(gain * tap for tap in taps) for taps in pywt.Wavelet(wavelet).filter_bank)
+
+
+def modwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
+    """The maximal overlap DWT, periodic, for any length (Mathew et al. 2023, equations 10, 11).
+
+    W[j, t] = sum_l h[l] V[j - 1, (t - 2^(j - 1) l) mod N] / sqrt(2), and V[j] likewise with the
+    low-pass filter. The taps are in Daubechies' order, which is PyWavelets' for reconstruction.
+    `pywt.swt` runs them backwards, and that changes a band's skewness.
+    """
+    from ictal.features import kernels
+
+    low, high = _filter_bank(wavelet, 0.5**0.5)[2:]
+    for depth in range(level):
+        smooth, detail = np.empty(rows.shape), np.empty(rows.shape)
+        kernels.circular_filters(rows, low, high, 2**depth, smooth, detail)
+        rows = smooth
+        yield detail
+    yield rows
+
+
+def dwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
+    """Mallat's decimated transform with symmetric extension, equal to `pywt.wavedec`."""
+    from ictal.features import kernels
+
+    low, high = _filter_bank(wavelet, 1.0)[:2]
+    for _ in range(level):
+        smooth, detail = np.empty((2, len(rows), dwt_length(rows.shape[1], wavelet)))
+        kernels.decimating_filters(rows, low, high, smooth, detail)
+        rows = smooth
+        yield detail
+    yield rows
+
+
+def dwt_length(length: int, wavelet: str) -> int:
+    """The coefficients in each half of one level of the DWT."""
+    return (length + FILTER_LENGTHS[wavelet] - 1) // 2
+
+
+def dtcwt(rows: np.ndarray, level: int) -> Iterator[np.ndarray]:
+    """Kingsbury's dual-tree complex wavelet transform, with symmetric extension.
+
+    The two trees are the even and the odd samples of one array: a detail band's real and
+    imaginary parts. The approximation stays interleaved. An odd length repeats its last sample.
+    """
+    rows = np.pad(rows, ((0, 0), (0, rows.shape[1] % 2)), "edge")
+    yield _centred_filter(rows, _NEAR_SYMMETRIC_HIGH).view(np.complex128)
+    rows = _centred_filter(rows, _NEAR_SYMMETRIC_LOW)
+    for _ in range(level - 1):
+        if rows.shape[1] % 4:
+            rows = np.pad(rows, ((0, 0), (1, 1)), "edge")
+        count = rows.shape[1] // 4
+        padded = np.pad(rows, ((0, 0), (8, 8)), "symmetric")
+        even, odd = padded[:, 0::2], padded[:, 1::2]
+        real = _correlate(odd, _QSHIFT_HIGH[::-1], 2, count)
+        yield real + 1j * _correlate(even, _QSHIFT_HIGH, 2, count)
+        rows = np.empty((len(rows), 2 * count))
+        rows[:, 0::2] = _correlate(even, _QSHIFT_LOW, 2, count)
+        rows[:, 1::2] = _correlate(odd, _QSHIFT_LOW[::-1], 2, count)
+    yield rows
+
+
+def _centred_filter(rows: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    half = len(taps) // 2
+    return _correlate(np.pad(rows, ((0, 0), (half, half)), "symmetric"), taps, 1, rows.shape[1])
+
+
+def _correlate(rows: np.ndarray, taps: np.ndarray, step: int, count: int) -> np.ndarray:
+    out = np.zeros((len(rows), count))
+    for offset, tap in enumerate(taps):
+        out += tap * rows[:, offset::step][:, :count]
+    return out
+
+
+_DEEPEST_LEVEL = 30
+_FEW_COEFFICIENTS = 4
+_NOT_ORTHOGONAL = ("bior", "rbio", "dmey", "morl", "mexh", "gaus", "cgau", "cmor", "shan", "fbsp")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subbands(WindowStatistics):
+    """Transforms each window, and keeps the deepest `details` bands (None: all of them)."""
+
+    level: int = 6
+    details: int | None = None
+    approximation: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settings.require_whole("level", self.level, 1, _DEEPEST_LEVEL)
+        if self.details is not None:
+            settings.require_whole("feature.details", self.details, 1)
+        settings.require_flag("feature.approximation", self.approximation)
+
+    @abstractmethod
+    def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        """D1, D2, ... and then the approximation."""
+
+    @abstractmethod
+    def _fewest_coefficients(self, length: int) -> int:
+        """The values in the shortest band of a window of `length` samples."""
+
+    def notes(self, sfreq: float, n_times: int) -> list[str]:
+        notes = super().notes(sfreq, n_times)
+        if self.details is not None and self.details > self.level:
+            notes.append(
+                f"feature.details={self.details} is more than level={self.level} gives, so all "
+                "the detail bands are used."
+            )
+        if (count := self._fewest_coefficients(self._length(sfreq, n_times))) < _FEW_COEFFICIENTS:
+            notes.append(
+                f"At level={self.level} the deepest band has {count} coefficients per window, so "
+                "its statistics say little. A longer window or a lower level gives more."
+            )
+        return notes
+
+    def illustrate(self, signal: np.ndarray, sfreq: float) -> Illustration:
+        bands = (band[0] for band in self.bands(signal[None]))
+        return Illustration(bands=dict(zip(self._kept().values(), bands, strict=True)))
+
+    def _kept(self) -> dict[int, str]:
+        """The bands in use, by their place in the transform."""
+        first = max(0, self.level - (self.details or self.level))
+        kept = {index: f"D{index + 1}" for index in range(first, self.level)}
+        return kept | {self.level: f"A{self.level}"} if self.approximation else kept
+
+    def bands(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        kept = self._kept()
+        return (band for index, band in enumerate(self._transform(rows)) if index in kept)
+
+    def _transformed_length(self, sfreq: float, n_times: int) -> int:
+        return self._length(sfreq, n_times)
+
+    def _labels(self, sfreq: float, n_times: int) -> list[str]:
+        length = self._transformed_length(sfreq, n_times)
+        if 2**self.level > length:
+            raise IctalError(
+                f"level={self.level} is too deep: it needs {2**self.level} samples, and the "
+                f"transform gets {length} ({length / sfreq:.4g} s). Use "
+                f"level={length.bit_length() - 1} or less."
+            )
+        self._require_lag_within(self._fewest_coefficients(self._length(sfreq, n_times)))
+        return [f"{band}/{name}" for band in self._kept().values() for name in self.statistics]
+
+    def _measure(self, frames: Frames, sfreq: float) -> np.ndarray:
+        return frames.map(lambda windows: self._table(map(Frames.whole, self.bands(windows))))
+
+    def _table(self, bands: Iterator[Frames]) -> np.ndarray:
+        columns = [column for band in bands for column in self._summarise(band)]
+        return np.stack(columns, axis=1, dtype=np.float64)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orthogonal(Subbands):
+    """Sub-bands of any orthogonal `wavelet` in PyWavelets."""
+
+    wavelet: str = "db4"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        name = str(self.wavelet)
+        if name not in FILTER_LENGTHS:
+            cause = "not orthogonal" if name.startswith(_NOT_ORTHOGONAL) else "unknown"
+            fix = suggest(name, FILTER_LENGTHS)
+            if not fix.endswith("?") or cause != "unknown":
+                fix = "Use haar, db1 to db38, sym2 to sym20 or coif1 to coif17."
+            raise IctalError(f"wavelet={name} is {cause}. {fix}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dwt(Orthogonal):
+    """Statistics of each window's discrete wavelet transform: see `transforms.dwt`."""
+
+    def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        return dwt(rows, self.wavelet, self.level)
+
+    def _fewest_coefficients(self, length: int) -> int:
+        counts = [length]
+        for _ in range(self.level):
+            counts.append(dwt_length(counts[-1], self.wavelet))
+        return min(counts[1:])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Modwt(Orthogonal):
+    """Statistics of windows of the whole span's maximal overlap DWT: see `transforms.modwt`.
+
+    The span is transformed first, because a deep level's filter is longer than a short window.
+    """
+
+    def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        return modwt(rows, self.wavelet, self.level)
+
+    def _fewest_coefficients(self, length: int) -> int:
+        return length
+
+    def _transformed_length(self, sfreq: float, n_times: int) -> int:
+        return n_times
+
+    def of_bands(self, bands: list[np.ndarray], sfreq: float) -> np.ndarray:
+        """(rows, features), from the `bands` of those rows."""
+        frames = self._frames(bands[0], sfreq)
+        return self._join(frames.by_row(self._table(replace(frames, rows=band) for band in bands)))
+
+    def _measure(self, frames: Frames, sfreq: float) -> np.ndarray:
+        return self._table(replace(frames, rows=band) for band in self.bands(frames.rows))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dtcwt(Subbands):
+    """Statistics of the magnitudes of each window's dual-tree transform: see `transforms.dtcwt`."""
+
+    def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        for band in dtcwt(rows, self.level):
+            pairs = band.view(np.complex128)  # the approximation's two trees too
+            yield np.sqrt(pairs.real**2 + pairs.imag**2)
+
+    def _fewest_coefficients(self, length: int) -> int:
+        return -(-length // 2**self.level)
+
+
+def transform_of(feature: object) -> Modwt | None:
+    """Equal for features that can share their transform. None for one that cannot."""
+    if type(feature) is not Modwt or feature.aggregate == "concat":  # whose tables are large
+        return None
+    kept = ("wavelet", "level", "details", "approximation")
+    return Modwt(statistics=["mean"], **{name: getattr(feature, name) for name in kept})
+
+
+@dataclass(frozen=True)
+class SharedModwt:
+    """The columns of all its `members`, one after another. They have one `transform_of`."""
+
+    members: Sequence[Modwt]
+
+    def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
+        return [
+            f"{number}/{name}"
+            for number, member in enumerate(self.members)
+            for name in member.names(channels, sfreq, n_times)
+        ]
+
+    def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
+        rows = np.require(signals, np.float64, ["C", "W"]).reshape(-1, signals.shape[-1])
+        values = []
+        for block in blocks(rows):
+            bands = list(self.members[0].bands(block))
+            values.append([member.of_bands(bands, sfreq) for member in self.members])
+        tables = map(np.concatenate, zip(*values, strict=True))
+        return np.hstack([table.reshape(len(signals), -1) for table in tables])

@@ -1,1 +1,0 @@
-"""Wavelet transforms, and features of their sub-bands."""

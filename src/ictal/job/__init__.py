@@ -1,1 +1,0 @@
-"""One job: from its settings to typed parts, and from those to a result."""

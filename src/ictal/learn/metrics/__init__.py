@@ -1,1 +1,0 @@
-"""The scores that tuning and evaluation share."""

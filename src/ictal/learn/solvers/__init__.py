@@ -1,1 +1,0 @@
-"""The optimisers behind the classifiers."""

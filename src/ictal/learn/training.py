@@ -1,0 +1,272 @@
+"""From training rows to a fitted pipeline: balance, scale, select, tune and fit, from one seed."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import has_fit_parameter
+
+from ictal.base.errors import IctalError
+from ictal.learn.classifiers import Dummy, class_scores
+from ictal.learn.labels import coded_settings, with_names
+from ictal.learn.metrics import SCORES, confusion_matrices
+from ictal.learn.plain.kernels import pairwise
+from ictal.learn.plain.linear import per_class
+from ictal.learn.recipe import Recipe, balanced_weights, weighting_of
+from ictal.learn.selectors import Splits
+from ictal.learn.svm import KernelMachine
+
+
+def derive_seed(seed: int, *path: int) -> int:
+    """An independent seed for the part of the work that `path` names."""
+    return int(np.random.SeedSequence(seed, spawn_key=path).generate_state(1)[0] >> 1)
+
+
+def seeded(estimator: BaseEstimator, seed: int) -> BaseEstimator:
+    """An unfitted copy with each open `random_state` set, those of its parts included."""
+    copy = clone(estimator)
+    keys = [
+        key
+        for key, value in sorted(copy.get_params().items())
+        if key.rpartition("__")[2] == "random_state" and value is None
+    ]
+    return copy.set_params(**{key: derive_seed(seed, i) for i, key in enumerate(keys)})
+
+
+@contextlib.contextmanager
+def seeding_torch(estimator: BaseEstimator, seed: int) -> Iterator[None]:
+    """An outside estimator may draw from PyTorch's global state, as those of skorch do."""
+    torch = sys.modules.get("torch")
+    if torch is None or type(estimator).__module__.startswith("ictal."):
+        yield
+        return
+    with torch.random.fork_rng([]):
+        torch.default_generator.manual_seed(seed)
+        yield
+
+
+# (rows, folds, seed) -> (train, test) positions within those rows; none if they cannot be split.
+InnerSplitter = Callable[[np.ndarray, int, int], Splits]
+
+
+@dataclass(frozen=True)
+class Problem:
+    values: Any  # a table, or signals (spans, channels, times) that `np.asarray` reads
+    labels: np.ndarray
+    inner_splits: InnerSplitter
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The rows left after balancing, and the steps fitted on them."""
+
+    rows: np.ndarray
+    scaler: StandardScaler | None  # signals go to the model in microvolts
+    selector: Any
+    seed: int
+
+    def transform(self, values: np.ndarray) -> np.ndarray:
+        if self.scaler is None:
+            return np.asarray(values)
+        scaled = self.scaler.transform(values)
+        return scaled if self.selector is None else self.selector.transform(scaled)
+
+
+def validates_itself(part: Any) -> bool:
+    """Whether a selector or a model takes inner folds, as `Bpso` and `Network` do."""
+    return hasattr(part, "folds") and has_fit_parameter(part, "splits")
+
+
+def prepare(problem: Problem, rows: np.ndarray, recipe: Recipe, seed: int) -> Prepared:
+    rows = rows[recipe.balance.rows(problem.labels[rows], derive_seed(seed, 0))]
+    if problem.values.ndim == 3:
+        return Prepared(rows, None, None, derive_seed(seed, 3))
+    values, labels = problem.values[rows], np.unique(problem.labels[rows], return_inverse=True)[1]
+    scaler, selector = StandardScaler().fit(values), None
+    if recipe.selector is not None and (labels != labels[0]).any():
+        selector, options = seeded(recipe.selector, derive_seed(seed, 1)), {}
+        if validates_itself(selector):
+            options = {
+                "splits": problem.inner_splits(rows, selector.folds, derive_seed(seed, 2)),
+                "weights": balanced_weights(labels) if recipe.balance.weighted else None,
+            }
+        with _blaming("selector", selector, values):
+            selector.fit(scaler.transform(values), labels, **options)
+    return Prepared(rows, scaler, selector, derive_seed(seed, 3))
+
+
+def fit_model(
+    recipe: Recipe,
+    params: dict[str, Any],
+    X: np.ndarray,
+    labels: np.ndarray,
+    seed: int,
+    inner_splits: Callable[[int, int], Splits] | None = None,
+) -> Any:
+    """The recipe's model with `params`. With one class to learn from, a model that predicts it.
+
+    `inner_splits(folds, seed)` divides the rows of `X`, for a model that stops early.
+    """
+    if (labels == labels[0]).all():
+        return Dummy().fit(X, labels)
+    model = seeded(recipe.model, seed).set_params(**params)
+    classes, codes = np.unique(labels, return_inverse=True)
+    model.set_params(**coded_settings(model, classes))
+    options: dict[str, Any] = {}
+    weighting = (recipe.balance.weighted and weighting_of(model)) or ""
+    if weighting.endswith("class_weight"):
+        model.set_params(**{weighting: "balanced"})
+    elif weighting.endswith("sample_weight"):
+        options[weighting] = balanced_weights(codes)
+    if inner_splits and validates_itself(model):
+        options["splits"] = inner_splits(model.folds, derive_seed(seed, 300))
+    with _blaming("model", model, X), seeding_torch(model, seed):
+        model.fit(X, codes, **options)
+    return with_names(model, classes)
+
+
+@contextlib.contextmanager
+def _blaming(group: str, estimator: Any, X: np.ndarray) -> Iterator[None]:
+    """Estimators reject some mixes of settings and data only when they are fitted."""
+    try:
+        yield
+    except IctalError:
+        raise
+    except ValueError as error:
+        name, cause = type(estimator).__name__, str(error).strip().partition("\n")[0]
+        given = f" on the signals of feature=raw, of shape {X.shape}," * (X.ndim == 3)
+        if X.ndim == 2 and isinstance(estimator, Pipeline):
+            cause = f"{cause.rstrip('.')}. If it takes signals and not a table, add feature=raw."
+        raise IctalError(
+            f"{group}: {name} cannot be fitted{given} with these settings. {cause}"
+        ) from error
+
+
+_MEMORY_BYTES = 400e6
+
+
+@dataclass(frozen=True)
+class ValidationFold:
+    prepared: Prepared
+    test: np.ndarray
+    repeat: int = 0
+
+
+class Validation:
+    """The score of pooled predictions, averaged over repeats: what a run itself reports."""
+
+    def __init__(
+        self, problem: Problem, folds: Sequence[ValidationFold], recipe: Recipe, metric: str
+    ) -> None:
+        self._problem, self._folds, self._recipe, self._metric = problem, folds, recipe, metric
+        self._classes, self._codes = np.unique(problem.labels, return_inverse=True)
+        self._true = np.concatenate([self._codes[fold.test] for fold in folds])
+        self._repeats = np.concatenate([np.full(len(fold.test), fold.repeat) for fold in folds])
+        self._kept: dict[Any, tuple[np.ndarray, ...]] = {}
+        self._free_bytes = _MEMORY_BYTES
+
+    def __call__(self, params: dict[str, Any]) -> float:
+        predicted = np.concatenate([self._predict(i, params) for i in range(len(self._folds))])
+        confusions = confusion_matrices(
+            self._true, predicted, len(self._classes), self._repeats, self._repeats.max() + 1
+        )
+        return float(SCORES[self._metric](confusions).mean())
+
+    def _predict(self, index: int, params: dict[str, Any]) -> np.ndarray:
+        prepared, recipe = self._folds[index].prepared, self._recipe
+        n_rows = len(prepared.rows) + len(self._folds[index].test)
+        train, test = self._keep(
+            index,
+            8 * n_rows * math.prod(self._problem.values.shape[1:]),
+            lambda: tuple(
+                prepared.transform(self._problem.values[rows])
+                for rows in (prepared.rows, self._folds[index].test)
+            ),
+        )
+        present, first, codes = np.unique(
+            self._codes[prepared.rows], return_index=True, return_inverse=True
+        )
+        table_bytes = 8 * len(train) * (len(train) + len(test))
+        if (
+            isinstance(recipe.model, KernelMachine)
+            and recipe.model.class_weight is None
+            and "class_weight" not in params
+            and len(present) > 1
+            and table_bytes < _MEMORY_BYTES
+        ):
+            model = type(recipe.model)(**recipe.model.get_params(deep=False) | params)
+            within, across = self._keep(
+                (index, model.kernel == "rbf"),
+                table_bytes,
+                lambda: tuple(pairwise(model.kernel, X, train) for X in (train, test)),
+            )
+            weights = balanced_weights(codes) if recipe.balance.weighted else np.ones(len(codes))
+            model.fit_coded(train, codes, weights[first], within)
+            scores = per_class(model.decide(across[:, model.support_]))
+        else:
+            labels = self._problem.labels[prepared.rows]
+            inner_splits = partial(self._problem.inner_splits, prepared.rows)
+            model = fit_model(recipe, params, train, labels, prepared.seed, inner_splits)
+            scores = class_scores(model, test)
+        return present[scores.argmax(1)]
+
+    def _keep(
+        self, key: Any, size: int, build: Callable[[], tuple[np.ndarray, ...]]
+    ) -> tuple[np.ndarray, ...]:
+        if key in self._kept:
+            return self._kept[key]
+        arrays = build()
+        if size <= self._free_bytes:
+            self._kept[key] = arrays
+            self._free_bytes -= size
+        return arrays
+
+
+@dataclass(frozen=True)
+class Tuning:
+    params: dict[str, Any] = field(default_factory=dict)
+    trials: list[dict[str, Any]] = field(default_factory=list)
+
+
+def tune_on(problem: Problem, folds: Sequence[ValidationFold], recipe: Recipe, seed: int) -> Tuning:
+    if recipe.tuner is None or not folds:
+        return Tuning()
+    score = Validation(problem, folds, recipe, recipe.tuner.metric)
+    return Tuning(*recipe.tuner.maximise(score, recipe.space, seed))
+
+
+def tune_within(problem: Problem, rows: np.ndarray, outer: Prepared, recipe: Recipe) -> Tuning:
+    """Tunes on inner folds of `rows`, each balanced, scaled and selected by itself."""
+    if recipe.tuner is None:
+        return Tuning()
+    splits = problem.inner_splits(rows, recipe.tuner.folds, derive_seed(outer.seed, 100, 0))
+    if validates_itself(outer.selector):
+        # Selecting again would need a third level of folds.
+        problem = replace(problem, values=problem.values[:, outer.selector.get_support()])
+        recipe = replace(recipe, selector=None)
+    folds = [
+        ValidationFold(
+            prepare(problem, rows[train], recipe, derive_seed(outer.seed, 101, i)), rows[test]
+        )
+        for i, (train, test) in enumerate(splits)
+    ]
+    return tune_on(problem, folds, recipe, derive_seed(outer.seed, 100, 1))
+
+
+def fit_pipeline(problem: Problem, prepared: Prepared, recipe: Recipe, tuning: Tuning) -> Pipeline:
+    X, labels = prepared.transform(problem.values[prepared.rows]), problem.labels[prepared.rows]
+    inner_splits = partial(problem.inner_splits, prepared.rows)
+    steps = {
+        "scale": prepared.scaler,
+        "select": prepared.selector,
+        "model": fit_model(recipe, tuning.params, X, labels, prepared.seed, inner_splits),
+    }
+    return Pipeline([(name, step) for name, step in steps.items() if step is not None])

@@ -1,1 +1,0 @@
-"""From training rows to a fitted pipeline: balance, scale, select, tune and fit."""

@@ -1,0 +1,81 @@
+"""What a detector found in a recording, or in one of its files, as tables and annotations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ictal.learn.alarms import Alarm, ScoreTimeCourse
+
+_SEIZURE, _BACKGROUND, _MISSING = "sz", "bckg", "n/a"
+
+
+@dataclass(frozen=True)
+class Detections:
+    course: ScoreTimeCourse  # before smoothing
+    alarm: Alarm
+    duration: float  # of the recording
+    unusable: Sequence[Sequence[float]] = ()
+
+    @cached_property
+    def smoothed(self) -> ScoreTimeCourse:
+        return self.alarm.smoothed(self.course)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """`onset`, `duration` and `confidence`, the mean score, of each alarm."""
+        course = self.smoothed
+        sounding = self.alarm.sounding(course)
+        rows = [
+            (start, min(stop, self.duration) - start, confidence)
+            for (start, stop), confidence in zip(
+                course.events(sounding), course.confidences(sounding), strict=True
+            )
+        ]
+        return pd.DataFrame(rows, columns=["onset", "duration", "confidence"], dtype=float)
+
+    def as_annotations(self) -> Any:
+        import mne
+
+        events = self.events
+        return mne.Annotations(events["onset"], events["duration"], [_SEIZURE] * len(events))
+
+    def as_szcore(self, started: datetime | None) -> str:
+        """An events file. Without a seizure it has one row of background."""
+        table = self.events.assign(eventType=_SEIZURE)
+        if table.empty:
+            table = pd.DataFrame(
+                [{"onset": 0.0, "duration": self.duration, "eventType": _BACKGROUND}]
+            )
+        when = started.replace(tzinfo=None).isoformat(" ", "seconds") if started else _MISSING
+        table = table.reindex(columns=["onset", "duration", "eventType", "confidence"]).assign(
+            channels=_MISSING, dateTime=when, recordingDuration=float(self.duration)
+        )
+        options = {"float_format": "%.2f", "na_rep": _MISSING, "lineterminator": "\n"}
+        return str(table.to_csv(sep="\t", index=False, **options))
+
+
+def portion(found: Detections, start: float, stop: float) -> Detections:
+    """From `start` to `stop`, counted from `start`. An alarm is cut there, not judged again."""
+
+    def cut(course: ScoreTimeCourse) -> ScoreTimeCourse:
+        own = (course.seconds + 0.5 >= start) & (course.seconds + 0.5 < stop)
+        return ScoreTimeCourse(course.seconds[own] - round(start), course.scores[own])
+
+    events = found.events
+    onsets, ends = (
+        times.clip(start, stop) - start
+        for times in (events["onset"], events["onset"] + events["duration"])
+    )
+    part = replace(found, course=cut(found.course), duration=stop - start)
+    unusable = np.reshape(getattr(found, "unusable", ()), (-1, 2)).clip(start, stop) - start
+    vars(part).update(
+        unusable=[(a, b) for a, b in unusable.tolist() if a < b],
+        smoothed=cut(found.smoothed),
+        events=events.assign(onset=onsets, duration=ends - onsets)[ends > onsets],
+    )
+    return part

@@ -1,1 +1,0 @@
-"""What several runs say: rankings, exports, the page and the model card."""

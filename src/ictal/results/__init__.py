@@ -1,1 +1,0 @@
-"""A finished run in plain values, as the store and the reports pass it around."""

@@ -1,1 +1,0 @@
-"""Running long work: threads, worker processes and progress."""

@@ -1,1 +1,0 @@
-"""Plain config values: checked one by one, and built into objects."""

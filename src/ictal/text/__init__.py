@@ -1,1 +1,0 @@
-"""Writing users' text so that it stays text: terminal, Markdown, LaTeX and CSV."""

@@ -1,0 +1,1 @@
+"""The tables and figures that one run stores."""

@@ -1,0 +1,268 @@
+"""Finding runs, and reading them and their artifacts back."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mlflow.artifacts
+from mlflow.entities import ViewType
+from mlflow.exceptions import MlflowException
+from mlflow.utils.search_utils import SearchUtils
+
+from ictal.base.errors import IctalError, suggest
+from ictal.base.progress import track
+from ictal.base.spreadsheet import read_csv
+from ictal.tracking.record import (
+    FORMAT_VERSION,
+    OUTSIDE_MARK,
+    PREDICTION_CATEGORIES,
+    PREDICTION_TEXT,
+    Result,
+    Run,
+    model_id_of,
+)
+from ictal.tracking.store import connection
+from ictal.tracking.store.address import MODEL_URI, is_server, private_uri
+from ictal.tracking.store.connection import Store, as_spelled
+
+
+def folder_of(store: Store, location: str, downloads: Path, tracking_uri: str) -> Path:
+    """The folder at `location`. If `store` is a bare database, `tracking_uri` may serve it."""
+    with store.errors():
+        if (folder := store.local_folder(location)) is None:
+            server = store.client_uri if is_server(store.uri) else private_uri(tracking_uri)
+            return Path(
+                mlflow.artifacts.download_artifacts(
+                    location, dst_path=str(downloads), tracking_uri=server
+                )
+            )
+        if not folder.is_dir():
+            raise IctalError(
+                f"The model's folder {folder} is missing. A database needs its mlruns/ beside it."
+            )
+        return folder
+
+
+def model_location(store: Store, uri: re.Match[str]) -> str:
+    """MLflow would look these URIs up in its global store, whichever it is given."""
+    client, name, number = store.client, uri["name"], uri["version"]
+    if model_id := uri["id"] or (uri["run"] and _model_of(store, uri["run"])):
+        return str(client.get_logged_model(model_id).artifact_location)
+    if uri["alias"]:
+        number = client.get_model_version_by_alias(name, uri["alias"]).version
+    elif number == "latest":
+        if not (versions := client.get_registered_model(name).latest_versions):
+            raise IctalError(f"The model {name} has no version.")
+        number = max(int(each.version) for each in versions)
+    location = client.get_model_version_download_uri(name, str(number))
+    further = MODEL_URI.fullmatch(location)
+    return model_location(store, further) if further else str(location)
+
+
+def _model_of(store: Store, run_id: str) -> str:
+    if not re.fullmatch("[0-9a-f]{32}", run_id):
+        runs, _ = select(store, Selection([run_id]))
+        if len(runs) > 1:
+            raise IctalError(f"{run_id} fits {len(runs)} runs. Give a whole id.")
+        return model_id_of(runs[0].id, runs[0].tags)
+    run = store.client.get_run(run_id)
+    if run.info.lifecycle_stage != "active":
+        raise IctalError("That run was deleted.")
+    if run.info.status != "FINISHED":
+        raise IctalError(f"That run has no model of ictal's (it is {run.info.status}).")
+    return model_id_of(run_id, run.data.tags)
+
+
+PAGE_SIZE = 500
+
+
+@dataclass(frozen=True)
+class Selection:
+    """With nothing set, the user's latest sweep."""
+
+    runs: Sequence[str] = ()  # names, ids or the first characters of ids
+    experiment: str | None = None
+    sweep: str | None = None
+    filter: str | None = None  # in MLflow's search syntax
+    own: bool = False  # on a server with logins, another member's latest sweep will not do
+
+
+def search(
+    store: Store, experiment_ids: list[str], query: str = "", view: int = ViewType.ACTIVE_ONLY
+) -> Iterator[Any]:
+    """MLflow's runs that ictal wrote, newest first, from every page."""
+    token = None
+    while experiment_ids:
+        page = store.client.search_runs(
+            experiment_ids, query, view, max_results=PAGE_SIZE, page_token=token
+        )
+        yield from (run for run in page if {"job", "format_version"} <= run.data.tags.keys())
+        if not (token := page.token):
+            return
+
+
+def as_record(run: Any, experiment: str) -> Run:
+    if int(run.data.tags["format_version"]) > FORMAT_VERSION:
+        raise IctalError(f"Run {run.info.run_id} was written by a later ictal. Upgrade to read it.")
+    info, data = run.info, run.data
+    return Run(
+        info.run_id,
+        info.run_name,
+        experiment,
+        as_spelled(data.params, data.tags),
+        data.metrics,
+        data.tags,
+        info.artifact_uri,
+    )
+
+
+def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
+    """The finished runs, oldest first, and notes on those that were left out."""
+    notes: list[str] = []
+    with store.errors():
+        experiments = _experiments(store, selection.experiment)
+        sweep = selection.sweep
+        if not (sweep or selection.runs or selection.experiment or selection.filter):
+            sweep, notes = _default_sweep(store, experiments, selection.own)
+        names = {experiment.experiment_id: experiment.name for experiment in experiments}
+        query = selection.filter or ""
+        if sweep and not query and sweep.replace("-", "").isalnum():
+            query = sweep_filter(sweep)
+        _check_filter(query)
+        found = [] if query else _by_id(store, list(names), selection.runs)
+        found = found or list(search(store, list(names), query))
+    if sweep:
+        found = [run for run in found if f"sweep.{sweep}" in run.data.tags]
+    if selection.runs:
+        found = list({r.info.run_id: r for w in selection.runs for r in _named(found, w)}.values())
+    finished = [run for run in found if run.info.status == "FINISHED"]
+    if not finished:
+        where = f"sweep {sweep}" if sweep else "the selection"
+        raise IctalError(
+            f"No finished run in {where} ({len(found)} unfinished). Run a sweep, or select other "
+            "runs with --experiment or --filter."
+        )
+    done = {run.data.tags["job"] for run in finished}
+    if missing := {run.data.tags["job"] for run in found} - done:
+        notes.append(f"Left out: {len(missing)} job(s) that failed or have not finished.")
+    if not selection.runs and len(done) < len(finished):
+        notes.append(f"Left out: {len(finished) - len(done)} earlier run(s) of a repeated job.")
+        finished = list({run.data.tags["job"]: run for run in reversed(finished)}.values())
+    finished.sort(key=lambda run: (run.info.start_time, run.info.run_id))
+    return [as_record(run, names[run.info.experiment_id]) for run in finished], notes
+
+
+def latest_sweep(store: Store) -> tuple[str, list[Run]]:
+    """The id of the sweep that `select` takes by default, and its runs, finished or not."""
+    with store.errors():
+        experiments = _experiments(store, None)
+        sweep, _ = _default_sweep(store, experiments, False)
+        names = {experiment.experiment_id: experiment.name for experiment in experiments}
+        found = search(store, list(names), sweep_filter(sweep))
+        return sweep, [as_record(run, names[run.info.experiment_id]) for run in found]
+
+
+def sweep_filter(sweep: str) -> str:
+    return f"tags.`sweep.{sweep}` = 'member'"
+
+
+def has_files(store: Store, run: Any) -> bool:
+    """False for a run of a database that was parted from its mlruns/."""
+    folder = store.path and store.local_folder(run.info.artifact_uri)
+    return folder is None or os.access(folder / "predictions.csv", os.R_OK)
+
+
+def load(store: Store, runs: list[Run]) -> list[Result]:
+    results = []
+    with tempfile.TemporaryDirectory() as folder:
+        for run in track(runs, "Reading predictions", len(runs)):
+            try:
+                with store.errors():
+                    table = artifact(store, run, "predictions.csv", folder)
+                    data = json.loads(artifact(store, run, "data.json", folder).read_bytes())
+                    predictions = read_csv(table, PREDICTION_TEXT, PREDICTION_CATEGORIES)
+                results.append(Result(run, predictions, data))
+            except (ValueError, KeyError) as error:
+                raise IctalError(
+                    f"Cannot read the artifacts of run {run.id} ({run.name}): {error} A database "
+                    "needs its mlruns/ beside it. Put that back, or repeat the run with force=true."
+                ) from None
+    return results
+
+
+def artifact(store: Store, run: Run, name: str, downloads: str) -> Path:
+    """A local file is read where it lies: MLflow takes 25 ms to copy one."""
+    if folder := store.local_folder(run.artifact_uri):
+        return folder / name
+    return Path(store.client.download_artifacts(run.id, name, downloads))
+
+
+def all_experiments(store: Store, view: int = ViewType.ACTIVE_ONLY) -> list[Any]:
+    page = store.client.search_experiments(view)
+    experiments = list(page)
+    while page.token:
+        page = store.client.search_experiments(view, page_token=page.token)
+        experiments += page
+    return experiments
+
+
+def _experiments(store: Store, name: str | None) -> list[Any]:
+    experiments = all_experiments(store)
+    known = [experiment.name for experiment in experiments]
+    if name is not None and name not in known:
+        raise IctalError(f"There is no experiment {name!r}. {suggest(name, known)}")
+    return [experiment for experiment in experiments if name in (None, experiment.name)]
+
+
+def _check_filter(query: str) -> None:
+    try:
+        SearchUtils.parse_search_filter(query)
+    except MlflowException:
+        raise IctalError(
+            f"The filter {query!r} is not in MLflow's syntax. Write, for example, "
+            "\"params.model = 'knn' and metrics.mcc > 0.5\"."
+        ) from None
+
+
+def _by_id(store: Store, experiment_ids: list[str], wanted: Sequence[str]) -> list[Any]:
+    """The runs whose id starts as the one wanted, which spares the store from sending them all."""
+    if len(wanted) != 1 or not re.fullmatch("[0-9a-f]{6,32}", wanted[0]):
+        return []
+    return list(search(store, experiment_ids, f"attributes.run_id LIKE '{wanted[0]}%'"))
+
+
+def _default_sweep(store: Store, experiments: list[Any], own: bool) -> tuple[str, list[str]]:
+    """The user's latest sweep, else anyone's, and a note if a login shows it to be another's."""
+    own_tag, login = connection.latest_sweep_tag(store.uri), connection.login(store.uri)
+    marks = [
+        (key == own_tag, sweep, key.removeprefix(connection.LATEST_SWEEP))
+        for experiment in experiments
+        for key, sweep in experiment.tags.items()
+        if key.startswith(connection.LATEST_SWEEP)
+    ]
+    if not marks:
+        raise IctalError("The store holds no sweep yet. Run one with `python -m run`.")
+    is_own, sweep, owner = max(marks)
+    if is_own or login is None:
+        return sweep, []
+    note = f"The login {login} has no sweep on this server. The latest one is by {owner}"
+    if own:
+        raise IctalError(f"{note}. To take that one, add --sweep {sweep}.")
+    return sweep, [f"{note}, and is used."]
+
+
+def _named(runs: list[Any], wanted: str) -> list[Any]:
+    matches = [
+        run
+        for run in runs
+        if run.info.run_name in (wanted, wanted + OUTSIDE_MARK)
+        or (len(wanted) >= 6 and run.info.run_id.startswith(wanted))
+    ]
+    if not matches:
+        raise IctalError(f"There is no run with the id or name {wanted!r}. See `ictal compare`.")
+    return matches

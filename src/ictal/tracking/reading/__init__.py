@@ -1,1 +1,0 @@
-"""Finding runs, and fetching their files and models."""

@@ -1,1 +1,0 @@
-"""Logging runs and sweeps, and the openings of seals."""

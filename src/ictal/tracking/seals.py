@@ -1,0 +1,141 @@
+"""Sealed patients in the store: who has seen them, and their scores."""
+
+import contextlib
+import json
+import secrets
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mlflow.entities import Metric, ViewType
+
+from ictal.base.errors import StoreError
+from ictal.base.spreadsheet import read_csv
+from ictal.data.samples.digests import Digests
+from ictal.data.samples.naming import stem_of
+from ictal.data.signal.digest import matching
+from ictal.tracking import queries
+from ictal.tracking.record import PREDICTION_TEXT, SEALED, Result, Run, SealHistory
+from ictal.tracking.store import connection
+from ictal.tracking.store.connection import Store, stored_key
+
+_OPENED = "opened."  # a tag for each time, so that two at once both count
+_SCORED = "digests.json"  # in sealed/: the files of the latest opening
+
+
+@dataclass(frozen=True)
+class _Patients:
+    """Those that a run used, or those that it sealed."""
+
+    files: Mapping[str, list[str]]  # the stems, by patient
+    digests: Collection[str] | None  # None: the run kept none
+
+
+def history(store: Store, result: Result) -> SealHistory | None:
+    """Over the whole store. Deleting a run does not undo what it saw."""
+    if not result.data.get("sealed"):
+        return None
+    with store.errors():
+        everywhere = [each.experiment_id for each in queries.all_experiments(store, ViewType.ALL)]
+        found = queries.search(store, everywhere, "attributes.status = 'FINISHED'", ViewType.ALL)
+        runs = [queries.as_record(run, "") for run in found]
+    latest = next((run for run in runs if run.id == result.run.id), result.run)
+    sealed, root = _sealed_by(store, latest, result.data), latest.params.get("dataset.root")
+    if sealed.digests and (own := Digests.stored_in(result.data)):
+        # Copies of the run's own training files are not scored.
+        copies = matching(sealed.digests, own.used.values())
+        sealed = replace(sealed, digests=set(sealed.digests) - copies or None)
+
+    def meeting(theirs: _Patients, alike: list[Run]) -> list[Run]:
+        """An id alone may be another lab's patient, and so may a file's name."""
+        shared = sealed.files.keys() & theirs.files.keys()
+        if sealed.digests is None or theirs.digests is None:
+            known = any(set(sealed.files[each]) & set(theirs.files[each]) for each in shared)
+        else:
+            known = bool(matching(sealed.digests, theirs.digests))
+        same_ids = bool(shared) and root is not None
+        return [r for r in alike if known or (same_ids and r.params.get("dataset.root") == root)]
+
+    openings = 0
+    for run in runs:
+        if count := _openings(run):
+            summary = _read(store, run, "data.json") or {}
+            openings += count * len(meeting(_sealed_by(store, run, summary), [run]))
+
+    by_data = defaultdict(list)
+    for run in runs:
+        by_data[run.tags["data_digest"]].append(run)
+    used_by, unchecked, by_name_only = [], 0, 0
+    for digest, alike in by_data.items():
+        if digest == latest.tags["data_digest"]:
+            continue  # the very data from which they were kept
+        # Runs on the same data share their patients, so one of them tells for all.
+        used = next(filter(None, (_used_by(store, run) for run in alike)), None)
+        if used is None:
+            unchecked += len(alike)
+            continue
+        met = meeting(used, alike)
+        used_by += [run.id for run in met]
+        openings += sum(run.outside for run in met)  # `ictal score` has shown their scores
+        if sealed.digests is None or used.digests is None:
+            by_name_only += len(alike) - len(met)
+    return SealHistory(sorted(sealed.files), openings, used_by, unchecked, by_name_only)
+
+
+def _openings(run: Run) -> int:
+    return sum(key.startswith(_OPENED) for key in run.tags)
+
+
+def _sealed_by(store: Store, run: Run, summary: Mapping[str, Any]) -> _Patients:
+    """With the files that were scored, which may be more than the run knew of."""
+    stored = Digests.stored_in(summary) or Digests()
+    scored = (_read(store, run, f"sealed/{_SCORED}") if _openings(run) else None) or {}
+    digests = {*stored.sealed.values(), *scored.values()} - {""}
+    return _Patients(summary.get("sealed", {}), digests or None)
+
+
+def _used_by(store: Store, run: Run) -> _Patients | None:
+    if (summary := _read(store, run, "data.json")) is None:
+        return None
+    if "files" in summary:
+        stored = Digests.stored_in(summary)
+        return _Patients(summary["files"], stored.used.values() if stored else None)
+    # The first release names its patients only in its predictions.
+    with contextlib.suppress(StoreError, ValueError, KeyError):
+        with store.errors(), tempfile.TemporaryDirectory() as folder:
+            file = queries.artifact(store, run, "predictions.csv", folder)
+            table = read_csv(file, PREDICTION_TEXT)
+        stems = table["sample"].str.rpartition("@")[0].map(stem_of)
+        return _Patients({str(p): list(own) for p, own in stems.groupby(table["patient"])}, None)
+    return None
+
+
+def _read(store: Store, run: Run, name: str) -> dict[str, Any] | None:
+    try:
+        with store.errors(), tempfile.TemporaryDirectory() as folder:
+            return dict(json.loads(queries.artifact(store, run, name, folder).read_bytes()))
+    except (StoreError, ValueError):
+        return None
+
+
+def record(
+    store: Store, run: Run, metrics: dict[str, float], folder: Path, digests: Mapping[str, str]
+) -> dict[str, float]:
+    """Counts an opening, and logs its scores and files with the run. Returns the new metrics."""
+    (folder / _SCORED).write_text(json.dumps(digests, indent=1))
+    now = int(time.time() * 1000)
+    named = {SEALED + key: value for key, value in metrics.items()}
+    logged: list[Any] = [
+        Metric(stored_key(key), value, now, 0, None if "/" in key else run.tags.get("model"))
+        for key, value in named.items()
+    ]
+    with store.errors():
+        opening = f"{_OPENED}{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+        store.client.set_tag(run.id, opening, connection.user(store.uri))
+        store.client.log_artifacts(run.id, str(folder), "sealed")
+        store.client.log_batch(run.id, metrics=logged)
+    return named

@@ -1,0 +1,126 @@
+"""What a sweep asks of the store. All in plain values, so that another process can answer."""
+
+import contextlib
+import threading
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
+
+from ictal.base.cache import Cache
+from ictal.base.errors import IctalError
+from ictal.tracking.outbox import Bundle
+from ictal.tracking.record import Run
+
+if TYPE_CHECKING:
+    from ictal.tracking.store.connection import Store
+    from ictal.tracking.writing import StartedRun
+
+
+class SweepLog:
+    """MLflow is imported, and the store opened, on first use."""
+
+    def __init__(self, uri: str, cache_dir: str | None) -> None:
+        self._uri, self._cache_dir = uri, cache_dir
+        self._opening = threading.Lock()
+        self._opened: Store | None = None
+        self._git_tags: dict[str, str] | None = None
+        self._running: dict[str, StartedRun] = {}  # the runs that are yet to be closed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SweepLog, (self._uri, self._cache_dir)
+
+    def warm_up(self) -> None:
+        """Starts on the slow parts of logging a first run. It creates no store."""
+
+        def prepare() -> None:
+            with self._opening, contextlib.suppress(IctalError):
+                from ictal.tracking import writing
+                from ictal.tracking.models import wrapping
+                from ictal.tracking.store import connection
+
+                self._opened = connection.open_or_prepare(self._uri, Cache(self._cache_dir))
+            wrapping.package_as_zip()
+            wrapping.pinned_requirements()
+            writing.version_tags()
+
+        threading.Thread(target=prepare, daemon=True).start()
+
+    def begin_sweep(self, sweep: str, experiment: str, reusable: Collection[str]) -> dict[str, Run]:
+        """The finished runs of the `reusable` jobs, by job. They join the sweep."""
+        store = self._store()
+        from ictal.tracking import queries, writing
+
+        with store.errors():
+            experiment_id = store.experiment_id(experiment)
+            writing.mark_latest(store, experiment_id, sweep)
+            found: dict[str, Run] = {}
+            searched = [experiment_id] if reusable else []
+            for run in queries.search(store, searched, "attributes.status = 'FINISHED'"):
+                job = run.data.tags["job"]
+                if job in reusable and job not in found and queries.has_files(store, run):
+                    found[job] = queries.as_record(run, experiment)
+            for run in found.values():
+                writing.join_sweep(store, run.id, sweep)
+        return found
+
+    def end_sweep(self, sweep_id: str, runs: list[Run]) -> str:
+        """Saves the sweep's view, if the store allows. Returns the UI's path to the sweep."""
+        from ictal.tracking import views
+
+        with contextlib.suppress(IctalError):
+            return views.save(self._store(), sweep_id, runs)
+        return views.page([])
+
+    def close_abandoned(self, experiment: str, repeated: Collection[str]) -> int:
+        """Marks as KILLED the runs that a dead process left RUNNING. Returns how many."""
+        store = self._store()
+        from ictal.tracking import queries, writing
+
+        with store.errors():
+            ids = [store.experiment_id(experiment)]
+            running = queries.search(store, ids, "attributes.status = 'RUNNING'")
+            dead = [
+                run.info.run_id for run in running if writing.abandoned(run.data.tags, repeated)
+            ]
+            # One may have finished, and its process ended, since the search.
+            dead = [each for each in dead if store.client.get_run(each).info.status == "RUNNING"]
+        for run_id in dead:
+            writing.abort(store, run_id, "KILLED", "The job stopped before it had finished.")
+        return len(dead)
+
+    def start(
+        self, experiment: str, name: str, params: dict[str, str], tags: dict[str, str]
+    ) -> str:
+        store = self._store()
+        from ictal.tracking import writing
+
+        if self._git_tags is None:
+            self._git_tags = writing.git_tags()
+        started = writing.start(store, experiment, name, params, self._git_tags | tags)
+        self._running[started.run.id] = started
+        return started.run.id
+
+    def finish(self, run_id: str, bundle: Bundle) -> None:
+        from ictal.tracking import writing
+
+        writing.finish(self._store(), self._running[run_id], bundle)
+        self._running.pop(run_id, None)
+
+    def abort(self, run_id: str, status: str, cause: str, trace: str = "") -> None:
+        """A run that cannot be closed now is closed by the next sweep."""
+        from ictal.tracking import writing
+
+        if self._running.pop(run_id, None):
+            with contextlib.suppress(IctalError):
+                writing.abort(self._store(), run_id, status, cause, trace)
+
+    def interrupt(self) -> None:
+        for run_id in list(self._running):
+            self.abort(run_id, "KILLED", "The sweep was stopped.")
+
+    def _store(self) -> "Store":
+        with self._opening:
+            if self._opened is None:
+                from ictal.tracking.store.connection import Store
+
+                self._opened = Store(self._uri, Cache(self._cache_dir))
+            return self._opened

@@ -1,1 +1,0 @@
-"""MLflow's UI: how it starts, and its saved views."""

@@ -1,0 +1,213 @@
+"""Writing runs. A run becomes FINISHED last, so that a partial one never looks whole."""
+
+import contextlib
+import functools
+import json
+import platform
+import re
+import shutil
+import socket
+import subprocess
+import time
+from collections.abc import Collection
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import psutil
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
+from mlflow.exceptions import MlflowException
+from PIL import Image
+
+from ictal.base.errors import IctalError
+from ictal.base.version import __version__
+from ictal.predict.description import WHY_NO_MODEL
+from ictal.tracking.models.wrapping import log_model
+from ictal.tracking.outbox import Bundle
+from ictal.tracking.record import FORMAT_VERSION, NO_MODEL_TAG, Run
+from ictal.tracking.store import connection
+from ictal.tracking.store.address import redact, without_credentials
+from ictal.tracking.store.connection import Store, spelling_tags, stored_key, stored_value
+from ictal.tracking.views import CONFUSION_IMAGE
+
+_LIBRARIES = (
+    "numpy scipy pandas scikit-learn pywavelets numba optuna mne timescoring hydra-core mlflow"
+)
+_GIT = "mlflow.source.git."
+
+
+def git_tags() -> dict[str, str]:
+    """Of the working folder, if it is in a repository. Untracked files do not make it dirty."""
+    lines = _git("status", "--porcelain=v2", "--branch", "--untracked-files=no").splitlines()
+    headers = dict(line[2:].split(" ", 1) for line in lines if line.startswith("# "))
+    if headers.get("branch.oid", "(initial)") == "(initial)":
+        return {}
+    tags = {"commit": headers["branch.oid"], "dirty": str(len(lines) > len(headers)).lower()}
+    if headers["branch.head"] != "(detached)":
+        tags["branch"] = headers["branch.head"]
+    if remote := _git("config", "--get", "remote.origin.url").strip():
+        tags["repoURL"] = without_credentials(remote)
+    return {_GIT + key: value for key, value in tags.items()}
+
+
+@functools.cache
+def version_tags() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "ictal": __version__}
+    for name in _LIBRARIES.split():
+        with contextlib.suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return {f"version.{name}": number for name, number in versions.items()}
+
+
+def dataset_input(run: Run, summary: dict[str, Any]) -> DatasetInput:
+    """`summary` is the run's data.json. Only its counts are taken: no signal, no patient's id."""
+    # The UI puts the name into its filter as it is.
+    name = re.sub(r"['\"\\]", "_", run.data)[:400] + " (simulated)" * run.simulated
+    counts = {"num_rows": summary["total"]["samples"], **summary["total"]} if summary else {}
+    profile = counts | {k: summary[k] for k in ("classes", "channels", "sfreq") if k in summary}
+    source = {"tags": {"dataset": run.params["dataset"], "task": run.tags["task"]}}
+    dataset = Dataset(
+        name, run.tags["data_digest"], "code", json.dumps(source), profile=json.dumps(profile)
+    )
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", "train")])
+
+
+def _git(*arguments: str) -> str:
+    """Nothing if git is missing, slow or fails. It takes no lock that the user's git needs."""
+    command = ["git", "--no-optional-locks", "-c", "core.fsmonitor=false", *arguments]
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        done = subprocess.run(command, capture_output=True, check=True, timeout=10)
+        return done.stdout.decode(errors="replace")
+    return ""
+
+
+@dataclass(frozen=True)
+class StartedRun:
+    experiment_id: str
+    run: Run
+
+
+def start(
+    store: Store, experiment: str, name: str, params: dict[str, str], tags: dict[str, str]
+) -> StartedRun:
+    process = psutil.Process()
+    own = {
+        "format_version": str(FORMAT_VERSION),
+        "mlflow.user": connection.user(store.uri),
+        "mlflow.source.name": "python -m run",
+        "host": socket.gethostname(),
+        "process": f"{process.pid} {process.create_time():.0f}",
+        **version_tags(),
+        **spelling_tags(params),
+    }
+    name = stored_value(name)
+    with store.errors():
+        experiment_id = store.experiment_id(experiment)
+        created = store.client.create_run(experiment_id, run_name=name, tags=_stored(own | tags))
+    run_id = created.info.run_id
+    try:
+        with store.errors():
+            store.client.log_batch(run_id, params=[Param(*p) for p in _stored(params).items()])
+    except IctalError as error:
+        with contextlib.suppress(IctalError):
+            abort(store, run_id, "FAILED", str(error))
+        raise
+    return StartedRun(experiment_id, Run(run_id, name, experiment, params, {}, tags))
+
+
+def finish(store: Store, started: StartedRun, bundle: Bundle) -> None:
+    record, run = bundle.read(), started.run
+    now = int(time.time() * 1000)
+    with store.errors():
+        tags = record["tags"] | _offer_to_image_charts(bundle)
+        store.client.log_artifacts(run.id, str(bundle.artifacts))
+        dataset = _log_dataset(store, run, bundle).dataset
+        if (why := bundle.model / WHY_NO_MODEL).exists():
+            tags[NO_MODEL_TAG] = why.read_text(encoding="utf-8")
+        elif not run.outside:
+            tags["model"] = log_model(
+                store, started.experiment_id, run.id, bundle.model, _stored(_choices(run))
+            )
+        of_model = tags.get("model"), dataset.name, dataset.digest
+        store.client.log_batch(
+            run.id,
+            metrics=[
+                Metric(stored_key(key), value, now, step, *of_model if _is_score(key) else ())
+                for key, values in record["metrics"].items()
+                for step, value in enumerate(values)
+            ],
+            tags=[RunTag(*tag) for tag in _stored(tags).items()],
+        )
+        store.client.set_terminated(run.id)
+
+
+def abort(store: Store, run_id: str, status: str, cause: str, trace: str = "") -> None:
+    with store.errors():
+        store.client.set_terminated(run_id, status)
+        store.client.set_tag(run_id, "error", stored_value(redact(cause)))
+        if trace:
+            store.client.log_text(run_id, redact(trace), "error.txt")
+
+
+def join_sweep(store: Store, run_id: str, sweep: str) -> None:
+    store.client.set_tag(run_id, f"sweep.{sweep}", "member")
+
+
+def mark_latest(store: Store, experiment_id: str, sweep: str) -> None:
+    store.client.set_experiment_tag(experiment_id, connection.latest_sweep_tag(store.uri), sweep)
+
+
+def abandoned(tags: dict[str, str], repeated: Collection[str]) -> bool:
+    """Whether nothing works on this RUNNING run any more.
+
+    A process on another machine cannot be seen, so its run is given up only when the same job is
+    about to be repeated.
+    """
+    if tags["host"] != socket.gethostname():
+        return tags["job"] in repeated
+    pid, started = map(int, tags["process"].split())
+    try:
+        process = psutil.Process(pid)
+        return process.status() == psutil.STATUS_ZOMBIE or abs(process.create_time() - started) > 2
+    except psutil.NoSuchProcess:
+        return True
+    except psutil.AccessDenied:
+        return False
+
+
+def _stored(values: dict[str, str]) -> dict[str, str]:
+    return {stored_key(key): stored_value(value) for key, value in values.items()}
+
+
+def _choices(run: Run) -> dict[str, str]:
+    """The options and shared settings, which are enough to tell models apart in a list."""
+    return {key: value for key, value in run.params.items() if "." not in key}
+
+
+def _is_score(metric: str) -> bool:
+    """The model carries these too. Counts, times and scores by class or fold stay with the run."""
+    return "/" not in metric and not metric.startswith(("n_", "seconds_", "fold_"))
+
+
+def _log_dataset(store: Store, run: Run, bundle: Bundle) -> DatasetInput:
+    summary = bundle.artifacts / "data.json"
+    used = dataset_input(run, json.loads(summary.read_bytes()) if summary.exists() else {})
+    try:
+        store.client.log_inputs(run.id, [used])
+    except MlflowException:  # Of two jobs that add the same dataset at once, one is refused.
+        store.client.log_inputs(run.id, [used])
+    return used
+
+
+def _offer_to_image_charts(bundle: Bundle) -> dict[str, str]:
+    """Adds the files that `mlflow.log_image` would, in a quarter of its time. Returns its tag."""
+    picture = bundle.artifacts / f"{CONFUSION_IMAGE}.png"
+    if not picture.exists():
+        return {}
+    stem = bundle.artifacts / "images" / f"{CONFUSION_IMAGE}+step+0+timestamp+0+0"
+    stem.parent.mkdir(exist_ok=True)
+    shutil.copyfile(picture, f"{stem}.png")
+    with Image.open(picture) as image:
+        small = image.convert("RGB").reduce(2)
+    small.save(f"{stem}+compressed.webp", quality=90, method=0)
+    return {"mlflow.loggedImages": "True"}
