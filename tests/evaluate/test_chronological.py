@@ -59,9 +59,9 @@ def job_of(rows, *overrides):
 
 def predictions_of(job):
     parts, data = job.parts, job.data
-    detection = parts.detection(data)
+    detection = parts.task(data)
     values = parts.extract(data, 1).values
-    return evaluate(values, data.samples, job.plan, parts.recipe, detection=detection).predictions
+    return evaluate(values, data.samples, job.plan, parts.recipe, task=detection).predictions
 
 
 @pytest.mark.parametrize(

@@ -40,9 +40,7 @@ def evaluated(*overrides):
     ready = job.prepare(parts, parts.load_data())
     data, table = ready.data, parts.extract(ready.data, 1)
     detection = Detection(data, parts.alarm, parts.alarms_to_try)
-    return ready, evaluate(
-        table.values, data.samples, ready.plan, parts.recipe, detection=detection
-    )
+    return ready, evaluate(table.values, data.samples, ready.plan, parts.recipe, task=detection)
 
 
 def test_every_second_is_scored_once(store):

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -16,12 +16,11 @@ from sklearn.pipeline import Pipeline
 from ictal.base.errors import IctalError
 from ictal.base.progress import track
 from ictal.base.workers import Caught, controlled, run_all, thread_pools
-from ictal.evaluate import predictions, tasks
 from ictal.evaluate.folds import Fold, Grouping, SplitPlan
 from ictal.evaluate.predictions import Timeline
-from ictal.evaluate.tasks import Detection, budget_notes
+from ictal.evaluate.tasks import AlarmChoice, Classification, FoldScores
 from ictal.learn import Network, Recipe, class_scores
-from ictal.learn.alarms import Alarm, from_zero_to_one
+from ictal.learn.alarms import Alarm
 from ictal.learn.training import (
     Prepared,
     Problem,
@@ -42,47 +41,26 @@ class Fitted:
     pipeline: Pipeline
     prepared: Prepared
     tuning: Tuning
-    alarm: Alarm | None
     seconds: dict[str, float]
-    budget_hours: float = 0.0  # on which the threshold was chosen
+    choice: AlarmChoice = field(default_factory=AlarmChoice)
 
 
-@dataclass(frozen=True)
 class Learner:
-    """Its methods take positions of samples. Those are the problem's rows, but with `detection`."""
+    """Fits a recipe on some samples, with all that it tunes, and tests the fit on others."""
 
-    problem: Problem
-    classes: np.ndarray
-    grouping: Grouping
-    recipe: Recipe
-    detection: Detection | None
-
-    @classmethod
-    def of(
-        cls,
-        values: np.ndarray,
-        samples: pd.DataFrame,
-        grouping: Grouping,
-        recipe: Recipe,
-        detection: Detection | None,
-    ) -> "Learner":
-        labels = samples["label"].to_numpy(str)
-        problem = Problem(
-            np.ascontiguousarray(values, float) if values.ndim == 2 else values,
-            detection.labels if detection else labels,
-            (detection.spread(grouping) if detection else grouping).inner_splits,
-        )
-        return cls(problem, np.unique(labels), grouping, recipe, detection)
-
-    def trained(self, samples: np.ndarray) -> np.ndarray:
-        return self.detection.trained(samples) if self.detection else samples
+    def __init__(
+        self, values: np.ndarray, task: Classification, grouping: Grouping, recipe: Recipe
+    ) -> None:
+        self.task, self.grouping, self.recipe = task, grouping, recipe
+        values = np.ascontiguousarray(values, float) if values.ndim == 2 else values
+        self.problem = Problem(values, task.labels, task.spread(grouping).inner_splits)
 
     def prepare(self, samples: np.ndarray, seed: int) -> Prepared:
-        return prepare(self.problem, self.trained(samples), self.recipe, seed)
+        return prepare(self.problem, self.task.trained(samples), self.recipe, seed)
 
     def tune_on_test(self, folds: Sequence[Fold], prepared: Sequence[Any]) -> Tuning:
         reported = [
-            ValidationFold(ready, self.trained(fold.test), fold.repeat)
+            ValidationFold(ready, self.task.trained(fold.test), fold.repeat)
             for fold, ready in zip(folds, prepared, strict=True)
         ]
         return tune_on(self.problem, reported, self.recipe, derive_seed(self.recipe.seed, 1))
@@ -92,73 +70,45 @@ class Learner:
     ) -> Fitted:
         """Given a `tuning`, it tunes nothing itself but the threshold that a budget asks for."""
         fitted = self._fit_model(samples, seed, prepared, tuning)
-        tuner, detection = self.recipe.tuner, self.detection
-        if detection is None:
-            return fitted
+        held_out = partial(self._held_out, samples, seed, fitted.tuning)
         with timed(fitted.seconds, "tune"):
-            if detection.alarm.budget:
-                timelines = self._held_out(samples, tasks.FOLDS, seed, fitted.tuning)
-                if hours := sum(each.scored.sum() for each in timelines) / 3600:
-                    alarm = tasks.within_budget(detection.alarm, timelines)
-                    return replace(fitted, alarm=alarm, budget_hours=hours)
-            if detection.candidates and tuner and tuning is None:
-                timelines = self._held_out(samples, tuner.folds, seed, fitted.tuning)
-                if timelines:
-                    return replace(fitted, alarm=detection.best_alarm(timelines, tuner.metric))
-        return fitted
+            choice = self.task.choose_alarm(held_out, None if tuning else self.recipe.tuner)
+        return replace(fitted, choice=choice)
 
-    def score(self, fitted: Fitted, samples: np.ndarray) -> tuple[np.ndarray, list[Timeline]]:
-        """A column for each class, and the timelines of the whole recordings among the samples."""
-        detection, pipeline = self.detection, fitted.pipeline
-        rows = detection.tested(samples) if detection else samples
-        if detection is None or fitted.alarm is None or not detection.is_sliding(rows).any():
-            return self._scores(pipeline, rows), []
-        seizure = self._seizure_scores(pipeline, rows, detection)
-        timelines = [replace(t, alarm=fitted.alarm) for t in detection.timelines(rows, seizure)]
-        return np.empty((0, len(self.classes))), timelines
+    def test(self, fitted: Fitted, samples: np.ndarray) -> FoldScores:
+        return self.task.test(samples, partial(self._scores, fitted.pipeline), fitted.choice)
 
     def _fit_model(
         self, samples: np.ndarray, seed: int, prepared: Prepared | None, tuning: Tuning | None
     ) -> Fitted:
         seconds: dict[str, float] = {}
-        detection = self.detection
         with timed(seconds, "prepare"):
-            prepared = prepared or self.prepare(samples, seed)
+            rows = self.task.trained(samples)
+            prepared = prepared or prepare(self.problem, rows, self.recipe, seed)
         with timed(seconds, "tune"):
-            if tuning is None:
-                tuning = tune_within(self.problem, self.trained(samples), prepared, self.recipe)
+            tuning = tuning or tune_within(self.problem, rows, prepared, self.recipe)
         with timed(seconds, "fit"):
             pipeline = fit_pipeline(self.problem, prepared, self.recipe, tuning)
-            if detection and detection.alarm.budget and len(rows := detection.background(samples)):
-                # Background at random is nearly all easy, so the hardest joins it.
-                hardest = _highest(self._seizure_scores(pipeline, rows, detection), detection.most)
-                rows = np.union1d(self.trained(samples), rows[hardest])
-                prepared = prepare(self.problem, rows, self.recipe, seed)
+            if len(hard := self.task.hard_rows(samples, partial(self._scores, pipeline))):
+                prepared = prepare(self.problem, np.union1d(rows, hard), self.recipe, seed)
                 pipeline = fit_pipeline(self.problem, prepared, self.recipe, tuning)
-        return Fitted(pipeline, prepared, tuning, detection.alarm if detection else None, seconds)
+        return Fitted(pipeline, prepared, tuning, seconds)
 
     def _held_out(
-        self, samples: np.ndarray, folds: int, seed: int, tuning: Tuning
+        self, samples: np.ndarray, seed: int, tuning: Tuning, folds: int
     ) -> list[Timeline]:
         """The training recordings, each scored by a model that did not see it."""
         timelines = []
         splits = self.grouping.inner_splits(samples, folds, derive_seed(seed, 200))
         for number, (train, test) in enumerate(splits):
             inner = self._fit_model(samples[train], derive_seed(seed, 201, number), None, tuning)
-            timelines += self.score(inner, samples[test])[1]
+            timelines += self.test(inner, samples[test]).timelines
         return timelines
 
-    def _scores(self, pipeline: Pipeline, rows: np.ndarray) -> np.ndarray:
+    def _scores(self, pipeline: Pipeline, rows: np.ndarray) -> tuple[np.ndarray, bool]:
         batches = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
         known = np.concatenate([class_scores(pipeline, self.problem.values[b]) for b in batches])
-        return self._for_all_classes(pipeline, known)
-
-    def _seizure_scores(
-        self, pipeline: Pipeline, rows: np.ndarray, detection: Detection
-    ) -> np.ndarray:
-        column = detection.classes.index(detection.positive)
-        scores = self._scores(pipeline, rows)
-        return from_zero_to_one(scores, column, hasattr(pipeline, "predict_proba"))
+        return self._for_all_classes(pipeline, known), hasattr(pipeline, "predict_proba")
 
     def _for_all_classes(self, pipeline: Pipeline, known: np.ndarray) -> np.ndarray:
         """A class that training lacked scores below all others."""
@@ -168,16 +118,9 @@ class Learner:
                 "that the features vary (`ictal features`), or try other settings."
             )
         lowest = 0.0 if hasattr(pipeline, "predict_proba") else known.min() - 1
-        scores = np.full((len(known), len(self.classes)), lowest)
-        scores[:, np.searchsorted(self.classes, pipeline.classes_)] = known
+        scores = np.full((len(known), len(self.task.classes)), lowest)
+        scores[:, np.searchsorted(self.task.classes, pipeline.classes_)] = known
         return scores
-
-
-def _highest(scores: np.ndarray, count: int) -> np.ndarray:
-    """Their positions. Of equal scores, the earlier wins."""
-    cut = max(len(scores) - count, 0)
-    high = np.flatnonzero(scores >= np.partition(scores, cut)[cut])
-    return high[np.argsort(-scores[high], kind="stable")[:count]]
 
 
 @contextlib.contextmanager
@@ -202,7 +145,6 @@ class Fit:
     selected: np.ndarray | None
     convergence: np.ndarray | None
     explained_variance: np.ndarray | None
-    budget_hours: float  # on which the threshold was chosen
     losses: dict[str, list[float]]  # of a network, by epoch
 
 
@@ -238,15 +180,16 @@ def evaluate(
     recipe: Recipe,
     *,
     workers: int = 1,
-    detection: Detection | None = None,
+    task: Classification | None = None,
 ) -> Evaluation:
-    """`values` has a row per sample or, with `detection`, per span.
+    """`values` has a row per sample or, if the `task` is `Detection`, per span.
 
     `notes` are those of the fitting; the plan and `recipe.check` have their own.
     """
-    learner = Learner.of(values, samples, plan.grouping, recipe, detection)
+    task = task or Classification(samples)
+    learner = Learner(values, task, plan.grouping, recipe)
     everything = np.arange(len(samples))
-    trained = learner.trained(everything)
+    trained = task.trained(everything)
     workers = min(workers, recipe.fits_at_once(len(trained), values.shape[1:]))
     run = partial(_run, recipe=recipe, workers=workers)
     seconds: Counter[str] = Counter()
@@ -260,8 +203,8 @@ def evaluate(
         if tunes_on_test:
             with timed(seconds, "prepare"):
                 pairs = zip(plan.folds, seeds, strict=True)
-                tasks = [partial(learner.prepare, fold.train, seed) for fold, seed in pairs]
-                prepared = run(tasks, "Preparing folds")
+                steps = [partial(learner.prepare, fold.train, seed) for fold, seed in pairs]
+                prepared = run(steps, "Preparing folds")
             with timed(seconds, "tune"):
                 tuning = learner.tune_on_test(plan.folds, prepared)
         scoring = [
@@ -270,20 +213,17 @@ def evaluate(
         ]
         refit = partial(learner.fit, everything, derive_seed(recipe.seed, 0), None, tuning)
         *results, final = run([*scoring, refit], "Folds")
-    fits, scores, by_fold, fold_seconds = map(list, zip(*results, strict=True))
+    fits, tested, fold_seconds = map(list, zip(*results, strict=True))
     for part in (*fold_seconds, {"refit": sum(final.seconds.values())}):
         seconds.update(part)
 
-    alarm, timelines = final.alarm, [timeline for own in by_fold for timeline in own]
-    if detection and detection.candidates and recipe.tuner and tunes_on_test and timelines:
-        alarm = detection.best_alarm(timelines, recipe.tuner.metric)
-        timelines = [replace(timeline, alarm=alarm) for timeline in timelines]
-        fits = [replace(fit, params=fit.params | _as_params(alarm)) for fit in fits]
-    if detection and timelines:
-        table = predictions.of_seconds(timelines, detection.classes, detection.positive)
-        table = predictions.tagged(table, plan.leakage)
-    else:
-        table = predictions.of_clips(samples, plan.folds, np.concatenate(scores), learner.classes)
+    choice = final.choice
+    metric = recipe.tuner.metric if recipe.tuner and tunes_on_test else None
+    if metric and (on_test := task.choose_alarm_on_test(tested, metric)):
+        choice = on_test
+        tested = [each.with_timelines(alarm=choice.alarm) for each in tested]
+        fits = [replace(fit, params=fit.params | choice.params) for fit in fits]
+    table, task_notes = task.predictions(plan, tested)
 
     leakage, notes = plan.leakage, _warning_notes(caught)
     if tunes_on_test:
@@ -296,16 +236,15 @@ def evaluate(
             f"{untuned} of {len(fits)} folds have too few groups for inner folds with two "
             "classes to train on, and keep the model's own settings."
         )
-    if detection and timelines:
-        tested_hours = len(table) / table["repeat"].nunique() / 3600
-        notes += budget_notes(detection.alarm, min(f.budget_hours for f in fits), tested_hours)
-    if len(tested := table["patient"].unique()) == 1 and tested[0]:
+    notes += task_notes
+    if len(patients := table["patient"].unique()) == 1 and patients[0]:
         notes.append(
             "Only one patient is tested, so the interval describes that patient's data and says "
             "nothing of others."
         )
+    timelines = [timeline for each in tested for timeline in each.timelines]
     return Evaluation(
-        table, leakage, notes, dict(seconds), fits, final.pipeline, trained, alarm, timelines
+        table, leakage, notes, dict(seconds), fits, final.pipeline, trained, choice.alarm, timelines
     )
 
 
@@ -327,30 +266,22 @@ def _losses(pipeline: Pipeline) -> dict[str, list[float]]:
 
 def _score_fold(
     learner: Learner, fold: Fold, seed: int, prepared: Prepared | None, tuning: Tuning | None
-) -> tuple[Fit, np.ndarray, list[Timeline], dict[str, float]]:
+) -> tuple[Fit, FoldScores, dict[str, float]]:
     fitted = learner.fit(fold.train, seed, prepared, tuning)
     with timed(fitted.seconds, "predict"):
-        scores, timelines = learner.score(fitted, fold.test)
-    selector, params = fitted.prepared.selector, fitted.tuning.params
-    if fitted.alarm and learner.detection and (learner.detection.candidates or fitted.alarm.budget):
-        params = params | _as_params(fitted.alarm)
+        tested = learner.test(fitted, fold.test)
+    selector = fitted.prepared.selector
     fit = Fit(
         fold.repeat,
         fold.fold,
-        params,
+        fitted.tuning.params | fitted.choice.params,
         fitted.tuning.trials,
         selector.get_support() if hasattr(selector, "get_support") else None,
         getattr(selector, "convergence_", None),
         getattr(selector, "explained_variance_ratio_", None),
-        fitted.budget_hours,
         _losses(fitted.pipeline),
     )
-    placed = [replace(timeline, repeat=fold.repeat, fold=fold.fold) for timeline in timelines]
-    return fit, scores, placed, fitted.seconds
-
-
-def _as_params(alarm: Alarm) -> dict[str, float]:
-    return {f"alarm.{name}": value for name, value in alarm.settings.items()}
+    return fit, tested.with_timelines(repeat=fold.repeat, fold=fold.fold), fitted.seconds
 
 
 def _warning_notes(caught: Caught) -> list[str]:

@@ -1,10 +1,14 @@
-"""How the evaluation loop meets whole recordings: what it trains on, and what it scores."""
+"""The two tasks of the evaluation loop: classifying clips, and detecting seizures in recordings.
+
+A task tells the loop which rows of the feature table to train on and to test, and turns their
+scores into predictions. Detection also chooses the alarm rule.
+"""
 
 import itertools
 import math
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,16 +19,265 @@ from ictal.base.errors import IctalError
 from ictal.data import Data
 from ictal.data.samples.naming import positive_class
 from ictal.data.samples.whole_recordings import Intervals, inside
-from ictal.evaluate.folds import Grouping
-from ictal.evaluate.predictions import EventScorer, Timeline
-from ictal.learn.alarms import Alarm, ScoreTimeCourse
-from ictal.learn.metrics import SCORES
+from ictal.evaluate.folds import Grouping, SplitPlan
+from ictal.evaluate.predictions import EventScorer, Timeline, of_clips, of_seconds, tagged
+from ictal.learn.alarms import Alarm, ScoreTimeCourse, from_zero_to_one
+from ictal.learn.metrics import metric_named
 from ictal.learn.search_space import grid_of, parse_space
+from ictal.learn.tuners import Tuner
 
-FOLDS = 5
+_BUDGET_FOLDS = 5
 _LOGITS = np.arange(14, -4.1, -0.5)  # thresholds from 0.999999 down to 0.02
 _HALVINGS = 6
 _FEWEST_ALLOWED = 3  # by the rule of three, hours that allow fewer cannot show that a rate is met
+_MOST_RULES = 200
+
+
+# A fitted model's scores (rows, classes) of rows of the table, and whether they are probabilities.
+ScoreRows = Callable[[np.ndarray], tuple[np.ndarray, bool]]
+# The training recordings, each scored in one of so many inner folds by a model that did not see it.
+HeldOut = Callable[[int], list[Timeline]]
+
+
+@dataclass(frozen=True)
+class AlarmChoice:
+    alarm: Alarm | None = None
+    params: dict[str, float] = field(default_factory=dict)  # its settings, if they are not fixed
+    budget_hours: float = 0.0  # of EEG on which the threshold was chosen
+
+
+@dataclass(frozen=True)
+class FoldScores:
+    """What a fold's model gave on its test samples: scores of clips, or timelines."""
+
+    choice: AlarmChoice
+    scores: np.ndarray
+    timelines: list[Timeline] = field(default_factory=list)
+
+    def with_timelines(self, **changes: Any) -> "FoldScores":
+        return replace(self, timelines=[replace(each, **changes) for each in self.timelines])
+
+
+class Classification:
+    """Classifying clips. Each sample is one row of the feature table.
+
+    These methods are all that the loop asks of a task, and `Detection` overrides them. They
+    take positions of samples.
+    """
+
+    def __init__(self, samples: pd.DataFrame) -> None:
+        self._samples = samples
+        self.labels: Any = samples["label"].to_numpy(str)  # of the rows
+        self.classes: list[str] = np.unique(self.labels).tolist()
+
+    def spread(self, grouping: Grouping) -> Grouping:
+        """The groups of the samples, row by row."""
+        return grouping
+
+    def trained(self, samples: np.ndarray) -> np.ndarray:
+        """The rows that a model of these samples is fitted on."""
+        return samples
+
+    def hard_rows(self, samples: np.ndarray, score: ScoreRows) -> np.ndarray:
+        """Further rows that the fitted model finds hard, with which it is then fitted again."""
+        return samples[:0]
+
+    def choose_alarm(self, held_out: HeldOut, tuner: Tuner | None) -> AlarmChoice:
+        """From the training samples alone."""
+        return AlarmChoice()
+
+    def choose_alarm_on_test(self, tested: list[FoldScores], metric: str) -> AlarmChoice | None:
+        """For `tuner.nested=false`, which leaks. None if there is nothing to choose."""
+        return None
+
+    def test(self, samples: np.ndarray, score: ScoreRows, choice: AlarmChoice) -> FoldScores:
+        return FoldScores(choice, score(samples)[0])
+
+    def predictions(
+        self, plan: SplitPlan, tested: list[FoldScores]
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """The table of all folds' predictions, and notes on it."""
+        scores = np.concatenate([each.scores for each in tested])
+        return of_clips(self._samples, plan.folds, scores, np.array(self.classes)), []
+
+
+@dataclass(frozen=True)
+class BySpan:
+    """The samples' `values`, looked up by span. Copies for millions of spans would fill memory."""
+
+    values: np.ndarray
+    sample_of: np.ndarray
+
+    def __getitem__(self, spans: np.ndarray) -> np.ndarray:
+        return self.values[self.sample_of[spans]]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.values[self.sample_of], dtype)
+
+
+class Detection(Classification):
+    """Finding seizures in whole recordings. A sample is many spans, and each span is a row."""
+
+    def __init__(
+        self,
+        data: Data,
+        alarm: Alarm,
+        candidates: Sequence[Alarm] = (),
+        unusable: Mapping[str, Intervals] | None = None,
+    ) -> None:
+        """`unusable` is by recording."""
+        super().__init__(data.samples)
+        self.alarm, self.candidates = alarm, candidates
+        self._unusable = [(unusable or {}).get(e.source.recording, ()) for e in data.recordings]
+        self.positive = positive_class(self.classes) or "seizure"
+        self._recordings, self._sample_of = data.recordings, data.spans["row"].to_numpy()
+        self.labels = BySpan(self.labels, self._sample_of)
+        self._is_background = (data.samples["label"] != self.positive).to_numpy()
+        self._class_of = pd.factorize(data.samples["label"])[0]
+        self._edges = np.cumsum([len(data.clips), *(len(each.starts) for each in data.recordings)])
+        self._turns = self._take_turns(data.spans["fit"].to_numpy() & self._are_usable())
+
+    def tested(self, samples: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.isin(self._sample_of, samples))
+
+    def trained(self, samples: np.ndarray) -> np.ndarray:
+        """All the clips, and a bounded number of each class's spans."""
+        spans = self.tested(samples)
+        taken, sliding = [spans[spans < self._edges[0]]], spans[spans >= self._edges[0]]
+        sliding = sliding[np.isfinite(self._turns[sliding])]
+        classes = self._class_of[self._sample_of[sliding]]
+        for own in (sliding[classes == code] for code in np.unique(classes)):
+            count = min(self.most, len(own))
+            taken.append(own[np.argpartition(self._turns[own], count - 1)[:count]])
+        if not sum(map(len, taken)):
+            raise IctalError(
+                "A fold has nothing to train on: no span lies wholly in a seizure, or dataset.gap "
+                "from one. Lower dataset.gap or dataset.duration."
+            )
+        return np.sort(np.concatenate(taken))
+
+    def hard_rows(self, samples: np.ndarray, score: ScoreRows) -> np.ndarray:
+        """Background at random is nearly all easy, so under a budget the hardest joins it."""
+        if not self.alarm.budget:
+            return samples[:0]
+        spans = self.tested(samples[self._is_background[samples]])
+        spans = spans[self.is_sliding(spans) & np.isfinite(self._turns[spans])]
+        return spans[_highest(self._of_seizure(score, spans), self.most)] if len(spans) else spans
+
+    def choose_alarm(self, held_out: HeldOut, tuner: Tuner | None) -> AlarmChoice:
+        if self.alarm.budget:
+            timelines = held_out(_BUDGET_FOLDS)
+            if hours := sum(each.scored.sum() for each in timelines) / 3600:
+                return self._choice(within_budget(self.alarm, timelines), hours)
+        if self.candidates and tuner and (timelines := held_out(tuner.folds)):
+            return self._choice(self._best_alarm(timelines, tuner.metric))
+        return self._choice(self.alarm)
+
+    def choose_alarm_on_test(self, tested: list[FoldScores], metric: str) -> AlarmChoice | None:
+        timelines = [timeline for each in tested for timeline in each.timelines]
+        if self.candidates and timelines:
+            return self._choice(self._best_alarm(timelines, metric))
+        return None
+
+    def test(self, samples: np.ndarray, score: ScoreRows, choice: AlarmChoice) -> FoldScores:
+        spans = self.tested(samples)
+        if not self.is_sliding(spans).any():  # a detector may be tested on another dataset's clips
+            return super().test(spans, score, choice)
+        timelines = self.timelines(spans, self._of_seizure(score, spans))
+        with_alarm = [replace(each, alarm=choice.alarm or self.alarm) for each in timelines]
+        return FoldScores(choice, np.empty((0, len(self.classes))), with_alarm)
+
+    def predictions(
+        self, plan: SplitPlan, tested: list[FoldScores]
+    ) -> tuple[pd.DataFrame, list[str]]:
+        if not (timelines := [timeline for each in tested for timeline in each.timelines]):
+            return super().predictions(plan, tested)
+        table = tagged(of_seconds(timelines, self.classes, self.positive), plan.leakage)
+        trained_hours = min(each.choice.budget_hours for each in tested)
+        tested_hours = len(table) / table["repeat"].nunique() / 3600
+        return table, budget_notes(self.alarm, trained_hours, tested_hours)
+
+    @property
+    def most(self) -> int:
+        """Of a class's spans in a fit."""
+        return self._recordings[0].sampling.most
+
+    def spread(self, grouping: Grouping) -> Grouping:
+        codes = {name: getattr(grouping, name) for name in ("groups", "classes", "signals")}
+        spread: Any = {name: BySpan(own, self._sample_of) for name, own in codes.items()}
+        return replace(grouping, **spread)
+
+    def is_sliding(self, spans: np.ndarray) -> np.ndarray:
+        return spans >= self._edges[0]
+
+    def timelines(self, spans: np.ndarray, scores: np.ndarray) -> Iterator[Timeline]:
+        """Of the whole recordings among the sorted `spans`, which have these seizure `scores`."""
+        positions = itertools.pairwise(np.searchsorted(spans, self._edges))
+        recordings = zip(self._recordings, self._unusable, positions, strict=True)
+        for each, unusable, (first, last) in recordings:
+            if last > first:
+                middles = each.slide.middles(each.stretches)
+                course = ScoreTimeCourse.of(middles, scores[first:last], each.stretches, unusable)
+                yield Timeline(each, course, self.alarm, unusable=unusable)
+
+    def _best_alarm(self, timelines: Sequence[Timeline], metric: str) -> Alarm:
+        """The candidate with the best score per second. The default one wins a tie."""
+        rules = sorted(self.candidates, key=lambda rule: rule != self.alarm)
+        confusions = np.zeros((len(rules), 4), int)
+        for timeline in timelines:
+            truth, scored = timeline.truth, timeline.scored
+            smoothed = {r.smooth: r for r in rules}
+            courses = {smooth: r.smoothed(timeline.course) for smooth, r in smoothed.items()}
+            for counts, rule in zip(confusions, rules, strict=True):
+                cells = 2 * truth + rule.sounding(courses[rule.smooth])
+                counts += np.bincount(cells[scored], minlength=4)
+        return rules[int(metric_named(metric)(confusions.reshape(-1, 2, 2)).argmax())]
+
+    def _choice(self, alarm: Alarm, budget_hours: float = 0.0) -> AlarmChoice:
+        params = {f"alarm.{name}": value for name, value in alarm.settings.items()}
+        return AlarmChoice(alarm, params if self.candidates or alarm.budget else {}, budget_hours)
+
+    def _of_seizure(self, score: ScoreRows, spans: np.ndarray) -> np.ndarray:
+        scores, are_probabilities = score(spans)
+        return from_zero_to_one(scores, self.classes.index(self.positive), are_probabilities)
+
+    def _are_usable(self) -> np.ndarray:
+        parts = [np.ones(self._edges[0], bool)]
+        for each, unusable in zip(self._recordings, self._unusable, strict=True):
+            met = [(start - each.slide.duration + 1e-6, stop) for start, stop in unusable]
+            parts.append(~inside(met, each.starts))
+        return np.concatenate(parts)
+
+    def _take_turns(self, fit: np.ndarray) -> np.ndarray:
+        """Each span's place in a queue in which seizures, and recordings, take turns.
+
+        A recording's places depend on no other recording. An unfit span has none.
+        """
+        turns = np.full(len(fit), np.inf)
+        for each, edges in zip(self._recordings, itertools.pairwise(self._edges), strict=True):
+            own, seed = slice(*edges), zlib.crc32(each.source.recording.encode())
+            draws = np.random.default_rng([each.sampling.seed, seed]).random(len(each.starts))
+            chance = pd.Series(np.where(fit[own], draws, np.nan))
+            turns[own] = (chance.groupby(self._sample_of[own]).rank() + chance).fillna(np.inf)
+        return turns
+
+
+def _highest(scores: np.ndarray, count: int) -> np.ndarray:
+    """Their positions. Of equal scores, the earlier wins."""
+    cut = max(len(scores) - count, 0)
+    high = np.flatnonzero(scores >= np.partition(scores, cut)[cut])
+    return high[np.argsort(-scores[high], kind="stable")[:count]]
+
+
+def alarm_candidates(alarm: Alarm, search: Mapping[str, Any]) -> list[Alarm]:
+    """The grid that `alarm.search` spans."""
+    try:
+        space = parse_space(search, {name: float(value) for name, value in alarm.settings.items()})
+    except IctalError as error:
+        raise IctalError(str(error).replace("model", "alarm")) from None
+    grid = grid_of(space, _MOST_RULES)
+    points = (dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values()))
+    return [replace(alarm, **point) for point in points] if grid else []
 
 
 def within_budget(alarm: Alarm, timelines: Sequence[Timeline]) -> Alarm:
@@ -86,135 +339,3 @@ def _edge(holds: Callable[[float], bool]) -> tuple[float, float]:
         middle = (above + below) / 2
         above, below = (above, middle) if holds(float(expit(middle))) else (middle, below)
     return float(expit(above)), float(expit(below))
-
-
-_MOST_RULES = 200
-
-
-@dataclass(frozen=True)
-class BySpan:
-    """The samples' `values`, looked up by span. Copies for millions of spans would fill memory."""
-
-    values: np.ndarray
-    sample_of: np.ndarray
-
-    def __getitem__(self, spans: np.ndarray) -> np.ndarray:
-        return self.values[self.sample_of[spans]]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(self.values[self.sample_of], dtype)
-
-
-class Detection:
-    """Protocols split samples, which are mapped here to spans, the rows of the feature table."""
-
-    def __init__(
-        self,
-        data: Data,
-        alarm: Alarm,
-        candidates: Sequence[Alarm] = (),
-        unusable: Mapping[str, Intervals] | None = None,
-    ) -> None:
-        """`unusable` is by recording."""
-        self.alarm, self.candidates = alarm, candidates
-        self._unusable = [(unusable or {}).get(e.source.recording, ()) for e in data.recordings]
-        self.classes = sorted(set(data.samples["label"]))
-        self.positive = positive_class(self.classes) or "seizure"
-        self._recordings, self._sample_of = data.recordings, data.spans["row"].to_numpy()
-        self.labels: Any = BySpan(data.samples["label"].to_numpy(str), self._sample_of)
-        self._is_background = (data.samples["label"] != self.positive).to_numpy()
-        self._class_of = pd.factorize(data.samples["label"])[0]
-        self._edges = np.cumsum([len(data.clips), *(len(each.starts) for each in data.recordings)])
-        self._turns = self._take_turns(data.spans["fit"].to_numpy() & self._are_usable())
-
-    def tested(self, samples: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(np.isin(self._sample_of, samples))
-
-    def trained(self, samples: np.ndarray) -> np.ndarray:
-        """All the clips, and a bounded number of each class's spans."""
-        spans = self.tested(samples)
-        taken, sliding = [spans[spans < self._edges[0]]], spans[spans >= self._edges[0]]
-        sliding = sliding[np.isfinite(self._turns[sliding])]
-        classes = self._class_of[self._sample_of[sliding]]
-        for own in (sliding[classes == code] for code in np.unique(classes)):
-            count = min(self.most, len(own))
-            taken.append(own[np.argpartition(self._turns[own], count - 1)[:count]])
-        if not sum(map(len, taken)):
-            raise IctalError(
-                "A fold has nothing to train on: no span lies wholly in a seizure, or dataset.gap "
-                "from one. Lower dataset.gap or dataset.duration."
-            )
-        return np.sort(np.concatenate(taken))
-
-    def background(self, samples: np.ndarray) -> np.ndarray:
-        """All the spans of whole recordings that a fit may take as background."""
-        spans = self.tested(samples[self._is_background[samples]])
-        return spans[self.is_sliding(spans) & np.isfinite(self._turns[spans])]
-
-    @property
-    def most(self) -> int:
-        """Of a class's spans in a fit."""
-        return self._recordings[0].sampling.most
-
-    def spread(self, grouping: Grouping) -> Grouping:
-        """The groups of the samples, span by span."""
-        codes = {name: getattr(grouping, name) for name in ("groups", "classes", "signals")}
-        spread: Any = {name: BySpan(own, self._sample_of) for name, own in codes.items()}
-        return replace(grouping, **spread)
-
-    def is_sliding(self, spans: np.ndarray) -> np.ndarray:
-        return spans >= self._edges[0]
-
-    def timelines(self, spans: np.ndarray, scores: np.ndarray) -> Iterator[Timeline]:
-        """Of the whole recordings among the sorted `spans`, which have these seizure `scores`."""
-        positions = itertools.pairwise(np.searchsorted(spans, self._edges))
-        recordings = zip(self._recordings, self._unusable, positions, strict=True)
-        for each, unusable, (first, last) in recordings:
-            if last > first:
-                middles = each.slide.middles(each.stretches)
-                course = ScoreTimeCourse.of(middles, scores[first:last], each.stretches, unusable)
-                yield Timeline(each, course, self.alarm, unusable=unusable)
-
-    def best_alarm(self, timelines: Sequence[Timeline], metric: str) -> Alarm:
-        """The candidate with the best score per second. The default one wins a tie."""
-        rules = sorted(self.candidates, key=lambda rule: rule != self.alarm)
-        confusions = np.zeros((len(rules), 4), int)
-        for timeline in timelines:
-            truth, scored = timeline.truth, timeline.scored
-            smoothed = {r.smooth: r for r in rules}
-            courses = {smooth: r.smoothed(timeline.course) for smooth, r in smoothed.items()}
-            for counts, rule in zip(confusions, rules, strict=True):
-                cells = 2 * truth + rule.sounding(courses[rule.smooth])
-                counts += np.bincount(cells[scored], minlength=4)
-        return rules[int(SCORES[metric](confusions.reshape(-1, 2, 2)).argmax())]
-
-    def _are_usable(self) -> np.ndarray:
-        parts = [np.ones(self._edges[0], bool)]
-        for each, unusable in zip(self._recordings, self._unusable, strict=True):
-            met = [(start - each.slide.duration + 1e-6, stop) for start, stop in unusable]
-            parts.append(~inside(met, each.starts))
-        return np.concatenate(parts)
-
-    def _take_turns(self, fit: np.ndarray) -> np.ndarray:
-        """Each span's place in a queue in which seizures, and recordings, take turns.
-
-        A recording's places depend on no other recording. An unfit span has none.
-        """
-        turns = np.full(len(fit), np.inf)
-        for each, edges in zip(self._recordings, itertools.pairwise(self._edges), strict=True):
-            own, seed = slice(*edges), zlib.crc32(each.source.recording.encode())
-            draws = np.random.default_rng([each.sampling.seed, seed]).random(len(each.starts))
-            chance = pd.Series(np.where(fit[own], draws, np.nan))
-            turns[own] = (chance.groupby(self._sample_of[own]).rank() + chance).fillna(np.inf)
-        return turns
-
-
-def alarm_candidates(alarm: Alarm, search: Mapping[str, Any]) -> list[Alarm]:
-    """The grid that `alarm.search` spans."""
-    try:
-        space = parse_space(search, {name: float(value) for name, value in alarm.settings.items()})
-    except IctalError as error:
-        raise IctalError(str(error).replace("model", "alarm")) from None
-    grid = grid_of(space, _MOST_RULES)
-    points = (dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values()))
-    return [replace(alarm, **point) for point in points] if grid else []

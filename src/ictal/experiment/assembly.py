@@ -18,7 +18,7 @@ from ictal.data import Data, load
 from ictal.data.datasets.cutting import CONTINUOUS, JoiningCorpus
 from ictal.data.samples.pieces import CutData, uncut
 from ictal.evaluate.protocols import LeaveOnePatientOut
-from ictal.evaluate.tasks import Detection, alarm_candidates
+from ictal.evaluate.tasks import Classification, Detection, alarm_candidates
 from ictal.experiment.config.settings import Settings
 from ictal.features.base import require_table
 from ictal.features.table import extract_pieces, unusable_time, warm_up
@@ -79,10 +79,10 @@ class Parts:
         loader = partial(load, preprocess=self.preprocess, cache=self.cache, **settings)
         return load_for_folds(self.dataset, self.cv, loader)
 
-    def detection(self, data: Data) -> Detection | None:
+    def task(self, data: Data) -> Classification:
         """Call it after `extract`, which finds the unusable time on its way."""
         if not data.recordings:
-            return None
+            return Classification(data.samples)
         slide = data.recordings[0].slide
         delay = self.baseline.delay(slide, data.preprocess, data.sfreq) if self.baseline else None
         alarm, *others = (replace(each, delay=delay) for each in (self.alarm, *self.alarms_to_try))

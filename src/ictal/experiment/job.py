@@ -18,6 +18,7 @@ from ictal.experiment.assembly import Parts
 from ictal.experiment.config.options import GROUPS
 from ictal.experiment.config.overrides import PATH_KEYS
 from ictal.features.base import gives_signals
+from ictal.learn.metrics import metric_named
 from ictal.predict.storage import TrainingInfo, try_to_save
 from ictal.tracking.artifacts import diagnostics, files
 from ictal.tracking.artifacts.alarms import unusable_notes
@@ -60,6 +61,8 @@ def prepare(parts: Parts, data: Data) -> Job:
         if key not in PATH_KEYS
     }
     classes = [get_object(name) for name in targets([settings.values.get(g) for g in GROUPS])]
+    if parts.recipe.tuner:  # which may be the user's own
+        classes.append(metric_named(parts.recipe.tuner.metric))
     sealed = data.sealed, data.digests.sealed
     key = fingerprint(used, data.key, sealed, classes, _code_digest())
     return Job(parts, data, plan, key, list(dict.fromkeys(notes)))
@@ -73,9 +76,9 @@ def compute(
     started = time.perf_counter()
     table = parts.extract(data, workers)
     extracted = time.perf_counter()
-    detection = parts.detection(data)
+    task = parts.task(data)
     evaluation = evaluate(
-        table.values, data.samples, job.plan, parts.recipe, workers=workers, detection=detection
+        table.values, data.samples, job.plan, parts.recipe, workers=workers, task=task
     )
     scores = Scores.of(evaluation.predictions, evaluation.timelines, parts.recipe.seed)
     evaluated = time.perf_counter()

@@ -14,6 +14,7 @@ from ictal.base import workers as parallel
 from ictal.base.errors import IctalError
 from ictal.evaluate import KFold, evaluate
 from ictal.evaluate.loop import Learner
+from ictal.evaluate.tasks import Classification
 from ictal.learn import GridSearch, Network, NoBalance, Recipe, eegnet
 from ictal.learn.plain.forms import Onnx
 
@@ -52,7 +53,7 @@ def weights_of(network):
 
 def fit_first_fold(X, samples, recipe):
     plan = KFold(folds=4).plan(samples, 0)
-    learner = Learner.of(X, samples, plan.grouping, recipe, None)
+    learner = Learner(X, Classification(samples), plan.grouping, recipe)
     return learner.fit(plan.folds[0].train, recipe.seed, None, None).pipeline[-1], plan.folds[0]
 
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import pytest
-from tests.experiment.outside.test_events import CHRONOLOGICAL
 
 from tests.app import ictal, stored_runs
+from tests.experiment.outside.test_alarms import CHRONOLOGICAL
 from tests.tracking.models.test_submission import (
     INPUTS,
     check_in_a_new_environment,
