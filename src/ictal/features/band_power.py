@@ -8,6 +8,7 @@ import numpy as np
 from ictal.base.errors import IctalError
 from ictal.data.signal.scalp import layout_of
 from ictal.data.signal.spectra import range_sums, scaled, spectra_of
+from ictal.features.base import ChannelwiseFeature
 from ictal.features.frames import FLAT, blocks, end_to_end, hann, quantile
 
 # In Hz. There is no alpha band, as closing the eyes raises it as much as a seizure does.
@@ -136,7 +137,7 @@ _POOLS = {"median": 0.5, "upper": 0.8}
 
 
 @dataclass(frozen=True)
-class LastingPower:
+class LastingPower(ChannelwiseFeature):
     """How far each band's log amplitude rises in half of the channels, and in a fifth of them.
 
     A band's power is its lower quartile over the span's half-overlapping seconds, which a blink or
@@ -146,7 +147,6 @@ class LastingPower:
     and is never below 0. Channels are derived as in `scalp`, and flat ones are left out.
     """
 
-    pools_channels = True
     highest_frequency = HIGHEST
 
     def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
@@ -172,7 +172,7 @@ _MUSCLE = ((24, 29), HISS)  # Hz; many recorders keep nothing above 30
 
 
 @dataclass(frozen=True)
-class RisingRhythm:
+class RisingRhythm(ChannelwiseFeature):
     """The rise of `LastingPower`'s bands and the strength of a slow rhythm, in a fifth of channels.
 
     A rise levels off, as tanh of its logarithm: a huge artefact in one band then weighs less than
@@ -180,7 +180,6 @@ class RisingRhythm:
     many channels a file has. Without a baseline, the log amplitudes stand in for the rises.
     """
 
-    pools_channels = True
     highest_frequency = HIGHEST
 
     def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:

@@ -1,6 +1,7 @@
 """What a feature is, and the two that compute nothing themselves: `Combined` and `Raw`."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Protocol, runtime_checkable
@@ -27,6 +28,25 @@ class Feature(Protocol):
     def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
         """(spans, channels, times) in µV -> (spans, features)."""
         ...
+
+
+class ChannelwiseFeature(ABC):
+    """A feature that measures each channel alone, and then pools the channels into one row.
+
+    A baseline is taken off between the two steps, so that each channel has a baseline of its own.
+    """
+
+    pools_channels: ClassVar[bool] = True
+
+    @abstractmethod
+    def by_channel(
+        self, signals: np.ndarray, channels: Sequence[str], sfreq: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and the levels that their baseline follows: (spans, channels, measures)."""
+
+    @abstractmethod
+    def pool(self, values: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        """(spans, features), from the values and the baseline of their levels. NaN is left out."""
 
 
 def checked_compute(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ictal.base.errors import IctalError
 from ictal.data.signal.scalp import layout_of
-from ictal.features.base import Feature, checked_compute
+from ictal.features.base import ChannelwiseFeature, Feature, checked_compute
 from ictal.features.baselines import Baseline
 from ictal.features.frames import FLAT, SILENCE
 
@@ -46,7 +46,7 @@ class FeatureExtractor:
             faulty = np.zeros(signals.shape[:2], bool)
         measures = []
         for part, in_logs in zip(self._parts, self._in_logs, strict=True):
-            if hasattr(part, "by_channel"):
+            if isinstance(part, ChannelwiseFeature):
                 spoilt = layout_of(tuple(self.channels)).touched(faulty)[..., None]
                 found = part.by_channel(signals, self.channels, self.sfreq)
                 measures.append(Measures(*(np.where(spoilt, np.nan, each) for each in found)))
@@ -64,7 +64,7 @@ class FeatureExtractor:
             return measures[0].values
         columns = []
         for part, (values, levels), level in zip(self._parts, measures, usual, strict=True):
-            if hasattr(part, "pool"):
+            if isinstance(part, ChannelwiseFeature):
                 columns.append(part.pool(values, level))
             else:  # a flat or faulty span shows nothing unusual
                 columns.append(np.where(np.isnan(levels + level), 0.0, values - level))

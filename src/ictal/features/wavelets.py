@@ -217,7 +217,7 @@ class Orthogonal(Subbands):
 
 @dataclass(frozen=True, kw_only=True)
 class Dwt(Orthogonal):
-    """Statistics of each window's discrete wavelet transform: see `transforms.dwt`."""
+    """Statistics of each window's discrete wavelet transform: see `dwt`."""
 
     def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         return dwt(rows, self.wavelet, self.level)
@@ -231,7 +231,7 @@ class Dwt(Orthogonal):
 
 @dataclass(frozen=True, kw_only=True)
 class Modwt(Orthogonal):
-    """Statistics of windows of the whole span's maximal overlap DWT: see `transforms.modwt`.
+    """Statistics of windows of the whole span's maximal overlap DWT: see `modwt`.
 
     The span is transformed first, because a deep level's filter is longer than a short window.
     """
@@ -256,7 +256,7 @@ class Modwt(Orthogonal):
 
 @dataclass(frozen=True, kw_only=True)
 class Dtcwt(Subbands):
-    """Statistics of the magnitudes of each window's dual-tree transform: see `transforms.dtcwt`."""
+    """Statistics of the magnitudes of each window's dual-tree transform: see `dtcwt`."""
 
     def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         for band in dtcwt(rows, self.level):

@@ -139,7 +139,7 @@ class Tapered(PerChannel):
 
 @dataclass(frozen=True, kw_only=True)
 class WindowStatistics(Tapered):
-    """A feature made of `statistics`, which `ictal.features.statistics.formulas` defines."""
+    """A feature made of `statistics`, which `ictal.features.statistics` defines."""
 
     statistics: Sequence[str]
     threshold: float = 20.0

@@ -293,8 +293,8 @@ def _doubts(
     """The digest of all the data tells that something has changed, though not in which file."""
     keys = ("dataset", "preprocess", "cv.dataset")
     seal = list(result.data.get("sealed") or ()) or None
-    # Whether the feature pools channels is not asked of it, as it may be code from outside.
-    for pooled in (False, True):
+    stored = result.data.get("pools_channels")  # None for a run of release 0.3 or before
+    for pooled in (False, True) if stored is None else (stored,):
         try:
             own, preprocess, other = (part_of(config, k, roots.get(k), trusted) for k in keys)
             data = load(own, preprocess, cache_of(config), external=other, pooled=pooled, seal=seal)

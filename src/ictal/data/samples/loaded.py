@@ -111,6 +111,7 @@ class Data:
     recordings: list[WholeRecording] = field(default_factory=list)
     sealed: dict[str, list[str]] = field(default_factory=dict)  # the files of each such patient
     digests: Digests = field(default_factory=Digests, repr=False)
+    pools_channels: bool = False  # whether it was read for a feature that takes any channels
 
     @property
     def clips(self) -> pd.DataFrame:

@@ -229,6 +229,7 @@ def _load(request: _Request, cache: Cache) -> Data:
         recordings=[WholeRecording.from_json(each) for each in meta["recordings"]],
         sealed=meta["sealed"],
         digests=digests.Digests(**meta["digests"]),
+        pools_channels=request.pooled,
     )
 
 

@@ -57,6 +57,7 @@ def write_data(
         "total": counts(samples),
         "classes": {label: counts(rows) for label, rows in samples.groupby("label")},
         "channels": data.channels,
+        "pools_channels": data.pools_channels,
         "sfreq": data.sfreq,
         "span_seconds": [lengths.min(), lengths.max()],
         "notes": notes,
