@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ictal.data.annotations.marks import Mark, merge
+from ictal.data.signal.intervals import Stretch, union
 from ictal.data.signal.reading import Excerpt
 from ictal.data.signal.recording import Recording
 from ictal.data.signal.scalp import layout_of
@@ -172,5 +172,5 @@ def unusable_in_words(seconds: float) -> str:
 
 
 def _joined(intervals: Sequence[Sequence[float]]) -> Intervals:
-    events = merge(Mark(start, stop, "") for start, stop in intervals if stop > start)
-    return [(event.start, event.stop) for event in events]
+    joined = union([[Stretch(start, stop) for start, stop in intervals if stop > start]])
+    return [(start, stop) for start, stop in joined.tolist()]

@@ -16,7 +16,7 @@ from ictal.data.io.files import stamp
 from ictal.data.io.opening import open_quietly, with_companions
 from ictal.data.signal.channels import canonical
 from ictal.data.signal.gaps import picks_of
-from ictal.data.signal.intervals import Stretch
+from ictal.data.signal.intervals import Stretch, subtract
 from ictal.data.signal.recording import JoinedRecording, Recording
 from ictal.data.signal.units import check_unit
 
@@ -127,11 +127,10 @@ def _before(end: float, marks: Iterable[Mark]) -> list[Mark]:
 
 def _outside(events: Iterable[Event], marks: list[Mark]) -> list[Mark]:
     """What is left of `marks`, since a doubt does not undo a seizure that is known."""
-    for event in events:
-        before = [mark._replace(stop=min(mark.stop, event.start)) for mark in marks]
-        after = [mark._replace(start=max(mark.start, event.stop)) for mark in marks]
-        marks = sorted(mark for mark in before + after if mark.start < mark.stop)
-    return marks
+    if not (known := [(event.start, event.stop) for event in events]):
+        return marks
+    left = [(mark, part) for mark in marks for part in subtract([mark[:2]], known)]
+    return sorted(mark._replace(start=start, stop=stop) for mark, (start, stop) in left)
 
 
 def origin(file: str, patient: str, split: str = "") -> Span:

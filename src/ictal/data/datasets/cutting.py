@@ -4,7 +4,7 @@ import math
 import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ictal.base.settings import require_choice, require_positive, require_whole
 from ictal.data.annotations.marks import Event
 from ictal.data.datasets.base import AnnotatedRecording, Corpus, Index, Span
 from ictal.data.io.consecutive import MOST_HOURS
+from ictal.data.signal.intervals import subtract
 
 SEIZURE, BACKGROUND = "seizure", "background"
 DETECT, CONTINUOUS = "detect", "continuous"
@@ -112,7 +113,7 @@ class AnnotatedCorpus(Corpus):
             turns.append(turns.pop(place))
             random, recording, free = turns[-1]
             start = low + math.floor(random.uniform(0, high - low - length) * 100) / 100
-            free[:] = _without(free, start, start + length)
+            free[:] = subtract(free, [(start, start + length)])
             index.spans.append(_background(recording, start, length))
         if unplaced:
             index.notes.append(
@@ -144,12 +145,9 @@ class AnnotatedCorpus(Corpus):
         return np.concatenate([np.empty(0), *starts])
 
     def _free(self, recording: AnnotatedRecording) -> list[Interval]:
-        free: list[Interval] = list(recording.stretches)
-        for seizure in recording.seizures:
-            free = _without(free, seizure.start - self.gap, seizure.stop + self.gap)
-        for other in (*recording.others, *recording.unsure):
-            free = _without(free, other.start - self.gap, other.stop + self.gap)
-        return free
+        marks: list[Any] = [*recording.seizures, *recording.others, *recording.unsure]
+        near = [(mark.start - self.gap, mark.stop + self.gap) for mark in marks]
+        return [*subtract(recording.stretches, near)]
 
     def _random(self, recording: AnnotatedRecording) -> np.random.Generator:
         return np.random.default_rng([self.seed, zlib.crc32(recording.origin.recording.encode())])
@@ -179,8 +177,3 @@ def _background(recording: AnnotatedRecording, start: float, length: float) -> S
 def _spread(total: int, count: int) -> list[int]:
     """`count` of `total` positions, each in the middle of an equal share."""
     return [(2 * i + 1) * total // (2 * count) for i in range(count)]
-
-
-def _without(intervals: list[Interval], start: float, stop: float) -> list[Interval]:
-    parts = [p for a, b in intervals for p in ((a, min(b, start)), (max(a, stop), b))]
-    return [(low, high) for low, high in parts if low < high]

@@ -1,4 +1,4 @@
-"""Arithmetic on the time that a recording lacks. Holes are arrays of (start, stop) in seconds."""
+"""Arithmetic on intervals of time, each a (start, stop) in seconds."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -27,6 +27,20 @@ def union(holes: Iterable[np.ndarray | Sequence[Stretch]]) -> np.ndarray:
     return np.column_stack([starts[is_first], reach[np.append(is_first[1:], True)]])
 
 
+def subtract(
+    intervals: Iterable[Sequence[float]], holes: Iterable[Sequence[float]]
+) -> list[Stretch]:
+    """What is left of each of the `intervals`. The `holes` may overlap, and be in any order."""
+    ordered, left = sorted(map(tuple, holes)), []
+    for start, stop in intervals:
+        for first, last in ordered:
+            if first < stop and last > start:
+                left.append(Stretch(start, first))
+                start = last
+        left.append(Stretch(start, stop))
+    return [part for part in left if part.start < part.stop]
+
+
 def seconds_in(holes: np.ndarray | Sequence[Stretch]) -> float:
     return float(np.diff(np.reshape(holes, (-1, 2))).sum())
 
@@ -41,7 +55,7 @@ def around(part: Stretch, holes: np.ndarray) -> list[Stretch]:
     holes = holes[(holes[:, 1] > part.start) & (holes[:, 0] < part.stop)].clip(*part)
     if not len(holes):
         return [part]
-    kept = np.diff(_between(part, holes))[:, 0]
+    kept = np.diff(holes.ravel(), prepend=part.start, append=part.stop)[::2]
     before, after, lengths = kept[:-1], kept[1:], np.diff(holes)[:, 0]
     apart = np.concatenate([[np.inf], kept[1:-1], [np.inf]])
     is_bridged = (
@@ -49,9 +63,5 @@ def around(part: Stretch, holes: np.ndarray) -> list[Stretch]:
         & (lengths <= np.minimum(BRIEF, np.maximum(before, after)) + _TOUCHING)
         & (np.minimum(before, after) > _TOUCHING)
     )
-    left = _between(part, holes[~is_bridged]).tolist()
-    return [Stretch(start, stop) for start, stop in left if stop - start > _TOUCHING]
-
-
-def _between(part: Stretch, holes: np.ndarray) -> np.ndarray:
-    return np.concatenate([[part.start], holes.ravel(), [part.stop]]).reshape(-1, 2)
+    left = subtract([part], holes[~is_bridged].tolist())
+    return [each for each in left if each.stop - each.start > _TOUCHING]
