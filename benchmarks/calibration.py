@@ -24,8 +24,8 @@ from benchmarks.verdicts import RUNS, Row, judge, shares
 from ictal.base.text import markdown_table
 from ictal.evaluate import KFold, LeaveOnePatientOut, SplitPlan
 from ictal.evaluate.intervals import variance_factor
-from ictal.evaluate.measures import F1_WEIGHTED, MCC, OfClasses
-from ictal.learn.metrics import SCORES
+from ictal.evaluate.measures import MCC, OfClasses, of_classes
+from ictal.learn.metrics import METRICS
 
 PROTOCOLS = {"patient": KFold(), "lopo": LeaveOnePatientOut()}
 SAMPLES, FEATURES = 10, 5
@@ -108,7 +108,7 @@ def measure(design: Design, sweeps: int, seed: int = 0, by: OfClasses = MCC) -> 
         own = models[:, tested_in]
         runs = list(margins_of((values * own[..., :-1]).sum(-1) + own[..., -1] > 0, label, by))
         judged.append(judge(runs, factor, sweep, by))
-    truth = float(SCORES[by.name](confusion))
+    truth = float(METRICS[by.name](confusion))
     return {f"true {by.title}": truth, **shares(judged, truth)}
 
 
@@ -129,7 +129,7 @@ def class_rows(by: OfClasses, sweeps: int, seed: int) -> Iterator[Row]:
 
 TABLES = {
     "mcc": partial(class_rows, MCC),
-    "f1_weighted": partial(class_rows, F1_WEIGHTED),
+    "f1_weighted": partial(class_rows, of_classes("f1_weighted")),
     "events": event_calibration.rows,
 }
 

@@ -91,7 +91,7 @@ def test_runs_without_events_are_left_out_with_a_note_or_refused():
     with stored_data(run, lambda data: data.pop("events")):
         assert "1 run(s) were scored on clips" in ictal("compare", *BY_EVENT).out
         assert "by mcc or" in ictal("compare", run.info.run_id, *BY_EVENT, expect=1).err
-    with pytest.raises(api.IctalError, match="Choose from mcc, f1_weighted, event_f1"):
+    with pytest.raises(api.IctalError, match=r"Choose from: mcc, .*f1_weighted, .*event_f1"):
         api.compare(by="auc")
 
 

@@ -11,7 +11,7 @@ from benchmarks.calibration import Design
 from ictal.evaluate import KFold, compare_predictions, evaluate, metrics
 from ictal.evaluate.event_scores import score_events
 from ictal.evaluate.intervals import groups_of
-from ictal.evaluate.measures import EVENT_COUNTS, F1_WEIGHTED, MCC
+from ictal.evaluate.measures import EVENT_COUNTS, MCC, of_classes
 from ictal.learn import Recipe, Svm
 from tests.evaluate.test_event_counts import ONE_SPLIT, timeline_of
 
@@ -30,7 +30,7 @@ def test_the_benchmarks_short_cuts_equal_the_long_way():
     assert calibration.confusion_on_new_patients(model, 0.6) == pytest.approx(
         confusion_matrix(new["label"], predicted, normalize="true"), abs=0.02
     )
-    for by in (MCC, F1_WEIGHTED):
+    for by in (MCC, of_classes("f1_weighted")):
         np.testing.assert_array_equal(
             calibration.margins_of(predicted[None] == 1, new["label"].to_numpy(), by)[0],
             by.counts(new.assign(predicted=predicted), groups_of([new])),

@@ -6,7 +6,7 @@ from sklearn.metrics import f1_score, matthews_corrcoef
 
 from ictal.evaluate import compare_predictions, metrics
 from ictal.evaluate.comparison import compare_by
-from ictal.evaluate.measures import EVENT_F1, F1_WEIGHTED
+from ictal.evaluate.measures import EVENT_F1, of_classes
 from tests.evaluate.tables import simulated_sweep
 from tests.evaluate.test_event_counts import counts_of
 from tests.evaluate.test_scoring import predictions_of
@@ -53,7 +53,7 @@ def test_a_pairs_p_value_is_a_jackknife_t_test_that_allows_for_folds(folds):
     widening = 1 + (3 / 2 * (1 - np.sin(angles().mean()) ** 2) if folds == 3 else 0)
     t = np.ptp(angles()) / np.sqrt(widening * 8 / 9 * np.square(shifts).sum())
     comparison = compare_predictions([run.assign(fold=run["fold"] % folds) for run in runs])
-    assert comparison.p_holm == pytest.approx([2 * stats.t.sf(t, 8), 1])
+    assert comparison.p_adjusted == pytest.approx([2 * stats.t.sf(t, 8), 1])
 
 
 def test_among_independent_runs_the_adjustment_is_tukeys():
@@ -63,14 +63,16 @@ def test_among_independent_runs_the_adjustment_is_tukeys():
     runs = [table.assign(predicted=label ^ (rng.random(4000) < 0.25)) for _ in range(8)]
     tukey = stats.tukey_hsd(*((run["predicted"] == label).astype(float) for run in runs))
     comparison = compare_predictions(runs)
-    assert comparison.p_holm.min() < 0.7
-    assert comparison.p_holm == pytest.approx(tukey.pvalue[comparison.leader], abs=0.08)
+    assert comparison.p_adjusted.min() < 0.7
+    assert comparison.p_adjusted == pytest.approx(tukey.pvalue[comparison.leader], abs=0.08)
 
 
 def test_runs_that_are_much_alike_cost_little_more_than_one():
     good, bad = sweep([0.85, 0.75], 16, seed=1)
     alike = [bad.assign(predicted=bad["predicted"] ^ (bad.index == i)) for i in range(0, 230, 10)]
-    alone, among_many = (compare_predictions([good, bad, *more]).p_holm[1] for more in ([], alike))
+    alone, among_many = (
+        compare_predictions([good, bad, *more]).p_adjusted[1] for more in ([], alike)
+    )
     assert alone <= among_many < 2 * alone + 0.005
 
 
@@ -107,7 +109,7 @@ def test_identical_runs_are_tied_and_cost_no_power():
     comparison = compare_predictions([bad, good, good.sample(frac=1, random_state=0), bad])
     assert comparison.leader == 1
     assert comparison.tied.tolist() == [False, True, True, False]
-    assert comparison.p_holm[0] == compare_predictions([bad, good]).p_holm[0]
+    assert comparison.p_adjusted[0] == compare_predictions([bad, good]).p_adjusted[0]
 
 
 def test_a_clear_winner_stands_out_among_hundreds():
@@ -159,9 +161,9 @@ def test_weighted_f1_equals_scikit_learns_and_has_the_same_paired_test():
 
     shifts = [gap(group) - gap() for group in runs[0]["group"].unique()]
     t = gap() / np.sqrt(8 / 9 * np.square(shifts).sum())
-    comparison = compare_by(F1_WEIGHTED, runs, [1, 1], [0, 0])
+    comparison = compare_by(of_classes("f1_weighted"), runs, [1, 1], [0, 0])
     assert comparison.score == pytest.approx(scores())
-    assert comparison.p_holm == pytest.approx([2 * stats.t.sf(t, 8), 1])
+    assert comparison.p_adjusted == pytest.approx([2 * stats.t.sf(t, 8), 1])
 
 
 def test_any_event_counts_give_ordered_finite_figures():

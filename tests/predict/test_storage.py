@@ -149,7 +149,7 @@ def test_boosting_falls_back_to_skops_if_its_internals_change(
     else:
         del pipeline["model"].is_categorical_
         pipeline["model"].predict_proba = lambda X: np.full((len(X), 2), 0.5)
-        monkeypatch.setattr(storage.estimators, "write", lambda _, file: file.touch())
+        monkeypatch.setattr(storage.user_code, "write_estimators", lambda _, file: file.touch())
     assert "pipeline.skops" in files(save(tmp_path, pipeline, rows=NEW))
     assert "cannot be stored as plain arrays" in caplog.text
     if change == "meaning":

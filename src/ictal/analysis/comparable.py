@@ -3,12 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ictal.base.errors import some
 from ictal.base.leakage import PATIENT_SPECIFIC
-from ictal.evaluate.folds import leaks_in_predictions
-from ictal.tracking.record import UNCHECKED, Result, Run
+from ictal.tracking.record import UNCHECKED, Run
 
 
 def outside_settings(runs: Sequence[Run]) -> list[str]:
@@ -90,22 +89,6 @@ def leakage_in_words(run: Run) -> str:
         return _NO_LEAK[run.leakage]
     *others, last = (_LEAKS.get(leak, leak) for leak in run.leakage.split(","))
     return "LEAKY: " + "".join(f"{words}, " for words in others) + "and " * bool(others) + last
-
-
-def with_evident_leaks(result: Result) -> Result:
-    """ictal 0.1.0 tagged only the leaks of known patients. Its predictions may show others."""
-    run, predictions = result.run, result.predictions
-    if run.leakage not in ("unknown", "tuning"):
-        return result
-    leaks = leaks_in_predictions(predictions)
-    # A holdout trains on some recording, so one that tests them all has split one.
-    tests_all = predictions["recording"].nunique() == result.data["total"]["recordings"]
-    if not leaks and tests_all and len(predictions[["repeat", "fold"]].drop_duplicates()) == 1:
-        leaks = ["recordings"]
-    if not leaks:
-        return result
-    leakage = ",".join(leaks + ["tuning"] * run.leaky)
-    return replace(result, run=replace(run, tags=run.tags | {"leakage": leakage}))
 
 
 def conditions(run: Run) -> str:

@@ -42,6 +42,7 @@ _LAST_COLUMNS = (
     "hours_unusable",
     "outside",
 )
+_ADDED_LATER = ("p_adjusted",)
 
 
 def as_table(findings: Findings) -> pd.DataFrame:
@@ -65,7 +66,9 @@ def as_table(findings: Findings) -> pd.DataFrame:
                 }
             )
     table = pd.DataFrame(rows)
-    return table[sorted(table.columns, key=lambda column: column.startswith(_LAST_COLUMNS))]
+    return table[
+        sorted(table.columns, key=lambda c: (c in _ADDED_LATER, c.startswith(_LAST_COLUMNS)))
+    ]
 
 
 def _further_scores(run: Run, by: str) -> dict[str, Any]:
@@ -110,7 +113,8 @@ def as_plain(findings: Findings) -> dict[str, Any]:
                         **named(entry.score, "score"),
                         **named(entry.mcc, "mcc"),
                         **named(entry.behind, "difference"),
-                        "p_holm": entry.p_adjusted,  # named when the adjustment was Holm's
+                        "p_adjusted": entry.p_adjusted,
+                        "p_holm": entry.p_adjusted,  # its former name, which programs read
                         "tied_with_best": entry.tied,
                         "verdict": entry.verdict,
                         "accuracy": entry.run.metrics["accuracy"],

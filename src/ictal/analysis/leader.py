@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 
-from ictal.analysis.comparable import headings, split_into_rankings, with_evident_leaks
-from ictal.analysis.event_counts import pairs_by_event, with_current_intervals
+from ictal.analysis.comparable import headings, split_into_rankings
 from ictal.analysis.ranking import Findings, Ranking, SearchHistory, rank, same_data
 from ictal.base.errors import IctalError
 from ictal.base.leakage import PATIENT_SPECIFIC
+from ictal.evaluate.intervals import groups_of
 from ictal.evaluate.measures import Measure, OfEvents, ranking_measure
 from ictal.tracking import queries, seals
 from ictal.tracking.queries import Selection
@@ -78,10 +78,10 @@ def best(
 
 def _load(store: Store, runs: list[Run], by: Measure) -> tuple[list[Result], list[str]]:
     """Those that can be ranked by this score, and notes on the others."""
-    results = [with_current_intervals(with_evident_leaks(r)) for r in queries.load(store, runs)]
+    results = queries.load(store, runs)
     if not isinstance(by, OfEvents):
-        return results, []
-    usable = [result for result in results if pairs_by_event(result)]
+        return [_with_score(result, by) for result in results], []
+    usable = [each for each in results if "events" in each.data and each.has_exact_counts]
     on_clips = sum("events" not in result.data for result in results)
     reasons = []
     if on_clips:
@@ -97,6 +97,15 @@ def _load(store: Store, runs: list[Run], by: Measure) -> tuple[list[Result], lis
     if not usable:
         raise IctalError(f"No run can be ranked by {by.name}: {' '.join(reasons)}")
     return usable, [f"Left out of the ranking by {by.name}: {reason}" for reason in reasons]
+
+
+def _with_score(result: Result, by: Measure) -> Result:
+    """A run has not logged a user's own metric, or one that is newer than the run."""
+    run, table = result.run, result.predictions
+    if by.name in run.metrics:
+        return result
+    score = float(by.mean(by.counts(table, groups_of([table])).sum(0)))
+    return replace(result, run=replace(run, metrics=run.metrics | {by.name: score}))
 
 
 def _history(store: Store, results: list[Result], names_store: bool) -> SearchHistory:

@@ -16,10 +16,10 @@ from ictal.analysis.comparable import (
     outside_notes,
     split_into_rankings,
 )
-from ictal.analysis.event_counts import interval_cautions, stored_counts
 from ictal.base.errors import counted
 from ictal.base.text import Rows
 from ictal.evaluate.comparison import compare_by
+from ictal.evaluate.event_scores import count_notes
 from ictal.evaluate.intervals import interval_notes, variance_factor
 from ictal.evaluate.measures import MCC, Measure, OfEvents
 from ictal.tracking.record import SEALED, Result, Run, SealHistory
@@ -193,7 +193,9 @@ class Ranking:
     def event_note(self) -> str:
         caution = event_summary.caution(self.leader.run.metrics)
         return " ".join(
-            filter(None, [event_summary.RULES, caution, *interval_cautions(self.leader.result)])
+            filter(
+                None, [event_summary.RULES, caution, *count_notes(self.leader.result.event_counts)]
+            )
         )
 
     @property
@@ -258,7 +260,7 @@ def _ranking(
     # Not the logged intervals, which an earlier release made too narrow.
     found = by_mcc = compare_by(MCC, tables, factors, seeds)
     if by is not MCC:
-        counted = [stored_counts(each) for each in results] if isinstance(by, OfEvents) else tables
+        counted = [each.event_counts for each in results] if isinstance(by, OfEvents) else tables
         found = compare_by(by, counted, factors, seeds)
     settings = differing_settings([result.run for result in results])
     order = sorted(range(len(results)), key=lambda i: (i != found.leader, -found.score[i]))
@@ -268,7 +270,11 @@ def _ranking(
             (float(c.score[i]), float(c.low[i]), float(c.high[i])) for c in (found, by_mcc)
         )
         behind = found.difference[i], found.difference_low[i], found.difference_high[i]
-        p, tied, name = float(found.p_holm[i]), bool(found.tied[i]), label(results[i].run, settings)
+        p, tied, name = (
+            float(found.p_adjusted[i]),
+            bool(found.tied[i]),
+            label(results[i].run, settings),
+        )
         entries.append(RankedRun(results[i], place, name, score, mcc, behind, p, tied))
     table = results[0].predictions
     units = (

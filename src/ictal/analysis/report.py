@@ -6,14 +6,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ictal.analysis import event_summary
 from ictal.analysis.comparable import conditions, leakage_in_words
+from ictal.analysis.html import fill
 from ictal.analysis.ranking import Findings, RankedRun, Ranking, interval
 from ictal.base.version import __version__
 from ictal.evaluate import metrics, per_group_scores, roc_curves
@@ -86,15 +85,9 @@ class HeatMap:
 
 
 def render(findings: Findings) -> str:
-    templates = Environment(
-        loader=FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     entries = [entry for ranking in findings.rankings for entry in ranking.entries]
-    return templates.get_template("report.html").render(
+    return fill(
+        "report.html",
         findings=findings,
         sections=[_section(ranking) for ranking in findings.rankings],
         entries=entries,

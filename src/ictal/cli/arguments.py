@@ -39,8 +39,7 @@ _OVERRIDES = [
 _SELECTION = [
     _flag(
         "--by METRIC",
-        "the score to rank by: %(choices)s; default: mcc",
-        choices=["mcc", "f1_weighted", "event_f1"],
+        "the score to rank by: event_f1, or any that tuner.metric takes; default: mcc",
         default="mcc",
     ),
     _flag("-e --experiment NAME", "all runs of this MLflow experiment"),
@@ -112,7 +111,7 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         _flag("-o --output FILE", "%(default)s", type=Path, default="report.html"),
     ),
     "confirm": (
-        "results",
+        "models",
         "score one run's model on the sealed patients",
         _RUN_ID,
         _flag("--root PATH", "where the data lies now", type=Path),
@@ -129,7 +128,7 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         *_SELECTION,
     ),
     "register": (
-        "results",
+        "models",
         "register the best run's model",
         _flag("--name NAME", "of the registered model", required=True),
         _RUN_ID,

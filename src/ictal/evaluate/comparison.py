@@ -120,14 +120,14 @@ _RUNS_PER_PRODUCT = 32
 class Comparison:
     """Arrays hold one value per run, in input order. Differences are leader minus run.
 
-    `p_holm` is adjusted for the number of runs by max-t. It keeps the name that programs know.
+    `p_adjusted` allows for the number of runs, by max-t.
     """
 
     score: np.ndarray
     difference: np.ndarray
     difference_low: np.ndarray
     difference_high: np.ndarray
-    p_holm: np.ndarray
+    p_adjusted: np.ndarray
     tied: np.ndarray
     leader: int
     corrected: float
@@ -138,6 +138,7 @@ class Comparison:
     high: np.ndarray
 
     # As programs know them from `compare_predictions`.
+    p_holm = property(lambda self: self.p_adjusted)
     mcc = property(lambda self: self.score)
     mcc_low = property(lambda self: self.low)
     mcc_high = property(lambda self: self.high)
@@ -183,7 +184,7 @@ def compare_by(
         difference=difference,
         difference_low=np.minimum(tests.low[rows], difference),
         difference_high=np.maximum(tests.high[rows], difference),
-        p_holm=tests.p_adjusted[rows],
+        p_adjusted=tests.p_adjusted[rows],
         tied=tests.p_adjusted[rows] >= ALPHA,
         leader=leader,
         corrected=corrected[0],

@@ -16,7 +16,7 @@ from ictal.evaluate.measures import (
     rate_notes,
 )
 from ictal.evaluate.predictions import EventScorer, Timeline
-from ictal.learn.metrics import mcc
+from ictal.learn.metrics import METRICS
 
 # Scores and intervals from counts of seizures and false alarms, whether new or stored.
 #
@@ -148,7 +148,7 @@ def _by_patient(table: pd.DataFrame, always_on: np.ndarray) -> pd.DataFrame:
     ):
         confusion = own["confusion"].sum()
         row = {"patient": patient, "recordings": own["recording"].nunique()}
-        row["mcc"] = float(mcc(confusion)) if confusion.sum(1).all() else np.nan
+        row["mcc"] = float(METRICS["mcc"](confusion)) if confusion.sum(1).all() else np.nan
         constant = pooled(always_on[own.index], own["repeat"].to_numpy())
         rows.append(row | _summary(own) | {f"always_on_{k}": v for k, v in constant.items()})
     columns = ["patient", "recordings", "hours", "n_seizures", "n_seizures_found", "n_false_alarms"]

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, fdtri
 
-from ictal.base.errors import IctalError
-from ictal.learn.metrics import mcc_of_margins, ratio
+from ictal.learn.metrics import metric_named, ratio
 
 ALPHA = 0.05
 Bounds = tuple[float, float]
@@ -215,19 +214,15 @@ def _over_repeats(scores: np.ndarray) -> np.ndarray:
     return ratio(np.nansum(scores, -1), (~np.isnan(scores)).sum(-1))
 
 
-def _mcc(right: np.ndarray, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-    return mcc_of_margins(right.sum(-1), true, predicted)
-
-
-def _weighted_f1(right: np.ndarray, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-    return ratio((true * ratio(2 * right, true + predicted)).sum(-1), true.sum(-1))
+def of_classes(name: str) -> OfClasses:
+    metric = metric_named(name, "--by", also=("event_f1",))
+    return OfClasses(name, metric.title, metric.bounds, metric.formula, metric.by_class)
 
 
 _SHARE = (0.0, 1.0)
 _SEIZURES, _FOUND, _ALARMS, _HOURS = (1, 0, 0, 0), (0, 1, 0, 0), (0, 1, 1, 0), (0, 0, 0, 1)
 
-MCC = OfClasses("mcc", "MCC", (-1.0, 1.0), _mcc, by_class=False)
-F1_WEIGHTED = OfClasses("f1_weighted", "weighted F1", _SHARE, _weighted_f1, by_class=True)
+MCC = of_classes("mcc")
 SENSITIVITY = OfEvents("event_sensitivity", "sensitivity", _SHARE, _FOUND, _SEIZURES, _SEIZURES)
 PRECISION = OfEvents("event_precision", "precision", _SHARE, _FOUND, _ALARMS, _ALARMS)
 EVENT_F1 = OfEvents("event_f1", "event F1", _SHARE, (0, 2, 0, 0), (1, 1, 1, 0), _SEIZURES)
@@ -238,7 +233,4 @@ EVENT_MEASURES = (SENSITIVITY, PRECISION, EVENT_F1, FALSE_ALARMS)
 
 
 def ranking_measure(name: str) -> Measure:
-    choices = {measure.name: measure for measure in (MCC, F1_WEIGHTED, EVENT_F1)}
-    if name not in choices:
-        raise IctalError(f"Runs cannot be ranked by {name!r}. Choose from {', '.join(choices)}.")
-    return choices[name]
+    return {MCC.name: MCC, EVENT_F1.name: EVENT_F1}.get(name) or of_classes(name)

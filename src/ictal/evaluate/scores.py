@@ -1,4 +1,4 @@
-"""How well each feature alone separates the classes."""
+"""Scores of held-out predictions: pooled within each repeat, then averaged over the repeats."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ictal.data.samples.naming import positive_class
 from ictal.evaluate.folds import codes_of
 from ictal.evaluate.intervals import groups_of, score_interval, variance_factor
 from ictal.evaluate.measures import MCC
-from ictal.learn.metrics import SCORES, accuracy, confusion_matrices, macro, mcc, one_vs_rest
+from ictal.learn.metrics import METRICS, confusion_matrices, macro, margins, one_vs_rest
 from ictal.learn.selectors import f_statistics
 
 
@@ -31,13 +31,13 @@ def metrics(predictions: pd.DataFrame, seed: int = 0) -> Metrics:
     repeat = codes_of(predictions["repeat"])
     confusions = _confusions(predictions, repeat)
     aucs = _aucs(predictions, repeat)
-    by_class = one_vs_rest(confusions) | {"auc": aucs}
+    by_class = one_vs_rest(*margins(confusions)) | {"auc": aucs}
 
-    overall = {name: score(confusions).mean() for name, score in SCORES.items()}
+    overall = {name: score(confusions).mean() for name, score in METRICS.items()}
     positive = positive_class(classes)
     for name in ("sensitivity", "specificity", "precision"):
         if positive is None:
-            overall[name] = macro(name, confusions).mean()
+            overall[name] = macro(name, *margins(confusions)).mean()
         else:
             overall[name] = by_class[name][:, classes.index(positive)].mean()
     occurs = confusions.sum(-1) > 0
@@ -55,7 +55,9 @@ def metrics(predictions: pd.DataFrame, seed: int = 0) -> Metrics:
     return Metrics(
         {name: float(value) for name, value in overall.items()},
         per_class,
-        mcc(_confusions(predictions, codes_of(repeat * (fold.max() + 1) + fold))).tolist(),
+        METRICS["mcc"](
+            _confusions(predictions, codes_of(repeat * (fold.max() + 1) + fold))
+        ).tolist(),
         pd.DataFrame(
             confusions.sum(0), pd.Index(classes, name="true"), pd.Index(classes, name="predicted")
         ),
@@ -82,9 +84,8 @@ def per_group_scores(predictions: pd.DataFrame) -> pd.DataFrame:
     codes, groups = pd.factorize(predictions["group"], sort=True)
     confusions = _confusions(predictions, codes)
     sizes = np.bincount(codes[_once_each(predictions)], minlength=len(groups))
-    return pd.DataFrame(
-        {"group": groups, "n": sizes, "accuracy": accuracy(confusions), "mcc": mcc(confusions)}
-    )
+    scores = {name: METRICS[name](confusions) for name in ("accuracy", "mcc")}
+    return pd.DataFrame({"group": groups, "n": sizes, **scores})
 
 
 def _classes(predictions: pd.DataFrame) -> list[str]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ictal.learn.classifiers import Dummy, Knn, LaplaceRidge, class_scores
+    from ictal.learn.metrics import Metric
     from ictal.learn.networks.network import Network, eegnet
     from ictal.learn.recipe import NoBalance, Recipe, Undersample, Weights, unused_settings
     from ictal.learn.selectors import Anova, Bpso, Pca
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _NAMES_BY_MODULE = {
     "classifiers": ("Dummy", "Knn", "LaplaceRidge", "class_scores"),
+    "metrics": ("Metric",),
     "networks.network": ("Network", "eegnet"),
     "recipe": ("NoBalance", "Recipe", "Undersample", "Weights", "unused_settings"),
     "selectors": ("Anova", "Bpso", "Pca"),
@@ -32,6 +34,7 @@ __all__ = [
     "Knn",
     "LaplaceRidge",
     "LsSvm",
+    "Metric",
     "Network",
     "NoBalance",
     "Pca",

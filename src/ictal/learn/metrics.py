@@ -1,8 +1,53 @@
-"""Scores of confusion matrices (..., true, predicted). An undefined ratio is 0."""
+"""Metrics of predicted classes. Each is one entry of `METRICS`, and an undefined ratio is 0.
 
+Runs log every entry, tuners can maximise it, and `ictal compare --by` ranks by it with intervals.
+"""
+
+import sys
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
+
+from ictal.base.errors import IctalError, suggest
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A score of predicted classes, in which higher is better.
+
+    Parameters
+    ----------
+    title : str
+        Its name in tables and sentences.
+    formula : callable
+        ``formula(right, true, predicted)`` takes three arrays of shape (..., classes): how many
+        samples of each class were classified correctly, belong to it, and were assigned to it.
+        It returns the scores, of shape (...). Any count may be 0.
+    bounds : (float, float)
+        The lowest and the highest possible score.
+    by_class : bool
+        False if the formula uses only the total of `right`, which makes intervals faster.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> accuracy = Metric("accuracy", lambda right, true, _: right.sum(-1) / true.sum(-1))
+    >>> float(accuracy(np.array([[3, 1], [0, 4]])))
+    0.875
+    """
+
+    title: str
+    formula: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+    bounds: tuple[float, float] = (0.0, 1.0)
+    by_class: bool = True
+
+    def __call__(self, confusion: np.ndarray) -> np.ndarray:
+        """The scores of confusion matrices of shape (..., true, predicted)."""
+        return self.formula(*margins(confusion))
 
 
 def confusion_matrices(
@@ -24,32 +69,10 @@ def margins(confusion: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.diagonal(counts, axis1=-2, axis2=-1), counts.sum(-1), counts.sum(-2)
 
 
-def mcc_of_margins(right: np.ndarray, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-    """Matthews' coefficient for any number of classes. `right` is summed over the classes."""
-    n = true.sum(-1)
-    spread = (n**2 - (true**2).sum(-1)) * (n**2 - (predicted**2).sum(-1))
-    return ratio(right * n - (true * predicted).sum(-1), np.sqrt(spread))
-
-
-def mcc(confusion: np.ndarray) -> np.ndarray:
-    right, true, predicted = margins(confusion)
-    return mcc_of_margins(right.sum(-1), true, predicted)
-
-
-def accuracy(confusion: np.ndarray) -> np.ndarray:
-    right, true, _ = margins(confusion)
-    return ratio(right.sum(-1), true.sum(-1))
-
-
-def kappa(confusion: np.ndarray) -> np.ndarray:
-    right, true, predicted = margins(confusion)
-    n, by_chance = true.sum(-1), (true * predicted).sum(-1)
-    return ratio(right.sum(-1) * n - by_chance, n**2 - by_chance)
-
-
-def one_vs_rest(confusion: np.ndarray) -> dict[str, np.ndarray]:
+def one_vs_rest(
+    right: np.ndarray, true: np.ndarray, predicted: np.ndarray
+) -> dict[str, np.ndarray]:
     """Scores (..., classes) of each class against all the others."""
-    right, true, predicted = margins(confusion)
     n = true.sum(-1, keepdims=True)
     rejected = n - true - predicted + right
     spread = true * (n - true) * predicted * (n - predicted)
@@ -59,27 +82,70 @@ def one_vs_rest(confusion: np.ndarray) -> dict[str, np.ndarray]:
         "precision": ratio(right, predicted),
         "f1": ratio(2 * right, true + predicted),
         "accuracy": ratio(right + rejected, n),
-        "mcc": ratio(right * n - true * predicted, np.sqrt(spread)),
+        "mcc": ratio(right * n - true * predicted, np.sqrt(np.maximum(spread, 0))),
     }
 
 
-def macro(name: str, confusion: np.ndarray) -> np.ndarray:
+def macro(name: str, right: np.ndarray, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """The mean of a one-vs-rest score over the classes that occur or are predicted."""
-    return _average(name, confusion, confusion.sum(-1) + confusion.sum(-2) > 0)
+    return _average(one_vs_rest(right, true, predicted)[name], true + predicted > 0)
 
 
-def _average(name: str, confusion: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return ratio((one_vs_rest(confusion)[name] * weights).sum(-1), weights.sum(-1))
+def _average(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return ratio((scores * weights).sum(-1), weights.sum(-1))
 
 
-SCORES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "mcc": mcc,
-    "accuracy": accuracy,
-    "accuracy_ovr": lambda confusion: macro("accuracy", confusion),
-    "balanced_accuracy": lambda confusion: _average(
-        "sensitivity", confusion, confusion.sum(-1) > 0
-    ),
-    "f1_macro": lambda confusion: macro("f1", confusion),
-    "f1_weighted": lambda confusion: _average("f1", confusion, confusion.sum(-1)),
-    "kappa": kappa,
+def _mcc(right: np.ndarray, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """Matthews' correlation coefficient, for any number of classes."""
+    n = true.sum(-1)
+    spread = (n**2 - (true**2).sum(-1)) * (n**2 - (predicted**2).sum(-1))
+    return ratio(right.sum(-1) * n - (true * predicted).sum(-1), np.sqrt(spread))
+
+
+def _accuracy(right: np.ndarray, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    return ratio(right.sum(-1), true.sum(-1))
+
+
+def _balanced_accuracy(right: np.ndarray, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    return _average(ratio(right, true), true > 0)
+
+
+def _weighted_f1(right: np.ndarray, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    return _average(ratio(2 * right, true + predicted), true)
+
+
+def _kappa(right: np.ndarray, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    n, by_chance = true.sum(-1), (true * predicted).sum(-1)
+    return ratio(right.sum(-1) * n - by_chance, n**2 - by_chance)
+
+
+METRICS = {
+    "mcc": Metric("MCC", _mcc, bounds=(-1.0, 1.0), by_class=False),
+    "accuracy": Metric("accuracy", _accuracy),
+    "accuracy_ovr": Metric("one-vs-rest accuracy", partial(macro, "accuracy")),
+    "balanced_accuracy": Metric("balanced accuracy", _balanced_accuracy),
+    "f1_macro": Metric("macro F1", partial(macro, "f1")),
+    "f1_weighted": Metric("weighted F1", _weighted_f1),
+    "kappa": Metric("Cohen's kappa", _kappa, bounds=(-1.0, 1.0)),
 }
+
+
+def metric_named(name: str, key: str = "tuner.metric", also: tuple[str, ...] = ()) -> Metric:
+    """An entry of `METRICS`, or a user's own, named `module.variable`.
+
+    `key` is where the user gave the name, and `also` are the other names that it takes.
+    """
+    module, _, variable = str(name).rpartition(".")
+    if not module:
+        if not isinstance(name, str) or name not in METRICS:
+            raise IctalError(f"{key}={name} is not known. {suggest(str(name), [*METRICS, *also])}")
+        return METRICS[name]
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        found = getattr(import_module(module), variable)
+    except (ImportError, AttributeError, TypeError) as error:
+        raise IctalError(f"{key}={name} cannot be imported: {error}. Check the name.") from None
+    if not isinstance(found, Metric):
+        raise IctalError(f"{key}={name} is no metric. Make it an ictal.learn.Metric.")
+    return found

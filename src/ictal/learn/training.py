@@ -17,7 +17,7 @@ from sklearn.utils.validation import has_fit_parameter
 from ictal.base.errors import IctalError
 from ictal.learn.classifiers import Dummy, class_scores
 from ictal.learn.labels import coded_settings, with_names
-from ictal.learn.metrics import SCORES, confusion_matrices
+from ictal.learn.metrics import confusion_matrices, metric_named
 from ictal.learn.plain.kernels import pairwise
 from ictal.learn.plain.linear import per_class
 from ictal.learn.recipe import Recipe, balanced_weights, weighting_of
@@ -178,7 +178,7 @@ class Validation:
         confusions = confusion_matrices(
             self._true, predicted, len(self._classes), self._repeats, self._repeats.max() + 1
         )
-        return float(SCORES[self._metric](confusions).mean())
+        return float(metric_named(self._metric)(confusions).mean())
 
     def _predict(self, index: int, params: dict[str, Any]) -> np.ndarray:
         prepared, recipe = self._folds[index].prepared, self._recipe

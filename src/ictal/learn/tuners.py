@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ictal.base.settings import require_choice, require_flag, require_whole
-from ictal.learn.metrics import SCORES
+from ictal.base.settings import require_flag, require_whole
+from ictal.learn.metrics import metric_named
 from ictal.learn.search_space import Choice, Range, Space, grid_of, grid_size
 
 Params = dict[str, Any]
@@ -21,7 +21,7 @@ class Tuner:
     def __post_init__(self) -> None:
         require_whole("tuner.trials", self.trials, 1)
         require_flag("tuner.nested", self.nested)
-        require_choice("tuner.metric", self.metric, SCORES)
+        metric_named(self.metric)
         require_whole("tuner.folds", self.folds, 2)
 
     def notes(self, space: Space) -> list[str]:

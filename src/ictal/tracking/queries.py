@@ -178,6 +178,8 @@ def has_files(store: Store, run: Any) -> bool:
 
 
 def load(store: Store, runs: list[Run]) -> list[Result]:
+    from ictal.tracking.older_runs import repaired  # late: the process that logs needs none of it
+
     results = []
     with tempfile.TemporaryDirectory() as folder:
         for run in track(runs, "Reading predictions", len(runs)):
@@ -186,7 +188,7 @@ def load(store: Store, runs: list[Run]) -> list[Result]:
                     table = artifact(store, run, "predictions.csv", folder)
                     data = json.loads(artifact(store, run, "data.json", folder).read_bytes())
                     predictions = read_csv(table, PREDICTION_TEXT, PREDICTION_CATEGORIES)
-                results.append(Result(run, predictions, data))
+                results.append(repaired(Result(run, predictions, data)))
             except (ValueError, KeyError) as error:
                 raise IctalError(
                     f"Cannot read the artifacts of run {run.id} ({run.name}): {error} A database "

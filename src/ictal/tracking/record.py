@@ -107,6 +107,12 @@ class Result:
     run: Run
     predictions: pd.DataFrame
     data: dict[str, Any]
+    has_exact_counts: bool = True  # whether `event_counts` give back the run's event F1
+
+    @property
+    def event_counts(self) -> pd.DataFrame:
+        """Of a run on whole recordings: seizures, hits, false alarms and hours, by group."""
+        return pd.DataFrame(self.data["events"]["counts"])
 
 
 def _last_parts(path: str) -> str:

@@ -3,7 +3,7 @@
 import hydra
 
 
-@hydra.main(config_path="../../conf", config_name="config", version_base="1.3")
+@hydra.main(config_path="../../../conf", config_name="config", version_base="1.3")
 def main(config):
     if config.feature.get("power") == 0:
         raise ZeroDivisionError("no power")

@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from edfio import Edf, EdfSignal, Recording
 from epilepsy2bids.annotations import Annotations
-from tests.experiment.outside.test_tables import scores_of
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
@@ -20,6 +19,7 @@ from ictal.data.io.bids import bids_place
 from ictal.experiment.outside.runs import OutsideScores
 from ictal.experiment.outside.study import Study, folds_table
 from tests.app import artifact, ictal, stored_runs, write_edf
+from tests.experiment.outside.test_predictions import scores_of
 from tests.ward import ELECTRODES, SFREQ, detector_on, ward_eeg, write_ward
 
 HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"

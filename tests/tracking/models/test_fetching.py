@@ -45,7 +45,7 @@ def test_what_was_deleted_is_not_fetched(fetch):
 
 def test_a_local_store_is_asked_without_mlflow(current_store):
     script = """import sys
-from ictal.tracking.reading.fetching import download_model
+from ictal.tracking.models.fetching import download_model
 assert download_model("models:/onset@champion", None, None).is_dir()
 assert not {"mlflow", "sqlalchemy", "pandas"} & set(sys.modules)"""
     with contextlib.chdir(current_store):

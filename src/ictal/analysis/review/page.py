@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from ictal.analysis.html import fill
 from ictal.analysis.review.items import MOST_ITEMS, Contents, Item, Track, within, worst
 from ictal.analysis.review.table import CorrectedTable
 from ictal.base.errors import IctalError
@@ -236,15 +236,8 @@ def render(contents: Contents, table: CorrectedTable | None, withheld_at: Path) 
         ],
         "table": table.for_page(withheld_at) if table else None,
     }
-    templates = Environment(
-        loader=FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    html = templates.get_template("review.html").render(
+    html = fill(
+        "review.html",
         contents=contents,
         counts=[(kind, totals[kind], shown[kind]) for kind in contents.kinds],
         left_out=left_out,

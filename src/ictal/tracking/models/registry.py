@@ -116,7 +116,11 @@ def _objection(store: Store, current: Any, run: Run, by: Measure) -> str | None:
         )
     if run.tested_no_seizure:
         return f"neither it nor version {version} was tested on a seizure"
-    own, rival = (each.metrics.get(by.name, 0) for each in (run, champion))
+    own = run.metrics.get(by.name, 0)
+    # A user's own metric is not logged, so only a version that was chosen by it has its value.
+    if (rival := champion.metrics.get(by.name, current.tags.get(by.name))) is None:
+        return f"version {version} was not scored by {by.title}"
+    rival = float(rival)
     if own < rival:
         return f"version {version} is better ({by.title} {rival:.3f} against {own:.3f})"
     return None
