@@ -1,6 +1,8 @@
-"""Text and tables for the terminal, Markdown and LaTeX. Users' text stays text in each."""
+"""Text for the terminal, the shell, Markdown and LaTeX. Users' text stays text in each."""
 
 import re
+import shlex
+import sys
 
 Rows = list[list[str]]  # the header first
 
@@ -14,6 +16,23 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
+
+
+def shell_words(*words: object) -> str:
+    """A command, or a part of one, quoted so that it can be pasted into this system's shell."""
+    quote = _windows_word if sys.platform == "win32" else shlex.quote
+    return " ".join(quote(str(word)) for word in words)
+
+
+def _windows_word(word: str) -> str:
+    """Double quotes serve both cmd and PowerShell. Where they cannot, PowerShell's are used."""
+    if re.fullmatch(r"[\w+=:./\\-][\w+=:./\\@-]*", word):
+        return word
+    # PowerShell expands $ and ` within double quotes, and takes typographic quotes for plain ones.
+    if re.search(r'[$`"\u201c-\u201e]', word):
+        return "'" + re.sub(r"['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
+    # A backslash before the closing quote would escape it.
+    return '"' + re.sub(r"\\+$", r"\g<0>\g<0>", word) + '"'
 
 
 def text_table(rows: Rows) -> str:

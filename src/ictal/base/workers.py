@@ -16,10 +16,14 @@ from threadpoolctl import ThreadpoolController
 
 def end_with(parent: int) -> None:
     """Ends this process if its `parent` is killed, so that nothing runs on unseen."""
+    import psutil  # not at the top, as a stored model takes this package to where psutil is absent
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        # Not by `os.getppid`, which on Windows goes on naming a parent that has ended.
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
         os._exit(1)
 
     if all(thread.name != "orphan" for thread in threading.enumerate()):
@@ -74,7 +78,7 @@ def _in_processes(tasks: Sequence[Callable[[], T]], workers: int) -> Iterator[T]
 
 
 def _in_process(task: Callable[[], T], parent: int) -> tuple[T, Caught]:
-    if os.getppid() == parent:  # joblib may run a task in the caller's own process
+    if os.getpid() != parent:  # joblib may run a task in the caller's own process
         end_with(parent)
     with controlled() as caught:
         result = task()

@@ -1,10 +1,10 @@
 """`ictal folds` and `ictal score`."""
 
-import shlex
 from argparse import Namespace
 
 from ictal.base.errors import IctalError, counted
 from ictal.base.spreadsheet import write_csv
+from ictal.base.text import shell_words
 from ictal.cli import console
 from ictal.experiment.outside.study import Study, folds_table, sealed_table
 
@@ -56,5 +56,5 @@ def score(arguments: Namespace) -> None:
     for note in notes:
         console.note(note)
     uri = study.parts.settings.values["tracking"]["uri"]
-    flag = f" --tracking-uri {shlex.quote(uri)}" if uri else ""
+    flag = f" --tracking-uri {shell_words(uri)}" if uri else ""
     print(f"{sweep_summary([run, *rivals])}\n\nDecide:  ictal compare{flag}")

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import subprocess
 import sys
 import sysconfig
 from argparse import Namespace
@@ -14,15 +15,17 @@ from ictal.tracking.store.connection import Store
 from ictal.tracking.views import latest_page
 
 _LOOPBACK = "127.0.0.1"
+# On Windows, `os.execve` gives the prompt back at once and splits arguments at their spaces.
+_CAN_REPLACE_PROCESS = sys.platform != "win32"
 
 
-def ui(arguments: Namespace) -> None:
+def ui(arguments: Namespace) -> int:
     uri, port = public_uri(arguments.tracking_uri), arguments.port
     store = Store(uri)
     page = latest_page(store)
     if is_server(uri):
         print(f"The store in use is a server with its own UI. Open {uri.rstrip('/')}{page}")
-        return
+        return 0
     try:
         socket.create_server((_LOOPBACK, port)).close()
     except (OSError, OverflowError):
@@ -46,7 +49,19 @@ def ui(arguments: Namespace) -> None:
     command = ["-m", "mlflow", "ui", "--host", _LOOPBACK, "--port", str(port), "--workers", "1"]
     if entry_points(group="mlflow.app", name="ictal"):  # unless ictal runs without being installed
         command += ["--app-name", "ictal"]
-    os.execve(sys.executable, [sys.executable, *command], environment)
+    return _hand_over([sys.executable, *command], environment)
+
+
+def _hand_over(command: list[str], environment: dict[str, str]) -> int:
+    """The server takes this process's place where it can, so that every signal reaches it."""
+    if _CAN_REPLACE_PROCESS:
+        os.execve(command[0], command, environment)
+    with subprocess.Popen(command, env=environment) as server:
+        try:
+            return server.wait()
+        except KeyboardInterrupt:
+            server.wait()  # The console gave it the same Ctrl-C.
+            raise
 
 
 def _registry_setting(tracking: str) -> dict[str, str]:
