@@ -3,6 +3,7 @@
 import datetime
 from pathlib import Path
 
+import edfio
 import mne
 import numpy as np
 import pandas as pd
@@ -73,6 +74,20 @@ def test_consecutive_files_give_the_alarms_of_one_file_in_their_own_times(model)
     found = [events_in(f"out/{number}_events.tsv") for number in range(3)]
     assert found == [[(start, 100)], [(0, stop - 100)], []]
     assert "22:01:40\t100.00" in Path("out/1_events.tsv").read_text()
+
+
+def test_files_a_few_seconds_apart_give_alarms_in_their_own_times(model):
+    signal = ward_eeg(5, 300, [(200, 30)]).round()
+    dated = {"recording": edfio.Recording(startdate=datetime.date(2024, 3, 1))}
+    for name, start, stop in [("a", 0, 120), ("b", 127, 300)]:
+        part, began = signal[:, start * SFREQ : stop * SFREQ], datetime.time(22, *divmod(start, 60))
+        making.write_edf(Path(f"{name}.edf"), part, ELECTRODES, SFREQ, starttime=began, **dated)
+        making.write_edf(Path(f"undated_{name}.edf"), part, ELECTRODES, SFREQ, starttime=began)
+    assert "follow one another" in ictal("detect", model, "b.edf", "a.edf", "-o", "out").err
+    assert events_in("out/a_events.tsv") == []
+    np.testing.assert_allclose(events_in("out/b_events.tsv"), [(73, 103)], atol=4)
+    said = ictal("detect", model, "undated_a.edf", "undated_b.edf", "-o", "out").err
+    assert "order of 2 files cannot be told" in said
 
 
 def test_the_pieces_of_a_split_file_give_one_events_file(model):

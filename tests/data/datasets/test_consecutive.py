@@ -8,7 +8,7 @@ import pytest
 
 from ictal.data import Bids, Chbmit, Preprocess, Recordings, load, open_recording
 from ictal.data.datasets.base import open_span, pieces_of
-from ictal.data.io.consecutive import FileTiming, chains_of
+from ictal.data.io.consecutive import FileTiming, chains_of, notes_on_order
 from tests.data.making import (
     NAMES,
     eeg,
@@ -114,12 +114,97 @@ def test_what_keeps_files_apart(tmp_path):
     index = whole(tmp_path, quiet(1, 2, 3, 4))
     assert len(index.spans) == 2
     assert says(index.notes, "differ in their channels", "1.edf and 2.edf")
-    write_run(tmp_path, 4, late=3)
+    write_run(tmp_path, 4, late=61)
     assert len(whole(tmp_path, quiet(1, 2, 3, 4)).spans) == 4
     write_run(tmp_path, 4, late=-120)
     assert len(whole(tmp_path, quiet(1, 2, 3, 4)).spans) == 4
     (problem,) = whole(tmp_path, [("1.edf", "c", 100, 50), *quiet(2)]).problems.values()
     assert "past the end of the file at 120 s" in problem
+
+
+@pytest.mark.parametrize("pause", [2, 7, 60])
+def test_a_short_pause_is_a_gap_in_one_recording(tmp_path, pause):
+    write_run(tmp_path, late=pause, notes={2: [(5, 10, "BAD_lead")]})
+    index = whole(tmp_path, [*quiet(1, 2), ("3.edf", "c", 5, 20)])
+    (span,), step = index.spans, 120 + pause
+    joined, recorded = open_span(span), [(step * n, step * n + 120) for n in range(3)]
+    assert [piece[1:] for piece in pieces_of(span)] == recorded
+    assert joined.stretches == list(index.annotated[span.file].stretches) == recorded
+    assert seizures_in(index) == {"1": [(2 * step + 5, 2 * step + 25)]}
+    assert joined.annotations() == [(2 * step + 5, 2 * step + 15, "BAD_lead")]
+    np.testing.assert_array_equal(
+        read_span(joined, NAMES, 2 * step + 5, 2 * step + 9, Preprocess()),
+        read_span(open_recording(tmp_path / "3.edf"), NAMES, 5, 9, Preprocess()),
+    )
+    assert not says(index.notes, "cannot be told")
+    assert len(whole(tmp_path, quiet(1, 2, 3), join=0).spans) == 3
+
+
+@pytest.mark.parametrize("join", [None, 0])
+def test_a_seizure_across_a_pause_is_one_however_it_is_marked(tmp_path, join):
+    write_run(tmp_path, 2, late=7, notes={0: [(100, None, "Sz start")], 1: [(30, None, "Sz end")]})
+    for rows, header, settings in [
+        ([("1.edf",), ("2.edf",)], "path", {}),
+        ([("1.edf", "c", 100, 157), *quiet(2)], "path patient start stop", {}),
+        ([("1.edf", "c", 100, 120), ("2.edf", "c", 0, 30)], "path patient start stop", {}),
+        (
+            [("1.edf", "c", "23:58:40", "23:59:37"), *quiet(2)],
+            "path patient start stop",
+            {"times": "clock"},
+        ),
+    ]:
+        index = whole(tmp_path, rows, header, join=join, **settings)
+        assert seizures_in(index) == {"1": [(100, 157)]}
+    assert seizures_in(whole(tmp_path, [("1.edf", "c", 100, 147), *quiet(2)])) == {
+        "1": [(100, 247)]
+    }
+    assert whole(tmp_path, [("1.edf", "c", 100, 150), *quiet(2)]).problems
+
+
+@pytest.mark.parametrize(
+    "labels", [NAMES[::-1], ("EKG", *NAMES), tuple(f"EEG {name}" for name in NAMES)]
+)
+def test_files_are_joined_by_their_eeg_wherever_it_lies(tmp_path, labels):
+    write_run(tmp_path)
+    second = open_recording(tmp_path / "2.edf")
+    rows = dict(zip(NAMES, read_span(second, NAMES, 0, 120, Preprocess()), strict=True))
+    signal = np.array([rows.get(label.split()[-1], rows[NAMES[0]] / 2) for label in labels])
+    header = {"recording": edfio.Recording(startdate=START.date())}
+    write_edf(tmp_path / "2.edf", signal, labels, 10, starttime=second.start_time, **header)
+    for numbers, start in [((1, 2, 3), 120), ((2, 3), 0)]:
+        (span,) = whole(tmp_path, quiet(*numbers)).spans
+        joined = open_span(span)
+        assert len(joined.channels) == len(NAMES)
+        np.testing.assert_allclose(
+            read_span(joined, NAMES, start, start + 240, Preprocess()),
+            np.hstack([eeg(seed, times=1200) for seed in (1, 2)]),
+            atol=0.1,
+        )
+
+
+@pytest.mark.parametrize("late", [7, -120])
+def test_files_whose_order_cannot_be_told_get_a_notice(tmp_path, late):
+    write_run(tmp_path, dated=False, late=late)
+    index = whole(tmp_path, quiet(1, 2, 3))
+    assert len(index.spans) == 3
+    assert says(index.notes, "order of 3 files cannot be told", "1.edf, 2.edf, 3.edf")
+    write_run(tmp_path, dated=False, late=600)  # on any days, these do not follow one another
+    assert not says(whole(tmp_path, quiet(1, 2, 3)).notes, "cannot be told")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_dated_files_are_chained_by_their_pauses_whatever_their_names(seed):
+    draw, files, expected, time = random.Random(seed), [], [], 80_000
+    for name in map(str, draw.sample(range(1000), 40)):
+        pause, duration = draw.choice([0, 0, 2, 7, 30, 60, 61, 86_400]), draw.choice([5, 30, 3600])
+        if pause > 60 or not expected:
+            expected.append([])
+        expected[-1].append(name)
+        day, clock = divmod(time + pause, 86_400)
+        files.append(FileTiming(name, ("",), False, clock, 700_000 + day, duration, (), [name]))
+        time += pause + duration
+    assert names_in(files) == sorted(expected)
+    assert not notes_on_order(files)
 
 
 def test_a_fault_costs_only_its_own_file(tmp_path):
@@ -160,6 +245,7 @@ def test_the_beds_of_a_ward_are_not_mixed():
         files = [hourly(form.format(h, bed), h, True, False) for h in (1, 2, 3) for bed in (1, 2)]
         chains = names_in(files)
         assert len(chains) == expected
+        assert bool(notes_on_order(files)) == (expected == 6)
         assert all(len({"bed1" in name for name in chain}) == 1 for chain in chains)
 
 

@@ -77,7 +77,8 @@ def test_marks_are_found_in_any_code_page(tmp_path):
         patch(write_noise(tmp_path / f"{page}.edf", notes=[(50, 40, blank)]), blank.encode(), data)
     table = write_table(tmp_path / "t.csv", "path", [(f"{page}.edf",) for page in WORDS])
     index = whole(table, events=list(WORDS.values()))
-    assert (seizures_in(index), index.notes) == ({page: [(50, 90)] for page in WORDS}, [])
+    assert seizures_in(index) == {page: [(50, 90)] for page in WORDS}
+    assert [note for note in index.notes if "cannot be told" not in note] == []
     assert says(whole(table).notes, "code page", "dataset.events")
 
 

@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 from ictal.base.errors import IctalError, counted, some
@@ -13,14 +13,15 @@ from ictal.base.progress import track
 from ictal.data.annotations.marks import ROUNDING, Mark
 from ictal.data.annotations.seizures import EventReader, Events, SortedMarks
 from ictal.data.datasets.base import AnnotatedRecording, Corpus, Index, Span, require_inside
-from ictal.data.io.consecutive import SEAM, FileTiming, chains_of, days_of, later_pieces
-from ictal.data.signal.recording import Recording, end_to_end
+from ictal.data.io.consecutive import FileTiming, chains_of, days_of, later_pieces, notes_on_order
+from ictal.data.signal.recording import SEAM, Recording, end_to_end
 
 
 @dataclass
 class MarkedFile:
     bare: AnnotatedRecording  # without marks
     duration: float
+    pause: float  # seconds from the end of the file before it
     events: Events
     marks: SortedMarks | None = None
     is_tied: bool = False  # its marks were read with those of an earlier file
@@ -37,24 +38,31 @@ def with_later(events: Events, later: Events, offset: float) -> Events:
     return merged
 
 
+def _starts(files: Sequence[MarkedFile]) -> list[float]:
+    """The second at which each file starts, counted from the first."""
+    starts = [0.0]
+    for file, following in pairwise(files):
+        starts.append(starts[-1] + file.duration + following.pause)
+    return starts
+
+
 def as_recordings(run: list[MarkedFile], hours: float) -> Iterator[AnnotatedRecording]:
     """Of at most `hours` each, but never cut in a seizure."""
-    durations = [file.duration for file in run]
-    offsets = [0.0, *accumulate(durations)]
-    marks = [_within(file) for file in run]
-    every = [m for own, at in zip(marks, offsets, strict=False) for m in _shifted(own.seizures, at)]
+    offsets, marks = _starts(run), [_within(file) for file in run]
+    every = [m for own, at in zip(marks, offsets, strict=True) for m in _shifted(own.seizures, at)]
     tied = {at for at, file in enumerate(run) if file.is_tied}
-    for at, seam in enumerate(offsets[1:-1], 1):
-        before = [m for m in every if m.start < seam - ROUNDING and m.stop >= seam - SEAM]
-        after = [m for m in every if m.start <= seam + SEAM and m.stop > seam + ROUNDING]
+    for at, resumed in enumerate(offsets[1:], 1):
+        paused = resumed - run[at].pause
+        before = [m for m in every if m.start < paused - ROUNDING and m.stop >= paused - SEAM]
+        after = [m for m in every if m.start <= resumed + SEAM and m.stop > resumed + ROUNDING]
         if before and after:
             tied.add(at)
-            if before[0].stop < after[0].start:  # two halves, whose ends were read to the second
+            if before[0].stop < after[0].start:  # two halves, each marked in its own file
                 bridge = before[0]._replace(start=before[0].stop, stop=after[0].start)
                 marks[at - 1].seizures.extend(_shifted([bridge], -offsets[at - 1]))
-    for own in days_of(durations, hours, tied):
-        starts = [0.0, *accumulate(durations[own])]
-        placed = list(zip(starts, run[own], marks[own], strict=False))
+    for own in days_of([file.duration for file in run], hours, tied):
+        starts = _starts(run[own])
+        placed = list(zip(starts, run[own], marks[own], strict=True))
         first, *rest = (file.bare for file in run[own])
         whole = replace(
             first,
@@ -62,7 +70,7 @@ def as_recordings(run: list[MarkedFile], hours: float) -> Iterator[AnnotatedReco
             stretches=tuple(end_to_end((at, file.bare.stretches) for at, file, _ in placed)),
         )
         kinds = ([m for at, _, its in placed for m in _shifted(its[kind], at)] for kind in range(3))
-        yield whole.marked(starts[-1], *kinds)
+        yield whole.marked(starts[-1] + run[own][-1].duration, *kinds)
 
 
 def _within(file: MarkedFile) -> SortedMarks:
@@ -73,7 +81,7 @@ def _within(file: MarkedFile) -> SortedMarks:
 
 
 _MOST_AWAITED = 3  # later files, in which a start marker's end is sought
-# A file's events, given the seconds of other files that follow it without a gap.
+# A file's events, given the seconds from its end to the end of the files that follow it.
 EventsOf = Callable[[Span, Recording, float], Events]
 Blame = Callable[[Span], contextlib.AbstractContextManager]
 
@@ -99,20 +107,23 @@ class Joiner:
         pieces = defaultdict(list)
         for piece, first in first_of.items():
             pieces[first].append(by_file[piece])
-        chains, apart = chains_of([each for file, each in timed.items() if file not in first_of])
+        whole_files = [each for file, each in timed.items() if file not in first_of]
+        chains, apart = chains_of(whole_files)
         found: list[AnnotatedRecording] = []
         for chain in track(chains, "Reading annotations", len(chains)):
             files = self._read([by_file[each.path] for each in chain], chain, pieces)
             found += [whole for run in self._marked(files) for whole in as_recordings(run, hours)]
         self.index.notes += _notes(found, list(first_of), apart * bool(hours))
+        self.index.notes += notes_on_order(whole_files) if hours else []
         return found
 
     def _read(
         self, sources: list[Span], chain: list[FileTiming], pieces: dict[str, list[Span]]
     ) -> Iterator[MarkedFile | None]:
-        beyond = sum(each.duration for each in chain)
-        for source, timed in zip(sources, chain, strict=True):
-            beyond, file = max(round(beyond - timed.duration, 6), 0.0), None
+        pauses = [0.0, *(a.pause_before(b) or 0.0 for a, b in pairwise(chain))]
+        beyond = sum(each.duration for each in chain) + sum(pauses)
+        for source, timed, pause in zip(sources, chain, pauses, strict=True):
+            beyond, file = max(round(beyond - pause - timed.duration, 6), 0.0), None
             with self.index.trying(source.file):
                 opened = self.corpus.open(source)
                 events = self.events_of(source, opened, beyond)
@@ -121,9 +132,8 @@ class Joiner:
                     rest = self.corpus.open(piece)
                     own = self.events_of(piece, rest, beyond)
                     events = with_later(events, own, opened.duration - rest.duration)
-                file = MarkedFile(
-                    AnnotatedRecording.of(source, opened, []), opened.duration, events
-                )
+                bare = AnnotatedRecording.of(source, opened, [])
+                file = MarkedFile(bare, opened.duration, pause, events)
             yield file
 
     def _marked(self, chain: Iterator[MarkedFile | None]) -> Iterator[list[MarkedFile]]:
@@ -141,7 +151,7 @@ class Joiner:
                 with self.index.trying(file.bare.origin.file):
                     require_inside(marks.seizures, room, file.duration)
                     file.marks = marks
-            room = room if file and file.marks is not None else 0.0
+            room = room + file.pause if file and file.marks is not None else 0.0
         run: list[MarkedFile] = []
         for file in files:
             if file and file.marks is not None:
@@ -155,9 +165,9 @@ class Joiner:
         if (reader := self.reader) is None:
             file.marks = SortedMarks([mark for own in file.events.values() for mark in own], [], [])
             return
-        events, offset = file.events, file.duration
+        events, starts = file.events, _starts([file, *following])
         for count, later in enumerate([] if _is_sound(reader, events) else following, 1):
-            events, offset = with_later(events, later.events, offset), offset + later.duration
+            events = with_later(events, later.events, starts[count])
             if _is_sound(reader, events):
                 file.events = events
                 for each in following[:count]:
@@ -185,7 +195,7 @@ def _notes(
         runs = (f"{name(each.path)} to {name(each.following[-1])}" for each in joined)
         count = sum(len(each.following) + 1 for each in joined)
         notes.append(
-            f"{count:,} files follow one another without a gap, and are read as "
+            f"{count:,} files follow one another, and are read as "
             f"{counted(len(joined), 'recording')}: {some(runs, 3)}. See dataset.join."
         )
     if apart:

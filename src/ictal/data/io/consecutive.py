@@ -1,21 +1,26 @@
-"""Which files follow one another without a gap, as a recorder writes one each hour."""
+"""Which files follow one another, at once or after a short pause, as a recorder writes them."""
 
 import bisect
 import datetime
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from ictal.data.signal.recording import Recording
+from ictal.base.errors import counted, some
+from ictal.data.signal.recording import LONGEST_PAUSE, SEAM, Recording, pause_after
 from ictal.data.signal.roles import Channel
 
 MOST_HOURS = 24.0  # of one joined recording, which bounds its memory and its share of a fold
-SEAM = 1.0  # seconds by which the starts in two headers may be off
 _DAY = 86_400
 _ANONYMOUS = re.compile(r"[\Wx0]*|.*(anon|unknown|no.?name).*", re.I)
+
+
+def may_be_anonymised(date: datetime.date) -> bool:
+    """Anonymisers set the date to a first of January, and often leave the time of day."""
+    return (date.month, date.day) == (1, 1)
 
 
 class FileTiming(NamedTuple):
@@ -27,7 +32,7 @@ class FileTiming(NamedTuple):
     clock: float | None  # seconds since midnight at its start
     day: int | None  # None if the date is missing or anonymised
     duration: float
-    channels: tuple[Channel, ...]
+    channels: frozenset[Channel]  # the EEG and any others in use, which joined files must share
     files: Sequence[str]  # that are read with it
 
     @classmethod
@@ -43,27 +48,29 @@ class FileTiming(NamedTuple):
         if time is not None:
             since = datetime.datetime.combine(datetime.date.min, time) - datetime.datetime.min
             clock = since.total_seconds()
-        # Anonymisers set the date to a first of January.
-        day = started.toordinal() if started and (started.month, started.day) != (1, 1) else None
-        facts = recording.duration, recording.channels, recording.files
+        day = started.toordinal() if started and not may_be_anonymised(started) else None
+        identities = recording.identities
+        needed = {*recording.eeg, *recording.in_use} or range(len(identities))
+        channels = frozenset(identities[pick][0] for pick in needed)
+        facts = recording.duration, channels, recording.files
         return cls(recording.name, (*who, split), bool(patient), clock, day, *facts)
 
-    def is_followed_by(self, other: "FileTiming") -> bool:
-        """By the clock alone."""
+    def pause_before(self, other: "FileTiming") -> float | None:
+        """The seconds from this file's end to the start of `other`, or None if it does not follow.
+
+        Without both dates, the times of day are compared.
+        """
         if self.clock is None or other.clock is None:
-            return False
+            return None
         apart = other.clock - self.clock
-        is_dated = self.day is not None and other.day is not None
-        apart = apart + ((other.day or 0) - (self.day or 0)) * _DAY if is_dated else apart % _DAY
-        return apart > 0 and abs(apart - self.duration) <= min(SEAM, self.duration / 20) + 1e-6
+        if self.day is None or other.day is None:
+            return pause_after(self.duration, apart % _DAY)
+        return pause_after(self.duration, apart + (other.day - self.day) * _DAY)
 
 
 def chains_of(files: Sequence[FileTiming]) -> tuple[list[list[FileTiming]], list[tuple[str, str]]]:
     """Every file in one chain, in order; and the pairs that only their channels keep apart."""
-    by_owner = defaultdict(list)
-    for file in sorted(files, key=lambda file: _words(file.path)):
-        by_owner[file.owner].append(file)
-    links = [link for own in by_owner.values() for link in _links(own)]
+    links = [link for own in _by_owner(files) for link in _links(own)]
     following = {a.path: b for a, b in links if a.channels == b.channels}
     later = {file.path for file in following.values()}
     chains = [[file] for file in files if file.path not in later]
@@ -73,18 +80,85 @@ def chains_of(files: Sequence[FileTiming]) -> tuple[list[list[FileTiming]], list
     return chains, [(a.path, b.path) for a, b in links if a.channels != b.channels]
 
 
-def _links(files: list[FileTiming]) -> list[tuple[FileTiming, FileTiming]]:
-    """Where several files could be the next, as on a ward or without dates, the names decide."""
+def notes_on_order(files: Sequence[FileTiming]) -> list[str]:
+    """A notice of the files that may follow one another, though their headers cannot tell."""
+    untold = [Path(file.path).name for own in _by_owner(files) for file in _of_unknown_order(own)]
+    note = (
+        f"The order of {counted(len(untold), 'file')} cannot be told, as their starts are missing, "
+        f"anonymised or alike, so they are not joined and share no baseline: {some(untold, 3)}. "
+        "If they are one recording, give each its true date and time."
+    )
+    return [note] * bool(untold)
+
+
+def _of_unknown_order(files: list[FileTiming]) -> list[FileTiming]:
+    """Of one owner's files, those that lack a start of their own, or a link that may be there."""
+    links = _links(files)
+    continued, continuing = ({link[side].path for link in links} for side in (0, 1))
+    starts = Counter((file.day, file.clock) for file in files)
+    untold = {
+        file.path
+        for file in files
+        if len(files) > 1 and (file.clock is None or starts[file.day, file.clock] > 1)
+    } - (continued | continuing)
+    following = {a.path: b.path for a, b in links}
+    for first, second in _pauses(files):
+        a, b = files[first].path, files[second].path
+        if a not in continued and b not in continuing:
+            last = b
+            while last in following:
+                last = following[last]
+            untold |= {a, b} if last != a else set()  # a whole day meets its own start
+    return [file for file in files if file.path in untold]
+
+
+def _by_owner(files: Sequence[FileTiming]) -> list[list[FileTiming]]:
+    """Each owner's files, in the order of their names."""
+    by_owner = defaultdict(list)
+    for file in sorted(files, key=lambda file: _words(file.path)):
+        by_owner[file.owner].append(file)
+    return list(by_owner.values())
+
+
+def _pauses(files: list[FileTiming]) -> dict[tuple[int, int], float]:
+    """The pause in each pair of files that follow one another by their clocks."""
     by_clock = sorted((file.clock, at) for at, file in enumerate(files) if file.clock is not None)
     by_clock = [(clock + day * _DAY, at) for day in (-1, 0, 1) for clock, at in by_clock]
-    after, before = defaultdict(list), defaultdict(list)
+    pauses = {}
     for at, file in enumerate(files):
         end = ((file.clock or 0) + file.duration) % _DAY
-        low, high = (bisect.bisect(by_clock, (end + side * 2 * SEAM,)) for side in (-1, 1))
+        low, high = (bisect.bisect(by_clock, (end + by,)) for by in (-2 * SEAM, LONGEST_PAUSE + 1))
         for _, other in by_clock[low:high]:
-            if file.is_followed_by(files[other]):
-                after[at].append(other)
-                before[other].append(at)
+            if (pause := file.pause_before(files[other])) is not None:
+                pauses[at, other] = pause
+    return pauses
+
+
+def _candidates(files: list[FileTiming]) -> list[tuple[int, int]]:
+    """The pairs in which the second file could be the very next after the first."""
+    pauses = _pauses(files)
+    seamless = [pair for pair, pause in pauses.items() if not pause]
+    continued, continuing = ({pair[side] for pair in seamless} for side in (0, 1))
+    after = defaultdict(list)
+    for first, second in pauses:
+        after[first].append(second)
+    # Times of day from different days may well lie within a minute, so a pause needs the dates.
+    return seamless + [
+        (first, second)
+        for first, second in pauses
+        if first not in continued
+        and second not in continuing
+        and None not in (files[first].day, files[second].day)
+        and not any((between, second) in pauses for between in after[first])
+    ]
+
+
+def _links(files: list[FileTiming]) -> list[tuple[FileTiming, FileTiming]]:
+    """Where several files could be the next, as on a ward or without dates, the names decide."""
+    after, before = defaultdict(list), defaultdict(list)
+    for first, second in _candidates(files):
+        after[first].append(second)
+        before[second].append(first)
 
     def is_only(first: int, second: int) -> bool:
         return after[first] == [second] and before[second] == [first]

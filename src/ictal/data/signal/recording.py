@@ -4,12 +4,13 @@ import datetime
 import functools
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ictal.base.errors import blaming
+from ictal.base.errors import FileError, blaming
 from ictal.data.signal.channels import canonical, renamed
 from ictal.data.signal.intervals import Stretch, around, runs_of, union
 from ictal.data.signal.roles import Channel, roles_of
@@ -54,6 +55,18 @@ class ChannelInfo:
     @property
     def bad_names(self) -> tuple[str, ...]:
         return self._names_of([i for i, channel in enumerate(self.channels) if channel.bad])
+
+    @property
+    def identities(self) -> list[tuple[Channel, int]]:
+        """What finds each channel again in another file, however it is spelt or placed there.
+
+        The number tells channels of one name apart.
+        """
+        seen, found = Counter[Channel](), []
+        for channel, name in zip(self.channels, self.names, strict=True):
+            seen[channel := channel._replace(label=name)] += 1
+            found.append((channel, seen[channel]))
+        return found
 
     def _names_of(self, picks: Sequence[int]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(map(self.names.__getitem__, picks)))
@@ -209,6 +222,21 @@ class Recording(ChannelInfo, ABC):
 
 
 _KEPT_OPEN = 2  # a text file is held whole while it is open
+SEAM = 1.0  # seconds by which the starts in two headers may be off
+# Seconds between two files of one recording. This takes in the pauses in which a recorder starts a
+# new file (docs/formats.md has those of CHB-MIT), and is too short to put electrodes on anew.
+LONGEST_PAUSE = 60.0
+
+
+def pause_after(duration: float, apart: float) -> float | None:
+    """The seconds between a file of `duration` and one that starts `apart` seconds after it does.
+
+    It is 0 where the clocks cannot show a pause, and None where the second file does not follow.
+    """
+    pause = round(apart - duration, 6)
+    if abs(pause) <= min(SEAM, duration / 20) + 1e-6:
+        return 0.0
+    return pause if 0 < pause <= LONGEST_PAUSE else None
 
 
 def end_to_end(files: Iterable[tuple[float, Sequence[Stretch]]]) -> list[Stretch]:
@@ -218,21 +246,24 @@ def end_to_end(files: Iterable[tuple[float, Sequence[Stretch]]]) -> list[Stretch
 
 
 class JoinedRecording(Recording):
-    """Its files have the same channels, and are opened as they are needed."""
+    """Files in a row, with the channels that all of them have. A pause between two is a gap.
+
+    The files are opened as they are needed.
+    """
 
     def __init__(self, paths: Sequence[str], opener: Callable[[str], Recording]) -> None:
         self._open = functools.lru_cache(_KEPT_OPEN)(opener)
         first = self._open(paths[0])
         super().__init__(first.channels, first.name, [], first.simulated)
-        self.stored_labels, self.files = first.stored_labels, []
-        self._start_time = first.start_time
+        self.files, self._start_time = [], first.start_time
         self.starts: list[datetime.datetime | None] = []  # of each file, by its own header
         self.pieces: list[tuple[str, float, float]] = []  # each file, with its start and stop
         self._marks: list[Annotation] = []
         self._segments: list[tuple[str, int]] = []  # a part of a file
-        times, offset = [], 0.0
+        times, identities = [], {}
         for path in paths:
             file = self._open(path)
+            offset = self._offset_of(file)
             self.pieces.append((path, offset, offset + file.duration))
             self.starts.append(file.started)
             self.files += file.files
@@ -243,9 +274,28 @@ class JoinedRecording(Recording):
             self._marks += [Annotation(a + offset, b + offset, text) for a, b, text in own]
             self._segments += [(path, part) for part in range(len(file.parts))]
             times += [(start + offset, stop + offset) for start, stop in file.parts]
-            offset += file.duration
+            identities[path] = {each: pick for pick, each in enumerate(file.identities)}
         self._times = np.array(times)
         self.parts = end_to_end([(0.0, [Stretch(*each) for each in times])])
+        shared = [c for c in first.identities if all(c in own for own in identities.values())]
+        if not shared:
+            raise FileError(first.name, "it has no channel in common with the files after it.")
+        # Where each of the recording's channels lies in each file.
+        self._picks = {path: [own[each] for each in shared] for path, own in identities.items()}
+        self.channels = tuple(first.channels[pick] for pick in self._picks[paths[0]])
+        self.stored_labels = tuple(first.stored_labels[pick] for pick in self._picks[paths[0]])
+
+    def _offset_of(self, file: Recording) -> float:
+        """The second at which `file` starts, if it comes after the files so far."""
+        if not self.pieces:
+            return 0.0
+        (_, start, stop), before = self.pieces[-1], self.starts[-1]
+        if before is None or file.started is None:
+            return stop
+        return stop + (pause_after(stop - start, (file.started - before).total_seconds()) or 0.0)
+
+    def _in_file(self, path: str, picks: Sequence[int]) -> list[int]:
+        return [self._picks[path][pick] for pick in picks]
 
     @property
     def started(self) -> datetime.datetime | None:
@@ -259,8 +309,12 @@ class JoinedRecording(Recording):
         return list(self._marks)
 
     def _find_lost(self, picks: list[int]) -> dict[int, np.ndarray]:
-        found = [(start, self._open(path).lost(picks)) for path, start, _ in self.pieces]
-        return {pick: union(lost[pick] + start for start, lost in found) for pick in picks}
+        found: dict[int, list[np.ndarray]] = {pick: [] for pick in picks}
+        for path, start, _ in self.pieces:
+            lost = self._open(path).lost(own := self._in_file(path, picks))
+            for pick, its in zip(picks, own, strict=True):
+                found[pick].append(lost[its] + start)
+        return {pick: union(holes) for pick, holes in found.items()}
 
     def _read(self, picks: Sequence[int], part: int, first: int, last: int) -> np.ndarray:
         rate, (start, stop) = self.channels[picks[0]].sfreq, self.parts[part]
@@ -272,7 +326,8 @@ class JoinedRecording(Recording):
                 path, inner = self._segments[segment]
                 low, high = max(first, begin) - begin, min(last, end) - begin
                 with blaming(path):
-                    blocks.append(self._open(path)._read(picks, inner, low, high))
+                    file = self._open(path)
+                    blocks.append(file._read(self._in_file(path, picks), inner, low, high))
         values = np.concatenate(blocks, axis=1)
         lacking = last - first - values.shape[1]  # by rounding, where a clock drifts
         return np.pad(values, [(0, 0), (0, lacking)], "edge") if lacking else values
