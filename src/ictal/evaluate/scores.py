@@ -133,7 +133,52 @@ def _sizes(predictions: pd.DataFrame) -> dict[str, float]:
     return sizes
 
 
-def anova(values: np.ndarray, labels: Sequence[str], names: Sequence[str]) -> pd.DataFrame:
-    """One-way ANOVA per feature, in the order of `names`. It takes samples as independent."""
-    F, df_between, df_within = f_statistics(values, np.asarray(labels, str))
-    return pd.DataFrame({"feature": list(names), "F": F, "p": fdtrc(df_between, df_within, F)})
+_FEWEST_DEGREES = 4  # of freedom, for a test within patients that leaves most patients out
+
+
+def anova(
+    values: np.ndarray,
+    labels: Sequence[str],
+    names: Sequence[str],
+    patients: Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Whether each feature differs between the classes, in the order of `names`.
+
+    A patient's samples are alike, so with two or more `patients` each gives one mean per class.
+    Otherwise the samples count as independent. The column `test` says which test was made.
+    """
+    classes = np.asarray(labels, str)
+    if patients is None or len(set(patients)) < 2:
+        test, (F, df_classes, df_error) = "between samples", f_statistics(values, classes)
+    else:
+        # Less the first row, a constant column is exactly 0.
+        means = pd.DataFrame(values - values[0]).groupby([np.asarray(patients), classes]).mean()
+        test, (F, df_classes, df_error) = _by_patient(means)
+    p = fdtrc(df_classes, df_error, F)
+    return pd.DataFrame({"feature": list(names), "F": F, "p": p, "test": test})
+
+
+def _by_patient(means: pd.DataFrame) -> tuple[str, tuple[np.ndarray, int, int]]:
+    """`means` has a row per patient and class.
+
+    Where enough patients have several classes, each is compared with themselves: a two-way ANOVA
+    of patient and class, which for two classes is the paired t-test.
+    """
+    patients, classes = (means.index.get_level_values(level) for level in (0, 1))
+    design = pd.get_dummies(classes, dtype=float).set_index(means.index)
+    X, Y = ((each - each.groupby(level=0).transform("mean")).to_numpy() for each in (design, means))
+    effects, _, df_classes, _ = np.linalg.lstsq(X, Y, rcond=1e-9)
+    df_error = len(means) - patients.nunique() - df_classes
+    most_have_several = (patients.value_counts() > 1).mean() > 0.5
+    links_all_classes = df_classes == classes.nunique() - 1 > 0
+    if links_all_classes and df_error >= (1 if most_have_several else _FEWEST_DEGREES):
+        explained, rest = ((X @ effects) ** 2).sum(0), ((Y - X @ effects) ** 2).sum(0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            F = np.where(explained > 0, explained / df_classes / (rest / df_error), 0.0)
+        return "within patients", (F, df_classes, df_error)
+    # Each patient counts once, in the rarest of their classes.
+    order = np.argsort(classes.value_counts()[classes].to_numpy(), kind="stable")
+    kept = order[~patients[order].duplicated()]
+    F, df_classes, df_error = f_statistics(means.to_numpy()[kept], np.asarray(classes[kept], str))
+    can_be_tested = len(kept) > classes[kept].nunique() > 1
+    return "between patients", (F if can_be_tested else np.zeros_like(F), df_classes, df_error)

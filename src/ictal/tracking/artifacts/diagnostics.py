@@ -13,6 +13,7 @@ from ictal.base.cache import Cache, Entry, code_version, fingerprint
 from ictal.base.spreadsheet import write_csv
 from ictal.data import Data
 from ictal.evaluate import anova
+from ictal.evaluate.folds import unit_names
 from ictal.features import FeatureTable, Illustration, illustrate
 from ictal.features.base import as_table, gives_signals
 from ictal.tracking.artifacts.figures import colour, drawing, shorten
@@ -112,14 +113,15 @@ def write(
 ) -> None:
     """Of the table's `rows`. Jobs that share their features share these files, drawn once."""
     mark = caution(data.simulated, "none")
-    labels = data.labels[rows]
+    labels, patients = data.labels[rows], None
+    if data.samples["patient"].any():
+        patients = unit_names(data.samples, "patient").to_numpy(str)[data.spans["row"].iloc[rows]]
     names = [f"{name}/log_std" for name in table.names] if gives_signals(feature) else table.names
     table = FeatureTable(as_table(table.values[rows]), names)
 
     def store(inputs: Any, draw: Callable[[], dict[str, bytes]]) -> None:
-        key = fingerprint(
-            data.key, inputs, mark, code_version("tracking/artifacts"), code_version("features")
-        )
+        code = [code_version(each) for each in ("tracking/artifacts", "evaluate", "features")]
+        key = fingerprint(data.key, inputs, mark, code)
 
         def build() -> Entry:
             return Entry(arrays={name: np.frombuffer(b, np.uint8) for name, b in draw().items()})
@@ -127,13 +129,15 @@ def write(
         for name, content in cache.fetch("figures", key, build).arrays.items():
             (folder / name).write_bytes(content.tobytes())
 
-    store([table.values, table.names], lambda: _describe_features(table, labels, mark))
+    store([table.values, table.names], lambda: _describe_features(table, labels, patients, mark))
     if data.clip_channels:
         store(what_is_drawn(feature), lambda: {"examples.png": draw_examples(data, feature, mark)})
 
 
-def _describe_features(table: FeatureTable, labels: np.ndarray, mark: str) -> dict[str, bytes]:
-    tests = anova(table.values, labels.tolist(), table.names).set_index("feature").loc[table.names]
+def _describe_features(
+    table: FeatureTable, labels: np.ndarray, patients: Any, mark: str
+) -> dict[str, bytes]:
+    tests = anova(table.values, labels.tolist(), table.names, patients).set_index("feature")
     ranked = np.argsort(-tests["F"].fillna(0).to_numpy(), kind="stable")
     text = io.StringIO()
     write_csv(tests.iloc[ranked].reset_index(), text)
@@ -150,7 +154,7 @@ def _box_plots(
     """All on one standardised axis, which is quicker to draw and to read than a grid."""
     classes = np.unique(labels)
     values = _standardised(table.values[:, shown])
-    title = "Features by class, in order of ANOVA F"
+    title = f"Features by class, in order of ANOVA F {tests['test'].iloc[0]}"
     if len(shown) < len(table.names):
         title += f" (the first {len(shown)} of {len(table.names)})"
     png, size = io.BytesIO(), (9.0, 1.9 + len(shown) * max(0.55, 0.17 * len(classes)))
