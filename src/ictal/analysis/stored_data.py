@@ -1,13 +1,13 @@
 """Reading a stored run's data again, by its config.yaml."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
+from ictal import data
 from ictal.base.cache import Cache
 from ictal.base.errors import IctalError
 from ictal.base.settings import build, targets
-
-_OWN = ("Bids", "Bonn", "Chbmit", "Demo", "Manifest", "Recordings", "Tuh", "Preprocess")
 
 
 def settings_of(config: dict[str, Any], key: str) -> dict[str, Any]:
@@ -22,15 +22,32 @@ def part_of(config: dict[str, Any], key: str, root: Path | None, trusted: bool) 
     settings = settings_of(config, key)
     if root is not None:
         settings["root"] = str(root.absolute())
-    own = {f"ictal.data.{name}" for name in _OWN}
-    if not trusted and (outside := sorted(set(targets(settings)) - own)):
+    outside = sorted({str(name) for name in targets(settings) if not _is_built_in(str(name))})
+    if outside and not trusted:
         raise IctalError(
             f"The run reads its data with code from outside ictal ({', '.join(outside)}). If you "
             "trust its author, add --trust-code."
         )
     if settings.get("root") and not Path(settings["root"]).exists():
         raise IctalError(f"{settings['root']} does not exist. Say where the data is with --root.")
-    return build(key, settings)
+    if outside and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # a user's module lies beside their conf/
+    try:
+        return build(key, settings)
+    except IctalError as error:
+        if outside and "No module named" in str(error):
+            raise IctalError(
+                f"{str(error).partition('. Check')[0]}. Run this command in the folder that holds "
+                "the module, or add that folder to PYTHONPATH."
+            ) from None
+        raise
+
+
+def _is_built_in(target: str) -> bool:
+    """Whether it names one of ictal's corpora or `Preprocess`. Nothing is imported to find out."""
+    package, _, name = target.rpartition(".")
+    found = getattr(data, name, None) if package == data.__name__ else None
+    return isinstance(found, type) and issubclass(found, data.Corpus | data.Preprocess)
 
 
 def cache_of(config: dict[str, Any]) -> Cache:

@@ -214,6 +214,10 @@ class Corpus(ABC):
     def files(self, root: Path) -> list[str]:
         """Every file on which the samples depend. Called on each load, so it must be quick."""
 
+    def state(self, root: Path, files: list[str]) -> Any:
+        """What changes whenever the index would. It is part of the cached index's key."""
+        return [stamp(file) for file in files]
+
     @abstractmethod
     def index(self, root: Path, files: list[str]) -> Index: ...
 
@@ -235,7 +239,7 @@ def _checked_rename(rename: Any) -> dict[str, str]:
     return {str(old): str(new) for old, new in rename.items()}
 
 
-def given_root(root: Any, variable: str) -> Path | None:
+def given_root(root: Any, variable: str = "") -> Path | None:
     """`dataset.root`, else the environment variable, which must exist if it is set."""
     if isinstance(root, bool) or not isinstance(root, str | int | os.PathLike | None):
         raise IctalError(f"dataset.root={root} must be a path.")

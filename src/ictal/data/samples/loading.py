@@ -15,7 +15,6 @@ from ictal.base.cache import Cache, Entry, fingerprint, reader_version
 from ictal.base.errors import IctalError, counted, some
 from ictal.data.datasets.base import Corpus, Dataset, Index, as_corpus
 from ictal.data.datasets.cutting import BACKGROUND, SEIZURE
-from ictal.data.io.files import stamp
 from ictal.data.samples import digests, sealing
 from ictal.data.samples.checking import (
     CheckedSamples,
@@ -204,8 +203,11 @@ def load(
 
 
 def _load(request: _Request, cache: Cache) -> Data:
-    stamps = [[stamp(file) for file in files] for _, _, files in request.corpora]
-    key = fingerprint(request, stamps, reader_version())
+    states = []
+    for position, (corpus, root, files) in enumerate(request.corpora):
+        with external_keys(position):
+            states.append(corpus.state(root, files))
+    key = fingerprint(request, states, reader_version())
     meta = cache.fetch("index", key, lambda: Entry(_build(request, cache))).meta
     samples = pd.DataFrame({name: meta["columns"][name] for name in _COLUMNS})
     is_clip = [not whole for whole in meta["columns"]["whole"]]

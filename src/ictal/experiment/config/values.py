@@ -1,6 +1,7 @@
 """The values that go on top of a job's options: a preset's `when`, then those that were typed."""
 
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -8,7 +9,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from ictal.base.errors import IctalError, suggest
 from ictal.base.settings import leaves
-from ictal.experiment.config.options import BUILT_IN, GROUPS, PRESET_HEADER
+from ictal.experiment.config.options import BUILT_IN, GROUPS, PRESET_HEADER, STORED
 from ictal.experiment.config.overrides import Override, quoted
 from ictal.experiment.config.settings import TOP_LEVEL
 from ictal.tracking.store.address import private_uri, public_uri
@@ -33,11 +34,29 @@ def apply_when(config: DictConfig, choices: dict[str, str], settled: list[str]) 
         if group not in (*GROUPS, "cv.dataset"):
             raise IctalError(f"preset.when.{group}: that is not a group. {_WHEN}")
         for names, values in _section(by_options).items():
-            applies = choices.get(group) in [name.strip() for name in str(names).split(",")]
+            applies = any(
+                _is_chosen(name.strip(), group, config, choices) for name in str(names).split(",")
+            )
             for key, value in _section(values).items():
                 path = f"{group}.{key}"
                 if applies and not any(f"{own}.".startswith(f"{path}.") for own in settled):
                     OmegaConf.update(config, path, value, merge=False, force_add=True)
+
+
+def _is_chosen(name: str, group: str, config: DictConfig, choices: dict[str, str]) -> bool:
+    """`name` is an option, or a class of ictal's, which stands for every option built on it."""
+    if not name.startswith("ictal.") or choices.get(group) in (None, STORED):
+        return choices.get(group) == name
+    try:
+        base = resolve_name(name)
+    except (ImportError, AttributeError, ValueError):
+        base = None
+    if not isinstance(base, type):
+        raise IctalError(f"preset.when.{group}: {name} is not a class. Check the name.")
+    try:
+        return issubclass(resolve_name(OmegaConf.select(config, f"{group}._target_")), base)
+    except Exception:  # Building the option will say what is wrong with it.
+        return False
 
 
 def _section(value: Any) -> dict[str, Any]:
