@@ -40,7 +40,7 @@ def logging_one_run() -> tuple[float, float]:
             bundle = Bundle(Path(tempfile.mkdtemp(dir=folder)))
             run_id = log.start(planned.experiment, planned.name, planned.params, planned.tags)
             bundle.artifacts.mkdir()
-            Scores.of(result.predictions, [], 0).write(bundle.artifacts, "")
+            Scores.of(result.predictions, []).write(bundle.artifacts, "")
             configs = {group: planned.settings.values[group] for group in ("feature", "model")}
             storage.save(
                 bundle.model, result.pipeline, TrainingInfo(ready.data, configs, table, "none")

@@ -107,7 +107,7 @@ def load_model(
 
 def _as_table(runs: list[Run]) -> pd.DataFrame:
     def row(run: Run) -> dict[str, Any]:
-        tags = {key: run.tags[key] for key in ("task", "data_digest", "leakage", "command")}
+        tags = {key: run.tags.get(key) for key in ("task", "data_digest", "leakage", "command")}
         about = {"run_id": run.id, "name": run.name, "simulated": run.simulated, **tags}
         scores = {key: value for key, value in run.metrics.items() if key != "fold_mcc"}
         return about | dict(sorted(run.params.items())) | dict(sorted(scores.items()))

@@ -71,7 +71,7 @@ def test_the_event_benchmarks_short_cuts_equal_the_long_way():
         times = {event: (400 * place, 400 * place + 30) for place, event in enumerate(own)}
         marked, sounding = ([times[e] for e in own if kind[e]] for kind in (study.label, alarms))
         timelines.append(timeline_of(str(patient), str(patient), 86400, marked, sounding))
-    counts = score_events(timelines, 0, ONE_SPLIT).counts[EVENT_COUNTS]
+    counts = score_events(timelines, ONE_SPLIT).counts[EVENT_COUNTS]
     np.testing.assert_array_equal(study.counts(alarms[None])[0, :, 0], counts)
 
     new = event_calibration.Study.draw(design, 3000, rng)

@@ -26,7 +26,7 @@ def counts_of(false_alarms, hours=24, seizures=0, found=0, repeat=0):
 
 
 def ends(table, name=RATE, factor=1):
-    scores = count_scores(table, factor, 0)
+    scores = count_scores(table, factor)
     return scores[f"{name}_ci_low"], scores[f"{name}_ci_high"]
 
 
@@ -90,7 +90,7 @@ def test_a_perfect_share_has_a_width_and_one_patient_bounds_nothing():
     perfect = counts_of([0] * 5, seizures=seizures, found=seizures)
     assert ends(perfect, "event_sensitivity") == pytest.approx((0.05**0.25, 1))
     assert ends(perfect[:2], "event_sensitivity") == (0, 1)
-    assert f"{RATE}_ci_low" not in count_scores(perfect[:1], 1, 0)
+    assert f"{RATE}_ci_low" not in count_scores(perfect[:1], 1)
 
 
 def test_too_few_patients_are_named():
@@ -116,11 +116,11 @@ def test_szcores_averages_leave_out_the_patients_who_lack_a_score():
             for name in ("refTrue", "tp", "fp", "numSamples"):
                 setattr(total, name, getattr(total, name) + getattr(own, name))
             total.computeScores()
-    metrics = score_events([timeline_of(*file) for file in files], 0, ONE_SPLIT).metrics
+    metrics = score_events([timeline_of(*file) for file in files], ONE_SPLIT).metrics
     for theirs in ("sensitivity", "precision", "f1", "fpRate"):
         expected = np.nanmean([getattr(each, theirs) for each in by_patient.values()])
         assert metrics[f"szcore_{theirs.replace('fpRate', RATE)}"] == pytest.approx(expected)
     assert metrics["szcore_f1"] == pytest.approx(2 / 3 / 3)
 
-    quiet = score_events([timeline_of(*files[-1])], 0, ONE_SPLIT).metrics
+    quiet = score_events([timeline_of(*files[-1])], ONE_SPLIT).metrics
     assert [name for name in quiet if name.startswith("szcore")] == [f"szcore_{RATE}"]

@@ -123,7 +123,7 @@ def differing_settings(runs: Sequence[Run]) -> list[str]:
     keys = {key for (key, _), values in seen.items() if len(values) > 1}
     if len({run.params.get("experiment") for run in runs}) > 1:
         keys.add("experiment")
-    commands = " ".join(run.tags["command"] for run in runs)
+    commands = " ".join(run.command for run in runs)
     typed = keys & set(re.findall(r"([\w.]+)=", commands))
     if len({label(run, sorted(typed)) for run in runs}) == len(runs) and typed:
         keys = typed

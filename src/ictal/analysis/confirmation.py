@@ -97,7 +97,6 @@ def _trained_on(file: str, patient: str, more: int) -> IctalError:
 
 
 def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:
-    seed = config["seed"]
     run = partial(run_all, workers=cpu_count(), threads=False)
     features.check(model.feature, data, model.baseline)
     table = features.extract(model.feature, data, cache_of(config), model.baseline, run)
@@ -108,13 +107,11 @@ def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:
         detection = Detection(data, model.alarm, unusable=unusable_time(data, cache_of(config)))
         timelines = list(detection.timelines(spans, seizure))
         positive = str(known[model.require_detector()])
-        return Scores.of(
-            predictions.of_seconds(timelines, known.tolist(), positive), timelines, seed
-        )
+        return Scores.of(predictions.of_seconds(timelines, known.tolist(), positive), timelines)
     scores = model.pipeline.scores(table.values)
     # A class that only sealed patients have is never predicted.
     classes = np.union1d(known, data.labels)
     by_class = pd.DataFrame(scores, columns=known).reindex(columns=classes)
     everything = Fold(0, 0, np.arange(0), np.arange(len(data.samples)))
     filled = by_class.fillna(scores.min() - 1).to_numpy()
-    return Scores.of(predictions.of_clips(data.samples, [everything], filled, classes), [], seed)
+    return Scores.of(predictions.of_clips(data.samples, [everything], filled, classes), [])

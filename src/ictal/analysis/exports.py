@@ -118,7 +118,7 @@ def as_plain(findings: Findings) -> dict[str, Any]:
                         "tied_with_best": entry.tied,
                         "verdict": entry.verdict,
                         "accuracy": entry.run.metrics["accuracy"],
-                        "command": entry.run.tags["command"],
+                        "command": entry.run.command,
                         **_further_scores(entry.run, ranking.by.name),
                     }
                     for entry in ranking.entries

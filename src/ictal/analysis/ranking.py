@@ -255,7 +255,7 @@ def rank(
 def _ranking(
     results: list[Result], distinction: str, history: SearchHistory, by: Measure
 ) -> Ranking:
-    tables, seeds = [each.predictions for each in results], [each.run.seed for each in results]
+    tables, seeds = [each.predictions for each in results], [0] * len(results)
     factors = [variance_factor(table) for table in tables]
     # Not the logged intervals, which an earlier release made too narrow.
     found = by_mcc = compare_by(MCC, tables, factors, seeds)

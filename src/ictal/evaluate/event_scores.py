@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ictal.evaluate import predictions
-from ictal.evaluate.intervals import groups_of, score_interval, variance_factor
+from ictal.evaluate.intervals import SEED, groups_of, score_interval, variance_factor
 from ictal.evaluate.measures import (
     EVENT_COUNTS,
     EVENT_MEASURES,
@@ -30,7 +30,7 @@ def pooled(counts: np.ndarray, repeats: np.ndarray) -> dict[str, float]:
     return {m.name: float(m.mean(sums)) for m in measures if not np.isnan(m.score(sums)).all()}
 
 
-def count_scores(table: pd.DataFrame, factor: float, seed: int) -> dict[str, float]:
+def count_scores(table: pd.DataFrame, factor: float) -> dict[str, float]:
     """The intervals of the pooled scores, and SzCORE's averages. Undefined ones are left out."""
     scores = pooled(table[EVENT_COUNTS].to_numpy(float), table["repeat"].to_numpy())
     groups = groups_of([table])
@@ -38,7 +38,7 @@ def count_scores(table: pd.DataFrame, factor: float, seed: int) -> dict[str, flo
     for measure in (each for each in EVENT_MEASURES if each.name in scores):
         counts = measure.counts(table, groups)
         if measure is not FALSE_ALARMS:
-            ends = score_interval(counts, factor, seed, measure)
+            ends = score_interval(counts, factor, SEED, measure)
         elif np.count_nonzero(measure.sizes(counts)) > 1:  # one recording sets no bound on a rate
             ends = false_alarm_interval(counts, factor)
         else:
@@ -91,7 +91,7 @@ class EventResults:
         return count_notes(self.counts)
 
 
-def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFrame) -> EventResults:
+def score_events(timelines: Sequence[Timeline], held_out: pd.DataFrame) -> EventResults:
     """Pooled over recordings, then averaged over repeats. `held_out` is the predictions table."""
     about = predictions.about(timelines)
     rows, alarms, always_on, by_threshold = [], [], [], []
@@ -110,7 +110,7 @@ def score_events(timelines: Sequence[Timeline], seed: int, held_out: pd.DataFram
 
     repeats = about["repeat"].to_numpy()
     counts = table.groupby(["patient", "group", "repeat"], as_index=False)[EVENT_COUNTS].sum()
-    metrics = _summary(table) | count_scores(counts, variance_factor(held_out), seed)
+    metrics = _summary(table) | count_scores(counts, variance_factor(held_out))
     metrics["hours_unusable"] = (
         sum(t.unusable_seconds for t in timelines) / 3600 / len(set(repeats))
     )

@@ -10,6 +10,7 @@ from scipy.special import ndtr, stdtrit
 from ictal.evaluate.measures import ALPHA, MCC, Bounds, Measure
 
 DRAWS = 1000
+SEED = 0  # of the draws. It is not the run's, so that equal predictions get equal intervals.
 _FEWEST_RELIABLE = 5  # groups
 
 

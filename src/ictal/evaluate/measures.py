@@ -58,8 +58,8 @@ def rate_notes(times: np.ndarray) -> list[str]:
     else:
         return []
     return [
-        f"Too few patients to trust the intervals of event scores ({reason}). A few patients give "
-        "most false alarms, so the true rate may be higher."
+        f"Too few patients to trust the intervals of event scores ({reason}). The rate of false "
+        "alarms differs widely between patients, so on others it may be higher."
     ]
 
 

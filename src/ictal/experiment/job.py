@@ -80,7 +80,7 @@ def compute(
     evaluation = evaluate(
         table.values, data.samples, job.plan, parts.recipe, workers=workers, task=task
     )
-    scores = Scores.of(evaluation.predictions, evaluation.timelines, parts.recipe.seed)
+    scores = Scores.of(evaluation.predictions, evaluation.timelines)
     evaluated = time.perf_counter()
 
     found = [

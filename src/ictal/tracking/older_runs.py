@@ -63,7 +63,7 @@ def _with_event_counts(result: Result) -> Result:
 def _with_current_intervals(result: Result) -> Result:
     """Release 0.2 logged too narrow an interval for the false alarms."""
     run = result.run
-    scores = count_scores(result.event_counts, variance_factor(result.predictions), run.seed)
+    scores = count_scores(result.event_counts, variance_factor(result.predictions))
     if not result.has_exact_counts:  # means over repeats give the rate exactly, but no share
         scores = {key: value for key, value in scores.items() if "false_alarms" in key}
     kept = {k: v for k, v in run.metrics.items() if not k.startswith("false_alarms_per_day_ci")}

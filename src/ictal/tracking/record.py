@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -50,7 +51,17 @@ class Run:
     @property
     def opened_by(self) -> str:
         """The command that scores its sealed patients."""
-        return "ictal score --sealed" if self.outside else "ictal confirm"
+        return "ictal score --sealed" if self.outside else f"ictal confirm --run {self.id[:8]}"
+
+    @property
+    def command(self) -> str:
+        """Empty if the tag was deleted, as MLflow's UI lets anyone do."""
+        return self.tags.get("command", "")
+
+    @cached_property
+    def settings(self) -> dict[str, str]:
+        """The params in one spelling, so that `C=1` and `C=1.0` compare as equal."""
+        return {key: one_spelling(value) for key, value in self.params.items()}
 
     @property
     def simulated(self) -> bool:
@@ -113,6 +124,13 @@ class Result:
     def event_counts(self) -> pd.DataFrame:
         """Of a run on whole recordings: seizures, hits, false alarms and hours, by group."""
         return pd.DataFrame(self.data["events"]["counts"])
+
+
+def one_spelling(value: str) -> str:
+    """A param's text, in which whole numbers have no decimals. Text stays as it is."""
+    if not re.fullmatch(r"[-\d.,\[\] ]+", value):
+        return value
+    return re.sub(r"(?<=\d)\.0(?![\d.])", "", value)
 
 
 def _last_parts(path: str) -> str:

@@ -42,7 +42,7 @@ class OutsideScores:
         with blaming(path):
             answers = (read_alarms if path.is_dir() else read_predictions)(path, study)
         predictions = answers.predictions
-        scores = Scores.of(predictions, answers.timelines, study.parts.recipe.seed)
+        scores = Scores.of(predictions, answers.timelines)
         notes = [*study.notes, *answers.notes, *unusable_notes(answers.timelines), *scores.notes]
         notes += interval_notes(predictions["group"].nunique())
         return cls(study, scores, answers.has_scores, notes)

@@ -143,9 +143,9 @@ class Scores:
     events: EventResults | None
 
     @classmethod
-    def of(cls, predictions: pd.DataFrame, timelines: Sequence[Timeline], seed: int) -> "Scores":
-        events = score_events(timelines, seed, predictions) if timelines else None
-        return cls(predictions, timelines, metrics(predictions, seed), events)
+    def of(cls, predictions: pd.DataFrame, timelines: Sequence[Timeline]) -> "Scores":
+        events = score_events(timelines, predictions) if timelines else None
+        return cls(predictions, timelines, metrics(predictions), events)
 
     @property
     def notes(self) -> list[str]:
