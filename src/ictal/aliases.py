@@ -20,8 +20,10 @@ _FORMER_MODULES = {
         "learn.models.laplace_ridge",
     ),
     "learn.labels": ("learn.models.outside",),
+    "learn.recipe": ("learn.training.balance", "learn.training.recipe"),
     "learn.selectors": ("learn.bpso", "learn.selectors.bpso", "learn.selectors.filters"),
     "learn.svm": ("learn.models.kernel_machine", "learn.models.svm"),
+    "learn.tuners": ("learn.tuners.searches",),
     "base.errors": ("errors",),
 }
 
