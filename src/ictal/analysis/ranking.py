@@ -1,6 +1,5 @@
 """Rankings: runs on the same data, best first, with intervals and how much was tried before."""
 
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,7 +16,7 @@ from ictal.analysis.comparable import (
     split_into_rankings,
 )
 from ictal.base.errors import counted
-from ictal.base.text import Rows
+from ictal.base.text import Rows, shell_words
 from ictal.evaluate.comparison import compare_by
 from ictal.evaluate.event_scores import count_notes
 from ictal.evaluate.intervals import interval_notes, variance_factor
@@ -67,7 +66,7 @@ class SearchHistory:
             command += ["--by", by]
         if self.tracking_uri:
             command += ["--tracking-uri", self.tracking_uri]
-        return SearchSize(len(here | stored), len(stored - here), shlex.join(command))
+        return SearchSize(len(here | stored), len(stored - here), shell_words(*command))
 
 
 def same_data(digest: str) -> str:

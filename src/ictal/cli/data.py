@@ -1,6 +1,5 @@
 """`ictal inspect`, `ictal features` and `ictal simulate`."""
 
-import shlex
 from argparse import Namespace
 from dataclasses import is_dataclass, replace
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 from ictal import data
 from ictal.base.errors import IctalError
 from ictal.base.spreadsheet import write_csv
-from ictal.base.text import text_table
+from ictal.base.text import shell_words, text_table
 from ictal.cli import console
 from ictal.evaluate.folds import planned
 from ictal.experiment.config.overrides import quoted
@@ -89,5 +88,5 @@ def simulate(arguments: Namespace) -> None:
     given = {key: value for key, value in vars(arguments).items() if value is not None}
     del given["handler"]
     root = data.simulate(**given)
-    override = shlex.quote(f"dataset.root={quoted(str(root))}")
+    override = shell_words(f"dataset.root={quoted(str(root))}")
     print(f"Wrote a simulated corpus to {root}. Try:\n  python -m run dataset=tuh {override}")

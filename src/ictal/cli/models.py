@@ -1,6 +1,5 @@
 """`ictal confirm` and `ictal register`, which act on one run's model."""
 
-import shlex
 import tempfile
 from argparse import Namespace
 from pathlib import Path
@@ -14,6 +13,7 @@ from ictal.analysis.model_card import model_card
 from ictal.analysis.ranking import sealed_score
 from ictal.api import load_model
 from ictal.base.errors import IctalError
+from ictal.base.text import shell_words
 from ictal.cli import console
 from ictal.cli.results import selection
 from ictal.evaluate.intervals import interval_notes
@@ -87,7 +87,7 @@ def register(arguments: Namespace) -> None:
     if done.objection:
         print(f"`champion` stays where it is, as {done.objection}. --force moves it.")
     else:
-        uri = shlex.quote(f"models:/{name}@champion")
+        uri = shell_words(f"models:/{name}@champion")
         use = f"predict {uri} FILE... -o predictions.csv"
         if serves_events(
             entry.run.params.get("serve"), event_summary.has_events(entry.run.metrics)

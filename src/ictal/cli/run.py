@@ -1,7 +1,6 @@
 """`python -m run`: a Hydra app, whose arguments are checked and put in Hydra's terms first."""
 
 import functools
-import shlex
 import shutil
 import sys
 import textwrap
@@ -9,6 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ictal.base.text import shell_words
 from ictal.cli import completion, console
 from ictal.experiment.config.options import GROUPS, folders, options
 from ictal.tracking.store.address import sqlite_path
@@ -132,8 +132,8 @@ def _show(arguments: Namespace, composer: "Composer", jobs: list["Settings"]) ->
 
 def _next_steps(settings: "Settings", page: str) -> str:
     uri, beside = settings.store[0], Path(sys.executable).with_name("ictal")
-    ictal = "ictal" if shutil.which("ictal") or not beside.exists() else shlex.quote(str(beside))
-    flag = f" --tracking-uri {shlex.quote(uri)}" if settings.values["tracking"]["uri"] else ""
+    ictal = "ictal" if shutil.which("ictal") or not beside.exists() else shell_words(str(beside))
+    flag = f" --tracking-uri {shell_words(uri)}" if settings.values["tracking"]["uri"] else ""
     here = " (or `mlflow ui` here)" * (sqlite_path(uri) == Path("mlflow.db").absolute())
     local = f"{ictal} ui{flag}{here}, then http://127.0.0.1:5000"
     address = uri.rstrip("/") if uri.startswith("http") else local
