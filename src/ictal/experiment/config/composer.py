@@ -1,5 +1,6 @@
 """Each job's settings: Hydra composes the options, then come `preset.when` and the typed values."""
 
+import argparse
 import contextlib
 import copy
 import itertools
@@ -54,6 +55,23 @@ def own_version_base() -> Iterator[None]:
         shared.version_base = callers
 
 
+@contextlib.contextmanager
+def _help_as_text() -> Iterator[None]:
+    """Hydra 1.3 gives one of its flags a help that is not a string, which Python 3.14 refuses."""
+    parser: Any = argparse.ArgumentParser
+    add_argument = parser.add_argument
+
+    def with_text(self: Any, *flags: str, help: Any = None, **options: Any) -> Any:
+        text = help if help is None or isinstance(help, str) else str(help)
+        return add_argument(self, *flags, help=text, **options)
+
+    parser.add_argument = with_text
+    try:
+        yield
+    finally:
+        parser.add_argument = add_argument
+
+
 class _Folders(SearchPathPlugin):
     """Hydra asks it in every app of the process, so it names folders only while ictal's starts."""
 
@@ -86,7 +104,13 @@ class App:
         argv, sys.argv = sys.argv, ["ictal run", *arguments]
         try:
             full_errors = env_override({"HYDRA_FULL_ERROR": "1"})
-            with self._search_path(), own_version_base(), full_errors, self.errors():
+            with (
+                self._search_path(),
+                own_version_base(),
+                _help_as_text(),
+                full_errors,
+                self.errors(),
+            ):
                 hydra.main(str(self.folders[0]), self.config_name, _VERSION_BASE)(task)()
         finally:
             sys.argv = argv
