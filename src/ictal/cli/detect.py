@@ -18,7 +18,7 @@ from ictal.cli import console
 from ictal.cli.predict import headers_of, model_for_files, open_file, without_later_pieces
 from ictal.data import Recording, Span
 from ictal.data.io.bids import bids_place, events_name
-from ictal.data.io.consecutive import MOST_HOURS, chains_of, days_of
+from ictal.data.io.consecutive import MOST_HOURS, chains_of, days_of, notes_on_order
 from ictal.data.io.opening import log_notes
 from ictal.data.signal.recording import JoinedRecording
 from ictal.predict.detections import Detections, portion
@@ -86,7 +86,10 @@ def _search(model: Model, paths: list[Path], arguments: Namespace) -> SearchedRe
 def _groups(paths: Sequence[Path], arguments: Namespace) -> list[list[Path]]:
     headers = headers_of(paths, arguments)
     paths = without_later_pieces(paths, headers)
-    chains, apart = chains_of([headers[path] for path in paths if path in headers])
+    timed = [headers[path] for path in paths if path in headers]
+    chains, apart = chains_of(timed)
+    for note in notes_on_order(timed):
+        log.warning("%s", note)
     if apart:
         log.warning(
             "Some files follow one another but differ in their channels, so they share no "
