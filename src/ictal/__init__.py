@@ -7,9 +7,17 @@ from ictal.base.errors import IctalError
 from ictal.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ictal.api import compare, extract_features, load_model, load_results, run
+    from ictal.api import compare, extract_features, load_model, load_predictions, load_results, run
 
-__all__ = ["IctalError", "compare", "extract_features", "load_model", "load_results", "run"]
+__all__ = [
+    "IctalError",
+    "compare",
+    "extract_features",
+    "load_model",
+    "load_predictions",
+    "load_results",
+    "run",
+]
 
 _aliases.install()
 
@@ -21,3 +29,7 @@ def __getattr__(name: str) -> Any:
 
         return getattr(importlib.import_module("ictal.api"), name)
     raise AttributeError(f"module 'ictal' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

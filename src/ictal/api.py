@@ -65,6 +65,33 @@ def load_results(
     return _as_table(runs)
 
 
+def load_predictions(run: str, *, tracking_uri: str | None = None) -> pd.DataFrame:
+    """Read the held-out predictions that a run stored as `predictions.csv`.
+
+    Parameters
+    ----------
+    run : str
+        The run's id, the first six or more characters of that, or its name.
+    tracking_uri : str, optional
+        The store. By default `$MLFLOW_TRACKING_URI`, else `mlflow.db` in the working folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per tested clip, or per second of a whole recording, in each repeat: its ids,
+        `repeat`, `fold`, `label`, `predicted` and a `score_` column for each class.
+
+    Examples
+    --------
+    >>> best = ictal.load_results()["run_id"][0]
+    >>> predictions = ictal.load_predictions(best)
+    >>> (predictions["label"] == predictions["predicted"]).groupby(predictions["patient"]).mean()
+    """
+    from ictal.tracking.stored_run import stored_run
+
+    return stored_run(run, tracking_uri).predictions()
+
+
 def compare(
     experiment: str | None = None,
     *,
