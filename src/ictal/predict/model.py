@@ -27,6 +27,7 @@ from ictal.features.extractor import FeatureExtractor, Measures, joined
 from ictal.learn.alarms import Alarm, ScoreTimeCourse, from_zero_to_one
 from ictal.predict.detections import Detections
 from ictal.predict.drift import DriftCheck
+from ictal.predict.epochs import is_epochs, predict_epochs
 from ictal.predict.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
@@ -159,7 +160,13 @@ class Model:
         stop: float | None = None,
         channel: str | None = None,
     ) -> pd.DataFrame:
-        """A row per span of an MNE `Raw`: `start`, `stop`, `predicted` and a score per class."""
+        """A row per span of an MNE `Raw`: `start`, `stop`, `predicted` and a score per class.
+
+        It also takes `mne.Epochs`. A first column, `epoch`, then gives each epoch's position, and
+        `start` and `stop` are in the epochs' own times.
+        """
+        if is_epochs(raw):
+            return predict_epochs(self.stream, self.description, raw, start, stop, channel)
         return pd.concat(self.stream(from_raw(raw), start, stop, channel), ignore_index=True)
 
     def features(
