@@ -10,9 +10,9 @@ serve: events
 preset:
   when: # settings that hold only while one of these options is chosen
     dataset:
-      demo, tuh, chbmit, bids, recordings: {task: continuous}
+      demo, tuh, chbmit, bids, recordings, ictal.data.SeizureCorpus: {task: continuous}
     cv.dataset:
-      demo, tuh, chbmit, bids, recordings: {task: continuous}
+      demo, tuh, chbmit, bids, recordings, ictal.data.SeizureCorpus: {task: continuous}
     preprocess:
       default, average, bandpass, bandpass_notch: {sfreq: 128}
     model:
