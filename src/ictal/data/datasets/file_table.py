@@ -1,17 +1,18 @@
 """What a lab's tables of files share: their columns, paths, patients and faulty rows."""
 
 import functools
+import itertools
 import os
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TypeVar
 
-from ictal.base.errors import IctalError, blaming, counted, some
+from ictal.base.errors import IctalError, blaming, counted, some, within
 from ictal.base.settings import require_choice, require_positive
 from ictal.base.spreadsheet import unescape
 from ictal.data.datasets.base import Span, given_root
@@ -21,35 +22,32 @@ from ictal.data.io.tables import Row, Table, at_line, read_table
 from ictal.data.io.text import Numbers
 from ictal.data.signal.units import check_unit
 
-INCLUDE = "include table"  # the label of a row whose path is a table with further rows
+# The label of a row whose path is a table with further rows. `ictal review` writes such a row to
+# keep the sealed patients' annotations out of the table that a reviewer downloads.
+INCLUDE = "include table"
 
 
-def completed(table: Table, find: Callable[[str], str], read: Callable[[Path], Table]) -> list[str]:
-    """Changes `table` to what it stands for. Returns the paths of the tables that it includes."""
-    rows, included = [], []
-    for line, row in table.rows:
-        if row.get("label", "").lower() != INCLUDE:
-            rows.append((line, row))
-            continue
-        included.append(path := find(row["path"]))
-        if not Path(path).is_file():
-            raise IctalError(
-                f"line {line} includes the table {path}, which does not exist. Correct the path, "
-                "or write it again with `ictal review`."
-            )
-        empty = dict.fromkeys(table.columns, "")
-        more = [empty | other for _, other in read(Path(path)).rows]
-        rows += [(line, other) for other in more]
-        if patients := sorted({other.get("patient", "") for other in more} - {""}):
-            table.notes.append(
-                f"The table includes {some(patients, 12)} from {Path(path).name}. Patients who "
-                "were sealed stay so only with `seal`."
-            )
-    for _, row in rows:
-        if "patient" in row:
-            row["patient"] = unescape(row["patient"])
-    table.rows = rows
-    return included
+class IncludedLine(int):
+    """The line number of a row that comes from an included table.
+
+    Readers keep rows by their line, so its value is one that no other row has. In a message it
+    reads as the real line, such as `3 of sealed.csv`.
+    """
+
+    table: Table
+    place: str
+
+    def __str__(self) -> str:
+        return self.place
+
+
+def numbers_by_line(table: Table, *columns: str) -> dict[int, Numbers]:
+    """How each line writes numbers. An included table may have another decimal mark."""
+    own = replace(table, rows=[row for row in table.rows if not isinstance(row[0], IncludedLine)])
+    sources = {line: getattr(line, "table", own) for line, _ in table.rows}
+    distinct = {id(source): source for source in sources.values()}
+    numbers = {key: source.numbers(*columns) for key, source in distinct.items()}
+    return {line: numbers[id(source)] for line, source in sources.items()}
 
 
 _SYNONYMS = {
@@ -128,13 +126,44 @@ class Listing:
         return table
 
     def _read(self, path: Path, words: Sequence[str]) -> tuple[Table, list[str]]:
-        """With the paths of the tables that it includes."""
+        """The table with the rows of those that it includes, and the paths of those."""
+        table = read_table(path, self.required, self._aliases, words)
+        own_rows, table.rows, included = table.rows, [], []
+        unused_lines = itertools.count(max((line for line, _ in own_rows), default=0) + 1)
+        for line, row in own_rows:
+            if _fold(row.get("label", "")) != INCLUDE:
+                table.rows.append((line, row))
+                continue
+            included.append(file := _resolve(path, row["path"]))
+            with at_line(line):
+                self._include(table, Path(file), words, unused_lines)
+        for (_, row), column in itertools.product(table.rows, ("patient", "label")):
+            if column in row:
+                row[column] = unescape(row[column])
+        return table, included
 
-        def read(file: Path) -> Table:
-            return read_table(file, self.required, self._aliases, words)
-
-        table = read(path)
-        return table, completed(table, functools.partial(_resolve, path), read)
+    def _include(
+        self, table: Table, file: Path, words: Sequence[str], unused_lines: Iterator[int]
+    ) -> None:
+        if not file.is_file():
+            raise IctalError(
+                f"it includes the table {file}, which does not exist. Correct the path, or write "
+                "that table again with `ictal review`."
+            )
+        with within(str(file)):
+            other = read_table(file, self.required, self._aliases, words)
+        for number, row in other.rows:
+            line = IncludedLine(next(unused_lines))
+            line.table, line.place = other, f"{number} of {file.name}"
+            path = row["path"] and _resolve(file, row["path"])
+            table.rows.append((line, dict.fromkeys(table.columns, "") | row | {"path": path}))
+            table.uncomputed += [(line, name) for at, name in other.uncomputed if at == number]
+        table.notes += other.notes
+        if patients := sorted({unescape(row.get("patient", "")) for _, row in other.rows} - {""}):
+            table.notes.append(
+                f"The table includes {some(patients, 12)} from {file.name}. These patients stay "
+                "sealed only if `seal` is set. Any share, such as seal=0.3, seals exactly them."
+            )
 
     def _check_columns(self, present: Collection[str]) -> list[str]:
         absent = [name for name in self.columns if name not in present]

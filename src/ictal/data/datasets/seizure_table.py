@@ -10,12 +10,18 @@ from typing import NamedTuple
 
 from ictal.base.errors import IctalError, some
 from ictal.base.settings import require_positive
-from ictal.data.annotations.marks import ROUNDING, SHORTEST, Mark
-from ictal.data.annotations.seizures import MARKER_SECONDS, EventReader, Events
+from ictal.data.annotations.marks import ROUNDING, SHORTEST, Mark, merge
+from ictal.data.annotations.seizures import MARKER_SECONDS, EventReader, Events, length
 from ictal.data.annotations.times import CLOCK, Time, elapsed, read_time
 from ictal.data.annotations.vocabulary import Edge, Meaning, Vocabulary, is_doubtful
 from ictal.data.datasets.base import Span
-from ictal.data.datasets.file_table import Listing, read_rows, whole_file
+from ictal.data.datasets.file_table import (
+    IncludedLine,
+    Listing,
+    numbers_by_line,
+    read_rows,
+    whole_file,
+)
 from ictal.data.io.tables import Row, Table
 from ictal.data.signal.recording import Recording
 
@@ -165,8 +171,10 @@ LISTING = Listing(
             for after in ("", "_time")
         },
     },
-    weighed=(*DESCRIBING, "verdict"),  # `ictal review` says there where a row comes from
+    weighed=(*DESCRIBING, "verdict"),
 )
+# In the column `verdict`, `ictal review` says which rows a reviewer has decided.
+_VERDICTS = {Meaning.SEIZURE: "seizure", Meaning.UNSURE: "unsure", Meaning.BACKGROUND: "artefact"}
 _LIKE_A_TIME = re.compile(r"start|stop|onset|offset|begin|dur|time|(?<![a-z])(end|from|to)\b")
 _NO_TIME = ("", "n/a", "na", "nan", "-", "none")
 
@@ -177,15 +185,20 @@ class _Entry(NamedTuple):
     start: Time
     stop: Time | None
     duration: float | None
+    verdict: str
 
 
 class SeizureTable:
+    """A table's files (`sources`), and the annotations that it gives each of them (`events`)."""
+
     def __init__(self, path: Path, times: str, reader: EventReader) -> None:
         self._path, self._times = path, times
         self._vocabulary = reader.vocabulary
         table = LISTING.read(path, self._vocabulary.events or ())
         self.has_times = _has_times(table.columns)
-        self._numbers = table.numbers("duration", "sfreq", *_TIMES[:2] * (times != CLOCK))
+        self._is_reviewed = "verdict" in table.columns
+        numeric = "duration", "sfreq", *_TIMES[:2] * (times != CLOCK)
+        self._numbers = numbers_by_line(table, *numeric)
         self._sources: dict[str, tuple[int, Span]] = {}
         self._entries: dict[str, list[_Entry]] = defaultdict(list)
         self._untimed: dict[str, int] = {}
@@ -194,22 +207,48 @@ class SeizureTable:
         read_rows(table, self._add)
         if any(row.get("label") for row in timed.values()):
             reader.seen.update(row["label"].lower() for _, row in table.rows if row["label"])
-        self.lines = {file: line for file, (line, _) in self._sources.items()}
+        self.lines = {file: place for place, file in enumerate(self._sources, 1)}
+        included = (row for line, row in table.rows if isinstance(line, IncludedLine))
+        self.sealed = {row.get("patient", "") for row in included} - {""}
+        self.verdicts: dict[str, list[Mark]] = {}  # by file, once its events have been read
         self.sources = _named([source for _, source in self._sources.values()], path.parent)
         self.notes = table.notes + about_labels + self._notes() + about_durations(table)
 
     def events(self, source: Span, recording: Recording, beyond: float) -> Events:
         """A seizure may end up to `beyond` seconds past its file."""
         marks: dict[Meaning, list[Mark]] = defaultdict(list)
+        self.verdicts[source.file] = []
         for entry in self._entries[source.file]:
             try:
-                marks[entry.label.meaning].append(self._place(entry, recording, beyond))
+                mark = self._place(entry, recording, beyond)
             except IctalError as error:
                 raise IctalError(f"{self._path.name}, line {entry.line}: {error}") from None
+            marks[entry.label.meaning].append(mark)
+            # Where someone has since changed the label, the verdict no longer holds.
+            if entry.verdict == _VERDICTS.get(entry.label.meaning):
+                self.verdicts[source.file].append(mark._replace(kind=entry.verdict))
+        if self._is_reviewed:
+            marks[Meaning.UNSURE] = self._with_exact_ends(marks[Meaning.UNSURE])
         return marks
 
+    def _with_exact_ends(self, unsure: list[Mark]) -> list[Mark]:
+        """Gives each brief possible seizure an end marker, so that it lasts as long as it says.
+
+        Without one it is taken for the start of two minutes, but the review page's times are exact.
+        """
+        brief = {
+            mark
+            for mark in unsure
+            if 0 < length(mark) <= MARKER_SECONDS and not self._vocabulary.wording(mark.kind).edge
+        }
+        return [mark for mark in unsure if mark not in brief] + [
+            Mark(time, time, f"possible seizure {edge}")
+            for event in merge(brief)
+            for edge, time in (("start", event.start), ("end", event.stop))
+        ]
+
     def _add(self, line: int, row: Row) -> None:
-        source = whole_file(row, self._path, self._numbers)
+        source = whole_file(row, self._path, self._numbers[line])
         first_line, first = self._sources.setdefault(source.file, (line, source))
         for column in ("patient", "split", "sfreq", "unit"):
             if getattr(source, column) != getattr(first, column):
@@ -226,7 +265,7 @@ class SeizureTable:
             self._untimed[source.file] = line
 
     def _entry(self, line: int, row: Row, label: Label) -> _Entry:
-        cells = _time_cells(row)
+        cells, numbers = _time_cells(row), self._numbers[line]
         if label.meaning == Meaning.UNKNOWN and not self._vocabulary.events:
             raise IctalError(
                 f"the label {row['label']!r} is not known. Name the labels that are seizures in "
@@ -238,15 +277,15 @@ class SeizureTable:
                 f"the seizure has no {lacking}. Fill it in, or empty all the times of a file "
                 "without seizures."
             )
-        start = read_time(cells["start"], "the onset", self._numbers, self._times)
+        start = read_time(cells["start"], "the onset", numbers, self._times)
         stop = duration = None
         if "stop" in cells:
-            stop = read_time(cells["stop"], "the end", self._numbers, self._times)
+            stop = read_time(cells["stop"], "the end", numbers, self._times)
         if "duration" in cells:
-            duration = self._numbers.seconds(cells["duration"], "the duration")
+            duration = numbers.seconds(cells["duration"], "the duration")
         if isinstance(start, float):
             require_positive("onset", start, zero=True)
-        return _Entry(line, label, start, stop, duration)
+        return _Entry(line, label, start, stop, duration, row.get("verdict", "").lower())
 
     def _place(self, entry: _Entry, recording: Recording, beyond: float) -> Mark:
         start = elapsed(entry.start, recording)
