@@ -156,7 +156,10 @@ class Index:
     annotated: dict[str, AnnotatedRecording] = field(
         default_factory=dict
     )  # whole recordings, by file
-    listed: Mapping[str, int] = field(default_factory=dict)  # each file's first line in a table
+    listed: Mapping[str, int] = field(default_factory=dict)  # each file's place in a table
+    # Of a table from `ictal review`: the patients who were sealed, and each file's verdicts.
+    sealed: set[str] = field(default_factory=set)
+    verdicts: Mapping[str, list[Mark]] = field(default_factory=dict)
 
     @contextlib.contextmanager
     def trying(self, file: str | Path) -> Iterator[None]:

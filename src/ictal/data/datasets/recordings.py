@@ -39,6 +39,7 @@ class Recordings(JoiningCorpus):
         with blaming(root):
             table = SeizureTable(root, self.times, reader)
         index = Index(self.task, notes=table.notes, listed=table.lines)
+        index.sealed, index.verdicts = table.sealed, table.verdicts
         own, bare = FileAnnotations(self.events), []
 
         def annotations(source: Span, opened: Recording, _: float) -> Events:
