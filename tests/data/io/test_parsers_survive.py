@@ -65,12 +65,17 @@ def read_sorted_events(path):
 
 
 def read_signal(path):
-    recording = open_recording(path, sfreq=None if path.suffix == ".edf" else 100)
+    recording = open_recording(path, sfreq=None if path.suffix in (".edf", ".lay") else 100)
     stop = recording.stretches[0].stop
     assert recording.started is None or recording.start_time == recording.started.time()
     recording.annotations()
     signal = read_span(recording, recording.eeg_names or ["EEG"], 0, min(stop, 2), Preprocess())
     assert np.isfinite(signal).all()
+
+
+def read_layout(path):
+    eeg(channels=2).T.astype("<i2").tofile(path.with_suffix(".dat"))
+    read_signal(path)
 
 
 CASES = {
@@ -108,6 +113,12 @@ CASES = {
     ),
     "table.txt": (read_signal, "C3,C4\n1.5,2\n-3,4.25\n5,6\n7,8\n"),
     "column.txt": (read_signal, "12\r\n-3\r\n45\r\n6\r\n"),
+    "a.lay": (
+        read_layout,
+        "[FileInfo]\nFile=a.dat\nSamplingRate=100\nHeaderLength=0\nCalibration=0.2\n"
+        "WaveformCount=2\nDataType=0\n[Patient]\nTestDate=2024.03.01\nTestTime=22:00:00\n"
+        "[ChannelMap]\nC3=1\nC4=2\n[SampleTimes]\n0=79200\n500=79300.5\n[Comments]\n6,2,0,0,sz\n",
+    ),
     "a.edf": (read_signal, None),
 }
 

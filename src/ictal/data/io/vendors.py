@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ictal.base.errors import IctalError, parsing
+from ictal.base.errors import IctalError, parsing, some
+from ictal.data.io import nihon_kohden
 from ictal.data.io.edf import to_text
 from ictal.data.io.files import stamp, with_parts
+from ictal.data.io.persyst import read_persyst
 from ictal.data.signal.recording import Recording
 from ictal.data.signal.sources import MneRecording
 
@@ -83,8 +85,8 @@ _OPENED_BY = {
 _SEGMENT = re.compile(rb"(?m)^Mk\d+=New Segment,[^,]*,(\d+)(?:,[^,\n]*,[^,\n]*,(\d{20}))?")
 
 
-class _NeedsPackageError(IctalError):
-    """The file is sound, so no advice on damage fits."""
+class _SoundFileError(IctalError):
+    """The fault is not in the file, so no advice on damage fits."""
 
 
 class _BrainVision(MneRecording):
@@ -114,9 +116,11 @@ def open_vendor_file(path: Path, unit: str | None) -> Recording:
     for name, suffixes in _CLOSED_FORMATS.items():
         if suffix in suffixes:
             raise IctalError(f"it is in the {name} format, which ictal does not read. {_EXPORT}")
+    if suffix == ".lay":
+        return read_persyst(path, unit)
     try:
         return _through_mne(path, unit)
-    except _NeedsPackageError:
+    except _SoundFileError:
         raise
     except IctalError as error:
         for main in (_OPENED_BY.get(suffix, ""), _OPENED_BY.get(suffix, "").upper()):
@@ -125,13 +129,39 @@ def open_vendor_file(path: Path, unit: str | None) -> Recording:
         raise IctalError(f"{error} If it is whole, export it as EDF from its software.") from None
 
 
-def _lower_case_links(path: Path) -> tempfile.TemporaryDirectory:
-    """A view of the file and its companions under the extensions that MNE insists on."""
+def _names_for_mne(path: Path) -> dict[str, Path]:
+    """The files that MNE would not find, by the name under which it looks for each.
+
+    There are none where the file system ignores letter case, as on Windows and a Mac.
+    """
+    names = {path.stem + path.suffix.lower(): path}
+    if nihon_kohden.is_nihon_kohden(path):
+        for suffix in nihon_kohden.SIDECAR_SUFFIXES:
+            if not path.with_suffix(suffix).exists():
+                names[path.stem + suffix] = path.with_suffix(suffix.lower())
+    return {
+        name: file
+        for name, file in names.items()
+        if file.exists()
+        and not ((sought := path.with_name(name)).exists() and sought.samefile(file))
+    }
+
+
+def _linked(path: Path, names: dict[str, Path]) -> tempfile.TemporaryDirectory:
+    """A folder of links to the file and its companions, and to the files of `names`."""
+    files = [*map(Path, with_parts([str(path)]))]
+    targets = {file.stem + file.suffix.lower(): file for file in files}
+    targets |= {file.name: file for file in files} | names
     links = tempfile.TemporaryDirectory()
-    for file in map(Path, with_parts([str(path.absolute())])):
-        for name in (file.name, file.stem + file.suffix.lower()):
+    try:
+        for name, file in targets.items():
+            # The temporary folder may ignore letter case, though the file's own does not.
             if not (link := Path(links.name, name)).exists():
-                link.symlink_to(file)
+                link.symlink_to(file.absolute())
+    except OSError:  # Windows lets few users make links
+        links.cleanup()
+        changes = some(f"{file.name} to {name}" for name, file in names.items())
+        raise _SoundFileError(f"its reader minds letter case. Rename {changes}.") from None
     return links
 
 
@@ -139,6 +169,8 @@ def _read_raw(path: Path) -> Any:
     """`mne.io.read_raw`, and the readers that it cannot choose or call."""
     import mne
 
+    if nihon_kohden.is_nihon_kohden(path):
+        return nihon_kohden.read_raw(path)
     if path.suffix == ".raw":
         return _by_own_clock(mne.io.read_raw_egi(path, verbose="error"))
     if path.suffix == ".data":
@@ -150,7 +182,7 @@ def _read_raw(path: Path) -> Any:
     if not is_ant:
         return _by_own_clock(read_neuroscan(path))
     if find_spec("antio") is None:
-        raise _NeedsPackageError("it is in ANT Neuro's format. To read it: pip install antio")
+        raise _SoundFileError("it is in ANT Neuro's format. To read it: pip install antio")
     return mne.io.read_raw_ant(path, verbose="error")
 
 
@@ -163,8 +195,9 @@ def _by_own_clock(raw: Any) -> Any:
 
 def _through_mne(path: Path, unit: str | None) -> Recording:
     with parsing("a recording"):
-        links = None if path.suffix.islower() else _lower_case_links(path)
-        source = Path(links.name, path.stem + path.suffix.lower()) if links else path
+        links = _linked(path, names) if (names := _names_for_mne(path)) else None
+        is_nihon_kohden = nihon_kohden.is_nihon_kohden(path)
+        source = Path(links.name if links else path.parent, path.stem + path.suffix.lower())
         try:
             raw = _read_raw(source)
         except (ValueError, RuntimeError) as error:
@@ -180,4 +213,4 @@ def _through_mne(path: Path, unit: str | None) -> Recording:
     if links:
         weakref.finalize(recording, links.cleanup)
     recording.read_part([0], 0, raw.n_times - 1, raw.n_times)  # fails now if the file is truncated
-    return recording
+    return nihon_kohden.with_pauses(recording, path) if is_nihon_kohden else recording
