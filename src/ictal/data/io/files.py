@@ -1,8 +1,11 @@
 """Finding a corpus's files, opening its zip files, and noticing when they change."""
 
+import contextlib
 import functools
 import os
+import sys
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -18,6 +21,7 @@ _COMPANIONS = (
     *(".eeg", ".dat", ".fdt", ".fif", ".vhdr", ".vmrk", ".21e", ".log", ".pnt", ".lay", ".dap"),
     *(".dpa", ".head", ".data", ".evt", ".fif.gz"),
 )
+_PROBES, _PROBED_BYTES = 4, 2**16
 
 
 def is_hidden(name: str) -> bool:
@@ -51,7 +55,19 @@ def stamp(path: str | Path) -> tuple[int, int, int] | None:
         status = os.stat(path)  # noqa: PTH116 (a Path for each file would double the time)
     except (OSError, ValueError):
         return None
+    if sys.platform == "win32":  # where st_ctime is when the file was created
+        return status.st_size, status.st_mtime_ns, _checksum(path, status.st_size)
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _checksum(path: str | Path, size: int) -> int:
+    """Of all of a small file such as a table, and of the header and a few parts of a large one."""
+    checksum, last = 0, max(size - _PROBED_BYTES, 0)
+    with contextlib.suppress(OSError), Path(path).open("rb") as file:  # a folder has none
+        for start in sorted({last * probe // (_PROBES - 1) for probe in range(_PROBES)}):
+            file.seek(start)
+            checksum = zlib.crc32(file.read(_PROBED_BYTES), checksum)
+    return checksum
 
 
 def with_parts(paths: Iterable[str]) -> list[str]:
