@@ -1,12 +1,14 @@
 """The `cv` protocols that draw their own splits, and those whose split comes with the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ictal.base.errors import IctalError, some
 from ictal.base.settings import is_number, require, require_choice, require_whole
+from ictal.data import Data
+from ictal.data.datasets.tuh import TANG_TASK, TANG_UNTESTED
 from ictal.evaluate.folds import UNITS, Grouping, SplitPlan, make_plan, unit_names
 
 _MOST_RECORDINGS_LEFT_OUT = 20
@@ -142,9 +144,29 @@ class _GivenSplit:
 class Official(_GivenSplit):
     """Trains on the corpus's train split. Tests on eval, or on dev where there is no eval."""
 
+    def arrange(self, data: Data) -> Data:
+        """For the benchmark of Tang et al., takes the shared patients out of the test instead."""
+        if data.task != TANG_TASK or self.shared != "drop":
+            return data
+        splits, patients = data.samples["split"], data.samples["patient"]
+        # The five are named, as one of them may have no clip in train.
+        shared = {*TANG_UNTESTED, *patients[splits == "train"]}
+        tested = splits == _tested_split(set(splits))
+        if not (dropped := tested & patients.isin(shared)).any():
+            return data
+        if dropped.equals(tested):
+            raise IctalError("cv=official: every test patient is in train too. Use cv=patient.")
+        note = (
+            f"As in the benchmark of Tang et al., patients on both sides "
+            f"({some(sorted(set(patients[dropped])))}) are dropped from the test, with "
+            f"{dropped.sum()} samples."
+        )
+        samples = data.samples.assign(split=splits.mask(dropped, "untested"))
+        return replace(data, samples=samples, notes=[*data.notes, note])
+
     def plan(self, samples: pd.DataFrame, seed: int) -> SplitPlan:
         splits = set(samples["split"])
-        tested = next((name for name in ("eval", "dev") if name in splits), None)
+        tested = _tested_split(splits)
         if tested is None or "train" not in splits:
             raise IctalError(
                 "cv=official needs a train split and an eval or dev split, and this data has "
@@ -154,6 +176,10 @@ class Official(_GivenSplit):
         if unused := int((~samples["split"].isin(["train", tested])).sum()):
             note += f"; the other {unused} samples serve only the final model"
         return self._plan(samples, tested, [f"{note}."])
+
+
+def _tested_split(splits: set[str]) -> str | None:
+    return next((name for name in ("eval", "dev") if name in splits), None)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ import pytest
 from ictal.base.errors import IctalError
 from ictal.data import Preprocess, Tuh, load
 from ictal.data.signal.channels import TCP
+from ictal.evaluate import Official
+from ictal.evaluate.folds import planned
 from tests.data.making import RAW, says, write_scalp
 
 HEADER = """# version = csv_v1.0.0
@@ -186,3 +188,25 @@ def test_tang4_gives_one_clip_of_a_grouped_type_per_seizure(root, cache):
     assert (len(data.channels), data.sfreq) == (19, 200)
     assert "1 recording without FZ or PZ; 1 seizure of type MYSZ" in " ".join(data.notes)
     assert spans(load(Tuh(root, task="tang4"), Preprocess("auto"), cache))[1] == ["CT", 8, 30]
+
+
+def test_tang4_tests_no_patient_that_the_benchmark_trains_on(tmp_path, cache):
+    """00001981 is one of the five, and has no clip in train here."""
+    splits = {"train": ["00001027", "00000001"], "dev": ["00001027", "00001981", "00000002"]}
+    files = [(split, patient) for split, patients in splits.items() for patient in patients]
+    for seed, (split, patient) in enumerate(files):
+        path = tmp_path / f"edf/{split}/{patient}_s00{seed}_t000.edf"
+        write_scalp(path, seed, seconds=20)
+        path.with_suffix(".tse").write_text("version = tse_v1.0.0\n2 8 fnsz 1\n12 18 gnsz 1\n")
+
+    def sides(task, protocol):
+        data, plan = planned(protocol, load(Tuh(tmp_path, task=task), RAW, cache), 0)
+        (fold,), patients = plan.folds, data.samples["patient"]
+        return set(patients[fold.train]), set(patients[fold.test]), plan.leakage, data.notes
+
+    train, dev = map(set, splits.values())
+    *found, notes = sides("tang4", Official())
+    assert found == [train, {"00000002"}, "none"]
+    assert says(notes, "(00001027, 00001981) are dropped from the test, with 4 samples")
+    assert sides("tang4", Official("keep"))[:3] == (train, dev, "patients")
+    assert sides("type7", Official())[:3] == ({"00000001"}, dev, "none")

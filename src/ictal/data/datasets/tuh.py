@@ -116,6 +116,9 @@ def _read_lbl(lines: list[tuple[int, str]]) -> list[Mark]:
 TANG_TASK, TANG_SFREQ = "tang4", 200.0
 TANG_ELECTRODES = tuple(name for name in TEN_TWENTY if name not in ("A1", "A2"))
 
+# In both train and dev of v1.5.2. The benchmark trains on them, and leaves them out of its test.
+TANG_UNTESTED = ("00001027", "00001981", "00004671", "00006546", "00009842")
+
 _TANG_CLASSES = {"gnsz": "GN", "absz": "AB"}
 _TANG_CLASSES |= dict.fromkeys(("fnsz", "spsz", "cpsz"), "CF") | dict.fromkeys(
     ("tnsz", "tcsz"), "CT"
