@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,12 @@ from ictal.base.settings import require_choice, require_positive, require_whole
 from ictal.data import Data
 from ictal.data.samples.pieces import Piece, cut, filter_margin
 from ictal.data.samples.whole_recordings import WholeRecording
+from ictal.data.signal.recording import may_be_anonymised
 from ictal.evaluate.folds import Fold, Grouping, SplitPlan, codes_of
 
 _AFTER_SEIZURE = 60.0  # seconds in which an alarm still counts as a hit
 _SHORTEST = 30.0  # seconds that a cut leaves of a recording, which a baseline needs
 _CLOCK_ERROR = 60.0  # seconds by which consecutive files may seem to overlap
-_ANONYMOUS = tuple(f"{year}-01-01" for year in (1900, 1970, 1985, 2000))
 
 
 def place_in_list(line: int, file: str) -> tuple[int, str]:
@@ -36,14 +36,22 @@ def as_listed(recordings: Sequence[WholeRecording]) -> list[WholeRecording]:
 
 def by_start(recordings: Sequence[WholeRecording]) -> list[WholeRecording] | None:
     """None if a start is unknown, or cannot be true, as in files that were made anonymous."""
-    if any(not each.started or each.started.startswith(_ANONYMOUS) for each in recordings):
+    if not all(each.started for each in recordings):
         return None
     ordered = sorted(recordings, key=lambda each: each.started)
-    for earlier, later in itertools.pairwise(ordered):
-        apart = datetime.fromisoformat(later.started) - datetime.fromisoformat(earlier.started)
-        if apart.total_seconds() <= max(earlier.stretches[-1][1] - _CLOCK_ERROR, 0):
+    starts = [datetime.fromisoformat(each.started) for each in ordered]
+    for each, (start, following) in zip(ordered, itertools.pairwise(starts), strict=False):
+        if (following - start).total_seconds() <= max(each.stretches[-1][1] - _CLOCK_ERROR, 0):
             return None
-    return ordered
+    return ordered if _are_real(starts) else None
+
+
+def _are_real(starts: list[datetime]) -> bool:
+    """A date of 1 January is believed only of one recording, and within a month of another."""
+    doubtful = [start for start in starts if may_be_anonymised(start)]
+    if len(doubtful) != 1:
+        return not doubtful
+    return any(timedelta() < abs(start - doubtful[0]) <= timedelta(days=31) for start in starts)
 
 
 def blocks(

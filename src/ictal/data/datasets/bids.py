@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,7 @@ from ictal.data.annotations.vocabulary import Meaning, Vocabulary, checked_event
 from ictal.data.datasets.base import Index, Span, given_root, origin
 from ictal.data.datasets.cutting import JoiningCorpus
 from ictal.data.datasets.joining import Joiner
-from ictal.data.io.bids import EVENTS, Sidecars
+from ictal.data.io.bids import EVENTS, SCANS, SESSIONS, Sidecars, acq_time
 from ictal.data.io.files import walk
 from ictal.data.io.opening import with_companions
 from ictal.data.io.tables import at_line, read_table
@@ -153,7 +154,8 @@ class Bids(JoiningCorpus):
             if not re.search(r"[/\\](derivatives|sourcedata)[/\\]", file[top:])
         ]
         found = with_companions(file for file in listed if not file.lower().endswith(_UNREAD))
-        return sorted({*listed, *found, *Sidecars(EVENTS).near(found), *Legends().near(found)})
+        tables = (each.near(found) for each in (Sidecars(EVENTS), Sidecars(SESSIONS), Legends()))
+        return sorted({*listed, *found}.union(*tables))
 
     def index(self, root: Path, files: list[str]) -> Index:
         index = Index(self.task)
@@ -171,6 +173,8 @@ class Bids(JoiningCorpus):
                 if (subject := re.match(r"sub-[^_]+", Path(file).name, re.I)) is None:
                     raise IctalError("its name does not start with sub-, so it has no patient.")
                 sources.append(origin(file, subject[0]))
+
+        index.listed = _places_in_time(sources, index.notes)
 
         def events(source: Span, opened: Recording, _: float) -> Events:
             return self._events(opened, tables[source.file], reader, legends)
@@ -226,6 +230,27 @@ class Bids(JoiningCorpus):
             for what, files in groups.items()
             if files and (files is heirs or self.without_events == _SEIZURE_FREE)
         ]
+
+
+def _places_in_time(sources: Sequence[Span], notes: list[str]) -> dict[str, int]:
+    """Each file's place among its subject's, if the scans or sessions tables time all of them.
+
+    Files with the same time share a place, so that their names decide.
+    """
+    by_subject, faults, places = defaultdict(list), list[str](), {}
+    for source in sources:
+        by_subject[source.patient].append(source.file)
+    for subject, files in by_subject.items():
+        # A faulty scans table is reported when its files are opened.
+        for kind, said in ((SCANS, []), (SESSIONS, faults)):
+            times = {file: time for file in files if (time := acq_time(file, kind, said))}
+            if len(times) == len(files):
+                order = sorted(set(times.values()))
+                places |= {file: order.index(time) for file, time in times.items()}
+                break
+        notes += [f"{subject}: {fault}." for fault in set(faults)]
+        faults.clear()
+    return places
 
 
 def _passed_over(files: list[str], signals: list[str]) -> list[str]:

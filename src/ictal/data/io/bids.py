@@ -1,19 +1,23 @@
 """BIDS folders: the tables that describe a recording, and where its events file goes."""
 
+import datetime
+import functools
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from ictal.base.errors import FileError, IctalError, blaming, some
-from ictal.data.io.files import is_hidden
-from ictal.data.io.tables import Row, read_table
+from ictal.data.io.files import is_hidden, stamp
+from ictal.data.io.tables import Row, at_line, read_table
 from ictal.data.io.text import read_text
 from ictal.data.signal.channels import canonical, respelt, terminals, with_ears
 from ictal.data.signal.recording import Recording
 from ictal.data.signal.roles import Channel, Kind
 
 CHANNELS, EVENTS = "channels.tsv", "events.tsv"
+SCANS, SESSIONS = "scans.tsv", "sessions.tsv"
+_LISTED_BY = {SCANS: "filename", SESSIONS: "session_id"}
 _KINDS = {
     "eeg": Kind.EEG,
     **dict.fromkeys(("seeg", "ecog", "dbs", "ieeg"), Kind.CONTACT),
@@ -162,6 +166,43 @@ def _described(channel: Channel, row: Row) -> Channel:
     stated = row.get("type", "").lower()
     kind = channel.kind if stated in _NOT_STATED else _KINDS.get(stated, Kind.MISC)
     return channel._replace(kind=kind, bad=channel.bad or _is_bad(row))
+
+
+def acq_time(recording: str, kind: str, notes: list[str]) -> datetime.datetime | None:
+    """When a recording began by its `SCANS` table, or its session by the `SESSIONS` table.
+
+    A table that cannot be used adds to `notes`.
+    """
+    path = Path(recording)
+    try:
+        with blaming(kind):
+            for table in Sidecars(kind).applicable(recording):
+                times = _acq_times(table, _LISTED_BY[kind], stamp(table))
+                if own := times.keys() & ({path.stem} if kind == SCANS else _entities(path.name)):
+                    return times[min(own)]
+    except FileError as error:
+        notes.append(
+            f"The {kind} cannot be used ({error.reason.rstrip('.')}), so its acq_time does not "
+            "put the files in order until it is mended or fetched"
+        )
+    return None
+
+
+@functools.lru_cache(maxsize=16)  # all the files of a session ask in turn
+def _acq_times(table: str, column: str, _stamp: object) -> dict[str, datetime.datetime]:
+    """By the name in `column`, without its folders and extension. A time with a zone is in UTC."""
+    times = {}
+    for line, row in read_table(Path(table), (column,)).rows:
+        if (cell := row.get("acq_time", "")).lower() in _NOT_STATED:
+            continue
+        with at_line(line):
+            try:
+                time = datetime.datetime.fromisoformat(cell)
+                time = time.replace(tzinfo=None) - (time.utcoffset() or datetime.timedelta())
+            except (ValueError, OverflowError):
+                raise IctalError(f"{cell[:40]!r} is not a time like 2024-03-31T19:58:36.") from None
+        times[PureWindowsPath(row[column]).stem] = time
+    return times
 
 
 def events_name(recording: Path) -> str:

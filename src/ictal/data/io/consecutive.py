@@ -18,11 +18,6 @@ _DAY = 86_400
 _ANONYMOUS = re.compile(r"[\Wx0]*|.*(anon|unknown|no.?name).*", re.I)
 
 
-def may_be_anonymised(date: datetime.date) -> bool:
-    """Anonymisers set the date to a first of January, and often leave the time of day."""
-    return (date.month, date.day) == (1, 1)
-
-
 class FileTiming(NamedTuple):
     """What a file's header says of who, when and what it recorded."""
 
@@ -43,12 +38,13 @@ class FileTiming(NamedTuple):
         patient = patient or (named[0] if named else "")
         is_blank = _ANONYMOUS.fullmatch(subject) or subject.split()[0].upper() == "X"
         who = [patient] if patient else [subject, str(path.absolute().parent) * bool(is_blank)]
-        time, started = recording.start_time, recording.started
+        started = recording.dated_start
+        time = started.time() if started else recording.start_time
         clock = None
         if time is not None:
             since = datetime.datetime.combine(datetime.date.min, time) - datetime.datetime.min
             clock = since.total_seconds()
-        day = started.toordinal() if started and not may_be_anonymised(started) else None
+        day = started.toordinal() if started else None
         identities = recording.identities
         needed = {*recording.eeg, *recording.in_use} or range(len(identities))
         channels = frozenset(identities[pick][0] for pick in needed)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ictal.base.errors import IctalError, blaming, some
 from ictal.data.io.arrays import Array, check_rate, read_mat, read_npy
-from ictal.data.io.bids import CHANNELS, Sidecars, apply_channels_table
+from ictal.data.io.bids import CHANNELS, SCANS, Sidecars, acq_time, apply_channels_table
 from ictal.data.io.edf import EdfRecording
 from ictal.data.io.files import EDF_SUFFIXES, TEXT_SUFFIXES, stamp, unzip, with_parts
 from ictal.data.io.text_arrays import parse_text
@@ -75,6 +75,7 @@ def open_quietly(
                 "(--channels), which is for arrays without names."
             )
         apply_channels_table(recording, path)
+        recording.acquired = acq_time(str(path), SCANS, recording.notes)
         if rename:
             recording.rename(rename)
         recording.notes += mark_empty_channels(recording)
@@ -85,7 +86,7 @@ def open_quietly(
 def with_companions(paths: Iterable[str]) -> list[str]:
     """`paths`, and every other file on which their reading may depend."""
     found = with_parts(paths)
-    return sorted({*found, *Sidecars(CHANNELS).near(found)})
+    return sorted({*found, *Sidecars(CHANNELS).near(found), *Sidecars(SCANS).near(found)})
 
 
 def _read_array(path: Path, member: str | None) -> Array | None:

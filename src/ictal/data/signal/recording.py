@@ -80,6 +80,7 @@ _SKIP = re.compile(r"(.*/)?bad[ _]acq[ _]skip", re.I)
 # As MNE, EEGLAB and BrainVision mark where two parts were put end to end.
 _JOIN = re.compile(r"(.*/)?((bad|edge)[ _])?boundary|(.*/)?new segment(/.*)?", re.I)
 _SCANNED_VALUES = 2**21  # at once
+SEAM = 1.0  # seconds by which the starts in two headers may be off
 
 
 class Annotation(NamedTuple):
@@ -88,6 +89,11 @@ class Annotation(NamedTuple):
     start: float
     stop: float
     text: str
+
+
+def may_be_anonymised(date: datetime.date) -> bool:
+    """Anonymisers set the date to a first of January, and often leave the time of day."""
+    return (date.month, date.day) == (1, 1)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -102,6 +108,7 @@ class Recording(ChannelInfo, ABC):
     missing_seconds = 0.0  # that the header promises, past the end of the file
     may_hold_nan = False  # if so, it is searched for them once
     subject = ""  # who the header says was recorded
+    acquired: datetime.datetime | None = None  # its start by a BIDS scans table
     given_up = ""  # the channels that are not used for the time that they lack
 
     def __init__(
@@ -129,6 +136,22 @@ class Recording(ChannelInfo, ABC):
     def start_time(self) -> datetime.time | None:
         """The time of day of `started`, which may be known though the date is not."""
         return self.started.time() if self.started else None
+
+    @property
+    def dated_start(self) -> datetime.datetime | None:
+        """A start that is fit to measure the pause between two files, with a date that is real.
+
+        A scans table may round its times, so it stands in only for a header that lacks the date
+        and does not contradict it.
+        """
+        if self.started and not may_be_anonymised(self.started):
+            return self.started
+        if self.acquired is None or may_be_anonymised(self.acquired):
+            return None
+        if (time := self.start_time) in (None, datetime.time()):  # midnight, if it was removed
+            return self.acquired
+        start = datetime.datetime.combine(self.acquired, time or datetime.time())
+        return start if abs((start - self.acquired).total_seconds()) <= SEAM else None
 
     def resumptions(self) -> list[tuple[float, datetime.datetime | None]]:
         """The second of each join, and the clock's time after it if that is known."""
@@ -222,7 +245,6 @@ class Recording(ChannelInfo, ABC):
 
 
 _KEPT_OPEN = 2  # a text file is held whole while it is open
-SEAM = 1.0  # seconds by which the starts in two headers may be off
 # Seconds between two files of one recording. This takes in the pauses in which a recorder starts a
 # new file (docs/formats.md has those of CHB-MIT), and is too short to put electrodes on anew.
 LONGEST_PAUSE = 60.0
@@ -255,15 +277,15 @@ class JoinedRecording(Recording):
         self._open = functools.lru_cache(_KEPT_OPEN)(opener)
         first = self._open(paths[0])
         super().__init__(first.channels, first.name, [], first.simulated)
-        self.files, self._start_time = [], first.start_time
+        self.files, self._start_time, self.acquired = [], first.start_time, first.acquired
         self.starts: list[datetime.datetime | None] = []  # of each file, by its own header
         self.pieces: list[tuple[str, float, float]] = []  # each file, with its start and stop
         self._marks: list[Annotation] = []
         self._segments: list[tuple[str, int]] = []  # a part of a file
-        times, identities = [], {}
+        times, identities, before = [], {}, None
         for path in paths:
             file = self._open(path)
-            offset = self._offset_of(file)
+            offset, before = self._offset(before, file.dated_start), file.dated_start
             self.pieces.append((path, offset, offset + file.duration))
             self.starts.append(file.started)
             self.files += file.files
@@ -285,14 +307,12 @@ class JoinedRecording(Recording):
         self.channels = tuple(first.channels[pick] for pick in self._picks[paths[0]])
         self.stored_labels = tuple(first.stored_labels[pick] for pick in self._picks[paths[0]])
 
-    def _offset_of(self, file: Recording) -> float:
-        """The second at which `file` starts, if it comes after the files so far."""
-        if not self.pieces:
-            return 0.0
-        (_, start, stop), before = self.pieces[-1], self.starts[-1]
-        if before is None or file.started is None:
+    def _offset(self, before: datetime.datetime | None, now: datetime.datetime | None) -> float:
+        """The second at which the next file starts, given the last one's start and its own."""
+        _, start, stop = self.pieces[-1] if self.pieces else ("", 0.0, 0.0)
+        if before is None or now is None:
             return stop
-        return stop + (pause_after(stop - start, (file.started - before).total_seconds()) or 0.0)
+        return stop + (pause_after(stop - start, (now - before).total_seconds()) or 0.0)
 
     def _in_file(self, path: str, picks: Sequence[int]) -> list[int]:
         return [self._picks[path][pick] for pick in picks]
