@@ -264,7 +264,7 @@ def _check(
         "flat_channels": int(np.all([probe.flat for probe in probes], axis=0).sum()),
     }
     bad = [(mark.start, mark.stop) for mark in annotated.others if is_bad(mark.kind)]
-    when = index.listed.get(source.file, 0), str(recording.started or "")
+    when = index.listed.get(source.file, 0), str(recording.acquired or recording.started or "")
     return WholeRecording(source, content, channels, stretches, marks, *cutting, bad, *when), facts
 
 
