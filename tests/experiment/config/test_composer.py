@@ -129,3 +129,23 @@ def test_a_preset_can_set_the_external_dataset(folder, monkeypatch):
 def test_words_of_any_script_need_no_quotes(composer, typed, events):
     (job,) = composer.jobs(["dataset=recordings", f"dataset.events={typed}"], multirun=False)
     assert job.used()["dataset.events"] == events
+
+
+@pytest.mark.parametrize(
+    "place",
+    ["conf", *(pytest.param(way, marks=pytest.mark.slow) for way in ("-cd", "hydra.searchpath"))],
+)
+def test_an_option_of_a_later_release_gives_way_to_the_users_own(folder, monkeypatch, place):
+    monkeypatch.syspath_prepend(folder)
+    own = folder / ("conf" if place == "conf" else "shared")
+    (own / "dataset").mkdir(parents=True)
+    (own / "dataset/siena.yaml").write_text("defaults: [manifest, _self_]\nroot: clips.csv")
+    (own / "dataset/tuh.yaml").write_text("defaults: [manifest, _self_]")
+    typed = ["hydra.searchpath=[shared]"] * (place == "hydra.searchpath")
+    typed += ["experiment=detector", "dataset=siena,tuh", "cv=external", "cv.dataset=siena"]
+    siena, tuh = Composer(own if place == "-cd" else None).jobs(typed, multirun=True)
+    for dataset in (siena.values["dataset"], siena.values["cv"]["dataset"]):
+        assert dataset["_target_"] == "ictal.data.Manifest"
+        assert "task" not in dataset
+    assert any("siena.yaml is used, and not the built-in" in note for note in siena.notes)
+    assert tuh.values["dataset"]["_target_"] == "ictal.data.Tuh"

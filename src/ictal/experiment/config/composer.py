@@ -18,9 +18,11 @@ from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
 from hydra.core.utils import JobRuntime, env_override
 from hydra.errors import HydraException, MissingConfigException
+from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, read_write
@@ -72,20 +74,53 @@ def _help_as_text() -> Iterator[None]:
         parser.add_argument = add_argument
 
 
+class _OwnOptions(ConfigSource):
+    """The files of a user's folder that take the place of built-in options, and no others."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "ictal-own"
+
+    def _file(self, config_path: str) -> Path | None:
+        return options.own_in_place_of(self._normalize_file_name(config_path), [Path(self.path)])
+
+    def is_config(self, config_path: str) -> bool:
+        return self._file(config_path) is not None
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        file = Path(self.path, self._normalize_file_name(config_path))
+        header = self._get_header_dict(file.read_text("utf-8"))
+        return ConfigResult(self.provider, self.full_path(), OmegaConf.load(file), header)
+
+    def available(self) -> bool:
+        return True
+
+    # The built-in folder lists the same names.
+    def is_group(self, config_path: str) -> bool:
+        return False
+
+    def list(self, config_path: str, results_filter: Any) -> Any:
+        return []
+
+
 class _Folders(SearchPathPlugin):
     """Hydra asks it in every app of the process, so it names folders only while ictal's starts."""
 
     paths: Sequence[Path] = ()
+    own_first: Sequence[Path] = ()
 
     def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
         for path in self.paths:
             search_path.append("ictal", f"file://{path}")
+        for path in reversed(self.own_first):
+            search_path.prepend("ictal", f"{_OwnOptions.scheme()}://{path}")
 
 
 @dataclass(frozen=True)
 class App:
     folders: list[Path]  # Hydra searches them in this order
     config_name: str
+    searchpath: Sequence[Path] = ()  # the folders of `hydra.searchpath`, which Hydra adds itself
 
     def loader(self) -> ConfigLoader:
         """Leaves alone the Hydra of a program that calls ictal."""
@@ -147,10 +182,13 @@ class App:
     def _search_path(self) -> Iterator[None]:
         Plugins.instance().register(_Folders)
         _Folders.paths = self.folders[1:]
+        _Folders.own_first = options.replacing([*self.folders, *self.searchpath])
+        if _Folders.own_first:
+            Plugins.instance().register(_OwnOptions)
         try:
             yield
         finally:
-            _Folders.paths = ()
+            _Folders.paths = _Folders.own_first = ()
 
 
 @contextlib.contextmanager
@@ -174,6 +212,13 @@ def as_running_job(
         yield folder
     finally:
         HydraConfig.instance().cfg = callers
+
+
+def _folders_in(searchpath: list[str]) -> list[Path]:
+    """Those that the overrides of `hydra.searchpath` name."""
+    listed = (each.value() for each in OverridesParser.create().parse_overrides(searchpath))
+    places = [str(place) for own in listed if isinstance(own, list) for place in own]
+    return [Path(place.removeprefix("file://")).resolve() for place in places]
 
 
 _OWN_FOLDER = re.compile(r"\$\{hydra:(runtime\.output_dir|run\.dir|sweep\.dir)")
@@ -201,6 +246,9 @@ class Composer:
         with self.app.errors():
             axes = read(arguments, self._loader)
             self._searchpath = [str(each) for each in axes.get("hydra.searchpath", [])]
+            if options.replacing(added := _folders_in(self._searchpath)):
+                self.app = replace(self.app, searchpath=added)
+                self._loader, self._composed = self.app.loader(), {}
             self._stored.register(self._as_today, axes)
             typed = [replace(first, value=first.as_typed) for first, *_ in axes.values()]
             self.master = self._compose([each for each in typed if not each.swept])

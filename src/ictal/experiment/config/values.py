@@ -9,7 +9,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from ictal.base.errors import IctalError, suggest
 from ictal.base.settings import leaves
-from ictal.experiment.config.options import BUILT_IN, GROUPS, PRESET_HEADER, STORED
+from ictal.experiment.config.options import BUILT_IN, GROUPS, PRESET_HEADER, STORED, own_in_place_of
 from ictal.experiment.config.overrides import Override, quoted
 from ictal.experiment.config.settings import TOP_LEVEL
 from ictal.tracking.store.address import private_uri, public_uri
@@ -19,10 +19,11 @@ _WHEN = "preset.when needs three levels, as in `when: {cv: {patient: {folds: 3}}
 
 def keys_set_by_user(name: str | None, searched: list[Path]) -> list[str]:
     """The settings that the user's own preset file spells out."""
-    files = [path for f in searched if (path := f / "experiment" / f"{name}.yaml").is_file()]
-    if not files or files[0].is_relative_to(BUILT_IN):
+    file = f"experiment/{name}.yaml"
+    first = next(filter(Path.is_file, (folder / file for folder in searched)), None)
+    if (path := own_in_place_of(file, searched) or first) is None or path.is_relative_to(BUILT_IN):
         return []
-    written: Any = OmegaConf.to_container(OmegaConf.load(files[0]))
+    written: Any = OmegaConf.to_container(OmegaConf.load(path))
     own = {k: v for k, v in written.items() if k not in ("defaults", "preset", "hydra")}
     return [key for key, _ in leaves(own)]
 
