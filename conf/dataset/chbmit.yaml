@@ -1,6 +1,6 @@
 # Seizure detection on the CHB-MIT Scalp EEG Database (Guttag 2010)
 _target_: ictal.data.Chbmit
-root: null  # the folder with chb01/, chb02/...; null: $CHBMIT_ROOT
+root: null  # the folder with chb01/, chb02/...; null: $CHBMIT_ROOT, else what `ictal fetch chbmit` got
 task: detect  # or continuous: score every second of whole recordings
 channels: null  # null: the 16 bipolar channels that it shares with TUSZ
 duration: 4.0  # seconds in a sample

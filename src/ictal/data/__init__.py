@@ -7,6 +7,7 @@ from ictal.data.datasets.chbmit import Chbmit
 from ictal.data.datasets.manifest import Manifest
 from ictal.data.datasets.recordings import Recordings
 from ictal.data.datasets.seizure_corpus import SeizureCorpus
+from ictal.data.datasets.siena import Siena
 from ictal.data.datasets.tuh import Tuh
 from ictal.data.io.opening import open_recording
 from ictal.data.samples.loaded import Data
@@ -31,6 +32,7 @@ __all__ = [
     "Recording",
     "Recordings",
     "SeizureCorpus",
+    "Siena",
     "Span",
     "Summary",
     "Tuh",

@@ -160,6 +160,7 @@ class Index:
     # Of a table from `ictal review`: the patients who were sealed, and each file's verdicts.
     sealed: set[str] = field(default_factory=set)
     verdicts: Mapping[str, list[Mark]] = field(default_factory=dict)
+    part: str = ""  # which part of a published corpus this is; empty for all of it
 
     @contextlib.contextmanager
     def trying(self, file: str | Path) -> Iterator[None]:

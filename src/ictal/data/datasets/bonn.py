@@ -104,21 +104,20 @@ class Bonn(Corpus):
 
         if not missing():
             return folder
-        import pooch
+        from ictal.data.io.download import Server  # only now, as `requests` is slow to import
 
-        log.warning(_TERMS, self.url)
         try:
+            server = Server(str(self.url))
+            log.warning(_TERMS, server.address)
             folder.mkdir(parents=True, exist_ok=True)
             with FileLock(folder / "download.lock"):
                 for address, checksum in missing():
-                    url = f"{str(self.url).rstrip('/')}/{address}"
-                    name = PurePosixPath(address).name
-                    pooch.retrieve(url, f"sha256:{checksum}", name, folder, progressbar=True)
-        except (OSError, ValueError) as error:
-            cause = "a wrong checksum" if "SHA256" in str(error) else " ".join(str(error).split())
+                    file = folder / PurePosixPath(address).name
+                    server.receive(address, file, checksum).replace(file)
+        except (OSError, IctalError) as error:
             raise IctalError(
-                f"The Bonn data could not be downloaded from {self.url} ({cause[:120]}). Get the "
-                "five zips from doi:10.34810/data490 and set dataset.root to their folder."
+                f"The Bonn data could not be downloaded. {str(error).rstrip('.')}. You can also "
+                "get the five zips from doi:10.34810/data490, and set dataset.root to their folder."
             ) from None
         return folder
 

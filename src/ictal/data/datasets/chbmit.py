@@ -4,15 +4,17 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from ictal.base.cache import Cache
-from ictal.base.errors import IctalError, counted, some
+from ictal.base.errors import IctalError, blaming, counted, some
 from ictal.data.annotations.marks import Mark, checked_mark
 from ictal.data.annotations.seizures import Events
 from ictal.data.annotations.vocabulary import Meaning
-from ictal.data.datasets.base import Index, Span, given_root, origin
+from ictal.data.datasets.base import Index, Span, origin
 from ictal.data.datasets.cutting import SEIZURE, JoiningCorpus
 from ictal.data.datasets.joining import Joiner
+from ictal.data.datasets.physionet import PhysioNet
 from ictal.data.io.files import walk
 from ictal.data.io.tables import at_line
 from ictal.data.io.text import Numbers, read_text
@@ -24,18 +26,34 @@ _MARKED = ".seizures"  # the corpus has such a file beside each recording with a
 _LISTS_ONLY_SEIZURES = "chb24"
 
 
+def _with_seizures(summaries: list[Path]) -> set[str]:
+    names = set()
+    for path in summaries:
+        with blaming(path):
+            names |= {name for name, seizures in read_summary(path).items() if seizures}
+    return names
+
+
 @dataclass(frozen=True)
 class Chbmit(JoiningCorpus):
     root: str | Path | None = None
 
+    physionet: ClassVar[PhysioNet] = PhysioNet(
+        name="chbmit",
+        title="CHB-MIT Scalp EEG Database",
+        place="chbmit/1.0.0",
+        terms="Open Data Commons Attribution License 1.0 (ODC-By)",
+        citation="Guttag 2010, CHB-MIT Scalp EEG Database, PhysioNet, doi:10.13026/C2K01R",
+        size="46 GB",
+        n_recordings=686,
+        patient_folder=r"chb\d+",
+        with_seizures=_with_seizures,
+        annotation_files=(_SUMMARY,),
+        same_person=_SAME_PERSON,
+    )
+
     def locate(self, cache: Cache) -> Path:
-        root = given_root(self.root, "CHBMIT_ROOT")
-        if root is None:
-            raise IctalError(
-                "dataset=chbmit has no corpus. Download it from doi:10.13026/C2K01R, then set "
-                "CHBMIT_ROOT or dataset.root to its folder."
-            )
-        return root
+        return self.physionet.locate(self.root)
 
     def files(self, root: Path) -> list[str]:
         return walk(root, (".edf", _SUMMARY, _MARKED))
@@ -74,6 +92,8 @@ class Chbmit(JoiningCorpus):
                 f"The summaries list {counted(len(absent), 'more file')}, with "
                 f"{counted(seizures, 'seizure')}, not found here: {some(absent, 3)}."
             )
+        if sources:
+            self.physionet.mark_part(index, edfs, {source.patient for source in sources})
         self.add_detection_spans(index, recordings)
         return index
 

@@ -112,6 +112,8 @@ class Data:
     sealed: dict[str, list[str]] = field(default_factory=dict)  # the files of each such patient
     digests: Digests = field(default_factory=Digests, repr=False)
     pools_channels: bool = False  # whether it was read for a feature that takes any channels
+    part: str = ""  # which part of a published corpus this is; empty for all of it
+    external_part: str = ""  # the same for the test data of cv=external
 
     @property
     def clips(self) -> pd.DataFrame:

@@ -232,6 +232,8 @@ def _load(request: _Request, cache: Cache) -> Data:
         sealed=meta["sealed"],
         digests=digests.Digests(**meta["digests"]),
         pools_channels=request.pooled,
+        part=meta["part"],
+        external_part=meta["external_part"],
     )
 
 
@@ -291,6 +293,8 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
         "columns": columns,
         "recordings": [asdict(each) for each in recordings],
         "task": task,
+        "part": indexes[0].part,
+        "external_part": "".join(index.part for index in indexes[1:]),
         "channels": reading.channels,
         "choices": choices,
         "sfreq": reading.preprocess.sfreq,
