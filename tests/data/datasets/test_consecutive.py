@@ -249,21 +249,22 @@ def test_the_beds_of_a_ward_are_not_mixed():
         assert all(len({"bed1" in name for name in chain}) == 1 for chain in chains)
 
 
-def test_bids_and_chbmit_join_too(tmp_path):
-    write_run(tmp_path / "bids/sub-1/eeg", 2, "sub-1_run-{}_eeg.edf")
+@pytest.mark.parametrize("pause", [0, 7])
+def test_bids_and_chbmit_join_too(tmp_path, pause):
+    write_run(tmp_path / "bids/sub-1/eeg", 2, "sub-1_run-{}_eeg.edf", late=pause)
     for run, row in [(1, (100, 50, "sz")), (2, (0, 120, "bckg"))]:
         events = tmp_path / f"bids/sub-1/eeg/sub-1_run-{run}_events.tsv"
         write_table(events, "onset duration eventType", [row])
     index = index_of(Bids(tmp_path / "bids", task="continuous"))
     assert seizures_in(index) == {"sub-1_run-1_eeg": [(100, 150)]}
-    write_run(tmp_path / "chb01", 2, "chb01_0{}.edf")
+    write_run(tmp_path / "chb01", 2, "chb01_0{}.edf", late=pause)
     block = "File Name: chb01_0{}.edf\nNumber of Seizures in File: 1\n"
     block += "Seizure Start Time: {} seconds\nSeizure End Time: {} seconds\n"
     (tmp_path / "chb01/chb01-summary.txt").write_text(
         block.format(1, 100, 120) + block.format(2, 0, 30)
     )
     assert seizures_in(index_of(Chbmit(tmp_path / "chb01", task="continuous"))) == {
-        "chb01_01": [(100, 150)]
+        "chb01_01": [(100, 150 + pause)]
     }
 
 

@@ -237,11 +237,11 @@ def _places_in_time(sources: Sequence[Span], notes: list[str]) -> dict[str, int]
 
     Files with the same time share a place, so that their names decide.
     """
-    by_subject, faults, places = defaultdict(list), list[str](), {}
+    by_subject, places = defaultdict(list), dict[str, int]()
     for source in sources:
         by_subject[source.patient].append(source.file)
     for subject, files in by_subject.items():
-        # A faulty scans table is reported when its files are opened.
+        faults: list[str] = []  # a faulty scans table is reported when its files are opened
         for kind, said in ((SCANS, []), (SESSIONS, faults)):
             times = {file: time for file in files if (time := acq_time(file, kind, said))}
             if len(times) == len(files):
@@ -249,7 +249,6 @@ def _places_in_time(sources: Sequence[Span], notes: list[str]) -> dict[str, int]
                 places |= {file: order.index(time) for file, time in times.items()}
                 break
         notes += [f"{subject}: {fault}." for fault in set(faults)]
-        faults.clear()
     return places
 
 

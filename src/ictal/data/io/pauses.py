@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ictal.base.errors import counted
 from ictal.data.signal.intervals import Stretch
 from ictal.data.signal.recording import Annotation, Recording
 
@@ -49,7 +48,7 @@ class PausedRecording(Recording):
         if pauses:
             self.notes.append(
                 f"The recorder paused for {self._delays[-1]:g} s in all, first at "
-                f"{parts[0].stop:g} s. Times count {counted(len(pauses), 'such gap')}"
+                f"{parts[0].stop:g} s. Pauses are gaps, and later times include them"
             )
         if self._untimed:
             self.notes.append(

@@ -102,7 +102,7 @@ class _StoredSamples(Recording):
         frames = np.fromfile(self._data, self._frame, last - first, offset=offset)
         if len(frames) < last - first:
             raise IctalError("it became shorter while it was being read.")
-        return np.ascontiguousarray(frames[:, list(picks)].T) * self._volts
+        return frames[:, list(picks)].T.astype(np.float64, order="C") * self._volts
 
 
 def _sections(path: Path) -> dict[str, list[str]]:
