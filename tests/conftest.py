@@ -1,11 +1,12 @@
 import os
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 
 from ictal.base.cache import Cache
-from tests.app import unavailable, write_clinic
+from tests.app import ROOT, free_port, unavailable, write_clinic
 
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 
@@ -26,8 +27,11 @@ def isolated_environment(tmp_path_factory):
     shared_by_workers = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ICTAL_CACHE", str(shared_by_workers / "cache"))
-        for name in ("TUSZ", "BONN", "CHBMIT", "BIDS", "MANIFEST", "RECORDINGS"):
-            patch.delenv(f"{name}_ROOT", raising=False)
+        patch.setenv("ICTAL_DATA", str(base / "data"))
+        patch.setenv("ICTAL_MIRROR", f"http://127.0.0.1:{free_port()}")  # never PhysioNet itself
+        for option in (ROOT / "conf" / "dataset").glob("*.yaml"):
+            for name in re.findall(r"\$(\w+_ROOT)", option.read_text()):
+                patch.delenv(name, raising=False)
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
         patch.delenv("MLFLOW_EXPERIMENT_NAME", raising=False)
         yield

@@ -21,6 +21,7 @@ from ictal.data import simulate
 from ictal.experiment.config.composer import Composer
 from ictal.experiment.planning import assemble_all
 from tests.app import ROOT
+from tests.physionet import stand_in
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run[^\n]*\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -70,9 +71,15 @@ def test_links_lead_somewhere_and_commands_are_valid(manual, folder, monkeypatch
                     assert assemble_all(Composer().jobs(overrides, multirun=multirun))
 
 
+@pytest.fixture
+def physionet(tmp_path):
+    with stand_in(tmp_path / "physionet") as server:
+        yield server
+
+
 @pytest.mark.docs
 @pytest.mark.parametrize("manual", WITH_EXAMPLES, ids=lambda path: path.name)
-def test_the_examples_run(manual, folder, real_data):
+def test_the_examples_run(manual, folder, real_data, request):
     runnable = [(language, code) for language, code, wanted in blocks(manual) if wanted]
     (folder / "data").symlink_to(real_data)
     with zipfile.ZipFile(real_data / "bonn" / "s.zip") as bonn:
@@ -84,6 +91,8 @@ def test_the_examples_run(manual, folder, real_data):
     }
     if re.search("=tuh|experiment=[md]", str(runnable)):
         environment["TUSZ_ROOT"] = str(simulate(folder / "simulated TUSZ"))
+    if "ictal fetch" in str(runnable):
+        environment |= request.getfixturevalue("physionet").environment
     for language, code in runnable:
         command = ["bash", "-e", "-c", code] if language == "sh" else [sys.executable, "-c", code]
         finished = subprocess.run(command, env=environment, capture_output=True, text=True)
