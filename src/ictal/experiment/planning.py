@@ -195,6 +195,8 @@ def _planned(parts: Parts, data: Data, job: str, sweep: str, flags: Sequence[str
         "data_digest": data.digest,
         "simulated": str(data.simulated).lower(),
     }
+    corpus_parts = {"part": data.part, "external_part": data.external_part}
+    tags |= {key: words for key, words in corpus_parts.items() if words}
     if preset := settings.values.get("preset", {}):
         about = {key: value for key, value in preset.items() if key != "when"}
         changes = [str(o) for o in typed if _is_method(o) and o.key != "experiment"]

@@ -81,8 +81,12 @@ class Run:
         if tested_on := self.params.get("cv.dataset"):
             root = self.params.get("cv.dataset.root", "")
             name = _last_parts(root) if tested_on in ("manifest", "recordings") else tested_on
-            return f"{name}, trained on {self._own_data}"
-        return self._own_data
+            name += self._part("external_part")
+            return f"{name}, trained on {self._own_data}{self._part('part')}"
+        return self._own_data + self._part("part")
+
+    def _part(self, tag: str) -> str:
+        return f" (part, {self.tags[tag]})" if tag in self.tags else ""
 
     @property
     def _own_data(self) -> str:
