@@ -128,7 +128,11 @@ class Recipe:
                 )
         else:
             room = self.fits_in_memory(n_samples)
-        return 1 if hasattr(self.model, "runs_alone") and self.model.runs_alone() else room
+        return 1 if self.uses_gpu else room
+
+    @property
+    def uses_gpu(self) -> bool:
+        return hasattr(self.model, "runs_alone") and bool(self.model.runs_alone())
 
     def _kernel_bytes(self, n_samples: int) -> int:
         return getattr(self.model, "kernel_matrices", 0) * 8 * n_samples**2

@@ -1,15 +1,18 @@
 """From training rows to a fitted pipeline: balance, scale, select, tune and fit, from one seed."""
 
 import contextlib
+import inspect
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import has_fit_parameter
@@ -120,6 +123,7 @@ def fit_model(
     model = seeded(recipe.model, seed).set_params(**params)
     classes, codes = np.unique(labels, return_inverse=True)
     model.set_params(**coded_settings(model, classes))
+    _penalty_as_alpha(model)
     options: dict[str, Any] = {}
     weighting = (recipe.balance.weighted and weighting_of(model)) or ""
     if weighting.endswith("class_weight"):
@@ -131,6 +135,15 @@ def fit_model(
     with _blaming("model", model, X), seeding_torch(model, seed):
         model.fit(X, codes, **options)
     return with_names(model, classes)
+
+
+def _penalty_as_alpha(model: Any) -> None:
+    """scikit-learn 1.10 deprecates the `C` of logistic regression for its inverse, `alpha`."""
+    for part in (model, *model.get_params().values()):
+        has_alpha = isinstance(part, LogisticRegression) and hasattr(part, "alpha")
+        if has_alpha and isinstance(part.C, Real):
+            unset = inspect.signature(type(part)).parameters["C"].default
+            part.set_params(alpha=1 / part.C, C=unset)
 
 
 @contextlib.contextmanager

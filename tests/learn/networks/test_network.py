@@ -215,3 +215,67 @@ def test_a_module_that_does_not_fit_the_data_is_named():
         Recipe(small()).check(10, 5)
     with pytest.raises(IctalError, match="over half of this computer's memory"):
         Recipe(small()).fits_at_once(10**9, (19, 1000))
+
+
+def test_a_module_that_ends_in_squeeze_takes_a_batch_of_one():
+    from torch import nn
+
+    class Squeezing(nn.Conv1d):
+        def __init__(self, n_channels, n_times, n_classes):
+            super().__init__(n_channels, n_classes, n_times)
+
+        def forward(self, spans):
+            return super().forward(spans).squeeze()
+
+    X, samples = cohort(2)
+    network = Network(Squeezing, batch_size=8, max_epochs=2, device="cpu")
+    network.fit(X, samples["label"], [(np.arange(33), np.arange(33, 42))])
+    together = network.predict_proba(X[:8])
+    assert_allclose(network.predict_proba(X[:9])[:8], together)
+    for score in (network.predict_proba, Onnx.of(network)):
+        assert_allclose(score(X[:1]), together[:1], atol=1e-5)
+        assert score(X[:33]).shape == (33, 2)
+
+
+@pytest.fixture
+def gpu_calls(monkeypatch):
+    """What is asked of two simulated CUDA devices and of Apple's."""
+    import torch
+
+    calls = []
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(torch.cuda, "current_device", lambda: 1)
+    for kind in ("cuda", "mps"):
+        for name in ("get_rng_state", "set_rng_state", "manual_seed"):
+            record = partial(lambda *call: calls.append(call), kind, name)
+            monkeypatch.setattr(getattr(torch, kind), name, record)
+    return calls
+
+
+def test_a_fit_on_the_cpu_leaves_every_gpu_alone(gpu_calls):
+    fit_first_fold(*cohort(), Recipe(small(max_epochs=1)))
+    assert gpu_calls == []
+
+
+@pytest.mark.parametrize(("device", "number"), [("cuda", 1), ("mps", 0)])
+def test_only_the_gpu_in_use_is_seeded(gpu_calls, device, number):
+    from ictal.learn.networks.fitting import _reproducibly
+
+    with _reproducibly(7, device):
+        assert gpu_calls == [(device, "get_rng_state", number), (device, "manual_seed", 7)]
+    assert gpu_calls[2:] == [(device, "set_rng_state", None, number)]
+
+
+def test_eegnet_gives_up_channels_last_on_apples_gpu_alone():
+    import torch
+
+    from ictal.learn.networks.fitting import _laid_out_for
+
+    def usual_strides(module):
+        return all(w.stride() == torch.empty(w.shape).stride() for w in module.parameters())
+
+    module, spans = eegnet(2, 64, 2).eval(), torch.tensor(cohort(1)[0])
+    expected = module(spans).detach()
+    assert not usual_strides(_laid_out_for("cpu", module))
+    assert usual_strides(_laid_out_for("mps", module))
+    assert_allclose(module(spans).detach(), expected, atol=1e-4)

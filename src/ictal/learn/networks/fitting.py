@@ -35,7 +35,8 @@ class Standardised(nn.Module):
             self.register_buffer(name, torch.tensor(shaped, dtype=torch.float32))
 
     def forward(self, X: torch.Tensor) -> torch.Tensor:
-        return self.module((X - self.mean) / self.scale)
+        # A module that ends in `.squeeze()` drops the batch's axis if that holds one span.
+        return self.module((X - self.mean) / self.scale).reshape(X.shape[0], -1)
 
 
 class _Net(skorch.NeuralNet):
@@ -55,9 +56,10 @@ def fit_module(
     """The module, on the CPU, and its losses by epoch. `settings` are those of a `Network`."""
     device, data = device_of(settings.device), Dataset(X, codes.astype(np.int64))
     train, valid = split or (np.arange(len(X)), None)
-    with _reproducibly(settings.random_state):
+    with _reproducibly(settings.random_state, device):
+        module = Standardised(_checked(build, X[:2], len(class_weights)), X)
         net = _Net(
-            Standardised(_checked(build, X[:2], len(class_weights)), X),
+            _laid_out_for(device, module),
             nn.CrossEntropyLoss(torch.tensor(class_weights, dtype=torch.float32), reduction="none"),
             optimizer=torch.optim.Adam,
             optimizer__weight_decay=settings.weight_decay,
@@ -75,18 +77,28 @@ def fit_module(
 
 
 def probabilities(module: nn.Module, X: np.ndarray, batch_size: int, device: str) -> np.ndarray:
-    placed = module if device == "cpu" else copy.deepcopy(module).to(device)
+    placed = module if device == "cpu" else _laid_out_for(device, copy.deepcopy(module)).to(device)
     with _one_thread(), torch.no_grad():
         logits = [placed(batch.to(device)).cpu() for batch in torch.from_numpy(X).split(batch_size)]
         return torch.cat(logits).double().softmax(1).numpy()
 
 
+def _laid_out_for(device: str, module: nn.Module) -> nn.Module:
+    """Apple's GPUs do not reliably handle weights in `channels_last`, which EEGNet asks for."""
+    if device == "mps":
+        for weights in module.parameters():
+            weights.data = weights.data.clone(memory_format=torch.contiguous_format)
+    return module
+
+
 def device_of(setting: str) -> str:
+    if setting == "cpu":
+        return setting
     # Counting GPUs does not start CUDA, which would not survive a fork.
     present = {"cuda": torch.cuda.device_count() > 0, "mps": torch.backends.mps.is_available()}
     if setting == "auto":
         return next((name for name in present if present[name]), "cpu")
-    if not present.get(setting, True):
+    if not present[setting]:
         raise IctalError(f"model.device={setting}: PyTorch finds no such GPU. Use auto or cpu.")
     return setting
 
@@ -141,12 +153,16 @@ def _subset(data: Dataset, rows: np.ndarray) -> Any:
 
 
 @contextlib.contextmanager
-def _reproducibly(seed: int | None) -> Iterator[None]:
-    gpus = range(torch.cuda.device_count())
+def _reproducibly(seed: int | None, device: str) -> Iterator[None]:
+    """Seeds the CPU and the GPU in use. Reading the random state of any other would start it."""
+    gpus = [] if device == "cpu" else [torch.cuda.current_device() if device == "cuda" else 0]
+    forked = torch.random.fork_rng(gpus, seed is not None, device_type=device)
     exact = torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)
-    with _one_thread(), torch.random.fork_rng(gpus, enabled=seed is not None), exact:
+    with _one_thread(), forked, exact:
         if seed is not None:
-            torch.manual_seed(seed)
+            torch.default_generator.manual_seed(seed)
+            if gpus:
+                getattr(torch, device).manual_seed(seed)
         yield
 
 

@@ -101,6 +101,8 @@ class Network(Classifier):
 
     def runs_alone(self) -> bool:
         """A GPU has room and time for one fit."""
+        if self.device == "cpu":
+            return False
         from ictal.learn.networks.fitting import device_of
 
         return device_of(self.device) != "cpu"
