@@ -67,6 +67,8 @@ def test_the_command_always_writes_a_result(folder):
     ]
     subprocess.run(script, check=True)
     check_results(INPUTS)
+    dockerfile = Path("submission/Dockerfile").read_text()
+    assert re.search(r"^FROM --platform=linux/amd64 python:3[\d.]+-slim$", dockerfile, re.MULTILINE)
     entry = yaml.safe_load(Path("submission/entry.yaml").read_text())
     assert {"title", "short_title", "image", "authors", "license"} <= entry.keys()
     assert len(entry["short_title"]) <= 20
@@ -113,3 +115,7 @@ def check_in_a_new_environment(tmp_path, names):
     for name in names:
         call([*shell, script], INPUT=f"{name}.edf", OUTPUT=f"sub-1/{name}.tsv")
     check_results(names)
+    defaults = re.search(r"^ENV INPUT=(\S+) OUTPUT=(\S+)$", dockerfile, re.MULTILINE)
+    Path("data/seizure.edf").rename(f"data/{defaults[1]}")
+    call([*shell, script], INPUT=defaults[1], OUTPUT=defaults[2])
+    assert Path("output", defaults[2]).read_text() == Path("expected.tsv").read_text()

@@ -31,7 +31,8 @@ if __name__ == "__main__":
     sys.exit(main(here / "model", sys.argv[1:], trust_code={trusted}))
 '''
 _DOCKERFILE = """\
-FROM python:{python}-slim
+# The benchmark's machines are x86-64, whichever machine builds the image.
+FROM --platform=linux/amd64 python:{python}-slim
 # The image may be run by any user, and with no home.
 ENV PYTHONUNBUFFERED=1 XDG_CACHE_HOME=/tmp/cache NUMBA_CACHE_DIR=/tmp/cache/numba
 WORKDIR /app
@@ -42,6 +43,8 @@ COPY model model
 # A model that cannot run stops the build.
 RUN chmod -R a+rX /app && python detect.py --check && rm -rf /tmp/cache
 VOLUME ["/data", "/output"]
+# The benchmark sets these for each recording, as `docker run -e INPUT=...` does.
+ENV INPUT=recording.edf OUTPUT=events.tsv
 CMD ["sh", "-c", "exec python /app/detect.py \\"/data/$INPUT\\" \\"/output/$OUTPUT\\""]
 """
 _TO_FILL_IN = "FILL IN"
