@@ -227,3 +227,55 @@ def test_events_of_a_recording_of_another_length_are_named(study, found):
     write_events(found / "w3_events.tsv", [], seconds=200)
     (note,) = (note for note in OutsideScores.of(found, study).notes if "recordingDuration" in note)
     assert "in w3_events.tsv (200 s, not 420)." in note
+
+
+def test_an_alarm_that_passes_an_end_is_cut_there(study, found):
+    write_events(found / "w3_events.tsv", [(0, 8), (400, 20)])
+    within = OutsideScores.of(found, study)
+    write_events(found / "w3_events.tsv", [(-2, 10), (400, 24), (425, 5)])
+    cut = OutsideScores.of(found, study)
+    pd.testing.assert_frame_equal(cut.scores.predictions, within.scores.predictions)
+    assert "in w3_events.tsv (by 10 s). They were cut there" in " ".join(cut.notes)
+    assert "cut there" not in " ".join(within.notes)
+
+
+def test_events_saved_by_r_read_like_clean_ones(study, found):
+    clean = OutsideScores.of(found, study).metrics
+    header = '"onset"\t"duration"\t"eventType"\t"confidence"\t"recordingDuration"\n'
+    (found / "w0_events.tsv").write_text(header + '"1"\t55\t20\t"sz"\tNA\tNA\n')
+    (found / "w2_events.tsv").write_text(header + '"1"\t0\t420\t"bckg"\tNA\t420\n')
+    assert OutsideScores.of(found, study).metrics == clean
+
+
+@pytest.mark.parametrize(
+    ("alarm", "seconds", "why"),
+    [((55, 20), 419.99, "(419.99 s, not 420)"), ((55.2, 0.5), 420, "rounds times down")],
+)
+def test_alarms_that_szcore_would_drop_are_dropped_from_its_scores_alone(
+    study, found, alarm, seconds, why
+):
+    usual = OutsideScores.of(found, study).metrics
+    write_events(found / "w0_events.tsv", [])
+    without = OutsideScores.of(found, study).metrics
+    write_events(found / "w0_events.tsv", [alarm], seconds)
+    scored = OutsideScores.of(found, study)
+    assert scored.metrics["event_f1"] == usual["event_f1"]
+    assert scored.metrics["szcore_f1"] == without["szcore_f1"] < usual["szcore_f1"]
+    (note,) = (note for note in scored.notes if "SzCORE" in note)
+    assert why in note
+    assert "w0_events.tsv" in note
+
+
+@pytest.mark.slow
+def test_szcore_scores_each_of_consecutive_files_and_a_corrected_duration_is_scored_anew(folder):
+    table, settings = write_nights("{patient}_{half}.edf")
+    for seconds in (59.99, 60):
+        for row in table[::2].itertuples():
+            write_events(f"found/{row.path.stem}_events.tsv", [(row.onset, row.duration)], seconds)
+            write_events(f"found/{row.path.stem[:-1]}1_events.tsv", [], seconds)
+        ictal("score", "found", "--name", "rival", *settings, "dataset.task=continuous")
+    scores = [run.data.metrics for run in stored_runs()]
+    assert [each["event_sensitivity"] for each in scores] == [1, 1]
+    assert [each["szcore_sensitivity"] for each in scores] == [0, 0.5]
+    (ranking,) = json.loads(ictal("compare", "--json").out)["rankings"]
+    assert sorted(run["szcore_sensitivity"] for run in ranking["runs"]) == [0, 0.5]

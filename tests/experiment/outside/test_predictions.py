@@ -1,7 +1,9 @@
 """`ictal folds` and `ictal score`, on clips."""
 
+import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from sklearn.metrics import matthews_corrcoef, roc_auc_score
 
 import ictal as api
 from ictal.base.errors import IctalError
+from ictal.experiment.outside.predictions import _contradicting, read_predictions
 from ictal.experiment.outside.runs import OutsideScores
 from ictal.experiment.outside.study import Study, folds_table
 from tests.analysis.review.pages import data_of
@@ -122,6 +125,96 @@ def test_the_table_reads_alike_however_it_was_saved(folder, study, answers):
         assert OutsideScores.of(Path(name), study).metrics == plain
 
 
+def read(table, study):
+    table.to_csv("a.csv", index=False)
+    return read_predictions(Path("a.csv"), study)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        {"index_label": ""},
+        {"index_label": "", "sep": ";", "decimal": ","},
+        {"index_label": False, "sep": "\t"},
+        {"index_label": False, "sep": ","},
+        {"index_label": False, "sep": " "},
+    ],
+    ids=["write.csv", "write.csv2", "write.table with tabs", "with commas", "with spaces"],
+)
+def test_a_table_saved_by_r_reads_like_a_clean_one(folder, study, answers, form):
+    clean = read(answers, study).predictions
+    saved = answers.rename(columns={"score_seizure": "score.seizure", "predicted": "y.pred"})
+    for names in ((saved.index * 2 + 1).astype(str), saved["id"].to_numpy()):
+        saved.set_axis(names).to_csv("r.csv", quoting=csv.QUOTE_NONNUMERIC, **form)
+        pd.testing.assert_frame_equal(read_predictions(Path("r.csv"), study).predictions, clean)
+
+
+def test_decimal_commas_between_commas_are_not_taken_for_row_names(folder, study, answers):
+    rows = "".join(f"{row.id},{row.predicted},0,5\n" for row in answers.itertuples())
+    Path("a.csv").write_text("id,predicted,score_seizure\n" + rows)
+    with pytest.raises(IctalError, match="line 2 has more cells than the header"):
+        read_predictions(Path("a.csv"), study)
+
+
+@pytest.mark.parametrize(("no", "yes"), [(0, 1), (0.0, 1.0), (False, True), ("FALSE", "TRUE")])
+def test_one_and_true_stand_for_a_seizure(folder, study, answers, no, yes):
+    coded = answers.assign(predicted=answers["predicted"].map({"background": no, "seizure": yes}))
+    found = read(coded.rename(columns={"score_seizure": "score_1"}), study)
+    pd.testing.assert_frame_equal(found.predictions, read(answers, study).predictions)
+    assert re.search("read (1|true) as seizure and (0|false) as background", " ".join(found.notes))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("classes", [("focal", "absence"), ("1", "2")])
+def test_numbers_are_refused_where_the_classes_do_not_tell_which_is_which(folder, classes):
+    table = write_clinic(folder, classes, patients=3, each=2)
+    study = Study.of(["dataset=manifest", f"dataset.root={table}"], None)
+    rows = folds_table(study).query("role == 'test'")
+    with pytest.raises(IctalError, match="'0' is not a class"):
+        read(rows.assign(predicted=np.arange(len(rows)) % 2), study)
+
+
+def test_the_folds_of_another_seed_are_refused_or_said_to_be_unchecked(folder, clinic, study):
+    theirs = folds_table(Study.of([*clinic[:2], "seed=1"], None)).query("role == 'test'")
+    theirs = theirs.assign(predicted=theirs["label"])
+    with pytest.raises(IctalError, match=r"(?s)the seed that.*In another fold"):
+        read(theirs, study)
+    assert "cannot tell if it was made on" in read(theirs.drop(columns="fold"), study).notes[0]
+
+
+def warnings_on(table, study):
+    return [note for note in read(table, study).notes if "contradict" in note]
+
+
+def test_scores_that_contradict_the_prediction_are_named_and_a_threshold_is_not(
+    folder, study, answers
+):
+    score = np.random.default_rng(0).random(len(answers))
+    for threshold in (0.1, 0.5, 0.9, 1):
+        predicted = np.where(score > threshold, "seizure", "background")
+        table = answers.assign(predicted=predicted, score_seizure=score, score_background=1 - score)
+        assert not warnings_on(table, study)
+        assert not warnings_on(table.drop(columns="score_background"), study)
+        if threshold < 1:
+            swapped = table.assign(score_seizure=1 - score, score_background=score)
+            (warning,) = warnings_on(swapped, study)
+            assert "in score_background, score_seizure contradict" in warning
+            (warning,) = warnings_on(swapped.drop(columns="score_background"), study)
+            assert "in score_seizure contradict" in warning
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_of_several_classes_just_the_swapped_two_are_named(seed):
+    rng = np.random.default_rng(seed)
+    columns = list("abcdefg")[: rng.integers(3, 8)]
+    scores = rng.dirichlet(np.ones(len(columns)), 300)
+    priors = rng.uniform(1, 2, len(columns))  # as a decision rule that weighs the classes
+    predicted = np.eye(len(columns), dtype=bool)[(scores * priors).argmax(1)]
+    assert not _contradicting(columns, scores, predicted)
+    scores[:, [0, 2]] = scores[:, [2, 0]]
+    assert _contradicting(columns, scores, predicted) == ["a", "c"]
+
+
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
@@ -131,6 +224,8 @@ def test_the_table_reads_alike_however_it_was_saved(folder, study, answers):
         (lambda t: t.assign(repeat=1), r"Unknown \(48 rows\): \S+ in repeat 1"),
         (lambda t: t.assign(fold=0), "In another fold"),
         (lambda t: t.assign(predicted="spike"), "line 2: 'spike' is not a class"),
+        (lambda t: t.assign(predicted=1 + t.index % 2), "'1' is not a class"),
+        (lambda t: t.replace({"predicted": {"seizure": "1"}}), "'1' is not a class"),
         (lambda t: t.assign(predicted=""), "the predicted cell is empty"),
         (lambda t: t.assign(score_seizure="nan"), "'nan' is not a number"),
         (lambda t: t.assign(score_siezure=1), "score_siezure names no class"),

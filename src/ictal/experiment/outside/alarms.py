@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Collection
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,13 +14,15 @@ from ictal.base.errors import IctalError, blaming, some
 from ictal.data import Corpus
 from ictal.data.annotations.vocabulary import Meaning, Vocabulary
 from ictal.data.datasets.base import as_corpus
-from ictal.data.io.bids import events_name
+from ictal.data.io.bids import EVENTS, Sidecars, events_name
 from ictal.data.io.files import walk
-from ictal.data.io.tables import at_line, read_table
+from ictal.data.io.tables import Row, Table, at_line, read_table
+from ictal.data.io.text import Numbers
 from ictal.data.samples.naming import positive_class
 from ictal.data.samples.pieces import uncut
 from ictal.data.samples.whole_recordings import WholeRecording
-from ictal.evaluate.predictions import Timeline, of_seconds, tagged
+from ictal.evaluate import szcore
+from ictal.evaluate.predictions import of_seconds, tagged
 from ictal.experiment.outside.study import (
     File,
     OutsidePredictions,
@@ -127,7 +129,15 @@ def _check_not_marks(tables: list[str], study: Study) -> None:
 
 # A second scores its event's confidence, or 0 without one, so this rule gives the events back.
 _AS_GIVEN, _LOWEST = Alarm(threshold=0, smooth=0, min_duration=0), 1e-6
-_SLACK = 1.0  # seconds by which an event may pass the end of its file
+_SLACK = 1.0  # seconds by which a time may be off through rounding, which needs no notice
+# Seconds by which an alarm may lie outside its file, as a detector's padded window does. Beyond
+# that its times are more likely in another unit, or of another recording.
+_MOST_OUTSIDE = 60.0
+_NOT_GIVEN = ("", "n/a", "na", "nan", "none", "null")
+_ALIASES = {
+    **dict.fromkeys(("event_type", "event.type", "trial_type", "trial.type"), "eventtype"),
+    **dict.fromkeys(("recording_duration", "recording.duration"), "recordingduration"),
+}
 
 
 class _Event(NamedTuple):
@@ -136,32 +146,84 @@ class _Event(NamedTuple):
     confidence: float
 
 
+class _EventsFile(NamedTuple):
+    """With the times as they are written: in seconds of its file, which they may pass."""
+
+    name: str
+    file: File
+    events: list[_Event]
+    duration: float | None  # its recordingDuration
+    marked_duration: float  # that of the file's own marks, or else its length
+
+    @property
+    def within_recording(self) -> list[_Event]:
+        """Cut at the ends of the file, and in the seconds of the recording that it is a part of."""
+        first, length = self.file.start, self.file.length
+        return [
+            _Event(first + max(start, 0), first + min(stop, length), confidence)
+            for start, stop, confidence in self.events
+            if start < length and (stop > 0 or start == 0)
+        ]
+
+    @property
+    def suits_szcore(self) -> bool:
+        """Its evaluator takes a file with another number of whole seconds for one of no alarms."""
+        return self.duration is None or int(self.duration) == int(self.marked_duration)
+
+    @property
+    def for_szcore(self) -> szcore.FileAlarms:
+        alarms = [event[:2] for event in self.events] if self.suits_szcore else []
+        return szcore.FileAlarms(self.file.start, int(self.marked_duration), alarms)
+
+
 def read_alarms(folder: Path, study: Study) -> OutsidePredictions:
     tested = [(fold, each) for fold in study.folds for each in study.recordings_in(fold.test)]
     files = {id(each): _overlapping(each) for _, each in tested}
     wanted = {(file.path, fold.repeat): None for fold, each in tested for file in files[id(each)]}
     tables, notes = find_tables(folder, study, wanted)
-    read, timelines = cache(_read), []
-    unlike = set()
+    read = cache(partial(_read, marks=Sidecars(EVENTS)))
     unusable = unusable_time(uncut(study.data), study.parts.cache)
+    timelines, given = [], []
     for fold, each in tested:
-        events = []
-        for file in files[id(each)]:
-            own, stated = read(table := tables[file.path, fold.repeat], file)
-            events += own
-            if stated is not None and abs(stated - (length := file.stop - file.start)) > _SLACK:
-                unlike.add(f"{Path(table).name} ({stated:g} s, not {length:g})")
+        own = [read(tables[file.path, fold.repeat], file) for file in files[id(each)]]
+        course = _course(each, [event for table in own for event in table.within_recording])
         about = fold.repeat, fold.fold, unusable[each.source.recording]
-        timelines.append(Timeline(each, _course(each, events), _AS_GIVEN, *about))
-    if unlike:
-        notes.append(
-            f"recordingDuration is not the recording's in {some(sorted(unlike))}. Check that the "
-            "detector read the whole of that file, and that its times count any gaps."
-        )
+        as_written = [table.for_szcore for table in own]
+        timelines.append(szcore.OutsideTimeline(each, course, _AS_GIVEN, *about, files=as_written))
+        given += own
+    notes += _notes(given)
     classes = sorted(set(study.loaded.samples["label"]))
     predictions = of_seconds(timelines, classes, positive_class(classes) or "seizure")
     notes.append("Events have no score for every second, so there is no AUC or threshold curve.")
     return OutsidePredictions(tagged(predictions, study.leakage), timelines, False, notes)
+
+
+def _notes(tables: list[_EventsFile]) -> list[str]:
+    cut, unlike, unsuited, unseen = set(), set(), set(), set()
+    for table in tables:
+        length, stated = table.file.length, table.duration
+        outside = max((max(-start, stop - length) for start, stop, _ in table.events), default=0)
+        if outside > _SLACK:
+            cut.add(f"{table.name} (by {outside:g} s)")
+        if stated is not None and abs(stated - length) > _SLACK:
+            unlike.add(f"{table.name} ({stated:g} s, not {length:g})")
+        if table.events and not table.suits_szcore:
+            unsuited.add(f"{table.name} ({stated:.10g} s, not {table.marked_duration:.10g})")
+        seconds = range(int(table.marked_duration))
+        if any(not seconds[szcore.whole_seconds(*event[:2])] for event in table.events):
+            unseen.add(table.name)
+    notes = {
+        "Alarms pass an end of their recording in {}. They were cut there.": cut,
+        "recordingDuration is not the recording's in {}. Check that the detector read the whole of "
+        "that file, and that its times count any gaps.": unlike,
+        "SzCORE's evaluator drops every alarm in {}, as recordingDuration has another number of "
+        "whole seconds than the recording. The szcore_ scores do the same, and the others keep "
+        "these alarms. Correct recordingDuration before you submit the detector.": unsuited,
+        "SzCORE's evaluator rounds times down to whole seconds, which leaves nothing of some "
+        "alarms in {}. The szcore_ scores do the same. The others count any alarm within the "
+        "recording, however brief.": unseen,
+    }
+    return [note.format(some(sorted(names))) for note, names in notes.items() if names]
 
 
 def _overlapping(whole: WholeRecording) -> list[File]:
@@ -169,35 +231,46 @@ def _overlapping(whole: WholeRecording) -> list[File]:
     return [file for file in files_of(whole.source) if file.start < stop and start < file.stop]
 
 
-def _read(table: str, file: File) -> tuple[list[_Event], float | None]:
-    """The alarms, in the seconds of the recording that `file` is a part of, and its duration."""
-    events, length = [], file.stop - file.start
+def _read(table: str, file: File, marks: Sidecars) -> _EventsFile:
+    events = []
     with blaming(table):
-        aliases = dict.fromkeys(("event_type", "trial_type"), "eventtype")
-        rows = read_table(Path(table), ("onset", "duration", "eventtype"), aliases)
+        rows = read_table(Path(table), ("onset", "duration", "eventtype"), _ALIASES)
         if not rows.rows:  # as a detector that crashed would leave it
             raise IctalError("it has no rows. If there is no alarm, give it one of bckg.")
         numbers = rows.numbers("onset", "duration", "confidence", "recordingduration")
         for line, row in rows.rows:
             with at_line(line):
                 meaning = Vocabulary().meaning(row["eventtype"].lower())
-                if meaning == Meaning.BACKGROUND:
-                    continue
-                if meaning != Meaning.SEIZURE:
+                if meaning == Meaning.SEIZURE:
+                    events.append(_event(row, numbers, file))
+                elif meaning != Meaning.BACKGROUND:
                     raise IctalError(f"eventType {row['eventtype'][:40]!r} is not sz or bckg.")
-                onset, duration = (numbers.seconds(row[key], key) for key in ("onset", "duration"))
-                if not (0 <= onset < length and 0 < duration <= length + _SLACK - onset):
-                    raise IctalError(
-                        f"an alarm of {duration:g} s at {onset:g} s does not lie within the "
-                        f"{length:g} s of {Path(file.path).name}. Give times in seconds."
-                    )
-                cell = row.get("confidence", "").lower()
-                confidence = 1 if cell in ("", "n/a", "nan") else numbers.number(cell, "confidence")
-                times = file.start + onset, min(file.start + onset + duration, file.stop)
-                events.append(_Event(*times, min(max(confidence, _LOWEST), 1)))
-    with contextlib.suppress(IctalError):  # the column is optional
-        return events, numbers.number(rows.rows[0][1].get("recordingduration", ""), "")
-    return events, None
+    marked_duration = None
+    with contextlib.suppress(IctalError, OSError):  # the data need not be in SzCORE's form
+        for own in marks.applicable(file.path)[:1]:
+            marked_duration = _duration_in(read_table(Path(own), ("onset",), _ALIASES))
+    marked_duration = marked_duration or round(file.length, 2)
+    return _EventsFile(Path(table).name, file, events, _duration_in(rows), marked_duration)
+
+
+def _event(row: Row, numbers: Numbers, file: File) -> _Event:
+    onset, duration = (numbers.seconds(row[key], key) for key in ("onset", "duration"))
+    if not -_MOST_OUTSIDE <= onset <= onset + duration <= file.length + _MOST_OUTSIDE:
+        raise IctalError(
+            f"an alarm of {duration:g} s at {onset:g} s does not lie within the "
+            f"{file.length:g} s of {Path(file.path).name}. Give its onset and duration in seconds."
+        )
+    cell = row.get("confidence", "").lower()
+    confidence = 1 if cell in _NOT_GIVEN else numbers.number(cell, "confidence")
+    return _Event(onset, onset + duration, min(max(confidence, _LOWEST), 1))
+
+
+def _duration_in(table: Table) -> float | None:
+    """The recordingDuration of its first row, if it has one."""
+    with contextlib.suppress(IctalError, IndexError):
+        numbers = table.numbers("onset", "duration", "recordingduration")
+        return numbers.number(table.rows[0][1].get("recordingduration", ""), "")
+    return None
 
 
 def _course(whole: WholeRecording, events: list[_Event]) -> ScoreTimeCourse:

@@ -4,18 +4,19 @@ import contextlib
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from sklearn.metrics import roc_auc_score
 
 from ictal.base.errors import IctalError, some, suggest
 from ictal.data.datasets.file_table import read_rows, require_filled
 from ictal.data.io.tables import Row, Table, read_table
 from ictal.data.io.text import Numbers
-from ictal.data.samples.naming import stem_of
+from ictal.data.samples.naming import positive_class, stem_of
 from ictal.evaluate.predictions import of_clips
 from ictal.experiment.outside.study import (
     OutsidePredictions,
@@ -26,9 +27,20 @@ from ictal.experiment.outside.study import (
 )
 
 _SCORE = "score_"
-_ALIASES = dict.fromkeys(("sample", "sample_id"), "id") | dict.fromkeys(
-    ("prediction", "pred", "y_pred", "predicted_label", "predicted_class"), "predicted"
-)
+_OTHER_NAMES = {
+    "id": ("sample", "sample_id"),
+    "predicted": ("prediction", "pred", "y_pred", "predicted_label", "predicted_class"),
+}
+_ALIASES = {
+    name.replace("_", sign): column
+    for column, names in _OTHER_NAMES.items()
+    for name in names
+    for sign in "_."  # R writes a full stop
+}
+_TRUTH_VALUES = {"0": False, "1": True, "false": False, "true": True}
+# The AUC with which a class's scores must tell the rows that predict it. The highest score gives 1,
+# as does any threshold between two classes. Unrelated scores give 0.5, and swapped ones less.
+_LEAST_AGREEMENT = 0.75
 _FIX = "Give the settings and the seed that `ictal folds` was given, and predict each test id once."
 
 
@@ -49,28 +61,64 @@ def read_predictions(path: Path, study: Study) -> OutsidePredictions:
     classes = np.union1d(
         samples["label"].to_numpy(str), study.loaded.samples["label"].to_numpy(str)
     )
-    columns = _score_columns(table, classes.tolist())
+    meanings = _truth_values(classes.tolist())
+    columns = _score_columns(table, classes.tolist(), meanings)
+    cells = {_plain(row["predicted"]) for _, row in table.rows} - {""}
+    if not cells <= meanings.keys() or cells <= set(map(_plain, classes)):
+        meanings = {}
     numbers = table.numbers(*filter(None, columns))
     ids = {*samples["sample"], *study.loaded.samples["sample"]}
-    read = partial(_read_row, ids, partial(_class_of, classes.tolist()), columns, numbers)
+    read = partial(_read_row, ids, partial(_class_of, classes.tolist(), meanings), columns, numbers)
     answers, notes = _in_order(read_rows(table, read), study, ids)
+    if meanings:
+        taken = " and ".join(f"{cell} as {meanings[cell]}" for cell in sorted(cells, reverse=True))
+        notes.append(f"The column predicted names no class, so ictal read {taken}.")
     predicted = np.array([answer.predicted for answer in answers])
     scores = np.array([answer.scores for answer in answers]) if columns else None
     if scores is None:
         notes.append(f"The table has no {_SCORE}<class> columns, so there is no AUC.")
         scores = (predicted[:, None] == classes).astype(float)
+    elif contradicting := _contradicting(columns, scores, predicted[:, None] == classes):
+        notes.append(
+            f"The scores in {some(contradicting, 8)} contradict the column predicted: they are not "
+            "higher where their class is predicted. Check that no columns or classes are swapped. "
+            "The AUC comes from the scores, and every other figure from predicted."
+        )
     predictions = of_clips(samples, study.folds, scores, classes).assign(predicted=predicted)
     return OutsidePredictions(predictions, [], bool(columns), table.notes + notes)
 
 
-def _score_columns(table: Table, classes: list[str]) -> list[str]:
+def _truth_values(classes: list[str]) -> dict[str, str]:
+    """The class that 1 and 0, or True and False, stand for, if the two classes' names tell."""
+    positive = positive_class(classes)
+    if positive is None or any(name.isdigit() and name not in _TRUTH_VALUES for name in classes):
+        return {}
+    (negative,) = set(classes) - {positive}
+    return {word: positive if truth else negative for word, truth in _TRUTH_VALUES.items()}
+
+
+def _contradicting(columns: list[str], scores: np.ndarray, predicted: np.ndarray) -> list[str]:
+    """The columns whose lead over the other classes does not go with their class's `predicted`."""
+    found = []
+    for index, column in enumerate(columns):
+        lead = scores[:, index] - np.delete(scores, index, 1).max(1, initial=scores.min())
+        chosen = predicted[:, index]
+        varies = chosen.any() and not chosen.all()
+        if column and varies and roc_auc_score(chosen, lead) < _LEAST_AGREEMENT:
+            found.append(column)
+    return found
+
+
+def _score_columns(table: Table, classes: list[str], meanings: Mapping[str, str]) -> list[str]:
     """That of each class, or none at all. Of two classes, one may have "" for a column."""
-    given = [name for name in table.columns if name.startswith(_SCORE)]
+    given = [name for name in table.columns if name.startswith((_SCORE, "score."))]
     if not given:
         return []
     wanted = [re.sub(r"[\s_-]+", "_", _SCORE + name.lower()) for name in classes]
     if len(set(map(_bare, wanted))) == len(wanted):
-        spelt = {_bare(name): name for name in given}
+        of_class = dict(zip(classes, map(_bare, wanted), strict=True))
+        coded = {_bare(_SCORE + word): of_class[name] for word, name in meanings.items()}
+        spelt = {coded.get(_bare(name), _bare(name)): name for name in given}
         wanted = [name if name in given else spelt.get(_bare(name), name) for name in wanted]
     if len(set(wanted)) < len(wanted):
         raise IctalError(f"headers cannot tell the classes {some(classes, 8)} apart. Drop scores.")
@@ -105,13 +153,16 @@ def _read_row(
     return _Answer(line, sample, repeat, fold, class_of(row["predicted"]), scores)
 
 
-def _class_of(classes: Sequence[str], cell: str) -> str:
+def _plain(cell: str) -> str:
     """Spreadsheets and numerical tools change case, and write 1 as 1.0."""
+    number = r"^(\d+)[.,]0+(e[+-]0+)?$"
+    return re.sub(number, r"\1", " ".join(cell.removeprefix("'").casefold().split()))
 
-    def plain(text: str) -> str:
-        return re.sub(r"(?<=\d)[.,]0+$", "", " ".join(text.removeprefix("'").casefold().split()))
 
-    alike = [cell] if cell in classes else [name for name in classes if plain(name) == plain(cell)]
+def _class_of(classes: Sequence[str], meanings: Mapping[str, str], cell: str) -> str:
+    if meanings:
+        return meanings[_plain(cell)]
+    alike = [cell] if cell in classes else [c for c in classes if _plain(c) == _plain(cell)]
     if len(alike) != 1:
         raise IctalError(f"{cell[:40]!r} is not a class. Predict one of {some(classes, 12)}.")
     return alike[0]
@@ -173,4 +224,10 @@ def _in_order(
     from_one = any(1 in own and 0 not in own for own in counts)
     refuse(faults, "row", _FIX + " Repeats and folds count from 0." * from_one)
     notes = passing_notes(study, "row", len(untested), len(hidden), shared)
-    return [by_key[key][0] for key, _ in tests], notes
+    ordered = [by_key[key][0] for key, _ in tests]
+    if len(study.folds) > len(study.repeats) and any(answer.fold is None for answer in ordered):
+        notes.append(
+            "The table does not give each row's fold, so ictal cannot tell if it was made on the "
+            "folds of this seed. Keep the column fold of `ictal folds`."
+        )
+    return ordered, notes

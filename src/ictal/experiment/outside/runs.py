@@ -154,7 +154,8 @@ def _as_job(scored: OutsideScores, path: Path, name: str) -> PlannedJob:
     study = scored.study
     about = [study.data.digest, study.parts.cv, study.parts.recipe.seed, code_version("evaluate")]
     sealed = study.data.sealed, study.data.digests.sealed
-    job = _planned(study, fingerprint(name, scored.digest, about, sealed))
+    # The scores count too, as SzCORE's depend on more of the events files than the digest does.
+    job = _planned(study, fingerprint(name, scored.digest, scored.metrics, about, sealed))
     overrides = job.tags["command"].removeprefix("python -m run")
     command = shlex.join(["ictal", "score", str(path.absolute()), "--name", name]) + overrides
     return replace(

@@ -29,7 +29,6 @@ _GROUPS = ("dataset", "preprocess", "feature", "cv")
 @dataclass(frozen=True)
 class Study:
     parts: Parts
-    pooled: bool
     loaded: Data  # before the protocol has left anything out
     data: Data
     folds: list[Fold]
@@ -53,11 +52,11 @@ class Study:
         loaded = parts.load_data(pooled=pooled)
         data, plan = planned(parts.cv, loaded, parts.recipe.seed)
         notes = list(dict.fromkeys([*parts.settings.notes, *data.notes, *plan.notes]))
-        return cls(parts, pooled, loaded, data, plan.folds, plan.leakage, notes)
+        return cls(parts, loaded, data, plan.folds, plan.leakage, notes)
 
     def in_pooled_channels(self) -> "Study | None":
         """The same samples as a pooling feature reads them, if that was left open and differs."""
-        if not (self.pooled or _names_feature(self.parts)):
+        if not (self.data.pools_channels or _names_feature(self.parts)):
             with contextlib.suppress(IctalError):
                 other = self._read(self.parts, pooled=True)
                 same = other.data.samples["sample"].equals(self.data.samples["sample"])
@@ -70,7 +69,7 @@ class Study:
             raise IctalError("--sealed: no patient is sealed. Add the seal= of the other commands.")
         if self.leakage == PATIENT_SPECIFIC:
             raise IctalError("--sealed: cv=chronological has no model for other patients.")
-        data = self.parts.load_data(pooled=self.pooled, opened=True)
+        data = self.parts.load_data(pooled=self.data.pools_channels, opened=True)
         fold = Fold(0, 0, np.arange(0), np.arange(len(data.samples)))
         return replace(self, data=data, folds=[fold], leakage="none", notes=data.notes)
 
@@ -102,6 +101,10 @@ class File(NamedTuple):
     path: str
     start: float
     stop: float
+
+    @property
+    def length(self) -> float:
+        return self.stop - self.start
 
 
 def files_of(source: Span) -> list[File]:
