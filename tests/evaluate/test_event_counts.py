@@ -32,7 +32,7 @@ def ends(table, name=RATE, factor=1):
 
 def timeline_of(patient, name, seconds, seizures, alarms):
     source = SimpleNamespace(patient=patient, recording=name, start=0)
-    recording = SimpleNamespace(source=source, marks=Marks(seizures, [], []))
+    recording = SimpleNamespace(source=source, marks=Marks(seizures, [], []), pieces=())
     course = ScoreTimeCourse(np.arange(seconds), Annotation(alarms, 1, seconds).mask.astype(float))
     return Timeline(recording, course, Alarm(smooth=0, min_duration=0))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ictal.evaluate import predictions
+from ictal.evaluate import predictions, szcore
 from ictal.evaluate.intervals import SEED, groups_of, score_interval, variance_factor
 from ictal.evaluate.measures import (
     EVENT_COUNTS,
@@ -32,6 +32,10 @@ def pooled(counts: np.ndarray, repeats: np.ndarray) -> dict[str, float]:
 
 def count_scores(table: pd.DataFrame, factor: float) -> dict[str, float]:
     """The intervals of the pooled scores, and SzCORE's averages. Undefined ones are left out."""
+    return _intervals(table, factor) | _szcore_averages(table)
+
+
+def _intervals(table: pd.DataFrame, factor: float) -> dict[str, float]:
     scores = pooled(table[EVENT_COUNTS].to_numpy(float), table["repeat"].to_numpy())
     groups = groups_of([table])
     found: dict[str, float] = {}
@@ -44,7 +48,7 @@ def count_scores(table: pd.DataFrame, factor: float) -> dict[str, float]:
         else:
             continue
         found |= {f"{measure.name}_ci_low": ends[0], f"{measure.name}_ci_high": ends[1]}
-    return found | _szcore_averages(table)
+    return found
 
 
 def count_notes(table: pd.DataFrame) -> list[str]:
@@ -94,12 +98,13 @@ class EventResults:
 def score_events(timelines: Sequence[Timeline], held_out: pd.DataFrame) -> EventResults:
     """Pooled over recordings, then averaged over repeats. `held_out` is the predictions table."""
     about = predictions.about(timelines)
-    rows, alarms, always_on, by_threshold = [], [], [], []
+    rows, alarms, always_on, by_threshold, as_szcore = [], [], [], [], []
     for timeline, ids in zip(timelines, about.to_dict("records"), strict=True):
         smoothed, judge = timeline.smoothed, EventScorer(timeline)
         sounding = timeline.alarm.sounding(smoothed)
         cells = np.bincount((2 * timeline.truth + sounding)[judge.scored], minlength=4)
         rows.append([*judge.count(sounding), cells.reshape(2, 2), judge.latencies(sounding)])
+        as_szcore.append(szcore.count(timeline, judge, sounding))
         judged = sounding & judge.judged
         found = zip(smoothed.events(judged), smoothed.confidences(judged), strict=True)
         alarms += [ids | {"onset": a, "duration": b - a, "confidence": c} for (a, b), c in found]
@@ -110,7 +115,8 @@ def score_events(timelines: Sequence[Timeline], held_out: pd.DataFrame) -> Event
 
     repeats = about["repeat"].to_numpy()
     counts = table.groupby(["patient", "group", "repeat"], as_index=False)[EVENT_COUNTS].sum()
-    metrics = _summary(table) | count_scores(counts, variance_factor(held_out))
+    metrics = _summary(table) | _intervals(counts, variance_factor(held_out))
+    metrics |= _szcore_averages(about.join(pd.DataFrame(as_szcore, columns=EVENT_COUNTS)))
     metrics["hours_unusable"] = (
         sum(t.unusable_seconds for t in timelines) / 3600 / len(set(repeats))
     )

@@ -66,5 +66,7 @@ def _with_current_intervals(result: Result) -> Result:
     scores = count_scores(result.event_counts, variance_factor(result.predictions))
     if not result.has_exact_counts:  # means over repeats give the rate exactly, but no share
         scores = {key: value for key, value in scores.items() if "false_alarms" in key}
+    if "szcore_false_alarms_per_day" in run.metrics:  # logged from more than these counts tell
+        scores = {key: value for key, value in scores.items() if not key.startswith("szcore_")}
     kept = {k: v for k, v in run.metrics.items() if not k.startswith("false_alarms_per_day_ci")}
     return replace(result, run=replace(run, metrics=kept | scores))
