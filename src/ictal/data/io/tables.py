@@ -61,6 +61,8 @@ def read_table(
         raise IctalError("it is an old or locked Excel file. Save it as .xlsx or CSV.")
     text, encoding = ("", "") if magic == b"PK\x03\x04" else read_text(path, words)
     delimiters = [d for d in ",;\t|" if d in text] or [","]
+    if re.match(r'"[^"\n]*" "', text):  # as R's write.table saves by default
+        delimiters.append(" ")
     readings = {d: _text_rows(text, d) for d in delimiters} if encoding else _sheets(path)
     tables, seen = {}, []
     for reading, rows in readings.items():
@@ -100,7 +102,7 @@ def _table(
         twice = next(name for name in named if named.count(name) > 1)
         raise IctalError(f"it has two columns named {twice}. Rename one.")
     table = Table(named, [], delimiter)
-    for line, cells in rows:
+    for line, cells in _without_row_names(list(rows), len(columns)):
         if _UNCOMPUTED in cells:
             pending = [n for n, cell in zip(columns, cells, strict=False) if cell == _UNCOMPUTED]
             cells = ["" if cell == _UNCOMPUTED else cell for cell in cells]
@@ -120,6 +122,17 @@ def _table(
         padded = cells + [""] * (len(columns) - len(cells))
         table.rows.append((line, dict(zip(columns, padded, strict=False))))
     return table
+
+
+def _without_row_names(rows: list[tuple[int, list[str]]], width: int) -> Rows:
+    """R's write.table starts each row with its own number or name, which has no header."""
+    named = (
+        all(len(cells) == width + 1 for _, cells in rows)
+        and any(cells[-1] for _, cells in rows)
+        and len({cells[0] for _, cells in rows}) == len(rows)
+        and all(re.fullmatch(r"[1-9]\d*", name) or name in rest for _, (name, *rest) in rows)
+    )
+    return ((line, cells[1:] if named else cells) for line, cells in rows)
 
 
 def _clean(cell: str) -> str:
