@@ -7,11 +7,20 @@ from ictal.base.errors import IctalError
 from ictal.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ictal.api import compare, extract_features, load_model, load_predictions, load_results, run
+    from ictal.api import (
+        compare,
+        effects,
+        extract_features,
+        load_model,
+        load_predictions,
+        load_results,
+        run,
+    )
 
 __all__ = [
     "IctalError",
     "compare",
+    "effects",
     "extract_features",
     "load_model",
     "load_predictions",

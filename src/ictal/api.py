@@ -13,6 +13,7 @@ from ictal.base.errors import IctalError
 from ictal.tracking.record import Run
 
 if TYPE_CHECKING:
+    from ictal.analysis.ranking import Findings
     from ictal.predict.model import Model
 
 log = logging.getLogger(__name__)
@@ -101,11 +102,87 @@ def compare(
     filter: str | None = None,
     tracking_uri: str | None = None,
 ) -> pd.DataFrame:
-    """The ranking of `ictal compare`, a row per run. By default, of the latest sweep.
+    """Rank finished runs, as `ictal compare` does.
 
-    `by` is `mcc`, `f1_weighted` or `event_f1`. `runs` are names or ids.
+    Parameters
+    ----------
+    experiment : str, optional
+        Take all runs of this MLflow experiment. With no selection at all, your latest sweep.
+    by : str
+        The score to rank by: `mcc`, `event_f1`, or any metric that `tuner.metric` takes.
+    runs : str or list of str, optional
+        Take these runs, each given by its name, its id, or the first characters of its id.
+    sweep : str, optional
+        Take the runs of the sweep with this id.
+    filter : str, optional
+        Take the runs that this MLflow search finds, such as ``"params.model = 'svm'"``.
+    tracking_uri : str, optional
+        The store. By default `$MLFLOW_TRACKING_URI`, else `mlflow.db` in the working folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per run, best first, with the settings that differ, `score` and its 95 % interval,
+        the paired `difference` from the leader, `p_adjusted` and a `verdict`. Runs that differ in
+        their seed alone share a `rank`, which follows their mean, `pooled_score`.
+
+    Examples
+    --------
+    >>> _ = ictal.run("feature=hjorth", "window=1,2")
+    >>> ictal.compare()["rank"].tolist()
+    [1, 2]
     """
     from ictal.analysis.exports import as_table
+
+    return as_table(_findings(experiment, by, runs, sweep, filter, tracking_uri))
+
+
+def effects(
+    experiment: str | None = None,
+    *,
+    by: str = "mcc",
+    runs: str | Iterable[str] | None = None,
+    sweep: str | None = None,
+    filter: str | None = None,
+    tracking_uri: str | None = None,
+) -> pd.DataFrame:
+    """Tell which swept settings matter, as `ictal compare --effects` does.
+
+    Each value is compared with the setting's reference, which is the first value typed.
+
+    Parameters
+    ----------
+    experiment, by, runs, sweep, filter, tracking_uri
+        The runs and the score, as for `compare`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per `setting` and `value` other than its `reference`. `difference` is the mean
+        change in score over the `pairs` of runs that differ in that setting alone. `low` and
+        `high` bound its 95 % interval, which allows for the number of effects, as does `p`.
+        `verdict` is `better`, `worse` or `unclear`.
+
+    Examples
+    --------
+    >>> _ = ictal.run("feature=hjorth", "window=1,2")
+    >>> ictal.effects()[["setting", "value", "reference", "pairs"]]
+      setting value reference  pairs
+    0  window     2         1      1
+    """
+    from ictal.analysis.exports import of_effects
+
+    return of_effects(_findings(experiment, by, runs, sweep, filter, tracking_uri), sweep).table
+
+
+def _findings(
+    experiment: str | None,
+    by: str,
+    runs: str | Iterable[str] | None,
+    sweep: str | None,
+    filter: str | None,
+    tracking_uri: str | None,
+) -> "Findings":
     from ictal.analysis.leader import findings
     from ictal.tracking.queries import Selection
 
@@ -115,7 +192,7 @@ def compare(
     found = findings(tracking_uri, Selection(named, experiment, sweep, filter), by)
     for note in found.notes:
         log.warning(note)
-    return as_table(found)
+    return found
 
 
 def load_model(

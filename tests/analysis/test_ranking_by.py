@@ -2,11 +2,14 @@
 
 import contextlib
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 import ictal as api
+from ictal.analysis import leader, report
+from ictal.tracking.queries import Selection
 from tests.app import artifact, client, ictal, stored_runs
 from tests.ward import detector_on, write_ward
 
@@ -112,3 +115,40 @@ def test_every_output_has_the_budget_the_unusable_hours_and_the_warning(swept):
     card = client().get_model_version("b", 1).description
     assert "0.25 h of them unusable" in card
     assert "The budget was 2.5 false alarms a day, and the test gave" in card
+
+
+@pytest.mark.slow
+def test_the_page_names_the_run_to_confirm_and_then_shows_its_sealed_events(folder, page):
+    ward = detector_on(write_ward(folder / "ward", patients=6))
+    ictal("run", *ward, "seal=[P0,P5]", "cv.folds=2", "-m", "alarm.smooth=9,90")
+    first = ranking(*BY_EVENT)["runs"][0]["run_id"]
+
+    def shown():
+        ictal("report", *BY_EVENT)
+        page.goto(Path("report.html").absolute().as_uri())
+        return page.locator("body").inner_text()
+
+    advice = re.search(r"`ictal (confirm.*?)`", shown())[1]
+    assert first[:8] in ictal(*advice.split()).out
+    text = shown()
+    assert "of 2 seizures" in page.locator(".answer").inner_text()
+    assert "on the sealed patients" in page.locator(".by-event").inner_text()
+    assert "Sealed until" not in text
+    # P2 has a mark without a rhythm.
+    assert page.locator(".timelines tr", has=page.locator(".missed")).count() >= 1
+    assert page.locator(".missed").count() == sum(
+        row["n_seizures"] - row["n_seizures_found"]
+        for run in stored_runs()
+        if run.info.run_id == first
+        for row in json.loads(artifact(run, "data.json").read_text())["events"]["patients"]
+    )
+
+
+@pytest.mark.parametrize("high", [203.0, 1e9])
+def test_the_chart_holds_the_whole_interval_or_says_that_it_goes_on(high):
+    found = leader.findings(None, Selection())
+    rates = {"false_alarms_per_day_ci_high": high, "always_on_false_alarms_per_day": 1.0}
+    found.rankings[0].leader.run.metrics.update(rates, false_alarm_budget=2.0)
+    picture = report.operating_points(found.rankings[0])
+    assert (float(picture["ticks"][-1][1]) >= high) != picture["interval_goes_on"]
+    assert ('class="goes-on"' in report.render(found)) == (high > 1e6)

@@ -1,9 +1,10 @@
 """Which runs may be ranked together, how they differ, and what a leak adds."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ictal.base.errors import some
 from ictal.base.leakage import PATIENT_SPECIFIC
@@ -12,7 +13,9 @@ from ictal.tracking.record import UNCHECKED, Run
 
 def outside_settings(runs: Sequence[Run]) -> list[str]:
     """The params that name them. Where two share a name, the digest of their answers too."""
-    named = {(r.params["outside"], r.params["outside.answers"]) for r in runs if r.outside}
+    named = {
+        ((r.params["outside"], r.seed), r.params["outside.answers"]) for r in runs if r.outside
+    }
     return ["outside", "outside.answers"][: bool(named) + (len(dict(named)) < len(named))]
 
 
@@ -25,6 +28,7 @@ def outside_notes(runs: Sequence[Run]) -> list[str]:
     return [note] * bool(names)
 
 
+_OF_A_REPEAT = ("seed", "outside.answers", "dataset.root", "cv.dataset.root")
 _NO_LEAK = {
     "none": "patients held out",
     "unknown": "no patient ids, so a patient may be on both sides",
@@ -53,9 +57,9 @@ class LeakageGap:
 
     def __str__(self) -> str:
         return (
-            f"{self.pipeline}: MCC {self.leaky.metrics['mcc']:.3f} with {conditions(self.leaky)}, "
-            f"{self.stricter.metrics['mcc']:.3f} with {conditions(self.stricter)}; the gap is "
-            f"{self.size:+.3f}."
+            f"{self.pipeline}: MCC {self.leaky.metrics['mcc']:z.3f} with {conditions(self.leaky)}, "
+            f"{self.stricter.metrics['mcc']:z.3f} with {conditions(self.stricter)}; the gap is "
+            f"{self.size:+z.3f}."
         )
 
 
@@ -73,7 +77,7 @@ def distinctions(rankings: Sequence[Sequence[Run]]) -> list[str]:
         keys = [
             key
             for key in sorted(run.params)
-            if key.startswith(about_data) and len({twin.params.get(key) for twin in twins}) > 1
+            if key.startswith(about_data) and len({twin.settings.get(key) for twin in twins}) > 1
         ]
         words = label(run, keys) if keys else f"data {run.tags['data_digest'][:8]}"
         found.append(f" [{words}]" if len(twins) > 1 else "")
@@ -110,6 +114,23 @@ def split_into_rankings(runs: Sequence[Run], by: str = "mcc") -> list[list[Run]]
     )
 
 
+def by_pipeline(runs: Sequence[Run]) -> list[list[Run]]:
+    """Joins the runs of one ranking that differ in their seed alone, lowest seed first."""
+    pipelines = defaultdict(list)
+    met: Counter[Any] = Counter()
+    for run in runs:
+        # Two runs with one seed are no repeats: their code differs, or their outside predictions.
+        settings = frozenset(item for item in run.settings.items() if item[0] not in _OF_A_REPEAT)
+        pipelines[settings, met[settings, run.seed]].append(run)
+        met[settings, run.seed] += 1
+    return [sorted(own, key=lambda run: run.seed) for own in pipelines.values()]
+
+
+def is_of_pipeline(key: str) -> bool:
+    """Whether a setting belongs to the method, and not to the data or to how it is tested."""
+    return key.partition(".")[0] not in ("cv", "dataset", "seal", "seed") and key != "tuner.nested"
+
+
 def differing_settings(runs: Sequence[Run]) -> list[str]:
     """Leaves out a setting that differs only because the option or preset that sets it does."""
     if named := outside_settings(runs):
@@ -117,13 +138,16 @@ def differing_settings(runs: Sequence[Run]) -> list[str]:
         return (differing_settings(own) or ["feature", "model"] * bool(own)) + named
     seen = defaultdict(set)
     for run in runs:
-        for key, value in run.params.items():
+        for key, value in run.settings.items():
             owner = run.params.get(key.partition(".")[0]) if "." in key else None
             seen[key, owner].add(value)
     keys = {key for (key, _), values in seen.items() if len(values) > 1}
     if len({run.params.get("experiment") for run in runs}) > 1:
         keys.add("experiment")
     commands = " ".join(run.command for run in runs)
+    # A setting that was typed as null for some runs is missing from their params.
+    turned_off = {key for key, _ in seen} & set(re.findall(r"([\w.]+)=null\b", commands))
+    keys |= {key for key in turned_off if any(key not in run.params for run in runs)}
     typed = keys & set(re.findall(r"([\w.]+)=", commands))
     if len({label(run, sorted(typed)) for run in runs}) == len(runs) and typed:
         keys = typed
@@ -157,7 +181,7 @@ def leakage_gaps(runs: Sequence[Run]) -> list[LeakageGap]:
 
     alike = defaultdict(list)
     for run in runs:
-        pipeline = frozenset(item for item in run.params.items() if is_pipeline(item[0]))
+        pipeline = frozenset(item for item in run.settings.items() if is_pipeline(item[0]))
         alike[run.tags["data_digest"], pipeline].append(run)
     keys = [key for key in differing_settings(runs) if is_pipeline(key)]
     gaps = [

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from timescoring.annotations import Annotation
+from timescoring.scoring import EventScoring
 
 from ictal.base.text import Rows
+from ictal.data.samples.whole_recordings import Intervals
 from ictal.learn.alarms import ScoreTimeCourse
 from ictal.tracking.artifacts.alarms import BUDGET
+from ictal.tracking.record import SEALED
 
 Metrics = Mapping[str, float]
 
@@ -25,10 +29,16 @@ _UNUSABLE = "hours_unusable"
 _FURTHER = {BUDGET: "budget", "szcore_f1": "SzCORE F1", _UNUSABLE: "unusable, h"}
 _COUNTS = ("hours", "n_seizures", "n_seizures_found", "n_false_alarms", "latency")
 _POINTS = 400
+_TRUE_AND_GIVEN = ("label", "predicted")
 
 
 def has_events(metrics: Metrics) -> bool:
     return "false_alarms_per_day" in metrics
+
+
+def sealed_metrics(metrics: Metrics) -> dict[str, float]:
+    """The run's scores on its sealed patients, under their usual names. Empty until confirmed."""
+    return {key.removeprefix(SEALED): v for key, v in metrics.items() if key.startswith(SEALED)}
 
 
 def event_metrics(metrics: Metrics) -> dict[str, float]:
@@ -42,7 +52,7 @@ def shown(value: float | None, name: str) -> str:
     if name == BUDGET:
         return f"{value:g}"
     coarse = name == "latency" or (name == "false_alarms_per_day" and not 0 < value < 1)
-    return f"{value:.1f}" if coarse else f"{value:.2f}"
+    return f"{value:.1f}" if coarse else f"{value:z.2f}"
 
 
 def event_rows(runs: Mapping[str, Metrics]) -> Rows:
@@ -113,6 +123,7 @@ class Drawing:
     minutes: float
     points: str
     marks: list[tuple[float, float]]
+    missed: list[tuple[float, float]]  # the marked seizures without an alarm
     alarms: list[tuple[float, float]]
 
 
@@ -128,13 +139,26 @@ def drawings(predictions: pd.DataFrame, positive: str) -> tuple[list[Drawing], i
         scale = 1000 / (course.seconds[-1] + 1)
         firsts = np.arange(0, len(own), -(-len(own) // _POINTS))
         peaks = zip(course.seconds[firsts], np.maximum.reduceat(course.scores, firsts), strict=True)
-        marks, alarms = (
-            [
-                (a * scale, (b - a) * scale)
-                for a, b in course.events((own[c] == positive).to_numpy())
-            ]
-            for c in ("label", "predicted")
+        marks, alarms = (course.events((own[c] == positive).to_numpy()) for c in _TRUE_AND_GIVEN)
+        boxes = (
+            [(start * scale, (stop - start) * scale) for start, stop in events]
+            for events in (marks, _missed(marks, alarms, int(course.seconds[-1]) + 1), alarms)
         )
         points = " ".join(f"{(x + 0.5) * scale:.0f},{30 * (1 - y):.1f}" for x, y in peaks)
-        drawn.append(Drawing(name, 1000 / scale / 60, points, marks, alarms))
+        drawn.append(Drawing(name, 1000 / scale / 60, points, *boxes))
     return drawn, len(wrong)
+
+
+def _missed(marks: Intervals, alarms: Intervals, length: int) -> Intervals:
+    """By SzCORE's rules, which join seizures that lie close together and split long ones."""
+    if not marks:
+        return []
+    scoring = EventScoring(*(Annotation(list(each), 1, length) for each in (marks, alarms)))
+    rules, sounding = EventScoring.Parameters(), scoring.hyp.events
+    return [
+        (start, stop)
+        for start, stop in scoring.ref.events
+        if not any(
+            a < stop + rules.toleranceEnd and b > start - rules.toleranceStart for a, b in sounding
+        )
+    ]

@@ -16,5 +16,8 @@ def fill(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    # `z` keeps a small negative number from being shown as -0.000.
+    templates.filters["score"] = "{:z.3f}".format
+    templates.filters["signed"] = "{:+z.3f}".format
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return templates.get_template(template).render(**values)

@@ -1,11 +1,13 @@
-"""A ranking as one HTML page that needs nothing else."""
+"""The report: rankings as one HTML page that needs nothing else, and opens with the answer."""
 
 import itertools
 import json
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ import numpy as np
 from ictal.analysis import event_summary
 from ictal.analysis.comparable import conditions, leakage_in_words
 from ictal.analysis.html import fill
+from ictal.analysis.matrix import Matrix
 from ictal.analysis.ranking import Findings, RankedRun, Ranking, interval
 from ictal.base.version import __version__
 from ictal.evaluate import metrics, per_group_scores, roc_curves
@@ -34,7 +37,8 @@ def operating_points(ranking: Ranking) -> dict[str, Any] | None:
     curves = [entry.result.data["events"]["thresholds"] for entry in entries[:_COLOURED]]
     budgets = sorted({e.run.metrics[BUDGET] for e in entries if BUDGET in e.run.metrics})
     rows = [*(entry.run.metrics for entry in entries), *(row for own in curves for row in own)]
-    ticks = rate_ticks(max(first[f"always_on_{RATE}"], *budgets, *(row[RATE] for row in rows)))
+    of_leader = first[f"always_on_{RATE}"], first.get(f"{RATE}_ci_high", 0)
+    ticks = rate_ticks(max(*of_leader, *budgets, *(row[RATE] for row in rows)))
 
     def x(rate: float) -> float:
         return round(float(WIDTH * min(rate_axis(rate) / rate_axis(ticks[-1]), 1)), 1)
@@ -54,6 +58,7 @@ def operating_points(ranking: Ranking) -> dict[str, Any] | None:
         "budgets": [x(budget) for budget in budgets],
         "always_on": place(first, "always_on_{}"),
         "intervals": [place(first, f"{{}}_ci_{end}") for end in ("low", "high") if has_intervals],
+        "interval_goes_on": has_intervals and first[f"{RATE}_ci_high"] > ticks[-1],
     }
 
 
@@ -80,21 +85,24 @@ class HeatMap:
     column_key: str
     rows: list[str]
     columns: list[str]
-    cells: dict[tuple[str, str], float]
-    is_best_of_several: bool
+    cells: dict[tuple[str, str], float]  # means over the other settings
+    is_mean_of_several: bool
 
 
-def render(findings: Findings) -> str:
-    entries = [entry for ranking in findings.rankings for entry in ranking.entries]
+def render(findings: Findings, sweep: str | None = None) -> str:
+    """The effects' references are the first values typed in `sweep`."""
+    runs = [result.run for ranking in findings.rankings for result in ranking.results]
+    matrix = Matrix.of(findings.rankings)
     return fill(
         "report.html",
         findings=findings,
-        sections=[_section(ranking) for ranking in findings.rankings],
-        entries=entries,
+        sections=[_section(ranking, sweep) for ranking in findings.rankings],
+        runs=runs,
+        matrix=matrix if len(matrix.columns) > 1 else None,
         presets=[
-            (entry, preset)
-            for entry in entries
-            if "published" in (preset := json.loads(entry.run.tags.get("preset", "{}")))
+            (run, preset)
+            for run in runs
+            if "published" in (preset := json.loads(run.tags.get("preset", "{}")))
         ],
         version=__version__,
         today=date.today(),
@@ -105,7 +113,7 @@ def render(findings: Findings) -> str:
     )
 
 
-def _section(ranking: Ranking) -> dict[str, Any]:
+def _section(ranking: Ranking, sweep: str | None) -> dict[str, Any]:
     patients = None
     if ranking.unit == "patients":
         predictions = ranking.leader.result.predictions
@@ -113,8 +121,15 @@ def _section(ranking: Ranking) -> dict[str, Any]:
         classes = predictions.groupby("group", observed=True)["label"].nunique()
         table["single_class"] = classes.to_numpy() == 1
         patients = table.sort_values("accuracy", kind="stable").to_dict("records")
+    effects = ranking.effects(sweep)
+    tested = [effect for effect in effects.effects if effect.pairs]
+    widest = max((max(-effect.low, effect.high) for effect in tested), default=0)
     return {
         "ranking": ranking,
+        "effects": effects,
+        "reach": max(math.ceil(10 * widest), 1) / 10,  # of the effects' axis, on each side of 0
+        # The heat maps' colours span at least an effect's interval, or noise would look like one.
+        "colour_span": max([0.1, *(effect.high - effect.low for effect in tested)]),
         # The left end of the axis on which intervals are drawn.
         "floor": min(0.0, *(entry.score[1] for entry in ranking.entries)),
         "heat_maps": _heat_maps(ranking),
@@ -162,19 +177,22 @@ def _heat_maps(ranking: Ranking) -> list[HeatMap]:
     for row_key, column_key in [*natural, *others]:
         scores = defaultdict(list)
         for entry in (each for each in ranking.entries if not each.run.outside):
-            params = entry.run.params
+            params = entry.run.settings
             scores[params.get(row_key, "–"), params.get(column_key, "–")].append(entry.score[0])
-        rows, columns = (sorted(set(side), key=_by_value) for side in zip(*scores, strict=True))
-        # Settings that only ever change together would give a diagonal, not a map.
-        if len(scores) > max(len(rows), len(columns)):
-            best = {cell: max(values) for cell, values in scores.items()}
+        rows, columns = (sorted(set(side), key=_by_size) for side in zip(*scores, strict=True))
+        # Settings that only ever change together would give a diagonal, not a map. And where
+        # jobs are missing, the cells' means would be over different settings.
+        is_balanced = len({len(values) for values in scores.values()}) == 1
+        if is_balanced and len(scores) > max(len(rows), len(columns)):
+            means = {cell: fmean(values) for cell, values in scores.items()}
             several = any(len(values) > 1 for values in scores.values())
-            maps.append(HeatMap(row_key, column_key, rows, columns, best, several))
+            maps.append(HeatMap(row_key, column_key, rows, columns, means, several))
     return maps[:_MOST_HEAT_MAPS]
 
 
-def _by_value(text: str) -> tuple[float, str]:
+def _by_size(value: str) -> tuple[float, str]:
+    """A key that sorts numbers by size, before all text."""
     try:
-        return float(text), text
+        return float(value), value
     except ValueError:
-        return float("inf"), text
+        return np.inf, value

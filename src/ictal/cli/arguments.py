@@ -108,6 +108,8 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         "rank runs, and tell which differ from the best",
         _RUNS,
         *_SELECTION,
+        _flag("--effects", "which settings matter: each value against the first one typed"),
+        _flag("--matrix", "a row for each pipeline, and a column for each dataset"),
         _flag("--format F", metavar=None, choices=["text", "json", "csv", "markdown", "latex"]),
         _flag("--json", "--format json", action="store_const", const="json", dest="format"),
         _flag("-o --output FILE", "a .txt, .json, .csv, .md or .tex", type=Path),

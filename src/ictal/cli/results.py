@@ -4,6 +4,7 @@ from argparse import Namespace
 
 from ictal.analysis import exports, leader
 from ictal.analysis.report import render
+from ictal.base.errors import IctalError
 from ictal.cli import console
 from ictal.tracking import queries
 
@@ -12,11 +13,19 @@ _FORMAT_OF = {".txt": "text", ".json": "json", ".csv": "csv", ".md": "markdown",
 
 def compare(arguments: Namespace) -> None:
     output, kind = arguments.output, arguments.format
+    if arguments.effects and arguments.matrix:
+        raise IctalError("--effects and --matrix are two different tables. Ask for one at a time.")
     if output:
         console.check_output(output, tuple(s for s, k in _FORMAT_OF.items() if kind in (None, k)))
         kind = _FORMAT_OF[output.suffix.lower()]
     findings = leader.findings(arguments.tracking_uri, selection(arguments), arguments.by)
-    text = exports.FORMATS[kind or "text"](findings)
+    if arguments.matrix:
+        export = exports.of_matrix(findings)
+    else:
+        export = (exports.of_effects if arguments.effects else exports.of_rankings)(
+            findings, arguments.sweep
+        )
+    text = export.formatted(kind or "text")
     if kind == "csv":
         for note in findings.notes:
             console.note(note)
@@ -32,7 +41,7 @@ def report(arguments: Namespace) -> None:
     console.check_output(arguments.output, (".html", ".htm"))
     findings = leader.findings(arguments.tracking_uri, selection(arguments), arguments.by)
     with console.replacing(arguments.output) as file:
-        file.write_text(render(findings), encoding="utf-8")
+        file.write_text(render(findings, arguments.sweep), encoding="utf-8")
     print(f"{findings.rankings[0].conclusion}\nWrote {arguments.output}.")
 
 

@@ -92,19 +92,16 @@ def run(arguments: Namespace) -> None:
     from ictal.experiment import launching, processes
 
     with processes.open_log(*jobs[0].store, aside=jobs[0].values["workers"] != 1) as log:
-        from ictal.analysis.exports import sweep_summary
-        from ictal.experiment.sweep import (
-            Console,
-            SweepTask,  # while the log's process loads MLflow
-        )
+        # Imported while the log's process loads MLflow.
+        from ictal.experiment.sweep import Console, SweepTask
 
         shown = Console(console.say, functools.partial(console.set_up, bars=False))
         task = SweepTask(jobs, log, shown, _config_flags(arguments))
         with task.running():
             composer.app.main(task, launching.arguments(composer))
         runs, page = task.conclude()
-    if runs:
-        print(f"\n{sweep_summary(runs)}\n\n{_next_steps(jobs[0], page)}", flush=True)
+        if runs:
+            print(f"\n{task.summary(runs)}\n\n{_next_steps(jobs[0], page)}", flush=True)
     return task.raise_failures()
 
 

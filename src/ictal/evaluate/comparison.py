@@ -11,6 +11,7 @@ from scipy.special import stdtr, stdtrit
 from ictal.base.errors import IctalError
 from ictal.evaluate.intervals import (
     DRAWS,
+    SEED,
     bootstrap_counts,
     groups_of,
     resampled,
@@ -33,6 +34,22 @@ class PairedTests:
     p_adjusted: np.ndarray
 
 
+def jackknife(runs: Sequence[np.ndarray], by: Measure) -> tuple[np.ndarray, np.ndarray]:
+    """Each run's score, and its scores (runs, groups) with one group left out at a time."""
+    # A group of nothing is left out first, which gives the run's own score.
+    scores = np.array([by.mean(run.sum(0) - np.concatenate([0 * run[:1], run])) for run in runs])
+    return scores[:, 0], scores[:, 1:]
+
+
+def widening(factor: float, score: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """How much of the `variance_factor` applies to a difference between scores of this size.
+
+    Training sways a score less, the more of the labels it explains. Scores are from -1 to 1.
+    """
+    explained = (score - chance) / (1 - chance)
+    return np.asarray(1 + (factor - 1) * (1 - explained**2))
+
+
 def paired_tests(
     runs: Sequence[np.ndarray], factor: float, seed: int, by: Measure = MCC
 ) -> PairedTests:
@@ -42,32 +59,26 @@ def paired_tests(
     percentiles, it holds its level with few groups. It works on the arcsine of the centred score,
     whose spread does not shrink towards a bound, and counts groups of unequal size as fewer.
     """
-    # A group of nothing is left out first, which gives the run's own score.
-    scores = np.array([by.mean(run.sum(0) - np.concatenate([0 * run[:1], run])) for run in runs])
-    score, without_group = scores[:, 0], by.centred(scores[:, 1:])
+    score, without_group = jackknife(runs, by)
     leader = int(score.argmax())
     # As in Anscombe's transform, a score is drawn in a little, or a perfect one would stand apart.
     trials = max(by.n_trials(runs[leader]), 1)
     shrink = trials / (trials + 0.75)
     angles = np.arcsin(shrink * by.centred(score))
-    shifts = np.arcsin(shrink * without_group) - angles[:, None]
+    shifts = np.arcsin(shrink * by.centred(without_group)) - angles[:, None]
 
     # A model that has learnt nothing scores far below chance whenever its training and test groups
     # happen to disagree. That is a trait of shared folds, and no sign that the run is worse.
     chance = np.arcsin(shrink * by.centred(np.array([by.mean_chance(r.sum(0)) for r in runs])))
     credited = np.maximum(angles, chance) if factor > 1 else angles
     gap = credited[leader] - credited
-    # Training sways a score less, the more of the labels it explains.
-    floor = np.sin((chance[leader] + chance) / 2)
-    explained = (np.sin((credited[leader] + credited) / 2) - floor) / (1 - floor)
-    unexplained = 1 - explained**2
-    widening = 1 + (factor - 1) * unexplained
+    middles = (np.sin((each[leader] + each) / 2) for each in (credited, chance))
 
     sizes = np.array([by.sizes(run) for run in runs])
     n_groups, n_effective = np.count_nonzero(sizes, axis=1), effective_number(sizes)
     n = np.maximum(np.minimum(n_groups, n_groups[leader]), 1)
     freedom = np.maximum(np.minimum(n_effective, n_effective[leader]) - 1, 1)
-    scale = widening * (n - 1) / n
+    scale = widening(factor, *middles) * (n - 1) / n
     error = np.sqrt(scale * ((shifts[leader] - shifts) ** 2).sum(1))
     varies = error > _NEGLIGIBLE
     # With the same gap whichever group is left out, only a sign test is left.
@@ -152,21 +163,20 @@ def compare_predictions(
 
     With `run_seeds`, each run's own interval is the one that `metrics` gives with its seed.
     """
-    factors = [variance_factor(run) for run in runs]
-    return compare_by(MCC, runs, factors, run_seeds or [seed] * len(runs), seed)
+    return compare_by(MCC, runs, [variance_factor(run) for run in runs], run_seeds, seed)
 
 
 def compare_by(
     by: Measure,
     runs: Sequence[pd.DataFrame],
     factors: Sequence[float],
-    run_seeds: Sequence[int],
-    seed: int = 0,
+    run_seeds: Sequence[int] | None = None,
+    seed: int = SEED,
 ) -> Comparison:
-    """Each run has a table of the kind that `by` counts, a `variance_factor` and a seed."""
+    """Each run has a table of the kind that `by` counts, and a `variance_factor`."""
     if len(runs) == 0:
         raise IctalError("There are no runs to compare.")
-    groups = groups_of(runs)
+    groups, run_seeds = groups_of(runs), run_seeds or [seed] * len(runs)
     counts = [by.counts(run, groups) for run in runs]
     intervals = np.array(list(map(partial(score_interval, by=by), counts, factors, run_seeds)))
 

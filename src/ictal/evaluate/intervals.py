@@ -7,15 +7,27 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
 
-from ictal.evaluate.measures import ALPHA, MCC, Bounds, Measure
+from ictal.evaluate.measures import ALPHA, EVENT_COUNTS, MCC, Bounds, Measure
 
 DRAWS = 1000
 SEED = 0  # of the draws. It is not the run's, so that equal predictions get equal intervals.
+# The columns of a predictions table that intervals and paired tests read.
+COUNTED_COLUMNS = ["patient", "group", "repeat", "fold", "own_model", "label", "predicted"]
 _FEWEST_RELIABLE = 5  # groups
 
 
 def groups_of(runs: Sequence[pd.DataFrame]) -> pd.Index:
     return pd.Index(sorted(set().union(*(run["group"].unique().tolist() for run in runs))))
+
+
+def as_repeats(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The predictions or event counts of one pipeline's runs, as the repeats of a single run."""
+    if len(tables) == 1:
+        return tables[0]
+    step = 1 + max(int(table["repeat"].max()) for table in tables)
+    kept = [table.filter([*COUNTED_COLUMNS, *EVENT_COUNTS]) for table in tables]
+    numbered = (t.assign(repeat=t["repeat"].astype(int) + n * step) for n, t in enumerate(kept))
+    return pd.concat(numbered, ignore_index=True)
 
 
 def variance_factor(predictions: pd.DataFrame) -> float:

@@ -4,7 +4,6 @@ import json
 import logging
 import os
 import secrets
-import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,20 +16,24 @@ from joblib import cpu_count
 
 from ictal.base.cache import fingerprint
 from ictal.base.errors import IctalError
+from ictal.base.text import shell_words
 from ictal.data import Corpus, Data
 from ictal.experiment.assembly import Parts, assemble
 from ictal.experiment.config.composer import Composer
-from ictal.experiment.config.options import GROUPS, STORED
+from ictal.experiment.config.options import BUILT_IN, GROUPS, STORED
 from ictal.experiment.config.overrides import PATH_KEYS, Override, quoted
 from ictal.experiment.config.settings import RUNTIME, SHARED, Settings
 from ictal.experiment.job import prepare
 from ictal.features.table import key_of
 from ictal.features.wavelets import transform_of
 from ictal.tracking.outbox import Outbox
+from ictal.tracking.record import TYPED_ORDER
 
 log = logging.getLogger(__name__)
 
 
+_OF_THE_DATA = ("dataset", "preprocess.reference")
+_OF_THE_TEST = ("dataset", "preprocess", "cv", "seal", "tuner.nested")
 _MOST_TOGETHER = 8  # tables, which are in memory at once
 
 
@@ -133,6 +136,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
     planned_jobs: dict[str, PlannedJob] = {}
     notes: list[str] = []
     needs: dict[str, TableRequest] = {}
+    typed_values = _typed_values(jobs)
     for parts in assemble_all(jobs):
         if (source := parts.data_key) not in loaded:
             loaded[source] = parts.load_data()
@@ -144,13 +148,73 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
             raise IctalError(f"{error} (In the job {swept}.)" if swept else str(error)) from None
         needs[job.key] = need_of(parts, job.data)
         notes += job.notes
-        planned_jobs.setdefault(job.key, _planned(job.parts, job.data, job.key, sweep, flags))
+        planned = _planned(job.parts, job.data, job.key, sweep, flags)
+        if typed_values:
+            swept = (each for each in parts.settings.overrides if each.key in typed_values)
+            places = {each.key: typed_values[each.key].index(each.value) for each in swept}
+            planned.tags[TYPED_ORDER + sweep] = json.dumps(places)
+        planned_jobs.setdefault(job.key, planned)
     job.parts.warm_up(job.data)
+    notes += _about_rankings(list(planned_jobs.values()))
     if repeats := len(jobs) - len(planned_jobs):
         notes.append(
             f"{repeats} of the {len(jobs)} jobs came out the same as another: each runs once."
         )
     return Sweep(sweep, list(planned_jobs.values()), list(dict.fromkeys(notes)), needs)
+
+
+def _typed_values(jobs: Sequence[Settings]) -> dict[str, list[str]]:
+    """The values of each swept setting, in the order in which they were typed."""
+    values: dict[str, dict[str, None]] = defaultdict(dict)
+    for override in (each for job in jobs for each in job.overrides if each.swept):
+        values[override.key][override.value] = None
+    return {key: list(own) for key, own in values.items()}
+
+
+def _about_rankings(jobs: Sequence[PlannedJob]) -> list[str]:
+    """Warns where presets, and not the user, give the jobs different data or folds."""
+    meant_alike = defaultdict(list)
+    for job in jobs:
+        swept = [o for o in job.settings.overrides if o.swept and o.key.startswith(_OF_THE_TEST)]
+        meant_alike[tuple(map(str, swept))].append(job)
+    for alike in meant_alike.values():
+        if len(tests := set(map(_test_of, alike))) > 1:
+            remedy = "Their features read different channels: name some with dataset.channels."
+            if overrides := _to_test_alike(alike):
+                remedy = f"To rank them together, add: {shell_words(*overrides)}"
+            return [
+                f"{len(alike)} of these jobs will end as {len(tests)} separate rankings, because "
+                f"they bring their own data or folds, and so cannot be compared. {remedy}"
+            ]
+    return []
+
+
+def _test_of(job: PlannedJob) -> tuple[Any, ...]:
+    """What sets a ranking apart, as far as it is known before the run."""
+    protocol = {k: v for k, v in job.params.items() if k.partition(".")[0] == "cv"}
+    return job.tags["data_digest"], *protocol.items(), job.params.get("tuner.nested") == "false"
+
+
+def _to_test_alike(jobs: Sequence[PlannedJob]) -> list[str]:
+    """Overrides that give all jobs the first one's data, and the same folds, without a leak."""
+
+    def differs(key: str) -> bool:
+        return len({job.params.get(key) for job in jobs}) > 1
+
+    first = jobs[0].params
+    keys = [key for key in first if key.startswith(_OF_THE_DATA) and differs(key)]
+    if differs("dataset"):  # the other presets may have settings of their own for that dataset
+        presets = (job.settings.values.get("preset", {}).get("when", {}) for job in jobs)
+        sections = (own for when in presets for own in when.get("dataset", {}).values())
+        named = dict.fromkeys(f"dataset.{key}" for section in sections for key in section)
+        keys = ["dataset", *(key for key in named if key in first)]
+    overrides = [f"{key}={first[key]}" for key in keys]
+    if differs("cv"):
+        overrides += ["cv=patient", "cv.folds=5"]
+    else:
+        overrides += [f"{key}={first[key]}" for key in first if key[:3] == "cv." and differs(key)]
+    tuned_on_test = {job.params.get("tuner.nested") == "false" for job in jobs}
+    return overrides + ["tuner.nested=true"] * (len(tuned_on_test) > 1)
 
 
 def plan_alone(parts: Parts, data: Data, key: str) -> PlannedJob:
@@ -190,7 +254,7 @@ def _planned(parts: Parts, data: Data, job: str, sweep: str, flags: Sequence[str
         "job": job,
         "sweep": sweep,
         f"sweep.{sweep}": "member",
-        "command": _command(used, typed, flags),
+        "command": _command(used, typed, [*flags, *_own_conf(settings, flags)]),
         "task": data.task,
         "data_digest": data.digest,
         "simulated": str(data.simulated).lower(),
@@ -228,7 +292,20 @@ def _name(settings: Settings, typed: list[Override]) -> str:
 def _command(used: dict[str, Any], typed: list[Override], flags: Sequence[str]) -> str:
     words = [str(o) for o in typed if o.key not in ("force", "workers", *PATH_KEYS)]
     words += [f"{key}={quoted(used[key])}" for key in PATH_KEYS if used.get(key)]
-    return shlex.join(["python", "-m", "run", *words, *flags])
+    return shell_words("python", "-m", "run", *words, *flags)
+
+
+def _own_conf(settings: Settings, flags: Sequence[str]) -> list[str]:
+    """Names the working folder's `conf/` if the job needs it, so that its command runs anywhere."""
+    folder = Path("conf").resolve()
+    names = [f"{g}/{part}" for g, name in settings.choices.items() for part in name.split("+")]
+    names.append(settings.hydra["job"]["config_name"])
+    if folder == BUILT_IN or not any((folder / f"{name}.yaml").is_file() for name in names):
+        return []
+    if "--config-dir" not in flags:
+        return ["--config-dir", str(folder)]
+    is_named = any(each.key == "hydra.searchpath" for each in settings.overrides)
+    return [] if is_named else [f"hydra.searchpath=[{quoted(str(folder))}]"]
 
 
 def _as_text(value: Any) -> str:

@@ -17,9 +17,12 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from joblib import cpu_count, effective_n_jobs
 
+from ictal.analysis.exports import sweep_summary
 from ictal.base.cache import Cache
 from ictal.base.errors import IctalError, StoreError
+from ictal.base.spreadsheet import read_csv
 from ictal.base.workers import end_with, thread_pools
+from ictal.evaluate.intervals import COUNTED_COLUMNS
 from ictal.experiment import launching, planning, processes
 from ictal.experiment.assembly import assemble
 from ictal.experiment.config.settings import Settings
@@ -28,7 +31,7 @@ from ictal.experiment.planning import PlannedJob, Sweep, plan
 from ictal.features.table import extract_among
 from ictal.features.wavelets import SharedModwt
 from ictal.tracking.outbox import Bundle
-from ictal.tracking.record import Run
+from ictal.tracking.record import PREDICTION_CATEGORIES, PREDICTION_TEXT, Result, Run
 from ictal.tracking.store.address import redact, sqlite_path
 from ictal.tracking.sweep_log import SweepLog
 
@@ -230,6 +233,17 @@ class SweepTask:
             Cache(cache["dir"]).prune(cache["limit_gb"])
         runs = [outcome.run for outcome in self.outcomes if outcome.run]
         return runs, self._log.end_sweep(self._sweep.id, runs) if runs else ""
+
+    def summary(self, runs: list[Run]) -> str:
+        """The table of the finished runs, and the effects of the swept settings."""
+        return sweep_summary(runs, self._read, self._sweep.id)
+
+    def _read(self, run: Run) -> Result:
+        """With the columns that scores are counted from, so that many long runs fit in memory."""
+        with tempfile.TemporaryDirectory() as downloads:
+            file = self._log.predictions_file(run, downloads)
+            table = read_csv(file, PREDICTION_TEXT, PREDICTION_CATEGORIES)
+        return Result(run, table.filter(COUNTED_COLUMNS), {})
 
     def raise_failures(self) -> None:
         if failed := [f"  {each.name}: {each.error}" for each in self.outcomes if each.error]:

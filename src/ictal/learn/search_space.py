@@ -62,7 +62,10 @@ def parse_space(search: Any, settings: Mapping[str, Any]) -> Space:
     for name, entry in search.items():
         key = f"model.search.{name}"
         if name not in settings:
-            raise IctalError(f"{key}: the model has no such setting. {suggest(name, settings)}")
+            raise IctalError(
+                f"{key}: the model has no such setting. {suggest(name, settings)} A tuner cannot "
+                "search a feature's settings: sweep those with -m."
+            )
         if isinstance(entry, list | tuple) and entry:
             space[name] = Choice(tuple(entry))
         else:

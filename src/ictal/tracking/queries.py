@@ -78,6 +78,7 @@ def _model_of(store: Store, run_id: str) -> str:
     return model_id_of(run_id, run.data.tags)
 
 
+_NEEDED_TAGS = ("leakage", "simulated", "task", "data_digest")
 PAGE_SIZE = 500
 
 
@@ -118,6 +119,7 @@ def as_record(run: Any, experiment: str) -> Run:
         data.metrics,
         data.tags,
         info.artifact_uri,
+        info.start_time,
     )
 
 
@@ -141,6 +143,12 @@ def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
     if selection.runs:
         found = list({r.info.run_id: r for w in selection.runs for r in _named(found, w)}.values())
     finished = [run for run in found if run.info.status == "FINISHED"]
+    for run in finished:
+        if lacking := [tag for tag in _NEEDED_TAGS if tag not in run.data.tags]:
+            raise IctalError(
+                f"Run {run.info.run_id[:8]} has lost its tag {lacking[0]}, without which it cannot "
+                "be compared. Delete the run in MLflow, and repeat its command."
+            )
     if not finished:
         where = f"sweep {sweep}" if sweep else "the selection"
         raise IctalError(

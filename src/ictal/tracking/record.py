@@ -18,6 +18,8 @@ PREDICTION_TEXT = ["sample", "patient", "recording", "seizure", "group", "label"
 # Whole recordings have a row a second, and these would take most of the memory as text.
 PREDICTION_CATEGORIES = PREDICTION_TEXT[1:]
 
+# With a sweep's id after it: the tag that says which typed value of each setting a run has, from 0.
+TYPED_ORDER = "typed_order."
 OUTSIDE_MARK = " (outside)"  # ends the name of a run of `ictal score`
 UNCHECKED = "made outside ictal, which could not check what it was trained on"
 
@@ -35,6 +37,7 @@ class Run:
     metrics: dict[str, float]
     tags: dict[str, str]
     artifact_uri: str = ""
+    started: int = 0  # in milliseconds since 1970
 
     @property
     def leakage(self) -> str:
@@ -180,8 +183,8 @@ class SealHistory:
         elif (mcc := metrics.get(f"{SEALED}mcc")) is not None:
             low, high = (metrics[f"{SEALED}mcc_ci_{end}"] for end in ("low", "high"))
             score = (
-                f"On the {who} this model scores MCC {mcc:.3f} ({low:.3f} to {high:.3f}), "
-                f"against {metrics['mcc']:.3f} in the run itself."
+                f"On the {who} this model scores MCC {mcc:z.3f} ({low:z.3f} to {high:z.3f}), "
+                f"against {metrics['mcc']:z.3f} in the run itself."
             )
         return f"{score} {self._openings} {self._use}"
 

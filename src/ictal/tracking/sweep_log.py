@@ -3,6 +3,8 @@
 import contextlib
 import threading
 from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ictal.base.cache import Cache
@@ -69,6 +71,17 @@ class SweepLog:
         with contextlib.suppress(IctalError):
             return views.save(self._store(), sweep_id, runs)
         return views.page([])
+
+    def predictions_file(self, run: Run, downloads: str) -> Path:
+        """Where it lies on this machine, or a copy in `downloads`."""
+        store = self._store()
+        from ictal.tracking import queries
+
+        with store.errors():
+            uri = run.artifact_uri or store.client.get_run(run.id).info.artifact_uri
+            return queries.artifact(
+                store, replace(run, artifact_uri=uri), "predictions.csv", downloads
+            )
 
     def close_abandoned(self, experiment: str, repeated: Collection[str]) -> int:
         """Marks as KILLED the runs that a dead process left RUNNING. Returns how many."""

@@ -11,7 +11,7 @@ from ictal.base.errors import IctalError, suggest
 from ictal.base.settings import leaves
 from ictal.experiment.config.options import BUILT_IN, GROUPS, PRESET_HEADER, STORED, own_in_place_of
 from ictal.experiment.config.overrides import Override, quoted
-from ictal.experiment.config.settings import TOP_LEVEL
+from ictal.experiment.config.settings import SHARED, TOP_LEVEL
 from ictal.tracking.store.address import private_uri, public_uri
 
 _WHEN = "preset.when needs three levels, as in `when: {cv: {patient: {folds: 3}}}`."
@@ -87,6 +87,17 @@ def check_shape(config: DictConfig, choices: dict[str, str]) -> None:
             )
 
 
+def _refuse_search_of_feature(key: str, config: DictConfig) -> None:
+    name = key.removeprefix("model.search.").partition(".")[0]
+    of_feature = name in (*SHARED, *config.feature) and name not in ("kernel", *config.model)
+    if key.startswith("model.search.") and of_feature:
+        swept = name if name in SHARED else f"feature.{name}"
+        raise IctalError(
+            f"{key}: a tuner searches a model's settings, and {name} is a feature's. Sweep it "
+            f"instead, as in -m {swept}=A,B. The sweep ends with its effect."
+        )
+
+
 def apply_typed(
     overrides: list[Override], config: DictConfig, choices: dict[str, str]
 ) -> dict[str, str]:
@@ -99,6 +110,7 @@ def apply_typed(
     known = _keys(config)
     for override in overrides:
         key = override.key
+        _refuse_search_of_feature(key, config)
         if not (_is_among(key, known) or override.prefix.startswith("+")):
             unknown[key] = _advice(key, known, choices)
         elif override.prefix != "~":
