@@ -16,21 +16,25 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
 from benchmarks import event_calibration
-from benchmarks.verdicts import RUNS, Row, judge, shares
+from benchmarks.verdicts import AXES, CHANGES, POINTS, RUNS, Row, flags_any, judge, shares
+from ictal.analysis.effects import estimate
 from ictal.base.text import markdown_table
 from ictal.evaluate import KFold, LeaveOnePatientOut, SplitPlan
+from ictal.evaluate.comparison import paired_tests
 from ictal.evaluate.intervals import variance_factor
-from ictal.evaluate.measures import MCC, OfClasses, of_classes
+from ictal.evaluate.measures import ALPHA, MCC, OfClasses, of_classes
 from ictal.learn.metrics import METRICS
 
 PROTOCOLS = {"patient": KFold(), "lopo": LeaveOnePatientOut()}
 SAMPLES, FEATURES = 10, 5
 # How far each feature's class means lie apart, in standard deviations.
 SIGNAL, ADVANTAGE = 0.6, 0.8
+PLANTED = 0.1  # the true effect of one setting, in MCC
 MOST_ERRORS = 0.07
 
 
@@ -87,17 +91,22 @@ def margins_of(predicted: np.ndarray, label: np.ndarray, by: OfClasses = MCC) ->
     )
 
 
+def folds_of(design: Design, seed: int) -> tuple[SplitPlan, np.ndarray, float]:
+    """Patients are alike but for chance, so one plan serves all sweeps. Also each sample's fold."""
+    samples = design.samples()
+    plan = PROTOCOLS[design.cv].plan(samples, seed)
+    tested_in = np.empty(len(samples), int)
+    for fold in plan.folds:
+        tested_in[fold.test] = fold.fold
+    return plan, tested_in, variance_factor(samples.assign(repeat=0, fold=tested_in))
+
+
 def measure(design: Design, sweeps: int, seed: int = 0, by: OfClasses = MCC) -> dict[str, float]:
     """The true score, and shares of the sweeps."""
     rng = np.random.default_rng([seed, DESIGNS.index(design)])
     samples = design.samples()
     label = samples["label"].to_numpy(int)
-    # Patients are alike but for chance, so one plan serves all sweeps.
-    plan = PROTOCOLS[design.cv].plan(samples, seed)
-    tested_in = np.empty(len(samples), int)
-    for fold in plan.folds:
-        tested_in[fold.test] = fold.fold
-    factor = variance_factor(samples.assign(repeat=0, fold=tested_in))
+    plan, tested_in, factor = folds_of(design, seed)
     signals = design.signal + ADVANTAGE * (np.arange(RUNS + 1) == 0)
 
     confusion, judged = np.zeros((2, 2)), []
@@ -127,10 +136,73 @@ def class_rows(by: OfClasses, sweeps: int, seed: int) -> Iterator[Row]:
         yield about | {"cv": design.cv}, measure(design, sweeps, seed, by)
 
 
+def simulate_grid(samples: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+    """As `simulate`, without signal. Runs that share a setting's value share more of their noise.
+
+    So a value can suit the patients at hand by chance, and averaging over the grid does not help.
+    """
+    patient, label = (samples[name].to_numpy(int) for name in ("patient", "label"))
+    values = [(name, value) for name, own in AXES.items() for value in own]
+    has_value = [[point[name] == value for name, value in values] for point in POINTS]
+    # Half of the variance is common to all runs, a tenth follows each setting, and a tenth is own.
+    shares = np.hstack([np.full((RUNS, 1), 0.5), 0.1 * np.array(has_value), 0.1 * np.eye(RUNS)])
+    offsets = rng.normal(size=(shares.shape[1], patient.max() + 1, 2, FEATURES))[:, patient, label]
+    parts = (offsets + rng.normal(size=offsets.shape)) / np.sqrt(2)
+    return np.tensordot(np.sqrt(shares), parts, 1)
+
+
+def measure_effects(design: Design, sweeps: int, seed: int = 0) -> dict[str, float]:
+    """Each study is swept twice: with no setting that matters, and with one that adds `PLANTED`."""
+    rng = np.random.default_rng([seed, design.patients, design.both_classes, design.signal > 0])
+    samples = design.samples()
+    label = samples["label"].to_numpy(int)
+    plan, tested_in, factor = folds_of(design, seed)
+    side = label[:, None] - 0.5
+
+    pilots = np.concatenate([simulate_grid(samples, rng)[::8] for _ in range(40)])
+
+    def true_mcc(signal: float) -> float:
+        models = fit_ridges(pilots + signal * side, label, plan)
+        return float(METRICS["mcc"](confusion_on_new_patients(models, signal)))
+
+    wanted = true_mcc(design.signal) + PLANTED
+    stronger = brentq(lambda signal: true_mcc(signal) - wanted, design.signal, 3, xtol=1e-3)
+    is_better = np.array([point["a"] == "1" for point in POINTS])
+
+    def counts(values: np.ndarray) -> list[np.ndarray]:
+        own = fit_ridges(values, label, plan)[:, tested_in]
+        return list(margins_of((values * own[..., :-1]).sum(-1) + own[..., -1] > 0, label))
+
+    outcomes = []
+    for sweep in range(sweeps):
+        noise = simulate_grid(samples, rng)
+        planted = counts(noise + np.where(is_better, stronger, design.signal)[:, None, None] * side)
+        effect = estimate(POINTS, CHANGES, planted, factor, MCC).effects[0]
+        ranking = paired_tests(planted, factor, sweep)
+        outcomes.append(
+            {
+                "true effect, as measured": effect.difference,
+                "wrongly an effect": flags_any(counts(noise + design.signal * side), factor, MCC),
+                "missed, effect": not effect.low <= PLANTED <= effect.high,
+                "found as an effect": effect.verdict == "better",
+                "found by the ranking": is_better[ranking.leader]
+                and ranking.p_adjusted[~is_better].min() < ALPHA,
+            }
+        )
+    return pd.DataFrame(outcomes).astype(float).mean().to_dict()
+
+
+def effect_rows(sweeps: int, seed: int) -> Iterator[Row]:
+    for patients, both, signal in product((10, 30), (False, True), (0, SIGNAL)):
+        about = {"patients": patients, "classes each": 1 + both, "signal": signal}
+        yield about, measure_effects(Design(patients, both, "patient", signal), sweeps, seed)
+
+
 TABLES = {
     "mcc": partial(class_rows, MCC),
     "f1_weighted": partial(class_rows, of_classes("f1_weighted")),
     "events": event_calibration.rows,
+    "effects": effect_rows,
 }
 
 

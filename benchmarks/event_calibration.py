@@ -32,7 +32,7 @@ SIGNAL, ADVANTAGE = 1.0, 0.8  # in standard deviations of each feature
 SEIZURES = 3  # a patient, on average, whatever the hours
 SEIZURE_FREE = 0.3  # of the patients
 TRAINING_PATIENTS = 10  # of a single split
-_VERDICTS = ["missed, corrected"]
+_VERDICTS = ["missed, corrected", "wrongly an effect"]
 _VERDICTS += [f"{kind}, {n} runs" for kind in ("wrongly worse", "found") for n in (2, RUNS)]
 
 

@@ -27,6 +27,7 @@ ROWS = {
     "six-job sweep, warm cache": (sweeps.warm, 12),
     "six-job sweep on Siena, cold": (sweeps.cold_on_siena, 8),
     "48 jobs on Siena, against 0.2": (sweeps.four_axes_on_siena, 1 / 0.6),
+    "effects of 48 jobs, within 2 s": (sweeps.effects_of_48_jobs, 1),
     "logging one run": (tracking.logging_one_run, 5),
     "detect, a further hour, detector": (prediction.detector_per_hour, 1.5),
     "detect, a further hour, monitor": (prediction.monitor_per_hour, 1),

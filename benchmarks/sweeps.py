@@ -9,11 +9,15 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks.corpora import root_of
 from benchmarks.processes import ROUNDS, SWEEP, Skipped, cost_of, six_jobs
 from ictal.data import simulate
+from ictal.experiment.config.composer import Composer
+from ictal.experiment.sweep import Console, SweepTask
+from ictal.tracking.sweep_log import SweepLog
 
 _PLAIN = [sys.executable, str(Path(__file__).with_name("plain_sweep.py"))]
 _RELEASE = "bda3205"
@@ -52,6 +56,22 @@ def four_axes_on_siena() -> tuple[float, float]:
             assert ours == released
     ours_seconds, released_seconds = map(statistics.median, zip(*rounds, strict=True))
     return ours_seconds, released_seconds
+
+
+def effects_of_48_jobs() -> tuple[float, float]:
+    """All that the effects add to a sweep's end, with reading the predictions, against 2 s."""
+    choices = ["dataset=manifest", f"dataset.root={_siena()}", "feature=modwt_skew", "model=svm"]
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        jobs = Composer().jobs([*choices, *_FOUR_AXES, "diagnostics=false"], multirun=True)
+        task = SweepTask(jobs, SweepLog(*jobs[0].store), Console())
+        task.run_here()
+        runs, _ = task.conclude()
+        started = time.perf_counter()
+        summary = task.summary(runs)
+        seconds = time.perf_counter() - started
+    assert len(runs) == 48
+    assert "Which settings matter" in summary
+    return seconds, 2.0
 
 
 def _siena() -> Path:
