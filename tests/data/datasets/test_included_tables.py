@@ -4,6 +4,7 @@ import pytest
 
 from ictal.base.errors import IctalError
 from ictal.data import Recordings
+from ictal.data.samples import sealing
 from tests.data.making import index_of, write_noise
 
 HEADER = "path,patient,onset,duration,label,verdict\n"
@@ -54,6 +55,18 @@ def test_a_table_saved_with_decimal_commas_includes_one_with_points(read):
 def test_included_files_keep_their_order(read):
     index = read(sealed=HEADER + "../c.edf,B,,,,\n../b.edf,B,,,,\n")
     assert [file[-5] for file in sorted(index.listed, key=index.listed.get)] == ["a", "c", "b"]
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
+def test_any_share_seals_the_included_patients(read, share):
+    assert sealing.choose(share, [read()]) == {"B": ["b"], "C": ["c"]}
+    assert sealing.choose(["A"], [read()]) == {"A": ["a"]}
+    assert sealing.choose(None, [read()]) == {}
+
+
+def test_a_verdict_lapses_when_its_label_is_changed(read):
+    rows = "a.edf,A,10,5,background,Artefact\na.edf,A,30,5,seizure,artefact\n"
+    assert [*read(HEADER + rows).verdicts.values()] == [[(10, 15, "artefact", "")]]
 
 
 def test_a_fault_is_named_by_its_line_in_the_included_table(read):

@@ -48,7 +48,11 @@ def choose(seal: Seal, indexes: list[Index]) -> Sealed:
             "seal sets whole patients aside, and this data names fewer than two. Give each "
             "sample its patient, or leave seal out."
         )
-    chosen = _share(seal, classes) if isinstance(seal, int | float) else _named(seal, classes)
+    if isinstance(seal, int | float):
+        # A share depends on who has seizures, which a review's verdicts may have changed.
+        chosen = (indexes[0].sealed & classes.keys()) or _share(seal, classes)
+    else:
+        chosen = _named(seal, classes)
     if len(chosen) == len(classes):
         raise IctalError("seal names every patient, which leaves none to train on. Name fewer.")
     return {patient: sorted(files[patient]) for patient in sorted(chosen)}
