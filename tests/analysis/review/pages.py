@@ -13,6 +13,7 @@ from ictal.data import open_recording
 from ictal.data.datasets.base import Span
 from ictal.learn.alarms import Alarm, ScoreTimeCourse
 from ictal.predict.detections import Detections
+from tests.analysis.review.firefox import FirefoxTab
 
 
 def data_of(path="review.html"):
@@ -35,8 +36,9 @@ def faults_of(path="review.html"):
 def visit(page, path="review.html"):
     """Returns a list that gathers the page's errors, and its requests for anything else."""
     uri, trouble = Path(path).absolute().as_uri(), []
-    page.on("pageerror", trouble.append)
-    page.on("request", lambda request: request.url.startswith("file:") or trouble.append(request))
+    if not isinstance(page, FirefoxTab):  # which reports no events
+        page.on("pageerror", trouble.append)
+        page.on("request", lambda asked: asked.url.startswith("file:") or trouble.append(asked))
     page.goto(uri)
     press(page)
     return trouble

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ictal.analysis.review.page import pack
+from ictal.analysis.review.excerpts import pack
 from ictal.data.signal.channels import TEN_TWENTY
 from tests.analysis.review.pages import data_of, download, page_of_alarms, press, visit
 from tests.app import write_edf

@@ -34,7 +34,7 @@ def test_joined_and_split_events_say_so():
         (MISSED, 2000, 2020),
         (FALSE, 3000, 3060),
     ]
-    assert ["Part of" in item.details for item in items] == [True, True, True, False, False]
+    assert ["part of" in item.details for item in items] == [True, True, True, False, False]
     assert "2 alarms" in items[-1].details
 
 

@@ -66,7 +66,8 @@ def as_counted(run, prefix=""):
 
 
 @pytest.mark.slow
-def test_verdicts_go_from_the_page_into_the_next_run(studied, store, page):
+def test_verdicts_go_from_the_page_into_the_next_run(studied, store, tab):
+    page = tab
     files = sorted(Path("mlruns").rglob("*"))
     assert "holds EEG and patients' ids" in ictal("review", "-o", "review.html").err
     assert sorted(Path("mlruns").rglob("*")) == files
@@ -80,17 +81,17 @@ def test_verdicts_go_from_the_page_into_the_next_run(studied, store, page):
     assert page.text_content("h2") == "Missed seizure P2: w2"
     press(page, "u", "ArrowRight")
     assert page.text_content("h2") == f"False alarm {MARKUP}: <b>w1"
-    assert not page.locator("img, h2 b, #list b").count()
+    assert not page.evaluate("document.querySelectorAll('img, h2 b, #list b').length")
     page.click("#verdicts [value=artefact]")
     assert marks_in(download(page))["<b>w1"] == earlier["<b>w1"]
-    press(page, "s", "ArrowDown", "a", "a", "ArrowLeft")
+    press(page, "s", "ArrowDown", "a", "Delete", "ArrowLeft")
     page.reload()
     press(page)
     assert page.text_content("#verdicts [aria-pressed=true]") == "S Seizure"
     assert page.text_content("#tally") == "with 2 verdicts"
 
     page.click("#kinds .found")
-    assert page.locator("#list [title]").count() == 4
+    assert page.evaluate("document.querySelectorAll('#list [title]').length") == 4
     page.select_option("#patient", MARKUP)
     press(page, "ArrowRight")
     assert page.text_content("h2") == f"Found seizure {MARKUP}: <b>w1"
@@ -114,6 +115,41 @@ def test_verdicts_go_from_the_page_into_the_next_run(studied, store, page):
 
 
 @pytest.mark.slow
+def test_two_reviews_keep_the_seal_and_each_others_verdicts(folder, page):
+    rows = pd.read_csv(table := write_ward(folder / "ward")).assign(label="seizure")
+    artefacts = rows.drop_duplicates("path").assign(onset=200, duration=5, label="artifact")
+    pd.concat([rows, artefacts]).to_csv(table, index=False)
+
+    def run_on(table):
+        ictal("run", *detector_on(table), "cv.folds=2", "seal=0.4")
+        run = stored_runs()[-1]
+        return run.info.run_id, json.loads(artifact(run, "data.json").read_text())["sealed"]
+
+    first, sealed = run_on(table)
+    ictal("review", "--run", first)
+    visit(page)
+    press(page, "u", "ArrowRight", "a")  # the missed seizure, then the false alarm
+    second, still_sealed = run_on(table := download(page))
+    assert second != first and len(sealed) == 2 and still_sealed == sealed
+
+    ictal("review", "--run", second)
+    visit(page)
+    assert "earlier review's verdict here: artefact" in page.text_content("#facts")
+    assert page.text_content("#list [aria-current] .verdict") == "was artefact"
+    press(page, "ArrowRight", "s")
+    table = download(page)
+    assert sorted(pd.read_csv(table)["verdict"].dropna()) == ["artefact", "seizure", "unsure"]
+    # That verdict changed no annotation, so the run is not repeated and knows only the older table.
+    assert run_on(table) == (second, sealed)
+    ictal("review", "--run", second, "--root", table)
+    verdicts = [mark[3] for file in data_of()["table"]["files"] for mark in file["marks"]]
+    assert sorted(filter(None, verdicts)) == ["artefact", "seizure", "unsure"]
+    ictal("confirm", "--run", second)
+    scored = client().get_run(second).data.metrics["sealed_n_seizures"]
+    assert scored == rows["patient"].isin(sealed).sum()
+
+
+@pytest.mark.slow
 def test_changed_and_missing_files_are_named_and_the_others_drawn(store):
     eeg = ward_eeg(3, 420, [(77.5, 30)])
     eeg[:, 250 * SFREQ : 251 * SFREQ] = 0
@@ -127,11 +163,11 @@ def test_changed_and_missing_files_are_named_and_the_others_drawn(store):
     assert faults.keys() == {"w2", "w3"} and all(fault in said for fault in faults.values())
     assert faults["w2"].endswith("w2.edf: there is no such file.")
     assert faults["w3"].endswith("w3.edf: it has changed since the run.")
-    assert "The marks of w0 have changed" in said
+    assert "The annotations of w0 have changed" in said
     assert counts_of() == as_counted(stored_runs()[0])
     marks = {file["cells"].split("/")[-1]: file["marks"] for file in data_of()["table"]["files"]}
-    assert marks["w0.edf,P0"][0] == [150, 180, "seizure"]
-    assert marks["w2.edf,P2"] == [[68, 98, "seizure"], [330, 350, "seizure"]]
+    assert marks["w0.edf,P0"][0] == [150, 180, "seizure", ""]
+    assert marks["w2.edf,P2"] == [[68, 98, "seizure", ""], [330, 350, "seizure", ""]]
     assert "--root" in ictal("review", "--root", "nowhere.csv", expect=1).err
 
 
@@ -154,7 +190,7 @@ def test_a_run_without_digests_says_what_cannot_be_known(store):
     assert "may have changed" not in ictal("review", "--root", "ward/ward.csv").err
     write_edf("ward/w3.edf", ward_eeg(7, 420), SFREQ, ELECTRODES)
     write_edf("ward/w0.edf", ward_eeg(8, 300), SFREQ, ELECTRODES)
-    assert "kept no digest" in ictal("review", "--root", "ward/ward.csv").err
+    assert "kept no checksum" in ictal("review", "--root", "ward/ward.csv").err
     assert faults_of().keys() == {"w0"}
 
 
@@ -186,7 +222,8 @@ def test_clips_are_listed_by_cell_and_most_confident_first(clinic, folder):
         wrong = table.query("label == @true and predicted == @given")
         expected = wrong.sort_values(f"score_{given}", ascending=False)["recording"].tolist()
         assert len(expected) > 3
-        assert [i["name"] for i in items if i["kind"] == f"{true}, taken for {given}"] == expected
+        kind = f"{true}, classified as {given}"
+        assert [item["name"] for item in items if item["kind"] == kind] == expected
     assert not faults_of() and data_of()["table"] is None
 
     manifest = Path(clinic[1].partition("=")[2])
@@ -242,7 +279,7 @@ def test_consecutive_files_are_drawn_and_corrected_one_by_one(studied, folder, p
     press(page, "s")
     page.click("#list [title] >> text=0:16:40")
     press(page, "u")
-    assert "9:16:40 by the clock" in page.text_content("#facts")
+    assert "time of day 9:16:40" in page.text_content("#facts")
     assert "0:01:40 in h3.edf" in page.text_content("#facts")
     written = pd.read_csv(download(page)).sort_values(["path", "onset"])
     assert [Path(path).stem for path in written["path"]] == ["h0", "h0", "h1", "h2", "h3"]

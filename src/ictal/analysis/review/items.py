@@ -64,6 +64,14 @@ class Item:
     details: str = ""
     channel: str = ""  # of a clip that is one channel
 
+    @property
+    def events(self) -> list[tuple[float, float]]:
+        """The annotated seizures or the alarms that it is made of."""
+        track = self.track
+        return within(
+            track.seizures if self.kind.is_marked else track.alarms, self.start, self.stop
+        )
+
 
 @dataclass
 class Contents:
@@ -111,8 +119,8 @@ def judged(track: Track, course: ScoreTimeCourse) -> list[Item]:
         if meets(scoring.hyp.mask, *near):
             first = min((a for a, b in track.alarms if b > near[0]), default=start)
             late = round(first - start)
-            when = f"{abs(late)} s {'after' if late > 0 else 'before'}" if late else "with"
-            details = part or f"The alarm starts {when} the mark."
+            when = f"{abs(late)} s {'after' if late > 0 else 'before'}" if late else "at"
+            details = part or f"The alarm starts {when} the annotated onset."
             items.append(Item(FOUND, track, start, stop, -peak, summary, details))
         else:
             details = f"{part} {_why_missed(track, start, stop, peak)}".strip()
@@ -138,14 +146,14 @@ def _why_missed(track: Track, start: float, stop: float, peak: float) -> str:
     if lost := sum(b - a for a, b in within(track.unusable, start, stop)):
         return f"The EEG is unusable for {lost:.0f} s of it."
     is_brief = track.threshold is not None and peak > track.threshold
-    return "The score passes the threshold too briefly." * is_brief
+    return "The score is above the threshold too briefly to raise an alarm." * is_brief
 
 
 def _part(track: Track, start: float, stop: float, noun: str) -> str:
     """Why an item is not simply one mark or one alarm, if it is not."""
     own = track.alarms if noun == "alarm" else track.seizures
     if start not in (a for a, _ in own) or stop not in (b for _, b in own):
-        return f"Part of a longer {noun}, which counts once for every 5 minutes."
+        return f"This is part of a longer {noun}, which is counted once for every 5 minutes."
     if (count := len(within(own, start, stop))) > 1:
-        return f"{counted(count, noun)} less than 90 s apart count as one."
+        return f"{counted(count, noun)} less than 90 s apart are counted as one."
     return ""

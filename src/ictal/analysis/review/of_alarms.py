@@ -14,8 +14,9 @@ from ictal.data.signal.recording import JoinedRecording
 from ictal.predict.detections import Detections
 
 _ADVICE = (
-    "An alarm without a verdict is not scored, and all other time counts as background. Add a "
-    "column patient, then give it as dataset=recordings dataset.task=continuous dataset.root=TABLE."
+    "An alarm without a verdict is written as a possible seizure, which is not scored. Time that "
+    "has neither an alarm nor an annotation is background. To use the table, add a column named "
+    "patient, and run with dataset=recordings dataset.task=continuous dataset.root=TABLE."
 )
 
 
@@ -50,7 +51,8 @@ class Alarms:
         )
         for start, stop in track.alarms:
             peak = peak_score(found.smoothed, start, stop)
-            details = "The file marks a seizure here." * bool(within(track.seizures, start, stop))
+            is_annotated = bool(within(track.seizures, start, stop))
+            details = "The file has an annotated seizure here." * is_annotated
             summary = in_words(stop - start, peak)
             self._items.append(Item(ALARM, track, start, stop, peak, summary, details))
         # Nobody has called an alarm background yet.
@@ -77,5 +79,5 @@ class Alarms:
         try:
             return EventReader(Vocabulary()).sort(FileAnnotations(None).of(recording))
         except IctalError as error:
-            self._notes.append(f"The marks in {recording.name} are left out: {error}")
+            self._notes.append(f"The annotations in {recording.name} are left out: {error}")
             return SortedMarks([], [], [])

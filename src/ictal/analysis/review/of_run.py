@@ -25,11 +25,10 @@ from ictal.analysis.review.items import (
     judged,
 )
 from ictal.analysis.review.sources import Sources
-from ictal.analysis.review.table import SEIZURE, UNSURE, CorrectedTable, listed
+from ictal.analysis.review.table import SEIZURE, UNSURE, CorrectedTable, events_in, listed
 from ictal.analysis.stored_data import cache_of, part_of, settings_of
 from ictal.base.errors import IctalError, counted, some
 from ictal.data import load
-from ictal.data.annotations.marks import Mark, merge
 from ictal.data.datasets.base import Span
 from ictal.data.samples.digests import Digests
 from ictal.data.samples.naming import EXTERNAL
@@ -71,8 +70,8 @@ class HeldOutItems:
             summary, details = f"{stop - start:.3g} s" + f" of {channel}" * bool(channel), ""
             if given is not None:
                 summary += f", score {given:.2f}"
-                details = f"Its own class scores {true:.2f}." if true is not None else ""
-            kind = Kind(f"{row['label']}, taken for {row['predicted']}", "clip")
+                details = f"The true class scores {true:.2f}." if true is not None else ""
+            kind = Kind(f"{row['label']}, classified as {row['predicted']}", "clip")
             lead = (given or 0) - (true or 0)
             yield Item(kind, track, start, stop, lead, summary, details, channel)
 
@@ -123,13 +122,7 @@ class HeldOutItems:
         """Today's marks of that kind, or None if a file cannot be read."""
         if any(file not in self.sources.marks for file, _, _ in track.pieces):
             return None
-        events = merge(
-            Mark(mark.start + start, mark.stop + start, kind)
-            for file, start, _ in track.pieces
-            for mark in self.sources.marks[file].marks
-            if mark.kind == kind
-        )
-        return [(round(event.start, 6), round(event.stop, 6)) for event in events]
+        return events_in(self.sources.marks, track.pieces, kind)
 
     def _threshold(self, course: ScoreTimeCourse, sounding: np.ndarray) -> float | None:
         """The stored model's, unless this recording's fold is seen to have had another."""
@@ -162,7 +155,11 @@ def table_of(
 ) -> tuple[CorrectedTable, list[str]]:
     """With notes on what it lacks. It stands for the dataset under `key` in the run's `config`."""
     sources, summary = tested.sources, tested.summary
-    table, notes = CorrectedTable({}, _advice(config, key, bool(sources.index.channels))), []
+    opened = [] if sealed else list(summary.get("sealed") or ())
+    table, notes = (
+        CorrectedTable({}, _advice(config, key, bool(sources.index.channels), opened)),
+        [],
+    )
     # A sealed file is known by its name too, in case its patient has been given another id.
     stems = {stem for patient in sealed for stem in summary["sealed"][patient]}
     stems -= {stem for own in summary.get("files", {}).values() for stem in own}
@@ -179,8 +176,8 @@ def table_of(
             seizures = [seizure for track in folds for seizure in track.seizures]
             table.files |= listed(Span(name, "", folds[0].patient), lost, seizures)
             notes.append(
-                f"{some(file for file, _, _ in lost)} cannot be read, so of its marks the table "
-                "has only the seizures, to the second."
+                f"{some(file for file, _, _ in lost)} cannot be read, so the table has only its "
+                "seizures, rounded to whole seconds, and none of its other annotations."
             )
     if unread := unread - table.files.keys():
         notes.append(
@@ -190,19 +187,27 @@ def table_of(
     return table, notes
 
 
-def _advice(config: dict[str, Any], key: str, has_montage: bool) -> str:
+def _advice(config: dict[str, Any], key: str, has_montage: bool, opened: list[str]) -> str:
+    """How to run on the table. `opened` are the sealed patients, if they have been confirmed."""
     dataset, settings = settings_of(config, key), [f"{key}.root=TABLE"]
     if dataset["_target_"] != "ictal.data.Recordings":
         settings = [f"{key}=recordings", f"{key}.task=continuous", *settings]
-    else:
-        settings += [f"{key}.times=elapsed"] * (dataset.get("times") == "clock")
-        settings += [f"{key}.events=null"] * bool(dataset.get("events"))
-    advice = f"Repeat the run's command with {' '.join(settings)}."
+    settings += [f"{key}.times=elapsed"] * (dataset.get("times") == "clock")
+    settings += [f"{key}.events=null"] * bool(dataset.get("events"))
+    advice = f"To use the table, repeat the run's command with {' '.join(settings)}."
     if has_montage:
-        advice += f" Set {key}.channels to the channels in its data.json."
-    if config.get("seal"):
-        advice += " Keep its seal, as the table includes the sealed patients."
-    return advice
+        advice += f" Set {key}.channels to the channels in the run's data.json."
+    if opened:
+        advice += f" To seal the same patients again, list them in seal: {', '.join(opened)}."
+    elif config.get("seal"):
+        advice += (
+            " Keep the setting seal. The table takes the sealed patients' annotations from the "
+            "file sealed_*.csv beside this page, so keep that file too."
+        )
+    return advice + (
+        " If your verdicts change no annotation, ictal does not repeat the run. To go on from the "
+        "table then, write this page again with `ictal review --root TABLE`."
+    )
 
 
 Tables = Callable[[str], pd.DataFrame]  # gives a stored table by its artifact's name
@@ -221,7 +226,9 @@ def review_of(
         contents.cautions.append("MADE OUTSIDE ICTAL: TRAINING NOT CHECKED")
     parts = [_tested(result, tables, sources, sealed=False)]
     if (repeats := result.predictions["repeat"].nunique()) > 1:
-        contents.notes.append(f"This is the first of {repeats} repeats, which the run averages.")
+        contents.notes.append(
+            f"The page shows the first of {repeats} repeats. The run's scores average all of them."
+        )
 
     sealed = set(result.data.get("sealed") or ())
     if f"{SEALED}mcc" in run.metrics:
@@ -276,8 +283,8 @@ def _add(contents: Contents, part: HeldOutItems, positive: str) -> list[Track]:
         kinds = [MISSED, FALSE, FOUND]
         if remarked:
             contents.notes.append(
-                f"The marks of {some(dict.fromkeys(remarked))} have changed since the run. The "
-                "page shows the run's, and the table has today's."
+                f"The annotations of {some(dict.fromkeys(remarked))} have changed since the run. "
+                "The page shows those that the run used, and the table has the current ones."
             )
     if part.sealed:  # counted apart, as the run counts them
         items = [replace(item, kind=item.kind.as_sealed()) for item in items]
@@ -302,8 +309,8 @@ def _doubts(
             continue
         if data.digest == result.run.tags["data_digest"]:
             return []
-    kept = "only a few seconds' digest" if "digests" in result.data else "no digest"
+    kept = "a checksum of only a few seconds" if "digests" in result.data else "no checksum"
     return [
-        f"The data does not read as it did in the run, which kept {kept} of each file. So a file "
-        "that is drawn may have changed."
+        f"The data has changed since the run. The run kept {kept} of each file, so the EEG that "
+        "is shown may have changed too."
     ]

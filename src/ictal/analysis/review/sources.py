@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import os
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -47,7 +48,13 @@ class Sources:
             pieces = pieces_of(span) if span.following else whole
             self._joined[file] = [SourceFile(*piece) for piece in pieces]
             seizures = [(event.start, event.stop) for event in each.seizures]
-            self.marks |= listed(span, pieces, seizures, [m[:2] for m in each.unsure], each.others)
+            unsure = [mark[:2] for mark in each.unsure]
+            verdicts = [
+                mark._replace(start=mark.start + start, stop=mark.stop + start)
+                for path, start, _ in pieces
+                for mark in self.index.verdicts.get(path, ())
+            ]
+            self.marks |= listed(span, pieces, seizures, unsure, each.others, verdicts)
         self._fault = functools.cache(self._find_fault)
         self._by_stem = defaultdict(list)
         for file in sorted({*self._spans, *self.index.problems}, key=lambda f: (len(f), f)):
@@ -103,8 +110,11 @@ class Sources:
 
     def _file(self, name: str, patient: str, content: str) -> str:
         """A run calls a file by its stem or, where stems repeat, by the end of its path."""
+        name = name.replace(os.sep, "/")
         alike = self._by_stem[PurePosixPath(name).stem]
-        files = self._by_stem[name] or [f for f in alike if Path(f).as_posix().endswith(f"/{name}")]
+        # The path is relative to the table, and a downloaded table seldom lies above its files.
+        ending = "/" + "/".join(part for part in PurePosixPath(name).parts if part != "..")
+        files = self._by_stem[name] or [f for f in alike if Path(f).as_posix().endswith(ending)]
         if len(files) < 2:
             return files[0] if files else name
         own = [f for f in files if f not in self._spans or self._spans[f].patient == patient]

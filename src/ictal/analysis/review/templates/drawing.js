@@ -1,6 +1,6 @@
 // The EEG and the two strips under it, as SVG.
 
-const BANDS = { clip: "clip", seizures: "marked seizure", unsure: "possible seizure", alarms: "alarm", unusable: "unusable" };
+const BANDS = { clip: "clip", seizures: "annotated seizure", unsure: "possible seizure", alarms: "alarm", unusable: "unusable EEG" };
 const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 
 function add(parent, tag, style, attributes, text = "") {

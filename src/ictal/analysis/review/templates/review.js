@@ -3,9 +3,11 @@
 const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent), signals = document.querySelectorAll("script.signal");
 const items = data.items.map((item, number) => ({ ...item, number, kind: data.kinds[item.kind], track: data.tracks[item.track] }));
-const verdicts = new Verdicts(data.key);
+const verdicts = new Verdicts(data.key, data.table);
 const GAINS = [1, 1.5, 2, 3, 5, 7];
-const chosen = { kind: null, montage: "", microvolts: null }; // by the reader, for all items
+const LEAST_MICROVOLTS = 1, MOST_MICROVOLTS = 10000; // between two traces
+const patients = [...new Set(data.counts.map(([patient]) => patient))].filter(Boolean).sort(new Intl.Collator("en", { numeric: true }).compare);
+const chosen = { kind: null, montage: "", microvolts: null }; // by the reviewer, for all items
 let listed = [], current = null, scene = null, view = null;
 
 function element(tag, style, ...children) {
@@ -16,35 +18,84 @@ function element(tag, style, ...children) {
 
 const nameOf = ({ patient, name }) => (name.includes(patient) ? name : `${patient}: ${name}`);
 
-function relist() {
-  const patient = $("patient").value;
-  listed = items.filter((item) => (chosen.kind ?? item.kind) === item.kind && (!patient || item.track.patient === patient));
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+// The address holds the item, the filters and the display settings, so that Back and reload keep them.
+// It holds a patient's place in the menu, as the id itself would stay in the browser's history.
+function saveAddress(method = "replaceState") {
+  const state = {
+    item: current && current.number + 1, kind: data.kinds.indexOf(chosen.kind) + 1, patient: $("patient").selectedIndex,
+    montage: chosen.montage, gain: chosen.microvolts, seconds: $("seconds").value, filter: $("filter").value,
+  };
+  const hash = `#${new URLSearchParams(Object.entries(state).filter(([, value]) => value))}`;
+  try {
+    if (hash !== location.hash) history[method](null, "", hash);
+  } catch {
+    // Browsers refuse many changes in a short time, as when an arrow key is held.
+  }
+}
+
+function followAddress() {
+  const state = new URLSearchParams(location.hash.slice(1)), gain = +state.get("gain");
+  const select = (menu, value, usual) => (menu.value = [...menu.options].some((option) => option.value === value) ? value : usual);
+  select($("patient"), patients[state.get("patient") - 1], "");
+  select($("seconds"), state.get("seconds"), "15");
+  select($("filter"), state.get("filter"), "");
+  chosen.kind = data.kinds[state.get("kind") - 1] ?? null;
+  chosen.montage = state.get("montage") ?? "";
+  chosen.microvolts = gain > 0 && gain < Infinity ? gain : null;
+  relist(items[state.get("item") - 1]);
+}
+
+function changeFilters() {
+  saveAddress("pushState");
+  relist(current);
+}
+
+// Lists the items that pass the filters, and shows `wanted` if it is one of them.
+function relist(wanted) {
+  const isChosen = (patient) => ["", patient].includes($("patient").value);
+  const own = items.filter((item) => isChosen(item.track.patient));
+  listed = own.filter((item) => (chosen.kind ?? item.kind) === item.kind);
   $("list").replaceChildren(...listed.flatMap((item, i) => {
     const heading = item.kind === listed[i - 1]?.kind ? [] : [element("li", `group ${item.kind.tone}`, item.kind.name)];
     return [...heading, item.row];
   }));
-  [...$("kinds").children].forEach((button, i) => button.setAttribute("aria-pressed", data.kinds[i] === chosen.kind));
-  show(listed.includes(current) ? current : listed[0]);
+  let leftOut = 0;
+  [...$("kinds").children].forEach((button, i) => {
+    const kind = data.kinds[i], shown = own.filter((item) => item.kind === kind).length;
+    const total = data.counts.reduce((sum, [patient, of, count]) => sum + (of === i && isChosen(patient) ? count : 0), 0);
+    button.querySelector("small").textContent = shown < total ? `${shown} of` : "";
+    button.querySelector("b").textContent = total.toLocaleString("en");
+    button.setAttribute("aria-pressed", kind === chosen.kind);
+    button.disabled = !shown && kind !== chosen.kind;
+    if ((chosen.kind ?? kind) === kind) leftOut += total - shown;
+  });
+  $("left-out").hidden = !leftOut;
+  $("left-out").textContent = `Only the worst are listed: ${leftOut.toLocaleString("en")} left out.`;
+  show(listed.includes(wanted) ? wanted : listed[0]);
 }
 
 async function show(item) {
+  // Space must not give this item the verdict whose button was used on the last one.
+  if (item !== current && $("verdicts").contains(document.activeElement)) document.activeElement.blur();
   current?.row.removeAttribute("aria-current");
   current = item;
   $("item").hidden = !item;
   $("nothing").hidden = !!item;
   $("item").setAttribute("aria-busy", !!item);
   scene = null;
+  saveAddress();
   if (!item) return;
   const { track } = item, position = listed.indexOf(item);
   item.row.setAttribute("aria-current", true);
   item.row.scrollIntoView({ block: "nearest" });
-  history.replaceState(null, "", `#${item.number + 1}`);
   $("position").textContent = `${position + 1} of ${listed.length}`;
   $("previous").disabled = position === 0;
   $("next").disabled = position === listed.length - 1;
 
   const signal = JSON.parse(signals[item.number].textContent), recorded = signal && (await runsOf(signal));
-  if (item !== current) return; // the reader has moved on
+  if (item !== current) return; // the reviewer has moved on
   describe(item, signal);
   const bands = track.scores ? track : { clip: [[item.start, item.stop]] };
   const montages = signal ? data.montages[signal.montages] : [];
@@ -67,7 +118,8 @@ async function show(item) {
 }
 
 function describe(item, signal) {
-  const { track } = item, byClock = signal?.clock ? ` (${clock(signal.clock % 86400)} by the clock)` : "";
+  const { track } = item, byClock = signal?.clock ? ` (time of day ${clock(signal.clock % 86400)})` : "";
+  const [from, to] = item.scope ?? [item.start, item.stop], earlier = verdicts.earlier(item);
   $("item").className = item.kind.tone;
   $("kind").textContent = item.kind.name;
   $("name").textContent = nameOf(track);
@@ -75,10 +127,12 @@ function describe(item, signal) {
     `At ${clock(item.start)}${byClock}, ${item.summary}.`,
     ...item.later_file.map(([name, time]) => `That is ${clock(time)} in ${name}.`),
     item.details,
-    signal?.bad.length && `Bad, and not drawn: ${signal.bad.join(", ")}.`,
+    (from < item.start - 0.01 || to > item.stop + 0.01) && `A verdict also applies to the annotation, from ${clock(from)} to ${clock(to)}.`,
+    earlier.length && `An earlier review's verdict here: ${earlier.join(" and ")}. The table keeps it unless you give a new one.`,
+    signal?.bad.length && `Bad channels, which are not shown: ${signal.bad.join(", ")}.`,
   ].filter(Boolean).join(" ");
   $("fault").hidden = !item.fault;
-  $("fault").textContent = `Not drawn: ${item.fault}`;
+  $("fault").textContent = `No EEG is shown for ${item.fault}`;
   showVerdicts();
 }
 
@@ -123,6 +177,9 @@ function draw() {
   $("eeg").replaceChildren();
   if (signal) {
     view.microvolts = chosen.microvolts ?? view.fitted;
+    // The limits widen for EEG whose own size is near them, such as that of a file in the wrong unit.
+    $("larger").disabled = view.microvolts <= Math.min(LEAST_MICROVOLTS, view.fitted / 10);
+    $("smaller").disabled = view.microvolts >= Math.max(MOST_MICROVOLTS, view.fitted * 10);
     drawEeg($("eeg"), scene, view);
     const absent = between(scene.runs.map((run) => [run.start, run.stop]), ...signal.reach);
     const around = { span: signal.reach, boxed: [view.start, view.start + view.seconds], scores: scoresOf(signal.scores) };
@@ -136,40 +193,56 @@ function draw() {
 
 function showVerdicts() {
   $("verdicts").hidden = !current?.parts.length || !!current.fault;
-  for (const button of $("verdicts").children) button.setAttribute("aria-pressed", !!current && verdicts.of(current) === button.value);
-  for (const item of items) item.row.querySelector(".verdict").textContent = verdicts.of(item) || (item.fault && "not drawn");
+  const given = current ? verdicts.of(current) : "";
+  for (const button of $("verdicts").querySelectorAll(":not(#clear)[value]")) button.setAttribute("aria-pressed", given === button.value);
+  $("clear").disabled = !given;
+  for (const item of items) {
+    const tag = item.row.querySelector(".verdict"), own = verdicts.of(item), [earlier] = verdicts.earlier(item);
+    tag.textContent = own || (earlier && `was ${earlier}`) || (item.fault && "no EEG");
+    tag.classList.toggle("earlier", !own && !!earlier);
+  }
   if (!data.table) return;
+  const hasEarlier = data.table.files.some((file) => file.marks.some(([, , , verdict]) => verdict));
   const count = items.filter((item) => verdicts.of(item)).length;
-  $("tally").textContent = `with ${count} verdict${count === 1 ? "" : "s"}`;
+  $("tally").textContent = hasEarlier ? `with ${counted(count, "new verdict")} and the earlier ones` : `with ${counted(count, "verdict")}`;
   $("unsaved").hidden = !verdicts.unsaved.size;
 }
 
+// Giving a verdict twice changes nothing, and an item gets one only while its EEG is on the screen.
 function judge(verdict) {
-  if (!current?.parts.length || current.fault) return;
-  verdicts.set(current, verdicts.of(current) === verdict ? "" : verdict);
+  if (!scene?.signal || !current.parts.length) return;
+  verdicts.set(current, verdict);
   showVerdicts();
 }
 
+let downloadedAt = 0;
+
+// The name has the local time, and no two downloads get the same second.
 function download() {
-  const href = URL.createObjectURL(new Blob([verdicts.csv(data.table, items)], { type: "text/csv" }));
-  Object.assign(document.createElement("a"), { href, download: `reviewed_${data.key.slice(0, 8)}.csv` }).click();
+  downloadedAt = Math.max(Date.now(), downloadedAt + 1000);
+  const local = new Date(downloadedAt - 60000 * new Date().getTimezoneOffset());
+  const time = local.toISOString().slice(0, 19).replace("T", "_").replaceAll(":", "");
+  const href = URL.createObjectURL(new Blob([verdicts.csv(items)], { type: "text/csv" }));
+  Object.assign(document.createElement("a"), { href, download: `reviewed_${data.key.slice(0, 8)}_${time}.csv` }).click();
 }
 
 const step = (by) => listed[listed.indexOf(current) + by] && show(listed[listed.indexOf(current) + by]);
-const redrawing = (change) => (event) => scene?.signal && (change(event), draw());
-const gain = (steps) => redrawing(() => (chosen.microvolts = gainNear(view.microvolts, steps)));
+const redrawing = (change) => (event) => scene?.signal && (change(event), draw(), saveAddress());
+const gain = (button, steps) => redrawing(() => $(button).disabled || (chosen.microvolts = +gainNear(view.microvolts, steps).toPrecision(2)));
+const once = (act) => (event) => event.repeat || event.detail > 1 || act(); // for a held key or a double click
 const shift = (pages, seconds = 0) => redrawing(() => moveTo(view.start + pages * view.seconds + seconds));
 
 const CLICKS = {
-  previous: () => step(-1), next: () => step(1), smaller: gain(1), larger: gain(-1), earlier: shift(-0.5), later: shift(0.5),
-  fit: redrawing(() => (chosen.microvolts = null)), download,
+  previous: () => step(-1), next: () => step(1), smaller: gain("smaller", 1), larger: gain("larger", -1),
+  earlier: shift(-0.5), later: shift(0.5), fit: redrawing(() => (chosen.microvolts = null)), download: once(download),
 };
 const KEYS = {
   arrowleft: CLICKS.previous, arrowup: CLICKS.previous, arrowright: CLICKS.next, arrowdown: CLICKS.next,
   "shift arrowleft": shift(0, -1), "shift arrowright": shift(0, 1), pageup: shift(-1), pagedown: shift(1),
   home: redrawing(() => lookAt(current.start)), end: redrawing(() => moveTo(current.stop - view.seconds / 2)),
   "+": CLICKS.larger, "=": CLICKS.larger, "-": CLICKS.smaller,
-  s: () => judge("seizure"), a: () => judge("artefact"), u: () => judge("unsure"),
+  s: once(() => judge("seizure")), a: once(() => judge("artefact")), u: once(() => judge("unsure")),
+  delete: once(() => judge("")), backspace: once(() => judge("")),
 };
 
 for (const item of items) {
@@ -178,21 +251,26 @@ for (const item of items) {
   item.row.title = `${item.kind.name}: ${nameOf(item.track)}`;
   item.row.onclick = () => show(item);
 }
-const patients = [...new Set(data.tracks.map((track) => track.patient))].filter(Boolean);
-$("patient").append(...patients.sort(new Intl.Collator("en", { numeric: true }).compare).map((name) => new Option(name, name)));
+$("patient").append(...patients.map((name) => new Option(name, name)));
 $("patient").hidden = !patients.length;
-$("patient").onchange = relist;
-[...$("kinds").children].forEach((button, i) => (button.onclick = () => {
+$("patient").onchange = changeFilters;
+[...$("kinds").children].forEach((button, i) => (button.onclick = once(() => {
   chosen.kind = chosen.kind === data.kinds[i] ? null : data.kinds[i];
-  relist();
-}));
+  changeFilters();
+})));
 for (const [id, act] of Object.entries(CLICKS)) $(id)?.addEventListener("click", act);
 for (const button of $("verdicts").children) button.onclick = () => judge(button.value);
 $("montage").onchange = redrawing(() => ((chosen.montage = $("montage").value), derive()));
 $("filter").onchange = redrawing(derive);
 $("seconds").onchange = redrawing(() => lookAt(view.start + view.seconds / 3));
-// A menu that kept the focus would take the arrow keys from the list.
+
+// A button or a menu that kept the focus after use would take Space and the arrow keys from the page.
+// Only one that was reached with Tab keeps them.
+let isTabbing = false;
+addEventListener("pointerdown", () => (isTabbing = false));
+addEventListener("mousedown", (event) => event.target.closest?.("button") && (event.preventDefault(), document.activeElement.blur()));
 for (const menu of document.querySelectorAll("select")) menu.addEventListener("change", () => menu.blur());
+const isOpen = (menu) => CSS.supports("selector(:open)") && menu.matches(":open");
 
 for (const svg of [$("eeg"), $("around")]) {
   let last = 0;
@@ -210,14 +288,18 @@ $("whole").onclick = ({ clientX }) => {
 };
 addEventListener("keydown", (event) => {
   const key = event.key.toLowerCase(), act = (event.shiftKey && KEYS[`shift ${key}`]) || KEYS[key];
-  const isTaken = event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select") || $("about").matches(":popover-open");
-  if (!act || isTaken) return;
+  const inMenu = event.target.matches("select");
+  if (key === "tab" || key === "escape") isTabbing = key === "tab";
+  const isTaken = event.ctrlKey || event.metaKey || event.altKey || $("about").matches(":popover-open");
+  if (!act || isTaken || (inMenu && (isTabbing || isOpen(event.target)))) return;
+  if (inMenu) event.target.blur();
   event.preventDefault();
-  act();
+  act(event);
 });
 addEventListener("storage", showVerdicts);
+addEventListener("pageshow", showVerdicts); // Back may bring the page back as it was left
+addEventListener("hashchange", followAddress);
 new ResizeObserver(draw).observe($("item"));
 
-current = items[location.hash.slice(1) - 1];
 showVerdicts();
-relist();
+followAddress();

@@ -20,17 +20,22 @@ async function unpack(block, channels) {
 // Blocks that follow each other, joined: each run has its times, and a row for each channel.
 async function runsOf(signal) {
   const unpacked = await Promise.all(signal.blocks.map((block) => unpack(block, signal.channels)));
-  const runs = [];
+  const groups = [];
   signal.blocks.forEach(({ start, rate, length }, number) => {
-    if (!(start - runs.at(-1)?.stop < 1.5 / rate)) {
-      runs.push({ start, rate, times: [], rows: unpacked[number].map(() => []) });
-    }
-    const run = runs.at(-1);
-    run.stop = start + length / rate;
-    for (let i = 0; i < length; i++) run.times.push(start + i / rate);
-    unpacked[number].forEach((row, channel) => run.rows[channel].push(...row));
+    if (!(start - groups.at(-1)?.at(-1).stop < 1.5 / rate)) groups.push([]);
+    groups.at(-1).push({ start, rate, length, stop: start + length / rate, rows: unpacked[number] });
   });
-  return runs;
+  return groups.map((blocks) => {
+    const total = blocks.reduce((sum, block) => sum + block.length, 0), times = new Float64Array(total);
+    const rows = blocks[0].rows.map(() => new Float32Array(total));
+    let at = 0;
+    for (const block of blocks) {
+      for (let i = 0; i < block.length; i++) times[at + i] = block.start + i / block.rate;
+      block.rows.forEach((row, channel) => rows[channel].set(row, at));
+      at += block.length;
+    }
+    return { start: blocks[0].start, stop: blocks.at(-1).stop, rate: blocks[0].rate, times, rows };
+  });
 }
 
 // The runs with a row for each trace of a montage.
@@ -39,7 +44,10 @@ function derived(runs, traces, filter) {
     ...run,
     rows: traces.map(({ terms }) => {
       const sum = new Float32Array(run.times.length);
-      for (const [channel, weight] of terms) run.rows[channel].forEach((value, i) => (sum[i] += weight * value));
+      for (const [channel, weight] of terms) {
+        const row = run.rows[channel];
+        for (let i = 0; i < row.length; i++) sum[i] += weight * row[i];
+      }
       return filtered(sum, filter, run.rate);
     }),
   }));

@@ -1,19 +1,17 @@
-// A reader's verdicts: kept in the browser, and written into the table of marks.
-
-const LABELS = { seizure: "seizure", artefact: "background", unsure: "possible seizure" };
-const SHORTEST_MARK = 0.1;
+// A reviewer's verdicts: kept in the browser, and written into the table of annotations.
 
 class Verdicts {
-  // Each has an entry of its own, so that two tabs do not overwrite each other's.
-  constructor(pageKey) {
+  // Each verdict is stored on its own, so that two tabs do not overwrite each other's.
+  constructor(pageKey, table) {
     this.entry = (item) => `ictal-review/${pageKey}/${item.key}`;
+    this.table = table;
     this.unsaved = new Map();
   }
 
   of(item) {
     try {
       const verdict = this.unsaved.get(item) ?? localStorage.getItem(this.entry(item));
-      return item.parts.length && Object.hasOwn(LABELS, verdict) ? verdict : "";
+      return item.parts.length && Object.hasOwn(this.table.labels, verdict) ? verdict : "";
     } catch {
       return "";
     }
@@ -28,29 +26,34 @@ class Verdicts {
     }
   }
 
-  // A verdict takes the place of what was marked as a seizure, or as a possible one, in its time.
-  csv(table, items) {
-    const marks = table.files.map((file) => file.marks);
+  // The verdicts that earlier reviews gave to any of the item's time.
+  earlier(item) {
+    const found = item.parts.flatMap(([file, start, stop]) =>
+      this.table.files[file].marks.filter(([a, b, , verdict]) => verdict && a < stop - 0.001 && start + 0.001 < b));
+    return [...new Set(found.map(([, , , verdict]) => verdict))];
+  }
+
+  // In its time, a verdict replaces seizures, possible seizures and earlier verdicts.
+  csv(items) {
+    const { files, labels, shortest, header, more } = this.table, marks = files.map((file) => file.marks);
     for (const item of items.filter((each) => this.of(each))) {
       const verdict = this.of(item);
       for (const [file, start, stop] of item.parts) {
         const kept = marks[file].flatMap(([a, b, label, why]) => {
-          const yields = label === LABELS.unsure || (label === LABELS.seizure && item.marked);
-          if (!yields || b <= start || stop <= a) return [[a, b, label, why]];
-          const rest = [[a, start, label, why], [stop, b, label, why]];
-          return rest.filter(([from, to]) => to - from >= SHORTEST_MARK);
+          const isReplaced = Object.values(labels).includes(label) && a < stop && start < b;
+          return isReplaced ? [[a, start, label, why], [stop, b, label, why]].filter(([from, to]) => from < to) : [[a, b, label, why]];
         });
-        // A doubt of a second or less would be read as the start of two minutes.
-        const end = verdict === "unsure" ? Math.max(stop, start + 1.01) : stop;
-        marks[file] = end - start < SHORTEST_MARK ? kept : [...kept, [start, end, LABELS[verdict], verdict]];
+        marks[file] = [...kept, [start, stop, labels[verdict], verdict]];
       }
     }
-    const rows = table.files.flatMap(({ cells }, file) => {
-      const own = [...marks[file]].sort((one, other) => one[0] - other[0]);
-      const timed = own.map(([a, b, label, why]) => [cells, +a.toFixed(6), +(b - a).toFixed(6), label, why].join(","));
-      return timed.length ? timed : [`${cells},,,,`];
+    const rows = files.flatMap(({ cells }, file) => {
+      const timed = marks[file]
+        .map(([a, b, label, why]) => [+a.toFixed(6), +(b - a).toFixed(6), label, why])
+        .filter(([, duration, label]) => duration >= (shortest[label] ?? 0))
+        .sort((one, other) => one[0] - other[0]);
+      return timed.length ? timed.map((mark) => [cells, ...mark].join(",")) : [`${cells},,,,`];
     });
     // The first character tells a spreadsheet that this is UTF-8.
-    return `\ufeff${[table.header, ...rows, ...table.more].join("\r\n")}\r\n`;
+    return `\ufeff${[header, ...rows, ...more].join("\r\n")}\r\n`;
   }
 }
