@@ -190,27 +190,11 @@ def evaluate(
     learner = Learner(values, task, plan.grouping, recipe)
     everything = np.arange(len(samples))
     trained = task.trained(everything)
-    workers = min(workers, recipe.fits_at_once(len(trained), values.shape[1:]))
-    run = partial(_run, recipe=recipe, workers=workers)
+    run = _runner(learner, len(trained), workers)
     seconds: Counter[str] = Counter()
-    tunes_on_test = recipe.tuner is not None and not recipe.tuner.nested
-    seeds = [derive_seed(recipe.seed, *fold.draw) for fold in plan.folds]
-    if not _thread_safe(recipe):
-        thread_pools.cache_clear()  # the model may have brought pools of its own
     with controlled() as caught:
-        prepared: list[Prepared | None] = [None] * len(plan.folds)
-        tuning = None
-        if tunes_on_test:
-            with timed(seconds, "prepare"):
-                pairs = zip(plan.folds, seeds, strict=True)
-                steps = [partial(learner.prepare, fold.train, seed) for fold, seed in pairs]
-                prepared = run(steps, "Preparing folds")
-            with timed(seconds, "tune"):
-                tuning = learner.tune_on_test(plan.folds, prepared)
-        scoring = [
-            partial(_score_fold, learner, fold, seed, ready, tuning)
-            for fold, seed, ready in zip(plan.folds, seeds, prepared, strict=True)
-        ]
+        folds, tuning = _set_up_folds(learner, plan, run, seconds)
+        scoring = [partial(_score_fold, learner, *each, tuning) for each in folds]
         refit = partial(learner.fit, everything, derive_seed(recipe.seed, 0), None, tuning)
         *results, final = run([*scoring, refit], "Folds")
     fits, tested, fold_seconds = map(list, zip(*results, strict=True))
@@ -218,7 +202,7 @@ def evaluate(
         seconds.update(part)
 
     choice = final.choice
-    metric = recipe.tuner.metric if recipe.tuner and tunes_on_test else None
+    metric = _metric_tuned_on_test(recipe)
     if metric and (on_test := task.choose_alarm_on_test(tested, metric)):
         choice = on_test
         tested = [each.with_timelines(alarm=choice.alarm) for each in tested]
@@ -226,7 +210,7 @@ def evaluate(
     table, task_notes = task.predictions(plan, tested)
 
     leakage, notes = plan.leakage, _warning_notes(caught)
-    if tunes_on_test:
+    if metric:
         leakage = "tuning" if leakage in ("none", "unknown") else f"{leakage},tuning"
         notes.append(
             "tuner.nested=false chose the settings on the test folds, which flatters them."
@@ -248,8 +232,75 @@ def evaluate(
     )
 
 
-def _run(tasks: Sequence[Callable[[], Any]], title: str, recipe: Recipe, workers: int) -> list[Any]:
-    return list(track(run_all(tasks, workers, _thread_safe(recipe)), title, len(tasks)))
+@dataclass(frozen=True)
+class FoldModels:
+    """The models that `evaluate` tests, kept so that they can be given altered signals."""
+
+    learner: Learner
+    plan: SplitPlan
+    fitted: list[Fitted]
+
+    def test(self, values: np.ndarray) -> tuple[pd.DataFrame, list[Timeline]]:
+        """The held-out predictions, from `values` with the rows of those that were fitted on."""
+        task = self.learner.task
+        learner = Learner(values, task, self.learner.grouping, self.learner.recipe)
+        with controlled():
+            pairs = zip(self.plan.folds, self.fitted, strict=True)
+            tested = [_test_fold(learner, fold, fitted) for fold, fitted in pairs]
+        timelines = [timeline for each in tested for timeline in each.timelines]
+        return task.predictions(self.plan, tested)[0], timelines
+
+
+def fit_folds(
+    values: np.ndarray, plan: SplitPlan, recipe: Recipe, task: Classification, workers: int = 1
+) -> FoldModels:
+    """Fits each fold as `evaluate` does, and nothing else."""
+    learner = Learner(values, task, plan.grouping, recipe)
+    run = _runner(learner, len(task.trained(np.arange(len(plan.grouping.groups)))), workers)
+    with controlled():
+        folds, tuning = _set_up_folds(learner, plan, run, {})
+        steps = [
+            partial(learner.fit, fold.train, seed, ready, tuning) for fold, seed, ready in folds
+        ]
+        fitted = run(steps, "Folds")
+        if metric := _metric_tuned_on_test(recipe):
+            tested = list(map(partial(_test_fold, learner), plan.folds, fitted))
+            if on_test := task.choose_alarm_on_test(tested, metric):
+                fitted = [replace(each, choice=on_test) for each in fitted]
+    return FoldModels(learner, plan, fitted)
+
+
+# Runs steps, perhaps at once, under a title for their progress.
+_Runner = Callable[[Sequence[Callable[[], Any]], str], list[Any]]
+
+
+def _runner(learner: Learner, n_trained: int, workers: int) -> _Runner:
+    recipe = learner.recipe
+    workers = min(workers, recipe.fits_at_once(n_trained, learner.problem.values.shape[1:]))
+    if not (threads := _thread_safe(recipe)):
+        thread_pools.cache_clear()  # the model may have brought pools of its own
+    return lambda steps, title: list(track(run_all(steps, workers, threads), title, len(steps)))
+
+
+def _metric_tuned_on_test(recipe: Recipe) -> str | None:
+    return recipe.tuner.metric if recipe.tuner and not recipe.tuner.nested else None
+
+
+def _set_up_folds(
+    learner: Learner, plan: SplitPlan, run: _Runner, seconds: Any
+) -> tuple[list[tuple[Fold, int, Prepared | None]], Tuning | None]:
+    """Each fold with its seed. With `tuner.nested=false` it is prepared, and all share a tuning."""
+    seeds = [derive_seed(learner.recipe.seed, *fold.draw) for fold in plan.folds]
+    prepared: list[Prepared | None] = [None] * len(plan.folds)
+    tuning = None
+    if _metric_tuned_on_test(learner.recipe):
+        with timed(seconds, "prepare"):
+            pairs = zip(plan.folds, seeds, strict=True)
+            steps = [partial(learner.prepare, fold.train, seed) for fold, seed in pairs]
+            prepared = run(steps, "Preparing folds")
+        with timed(seconds, "tune"):
+            tuning = learner.tune_on_test(plan.folds, prepared)
+    return list(zip(plan.folds, seeds, prepared, strict=True)), tuning
 
 
 def _thread_safe(recipe: Recipe) -> bool:
@@ -269,7 +320,7 @@ def _score_fold(
 ) -> tuple[Fit, FoldScores, dict[str, float]]:
     fitted = learner.fit(fold.train, seed, prepared, tuning)
     with timed(fitted.seconds, "predict"):
-        tested = learner.test(fitted, fold.test)
+        tested = _test_fold(learner, fold, fitted)
     selector = fitted.prepared.selector
     fit = Fit(
         fold.repeat,
@@ -281,7 +332,11 @@ def _score_fold(
         getattr(selector, "explained_variance_ratio_", None),
         _losses(fitted.pipeline),
     )
-    return fit, tested.with_timelines(repeat=fold.repeat, fold=fold.fold), fitted.seconds
+    return fit, tested, fitted.seconds
+
+
+def _test_fold(learner: Learner, fold: Fold, fitted: Fitted) -> FoldScores:
+    return learner.test(fitted, fold.test).with_timelines(repeat=fold.repeat, fold=fold.fold)
 
 
 def _warning_notes(caught: Caught) -> list[str]:

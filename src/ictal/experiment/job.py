@@ -1,8 +1,11 @@
 """One resolved config -> one result."""
 
+import contextlib
 import time
 from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import Any
 
 from hydra.utils import get_object
 
@@ -18,12 +21,16 @@ from ictal.experiment.assembly import Parts
 from ictal.experiment.config.options import GROUPS
 from ictal.experiment.config.overrides import PATH_KEYS
 from ictal.features.base import gives_signals
+from ictal.learn import Network
 from ictal.learn.metrics import metric_named
 from ictal.predict.storage import TrainingInfo, try_to_save
 from ictal.tracking.artifacts import diagnostics, files
 from ictal.tracking.artifacts.alarms import unusable_notes
 from ictal.tracking.artifacts.files import Scores
 from ictal.tracking.record import serves_events
+
+# Tags with a digest of the source of ictal, and of the files that define the user's own classes.
+SOURCE, OWN_SOURCE = "source_digest", "own_source_digest"
 
 
 @dataclass(frozen=True)
@@ -60,9 +67,7 @@ def prepare(parts: Parts, data: Data) -> Job:
         for key, value in settings.used().items()
         if key not in PATH_KEYS
     }
-    classes = [get_object(name) for name in targets([settings.values.get(g) for g in GROUPS])]
-    if parts.recipe.tuner:  # which may be the user's own
-        classes.append(metric_named(parts.recipe.tuner.metric))
+    classes = list(_classes(parts).values())
     sealed = data.sealed, data.digests.sealed
     key = fingerprint(used, data.key, sealed, classes, _code_digest())
     return Job(parts, data, plan, key, list(dict.fromkeys(notes)))
@@ -132,12 +137,39 @@ def compute(
     by_step |= evaluation.losses
     tags = {
         "leakage": evaluation.leakage,
-        "code_version": f"{__version__}+{_code_digest()[:12]}",
+        **code_tags(parts),
         "mlflow.note.content": files.description(caution, notes),
     }
     if scores.metrics.positive is not None:
         tags["positive_class"] = scores.metrics.positive
     return by_step, tags, found
+
+
+def code_tags(parts: Parts) -> dict[str, str]:
+    """What computes a job, by which `ictal rerun` tells changed code from changed libraries."""
+    source = fingerprint([code_version(each) for each in ("data", "features", "learn", "evaluate")])
+    tags = {"code_version": f"{__version__}+{_code_digest()[:12]}", SOURCE: source[:12]}
+    outside = {
+        name: each
+        for name, each in _classes(parts).items()
+        if "." in name and not name.startswith(("ictal.", "sklearn."))
+    }
+    libraries = {name.partition(".")[0] for name in outside}
+    for name in libraries | (
+        {"torch", "skorch"} if isinstance(parts.recipe.model, Network) else set()
+    ):
+        with contextlib.suppress(PackageNotFoundError):
+            tags[f"version.{name}"] = version(name)
+    return tags | ({OWN_SOURCE: fingerprint(list(outside.values()))[:12]} if outside else {})
+
+
+def _classes(parts: Parts) -> dict[str, Any]:
+    """By name, all that the config builds, and the tuner's metric, which may be the user's own."""
+    names = targets([parts.settings.values.get(group) for group in GROUPS])
+    classes = {name: get_object(name) for name in names}
+    if tuner := parts.recipe.tuner:
+        classes[tuner.metric] = metric_named(tuner.metric)
+    return classes
 
 
 def _code_digest() -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 ALERT = "#b3261e"
 
-_STYLE = {
+STYLE = {
     "text.parse_math": False,  # labels are users' text
     "text.hinting": "no_hinting",  # hinting is slow, and does not show at this size
     "font.size": 10,
@@ -53,7 +53,7 @@ def drawing(
 
     width, height = size
     left, bottom, right = margins
-    with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+    with rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(size, dpi=rendering.DPI)
         figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - 0.85 / height)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ictal.base.cache import fingerprint
 from ictal.base.leakage import PATIENT_SPECIFIC, is_leaky
 from ictal.base.spreadsheet import write_csv
 from ictal.base.text import markdown_text
 from ictal.data import Data
 from ictal.data.samples.naming import stem_of
+from ictal.data.samples.pieces import uncut
 from ictal.evaluate import Fit, Metrics, metrics, roc_curves
 from ictal.evaluate.event_scores import EventResults, score_events
 from ictal.evaluate.predictions import Timeline
@@ -70,6 +73,7 @@ def write_data(
         "pieces": {each.source.recording: each.pieces for each in data.recordings},
         # By these a recording is known again in other runs, whatever their task or settings.
         **data.digests.as_stored(),
+        "checksums": checksums(data),
     }
     if alarm:
         summary["alarm"] = alarm.settings  # the model's, which a tuner may have chosen
@@ -85,6 +89,15 @@ def write_data(
     (folder / "data.json").write_text(json.dumps(summary, indent=1))
     if data.skipped:
         write_csv(pd.DataFrame(data.skipped, columns=["file", "reason"]), folder / "skipped.csv")
+
+
+def checksums(data: Data) -> dict[str, str]:
+    """By file, a digest of the signal that is used. Unlike `data.digests`, any change alters it."""
+    samples, used = uncut(data).samples, defaultdict(set)
+    whole = {each.source.recording: each.content for each in data.recordings}
+    for file, recording, signal in samples[["file", "recording", "signal"]].to_numpy().tolist():
+        used[file].add(whole.get(recording, signal))
+    return {file: fingerprint(own)[:12] for file, own in used.items()}
 
 
 def write_choices(folder: Path, fits: list[Fit], names: list[str], caution: str) -> None:
