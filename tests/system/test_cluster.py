@@ -117,7 +117,7 @@ def database(state):
     ):
         wait_until(lambda: succeeds("pg_isready", *place))
         uri = f"postgresql+psycopg2://mlflow:{PASSWORD}@127.0.0.1:{port}"
-        for name in ("runs", "users", "direct"):
+        for name in ("runs", "users", "direct", "plain"):
             admin = f"{uri.replace('+psycopg2', '')}/postgres"
             assert succeeds("psql", admin, "-c", f"CREATE DATABASE {name}")
         yield uri
@@ -191,11 +191,15 @@ def test_a_wrong_login_is_explained(folder, clinic, team_server):
     assert "wrong-guess" not in err
 
 
-def test_parallel_jobs_log_straight_to_postgresql(folder, clinic, database):
-    environment = os.environ | {"MLFLOW_TRACKING_URI": f"{database}/direct"}
+@pytest.mark.parametrize(("driver", "name"), [("+psycopg2", "direct"), ("", "plain")])
+def test_parallel_jobs_log_straight_to_postgresql(folder, clinic, database, driver, name):
+    """Without a driver's name, SQLAlchemy takes psycopg 3 from its version 2.1 on."""
+    uri = f"{database.replace('+psycopg2', driver)}/{name}"
+    environment = os.environ | {"MLFLOW_TRACKING_URI": uri}
     with python_m_run(*clinic, "-m", "seed=0,1", env=environment) as sweep:
         assert PASSWORD not in output_of(sweep)
-    assert [run.info.status for run in stored_runs(f"{database}/direct")] == ["FINISHED"] * 2
+    assert [run.info.status for run in stored_runs(uri)] == ["FINISHED"] * 2
+    assert "champion" in ictal("register", "--name", "m", "--tracking-uri", uri).out
     assert files_with_the_password(folder) == []
 
 
