@@ -1,5 +1,7 @@
 PYTHON ?= python3
-BIN := .venv/bin
+# ENV_NAME keeps a further Python's environment in a folder of its own.
+VENV := .venv$(addprefix /,$(ENV_NAME))
+BIN := $(VENV)/bin
 INSTALL := $(BIN)/python scripts/install.py
 PIP := $(BIN)/python -m pip install --quiet --constraint requirements.lock
 
@@ -9,68 +11,71 @@ TORCH = torch==2.13.0$(if $(filter Linux,$(shell uname)),+cpu)
 # uv leaves a module to be compiled at its first import. Under PYTHONDONTWRITEBYTECODE that would be
 # at every start, so our commands run without it, and a full install then compiles everything.
 unexport PYTHONDONTWRITEBYTECODE
-COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -qq -j 0 .venv/lib || true)
+COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib || true)
 
 .PHONY: help setup setup-deep demo test test-slow test-deep lint test-cluster test-install \
-	test-docs reproduce methods networks calibration detector monitor bench scale lock
+	test-python test-docs reproduce methods networks calibration detector monitor bench scale lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
 
-setup: .venv/.ictal ## install ictal in .venv
+setup: $(VENV)/.ictal ## install ictal in .venv
 	$(COMPILE)
 
-setup-deep: .venv/.deep ## the same, with PyTorch for the CPU
+setup-deep: $(VENV)/.deep ## the same, with PyTorch for the CPU
 
-demo: .venv/.ictal ## run a six-job sweep on simulated data
+demo: $(VENV)/.ictal ## run a six-job sweep on simulated data
 	$(BIN)/python -m run dataset=demo feature=modwt_skew model=rbf_svm -m window=0.5,1 overlap=0,25,50
 
-test: .venv/.dev ## run the tests
+test: $(VENV)/.dev ## run the tests
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -rs
 
-test-slow: .venv/.dev ## run the tests that take long: servers, browsers and real EEG
+test-slow: $(VENV)/.dev ## run the tests that take long: servers, browsers and real EEG
 	$(BIN)/python -m pytest -m slow -n 2 --dist loadfile -rs
 
-test-deep: .venv/.examples ## run the tests of networks and outside models
+test-deep: $(VENV)/.examples ## run the tests of networks and outside models
 	$(BIN)/python -m pytest -m deep -n 2 --dist loadfile -rs
 
-lint: .venv/.dev ## check style, types and the direction of imports
+lint: $(VENV)/.dev ## check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-test-cluster: .venv/.dev ## run a sweep on Slurm with PostgreSQL, on loopback (needs root)
+test-cluster: $(VENV)/.dev ## run a sweep on Slurm with PostgreSQL, on loopback (needs root)
 	$(BIN)/python -m pytest -m cluster -rs
 
-test-install: .venv/.dev ## install the wheel, the git URL and a model in new environments
+test-install: $(VENV)/.dev ## install the wheel, the git URL and a model in new environments
 	$(BIN)/python -m pytest -m install -rs
 
-test-docs: .venv/.examples ## run the commands of the README and of docs/
+test-python: $(VENV)/.dev ## run the demo and a detector on one Python: PYTHON=... ENV_NAME=...
+	$(BIN)/python -m pytest -m python -rs
+
+test-docs: $(VENV)/.examples ## run the commands of the README and of docs/
 	$(BIN)/python -m pytest -m docs -n 2 -rs
 
-reproduce: .venv/.ictal ## published beside measured, on the corpora at hand
+reproduce: $(VENV)/.ictal ## published beside measured, on the corpora at hand
 	$(BIN)/python -m benchmarks.reproduce
 
-methods: .venv/.ictal ## the five methods and `best` on the same data and folds
+methods: $(VENV)/.ictal ## the five methods and `best` on the same data and folds
 	$(BIN)/python -m benchmarks.methods
 
-networks: .venv/.deep ## EEGNet and `best` on the same data and folds
+networks: $(VENV)/.deep ## EEGNet and `best` on the same data and folds
 	$(BIN)/python -m benchmarks.networks
 
-calibration: .venv/.ictal ## how often the intervals and comparisons are right
+calibration: $(VENV)/.ictal ## how often the intervals and comparisons are right
 	$(BIN)/python -m benchmarks.calibration
 
-detector: .venv/.ictal ## the detector's figures on real EEG
+detector: $(VENV)/.ictal ## the detector's figures on real EEG
 	$(BIN)/python -m benchmarks.detector
 
-monitor: .venv/.ictal ## the monitor and the detector on real hours of EEG
+monitor: $(VENV)/.ictal ## the monitor and the detector on real hours of EEG
 	$(BIN)/python -m benchmarks.monitor
 
-bench: .venv/.dev ## speed, as ratios to baselines
+bench: $(VENV)/.dev ## speed, as ratios to baselines
 	$(BIN)/python -m benchmarks.speed
 
-scale: .venv/.dev ## memory and time on large simulated corpora and days of EEG
+scale: $(VENV)/.dev ## memory and time on large simulated corpora and days of EEG
 	$(BIN)/python -m benchmarks.scale
 
 lock: ## renew requirements.lock, but for PyTorch, which is pinned above (needs uv)
@@ -80,25 +85,25 @@ lock: ## renew requirements.lock, but for PyTorch, which is pinned above (needs 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"ictal needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
 
-.venv/.ictal: pyproject.toml requirements.lock | $(BIN)/python
-	@echo "Installing ictal in .venv."
+$(VENV)/.ictal: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing ictal in $(VENV)."
 	$(INSTALL) .
 	@touch $@
 
-.venv/.dev: pyproject.toml requirements.lock | $(BIN)/python
-	@echo "Installing ictal and its test tools in .venv."
+$(VENV)/.dev: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing ictal and its test tools in $(VENV)."
 	$(INSTALL) '.[dev]'
 	$(COMPILE)
-	@touch $@ .venv/.ictal
+	@touch $@ $(VENV)/.ictal
 
-.venv/.deep: .venv/.ictal
-	@echo "Installing PyTorch for the CPU in .venv, from its own index if pip's lack that build."
+$(VENV)/.deep: $(VENV)/.ictal
+	@echo "Installing PyTorch for the CPU in $(VENV), from its own index if pip's lack that build."
 	$(PIP) $(TORCH) 2>/dev/null || $(PIP) $(TORCH) --extra-index-url https://download.pytorch.org/whl/cpu
 	$(PIP) --editable '.[deep]'
 	@touch $@
 
-.venv/.examples: .venv/.dev .venv/.deep
+$(VENV)/.examples: $(VENV)/.dev $(VENV)/.deep
 	$(PIP) --editable '.[examples]'
 	@touch $@

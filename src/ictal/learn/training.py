@@ -1,7 +1,6 @@
 """From training rows to a fitted pipeline: balance, scale, select, tune and fit, from one seed."""
 
 import contextlib
-import inspect
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -140,10 +139,10 @@ def fit_model(
 def _penalty_as_alpha(model: Any) -> None:
     """scikit-learn 1.10 deprecates the `C` of logistic regression for its inverse, `alpha`."""
     for part in (model, *model.get_params().values()):
-        has_alpha = isinstance(part, LogisticRegression) and hasattr(part, "alpha")
-        if has_alpha and isinstance(part.C, Real):
-            unset = inspect.signature(type(part)).parameters["C"].default
-            part.set_params(alpha=1 / part.C, C=unset)
+        # Where alpha is set too, scikit-learn refuses the pair.
+        alpha_is_unset = type(part) is LogisticRegression and getattr(part, "alpha", None) == 1
+        if alpha_is_unset and isinstance(part.C, Real) and part.C > 0:
+            part.set_params(alpha=1 / part.C, C=LogisticRegression().C)
 
 
 @contextlib.contextmanager

@@ -277,5 +277,4 @@ def test_szcore_scores_each_of_consecutive_files_and_a_corrected_duration_is_sco
     scores = [run.data.metrics for run in stored_runs()]
     assert [each["event_sensitivity"] for each in scores] == [1, 1]
     assert [each["szcore_sensitivity"] for each in scores] == [0, 0.5]
-    (ranking,) = json.loads(ictal("compare", "--json").out)["rankings"]
-    assert sorted(run["szcore_sensitivity"] for run in ranking["runs"]) == [0, 0.5]
+    assert "SzCORE F1 is 0.67" in ictal("compare", stored_runs()[1].info.run_id).out
