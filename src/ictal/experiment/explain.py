@@ -167,10 +167,11 @@ def explain(stored: StoredRun, ranking: Ranking, root: Path | None, trusted: boo
         )
     job = prepare(parts, data)
     explainer = Explainer(job, ranking.by, cpu_count())
-    if abs(explainer.score - ranking.leader.score[0]) > _SAME_SCORE:
+    in_run = ranking.leader.seeds[0].score[0]
+    if abs(explainer.score - in_run) > _SAME_SCORE:
         found.notes.append(
             f"Fitted again, the models score {found.score_name} {explainer.score:.3f}, and not "
-            f"{ranking.leader.score[0]:.3f} as in the run. `ictal rerun` says what has changed."
+            f"{in_run:.3f} as in the run. `ictal rerun` says what has changed."
         )
     _add_importance(found, explainer, ranking, job.data)
     _add_learning_curve(found, explainer, job)
