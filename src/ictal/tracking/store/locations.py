@@ -7,8 +7,8 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
-from urllib.parse import urlsplit
+from pathlib import Path, PurePath
+from urllib.parse import quote, unquote, urlsplit
 from urllib.request import url2pathname
 
 MADE_TAG = "made_by_ictal"  # of an experiment in which ictal has logged: true or false
@@ -66,21 +66,31 @@ def artifact_root(database: Path) -> Path:
 
 
 def local_path(location: str) -> Path | None:
-    if location.startswith("file:"):
-        return Path(url2pathname(urlsplit(location).path))
-    return Path(location) if Path(location).is_absolute() else None
+    if not location.startswith("file:"):
+        return Path(location) if Path(location).is_absolute() else None
+    _, server, path, *_ = urlsplit(location)
+    if server not in ("", "localhost"):
+        path = f"//{server}{path}"
+    # A network share of Windows, \\server\share, is read the same with either kind of slash.
+    return Path(unquote(path) if path.startswith("//") else url2pathname(path))
 
 
-def as_location(folder: Path) -> str:
+def file_uri(path: PurePath) -> str:
+    """SQLite and MLflow both refuse file://server/share, so a share's server goes into the path."""
+    text = path.as_posix()
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else f"/{text}"), "/:")
+
+
+def as_location(folder: PurePath) -> str:
     """MLflow reads a plain path as a URI, which garbles some names."""
     text = folder.as_posix()
     plain = text.startswith("/") and text.isprintable() and not set("%?#;\\") & set(text)
-    return text if plain else folder.as_uri()
+    return text if plain else file_uri(folder)
 
 
 def reading(database: Path) -> contextlib.closing[sqlite3.Connection]:
     # Unlike `ro`, this mode lets SQLite undo a killed writer's work. It creates no file either.
-    address = f"{database.absolute().as_uri()}?mode=rw"
+    address = f"{file_uri(database.absolute())}?mode=rw"
     return contextlib.closing(sqlite3.connect(address, timeout=60, uri=True))
 
 
