@@ -12,7 +12,7 @@ from ictal.tracking.artifacts.figures import colour, drawing, shorten
 
 _MOST_POINTS = 1200
 _HEIGHT = 0.66  # of the score, in rows
-_MARK, _ALARM, _UNUSABLE = "#f6d7a8", "#b3261e", "#8d949b"
+_MARK, _ALARM, _UNUSABLE, _MISSED = "#f6d7a8", "#b3261e", "#8d949b", "#1a1a1a"
 
 
 class TimelineRow(NamedTuple):
@@ -35,16 +35,21 @@ def timeline(rows: Sequence[TimelineRow], title: str, caution: str) -> bytes:
     with drawing(png, size, title, caution, (2.5, 0.55, 0.9)) as figure:
         axes = figure.add_subplot(xlim=(0, 1), ylim=(0.75 - len(rows), _HEIGHT + 0.08))
         scores, guides, floors, marks, alarms, unusable = [], [], [], [], [], []
+        missed = []  # a cross where the alarm is lacking, as a seizure may be under a pixel wide
         for index, (row, length) in enumerate(zip(rows, lengths, strict=True)):
             scores.append(_thinned(row) * (1 / length, _HEIGHT) - (0, index))
             guides.append([(x, _HEIGHT * row.threshold - index) for x in (0, 1)])
             floors.append([(x, -index) for x in (0, 1)])
             marks += _boxes(row.marks or [], length, -index, _HEIGHT)
             alarms += _boxes(row.alarms, length, -index - 0.17, 0.13)
+            missed += [((a + b) / 2 / length, -index - 0.105) for a, b in missed_seizures(row)]
             unusable += _boxes(row.unusable, length, -index, _HEIGHT)
             labels = {0.5: _clock(length)} if len(rows) > 1 else {0: "0", 0.5: "0.5", 1: "1"}
             for height, label in labels.items():
                 axes.text(1.008, _HEIGHT * height - index, label, size=8, va="center")
+        if missed:
+            cross = {"marker": "X", "color": _MISSED, "markeredgecolor": "white", "markersize": 10}
+            (crosses,) = axes.plot(*np.transpose(missed), linestyle="", clip_on=False, **cross)
         axes.add_collection(PolyCollection(marks, color=_MARK, linewidth=1))
         axes.add_collection(PolyCollection(unusable, color=_UNUSABLE, alpha=0.5, linewidth=0.3))
         axes.add_collection(PolyCollection(alarms, color=_ALARM, linewidth=1))
@@ -62,10 +67,12 @@ def timeline(rows: Sequence[TimelineRow], title: str, caution: str) -> bytes:
         }
         if rows[0].marks is not None:
             keys["marked seizure"] = Line2D([], [], color=_MARK, linewidth=9)
+        if missed:
+            keys["missed seizure"] = crosses
         if unusable:
             keys["unusable"] = Line2D([], [], color=_UNUSABLE, alpha=0.5, linewidth=9)
         place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-        axes.legend(keys.values(), keys, ncols=5, fontsize=9, **place)
+        axes.legend(keys.values(), keys, ncols=6, fontsize=9, **place)
     return png.getvalue()
 
 
@@ -76,6 +83,31 @@ def of_detection(name: str, found: Detections, simulated: bool) -> bytes:
         name, course.seconds, course.scores, found.alarm.threshold, alarms, None, found.unusable
     )
     return timeline([row], counted(len(alarms), "alarm"), "SIMULATED DATA" * simulated)
+
+
+def missed_seizures(row: TimelineRow) -> list[tuple[float, float]]:
+    """The start and stop of each seizure without an alarm near it, by SzCORE's rules.
+
+    Those join events that are close, and split long ones, so these need not be the marks.
+    """
+    from timescoring.annotations import Annotation
+    from timescoring.scoring import EventScoring
+
+    if not row.marks:
+        return []
+    rules, length = EventScoring.Parameters(), int(row.seconds[-1]) + 1
+    marks, alarms = (
+        Annotation([(a, b) for a, b in events], 1, length) for events in (row.marks, row.alarms)
+    )
+    scoring = EventScoring(marks, alarms, rules)
+    return [
+        (start, stop)
+        for start, stop in scoring.ref.events
+        if not any(
+            a < stop + rules.toleranceEnd and b > start - rules.toleranceStart
+            for a, b in scoring.hyp.events
+        )
+    ]
 
 
 def _thinned(row: TimelineRow) -> np.ndarray:
