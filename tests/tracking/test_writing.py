@@ -83,6 +83,23 @@ def test_a_param_that_mlflow_would_refuse_is_logged_and_read_back(folder):
     assert [row[f"model.class_weight.focal {end}"] for end in ("(aware)", "[aware]")] == ["3", "1"]
 
 
+@pytest.mark.slow
+def test_a_reused_run_is_named_as_in_the_new_sweep_unless_a_user_named_it(folder, clinic):
+    study = ["run", *clinic, "feature=hjorth", "cv.folds=2", "-m"]
+    ictal(*study, "model=dummy,knn")
+    dummy, knn = stored_runs()
+    client().set_tag(knn.info.run_id, "mlflow.runName", "my favourite")
+    assert "Skipping 2 of 4" in ictal(*study, "model=dummy,knn", "balance=weights,none").err
+    reused, own, *_ = stored_runs()
+    assert (reused.info.run_name, own.info.run_name) == (
+        "model=dummy balance=weights",
+        "my favourite",
+    )
+    assert reused.info.end_time == dummy.info.end_time
+    assert stored_runs()[-1].data.tags["sweep"] in reused.data.tags["mlflow.note.content"]
+    assert dummy.info.run_id in ictal("compare", "model=dummy", "--json").out
+
+
 def test_mlflow_takes_every_stored_key():
     from mlflow.utils.validation import _validate_param
 

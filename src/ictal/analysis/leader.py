@@ -1,7 +1,7 @@
 """From a store's runs to their rankings, and to the one run that a command acts on."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +10,8 @@ from ictal.analysis.ranking import Findings, Ranking, SearchHistory, rank, same_
 from ictal.base.errors import IctalError
 from ictal.base.leakage import PATIENT_SPECIFIC
 from ictal.evaluate.intervals import groups_of
-from ictal.evaluate.measures import Measure, OfEvents, ranking_measure
+from ictal.evaluate.measures import EVENT_F1, Measure, OfEvents, ranking_measure
+from ictal.learn.metrics import METRICS
 from ictal.tracking import queries, seals
 from ictal.tracking.queries import Selection
 from ictal.tracking.record import Result, Run
@@ -76,9 +77,64 @@ def best(
     return store, rank(results, history=history, by=measure).rankings[0]
 
 
+def other_leaders(ranking: Ranking) -> dict[str, list[Measure]]:
+    """The runs that lead by another score, by id, with those scores.
+
+    Someone who read a report by one of them may take that run for the best.
+    """
+    results, chosen = [entry.result for entry in ranking.entries], ranking.leader.run
+    leaders = defaultdict(list)
+    for measure in map(ranking_measure, (EVENT_F1.name, *METRICS)):
+        if measure.name == ranking.by.name:
+            continue
+        if isinstance(measure, OfEvents):
+            scored = [each for each in results if "events" in each.data and each.has_exact_counts]
+        else:
+            scored = [_with_score(each, measure) for each in results]
+        if len(scored) > 1 and (best := _leader_of(scored, measure)).id != chosen.id:
+            leaders[best.id].append(measure)
+    return leaders
+
+
+def _leader_of(results: list[Result], by: Measure) -> Run:
+    """Resampling takes seconds, so it is left to settle ties and means over seeds."""
+    runs = sorted((each.run for each in results), key=lambda run: -run.metrics.get(by.name, 0))
+    first, second = (run.metrics.get(by.name, 0) for run in runs[:2])
+    if first - second > 1e-9 and len({run.seed for run in runs}) == 1:
+        return runs[0]
+    return rank(results, by=by).rankings[0].leader.run
+
+
+def ranking_in_sweep(store: Store, run: Run, selection: Selection, by: Measure) -> Ranking | None:
+    """The ranking that a named run was chosen from, if it had rivals.
+
+    That is the rest of the `selection`, or else the latest of the run's sweeps with a rival.
+    """
+    fields = [replace(selection, runs=())]
+    if fields == [Selection()]:
+        sweeps = [key.removeprefix("sweep.") for key in run.tags if key.startswith("sweep.")]
+        fields = [Selection(sweep=sweep) for sweep in sorted(sweeps, reverse=True)]
+    for field in fields:
+        alike = [each for each in queries.select(store, field)[0] if _same_test(each, run)]
+        # A repeated job is selected once, and the named run may be the earlier one.
+        rivals = [each for each in alike if each.tags["job"] != run.tags["job"]]
+        if not rivals:
+            continue
+        results, _ = _load(store, [run, *rivals], by)
+        results = [each for each in results if each.run.ranking_key == run.ranking_key]
+        if len((ranking := rank(results, by=by).rankings[0]).entries) > 1:
+            return ranking
+    return None
+
+
+def _same_test(one: Run, other: Run) -> bool:
+    """Their leakage is compared once they are read, as that of older runs is then corrected."""
+    return one.ranking_key[:2] == other.ranking_key[:2]
+
+
 def _load(store: Store, runs: list[Run], by: Measure) -> tuple[list[Result], list[str]]:
     """Those that can be ranked by this score, and notes on the others."""
-    results = queries.load(store, runs)
+    results = [seals.with_current_notes(result) for result in queries.load(store, runs)]
     if not isinstance(by, OfEvents):
         return [_with_score(result, by) for result in results], []
     usable = [each for each in results if "events" in each.data and each.has_exact_counts]

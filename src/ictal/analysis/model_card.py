@@ -1,10 +1,14 @@
 """The model card of a registered version, in Markdown."""
 
+import re
+
 from ictal.analysis import event_summary
-from ictal.analysis.comparable import leakage_in_words
-from ictal.analysis.ranking import RankedRun, Ranking, interval
+from ictal.analysis.comparable import label, leakage_in_words
+from ictal.analysis.ranking import Ranking, interval
 from ictal.base.text import markdown_text
 from ictal.evaluate.measures import MCC
+from ictal.tracking.record import Run
+from ictal.tracking.seals import after_opening
 
 _SCORES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 _PIPELINE = (
@@ -25,7 +29,9 @@ _PIPELINE = (
 _LONGEST = 4900  # MLflow keeps 5,000 characters of a description
 
 
-def model_card(entry: RankedRun, ranking: Ranking) -> str:
+def model_card(ranking: Ranking, chosen_from: Ranking | None = None) -> str:
+    """Of the ranking's leader. A run that was named leads alone, and was `chosen_from` another."""
+    entry = ranking.leader
     run, data = entry.run, entry.result.data
     total = data["total"]
     patients = f"{total['patients']} patients" if total["patients"] else "unknown patients"
@@ -58,6 +64,7 @@ def model_card(entry: RankedRun, ranking: Ranking) -> str:
         limits.insert(1, "It looks ahead, and misses a seizure that fills most of a recording.")
     if run.leakage != "none":
         limits.insert(0, "The scores do not show how the model does on new patients.")
+    correction = _choice(run, chosen_from) if chosen_from else ranking.correction
     sections = {
         "Data": markdown_text(
             f"{'SIMULATED data, ' * run.simulated}{run.data}: {total['samples']} samples from "
@@ -70,7 +77,7 @@ def model_card(entry: RankedRun, ranking: Ranking) -> str:
             f"the data{' but the sealed patients' * bool(ranking.seal)}. "
             f"Run {run.id}, made by: {run.tags['command']}"
         ),
-        "Scores": f"{', '.join(scores)}. {ranking.correction}",
+        "Scores": f"{', '.join(scores)}. {correction}",
         "Events": markdown_text(by_event),
         "Sealed patients": markdown_text(ranking.confirmation),
         "Search": markdown_text(str(ranking.search)),
@@ -80,4 +87,27 @@ def model_card(entry: RankedRun, ranking: Ranking) -> str:
     card += "".join(
         f"\n\n### {title}\n\n{text.strip()}" for title, text in sections.items() if text
     )
+    return _fitted(after_opening(card) if ranking.seal and ranking.seal.openings else card)
+
+
+def with_confirmation(card: str, confirmation: str) -> str:
+    """An earlier card, with today's account of the sealed patients. The rest of it stays."""
+    section = re.compile(r"(?<=### Sealed patients\n\n).*?(?=\n\n|\Z)", re.DOTALL)
+    revised = after_opening(section.sub(lambda _: markdown_text(confirmation), card, count=1))
+    return card if revised == card else _fitted(revised)
+
+
+def _choice(run: Run, ranking: Ranking) -> str:
+    """What the best score is worth after the search, whichever run was taken from it."""
+    name = label(run, ranking.settings)
+    place = next((entry.rank for entry in ranking.entries if entry.label == name), None)
+    if place in (None, 1) or not ranking.correction:
+        return ranking.correction
+    return (
+        f"It ranks {place} of {len(ranking.entries)} by {ranking.by.title} among those that it "
+        f"was chosen from. {ranking.correction.removesuffix('.')} of the best."
+    )
+
+
+def _fitted(card: str) -> str:
     return card if len(card) <= _LONGEST else f"{card[:_LONGEST]}… (see the run's data.json)"

@@ -63,6 +63,15 @@ def error(message: str) -> None:
     say(f"Error: {message}")
 
 
+def agrees(question: str) -> bool:
+    """Asks at a terminal. A script cannot answer, and goes on."""
+    if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        return True
+    sys.stderr.write(f"{question} [y/N] ")
+    sys.stderr.flush()
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
 def check_output(path: Path, suffixes: tuple[str, ...]) -> None:
     if path.suffix.lower() not in suffixes:
         raise IctalError(f"-o {path}: the file's name must end in {' or '.join(suffixes)}.")

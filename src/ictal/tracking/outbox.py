@@ -11,6 +11,7 @@ from typing import Any
 
 from ictal.base.errors import IctalError, StoreError
 from ictal.tracking.record import FORMAT_VERSION
+from ictal.tracking.store.interrupts import uninterrupted
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,12 @@ class Outbox:
     @contextlib.contextmanager
     def safeguarding(self, key: str, bundle: Bundle) -> Iterator[None]:
         """Keeps `bundle` if the block that logs it fails, and lets go of it otherwise."""
+        # Or a Ctrl-C could keep a result that was logged, and it would be logged twice.
+        with uninterrupted(), self._kept_on_failure(key, bundle):
+            yield
+
+    @contextlib.contextmanager
+    def _kept_on_failure(self, key: str, bundle: Bundle) -> Iterator[None]:
         try:
             yield
         except BaseException as error:

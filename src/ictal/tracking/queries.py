@@ -1,10 +1,11 @@
 """Finding runs, and reading them and their artifacts back."""
 
+import contextlib
 import json
 import os
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -80,6 +81,7 @@ def _model_of(store: Store, run_id: str) -> str:
 
 _NEEDED_TAGS = ("leakage", "simulated", "task", "data_digest")
 PAGE_SIZE = 500
+FORMER_NAMES_TAG = "former_names"
 
 
 @dataclass(frozen=True)
@@ -179,6 +181,13 @@ def sweep_filter(sweep: str) -> str:
     return f"tags.`sweep.{sweep}` = 'member'"
 
 
+def former_names(tags: Mapping[str, str]) -> list[str]:
+    """What a run was called before later sweeps reused it. These names still select it."""
+    with contextlib.suppress(KeyError, ValueError):
+        return list(json.loads(tags[FORMER_NAMES_TAG]))
+    return []
+
+
 def has_files(store: Store, run: Any) -> bool:
     """False for a run of a database that was parted from its mlruns/."""
     folder = store.path and store.local_folder(run.info.artifact_uri)
@@ -273,6 +282,7 @@ def _named(runs: list[Any], wanted: str) -> list[Any]:
         if run.info.run_name in (wanted, wanted + OUTSIDE_MARK)
         or (len(wanted) >= 6 and run.info.run_id.startswith(wanted))
     ]
+    matches = matches or [run for run in runs if wanted in former_names(run.data.tags)]
     if not matches:
         raise IctalError(f"There is no run with the id or name {wanted!r}. See `ictal compare`.")
     return matches

@@ -2,18 +2,20 @@
 
 import contextlib
 import json
+import re
 import secrets
+import shutil
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from mlflow.entities import Metric, ViewType
 
-from ictal.base.errors import StoreError
+from ictal.base.errors import IctalError, StoreError
 from ictal.base.spreadsheet import read_csv
 from ictal.data.samples.digests import Digests
 from ictal.data.samples.naming import stem_of
@@ -21,10 +23,14 @@ from ictal.data.signal.digest import matching
 from ictal.tracking import queries
 from ictal.tracking.record import PREDICTION_TEXT, SEALED, Result, Run, SealHistory
 from ictal.tracking.store import connection
-from ictal.tracking.store.connection import Store, stored_key
+from ictal.tracking.store.connection import Store, stored_key, stored_value
+from ictal.tracking.store.interrupts import uninterrupted
+from ictal.tracking.views import DESCRIPTION_TAG
 
 _OPENED = "opened."  # a tag for each time, so that two at once both count
 _SCORED = "digests.json"  # in sealed/: the files of the latest opening
+_ROOM_FOR_SCORES = 256_000  # bytes; the database needs about a third of that
+_STILL_SEALED = re.compile(r"Sealed until (`|&#96;)ictal confirm\1")  # in plain text or Markdown
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,19 @@ def history(store: Store, result: Result) -> SealHistory | None:
     return SealHistory(sorted(sealed.files), openings, used_by, unchecked, by_name_only)
 
 
+def after_opening(text: str) -> str:
+    """A run's notes were written before its seal was opened. This brings them up to date."""
+    return _STILL_SEALED.sub("Sealed during training, and opened since", text)
+
+
+def with_current_notes(result: Result) -> Result:
+    """data.json stays as the run wrote it, so its notes are corrected as they are read."""
+    if not _openings(result.run):
+        return result
+    notes = [after_opening(note) for note in result.data["notes"]]
+    return replace(result, data=result.data | {"notes": notes})
+
+
 def _openings(run: Run) -> int:
     return sum(key.startswith(_OPENED) for key in run.tags)
 
@@ -133,9 +152,41 @@ def record(
         Metric(stored_key(key), value, now, 0, None if "/" in key else run.tags.get("model"))
         for key, value in named.items()
     ]
-    with store.errors():
-        opening = f"{_OPENED}{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
-        store.client.set_tag(run.id, opening, connection.user(store.uri))
-        store.client.log_artifacts(run.id, str(folder), "sealed")
-        store.client.log_batch(run.id, metrics=logged)
+    opening = f"{_OPENED}{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    outcome = "The opening was not counted, as no score was stored or shown."
+    try:
+        with uninterrupted(), store.errors(), _staged(store, run, folder) as publish:
+            # First, so that no score can be seen without having been counted.
+            store.client.set_tag(run.id, opening, connection.user(store.uri))
+            outcome = "The opening was counted, but its scores may not all be stored."
+            publish()
+            store.client.log_batch(run.id, metrics=logged)
+            described = store.client.get_run(run.id).data.tags.get(DESCRIPTION_TAG, "")
+            if (current := after_opening(described)) != described:
+                store.client.set_tag(run.id, DESCRIPTION_TAG, stored_value(current))
+    except IctalError as error:
+        raise type(error)(f"{error} {outcome}") from None
     return named
+
+
+@contextlib.contextmanager
+def _staged(store: Store, run: Run, folder: Path) -> Iterator[Callable[[], None]]:
+    """Gives the step that puts the files of `folder` into the run's sealed/.
+
+    On a local disk they are copied beside it beforehand. A disk that fills then costs no opening,
+    and spoils no file of an earlier one.
+    """
+    if not (artifacts := store.local_folder(run.artifact_uri)):
+        yield lambda: store.client.log_artifacts(run.id, str(folder), "sealed")
+        return
+    with tempfile.TemporaryDirectory(dir=artifacts.parent) as beside:
+        copies = [Path(shutil.copyfile(file, Path(beside, file.name))) for file in folder.iterdir()]
+        with tempfile.TemporaryFile(dir=beside) as probe:
+            probe.write(bytes(_ROOM_FOR_SCORES))
+
+        def publish() -> None:
+            (artifacts / "sealed").mkdir(exist_ok=True)
+            for copy in copies:
+                copy.replace(artifacts / "sealed" / copy.name)
+
+        yield publish

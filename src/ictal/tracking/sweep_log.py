@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ from ictal.base.cache import Cache
 from ictal.base.errors import IctalError
 from ictal.tracking.outbox import Bundle
 from ictal.tracking.record import Run
+from ictal.tracking.store.interrupts import uninterrupted
 
 if TYPE_CHECKING:
     from ictal.tracking.store.connection import Store
@@ -46,12 +47,22 @@ class SweepLog:
 
         threading.Thread(target=prepare, daemon=True).start()
 
-    def begin_sweep(self, sweep: str, experiment: str, reusable: Collection[str]) -> dict[str, Run]:
-        """The finished runs of the `reusable` jobs, by job. They join the sweep."""
+    def begin_sweep(
+        self,
+        sweep: str,
+        experiment: str,
+        reusable: Collection[str],
+        as_planned: Mapping[str, tuple[str, dict[str, str]]] | None = None,
+    ) -> dict[str, Run]:
+        """The finished runs of the `reusable` jobs, by job. They join the sweep.
+
+        `as_planned` has the name and the tags that a new run of each job would get.
+        """
+        planned = as_planned or {}
         store = self._store()
         from ictal.tracking import queries, writing
 
-        with store.errors():
+        with uninterrupted(), store.errors():
             experiment_id = store.experiment_id(experiment)
             writing.mark_latest(store, experiment_id, sweep)
             found: dict[str, Run] = {}
@@ -60,9 +71,12 @@ class SweepLog:
                 job = run.data.tags["job"]
                 if job in reusable and job not in found and queries.has_files(store, run):
                     found[job] = queries.as_record(run, experiment)
-            for run in found.values():
-                writing.join_sweep(store, run.id, sweep)
-        return found
+            return {
+                job: writing.join_sweep(
+                    store, experiment_id, run, sweep, *planned.get(job, ("", {}))
+                )
+                for job, run in found.items()
+            }
 
     def end_sweep(self, sweep_id: str, runs: list[Run]) -> str:
         """Saves the sweep's view, if the store allows. Returns the UI's path to the sweep."""
@@ -108,22 +122,30 @@ class SweepLog:
 
         if self._git_tags is None:
             self._git_tags = writing.git_tags()
-        started = writing.start(store, experiment, name, params, self._git_tags | tags)
-        self._running[started.run.id] = started
+        started = None
+        try:
+            with uninterrupted():
+                started = writing.start(store, experiment, name, params, self._git_tags | tags)
+                self._running[started.run.id] = started
+        except KeyboardInterrupt:
+            if started:  # the caller never learns its id, and so cannot close it
+                self.abort(started.run.id, "KILLED", "The command was stopped.")
+            raise
         return started.run.id
 
     def finish(self, run_id: str, bundle: Bundle) -> None:
         from ictal.tracking import writing
 
-        writing.finish(self._store(), self._running[run_id], bundle)
-        self._running.pop(run_id, None)
+        with uninterrupted():
+            writing.finish(self._store(), self._running[run_id], bundle)
+            self._running.pop(run_id, None)
 
     def abort(self, run_id: str, status: str, cause: str, trace: str = "") -> None:
         """A run that cannot be closed now is closed by the next sweep."""
         from ictal.tracking import writing
 
         if self._running.pop(run_id, None):
-            with contextlib.suppress(IctalError):
+            with uninterrupted(), contextlib.suppress(IctalError):
                 writing.abort(self._store(), run_id, status, cause, trace)
 
     def interrupt(self) -> None:

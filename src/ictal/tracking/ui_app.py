@@ -1,6 +1,7 @@
 """MLflow's UI, starting in Model training: the app of `mlflow ui --app-name ictal`.
 
 The UI keeps its mode in the browser alone and starts on language models, whatever the store says.
+It also forgets a saved view's columns on Back and on reload. A script in its page mends both.
 """
 
 from pathlib import Path
@@ -14,6 +15,35 @@ _SCRIPT = b"""<script>
 localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"';
 localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] ??= "true";
 </script>"""
+# MLflow applies a view only if the address has no sorting and no filter, and then writes the
+# view's own into the address. So they are taken out before it looks, and put back when it writes.
+_SCRIPT += b"""<script>(() => {
+const facets = ["searchFilter", "orderByKey", "orderByAsc", "startTime", "lifecycleFilter",
+  "modelVersionFilter", "datasetsFilter"];
+const queryOf = (address) => new URLSearchParams(String(address).replace(/^[^#]*#[^?]*/, ""));
+const viewOf = (address) => queryOf(address).get("viewStateShareKey");
+const hasFacets = (address) => facets.some((name) => queryOf(address).has(name));
+const replaceState = history.replaceState.bind(history);
+let wanted = null;
+
+function reopenView() {
+  wanted = viewOf(location.hash) && hasFacets(location.hash) ? location.hash : null;
+  if (!wanted) return;
+  const query = queryOf(wanted);
+  facets.forEach((name) => query.delete(name));
+  replaceState(history.state, "", `${wanted.split("?")[0]}?${query}`);
+}
+
+history.replaceState = (state, title, address) => {
+  if (wanted && address && hasFacets(address)) {
+    if (viewOf(address) === viewOf(wanted)) address = wanted;
+    wanted = null;
+  }
+  replaceState(state, title, address);
+};
+addEventListener("popstate", reopenView);
+reopenView();
+})()</script>"""
 
 __all__ = ["app"]
 

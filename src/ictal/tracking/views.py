@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shlex
 import time
 from typing import Any
@@ -10,17 +11,22 @@ from urllib.parse import urlencode
 from ictal.base.errors import IctalError, StoreError
 from ictal.tracking.queries import latest_sweep, sweep_filter
 from ictal.tracking.record import Run
-from ictal.tracking.store.connection import Store, stored_key
+from ictal.tracking.store.connection import Store, stored_key, stored_value
 
 CONFUSION_IMAGE = "confusion_matrix"
 MOST_VIEWS = 20  # of ictal's, in one experiment
+DESCRIPTION_TAG = "mlflow.note.content"  # of a run or an experiment, in Markdown
+_LINK = re.compile(r"\[Open the table of sweep [\w-]+\]\(#\S*\)")
 _VIEW_TAG = "mlflow.sharedViewState."
 _OWN = "ictal-"
 _MOST_SETTINGS = 8
-_SCORES = ["mcc", "mcc_ci_low", "mcc_ci_high"]
+_INTERVAL = ["mcc_ci_low", "mcc_ci_high"]
 _EVENT_SCORES = ["event_f1", "always_on_event_f1", "false_alarms_per_day", "false_alarm_budget"]
 _RUN_NAME = "attributes.`Run Name`"
 _DATASET = "attributes.`Dataset`"
+_CREATED = "runDateAndNestInfo"  # cannot be hidden, so it is narrowed to the icon of the status
+# In pixels. The first is what a window of 1024 leaves for columns, beside a scroll bar.
+_SMALL_TABLE, _STATUS_WIDTH, _NARROWEST_NAME = 684, 42, 90
 
 
 def save(store: Store, sweep: str, runs: list[Run], *, replace: bool = True) -> str:
@@ -36,6 +42,7 @@ def save(store: Store, sweep: str, runs: list[Run], *, replace: bool = True) -> 
                 store.set_kind(experiment)
                 store.client.set_experiment_tag(experiment.experiment_id, key, _view(sweep, runs))
                 _drop_oldest(store, experiment, key)
+                _link_from(store, experiment, sweep)
         return page(ids, viewStateShareKey=_OWN + sweep)
     return page(ids, searchFilter=sweep_filter(sweep), orderByKey="metrics.`mcc`")
 
@@ -58,6 +65,29 @@ def page(experiment_ids: list[str], **query: str) -> str:
         return f"/#/experiments/{experiment_ids[0]}/runs?{urlencode(query)}"
     ids = json.dumps(experiment_ids, separators=(",", ":"))
     return f"/#/compare-experiments/s?{urlencode({'experiments': ids, **query})}"
+
+
+def with_link(description: str, experiment_id: str, sweep: str) -> str:
+    """`description` with a link to the sweep's view, in place of any to an earlier one.
+
+    MLflow forgets a view's columns on Back and on reload. `ictal ui` brings them back, and in any
+    other UI this link does. It is relative, so it holds on every server.
+    """
+    address = page([experiment_id], viewStateShareKey=_OWN + sweep).removeprefix("/")
+    link = f"[Open the table of sweep {sweep}]({address})"
+    if _LINK.search(description):
+        return _LINK.sub(lambda _: link, description, count=1)
+    # After a caution about the data or a leak, and before notes that may be many.
+    caution, rest = "", description
+    if description.startswith("**"):
+        caution, _, rest = description.partition("\n\n")
+    return "\n\n".join(filter(None, [caution, link, rest]))
+
+
+def _link_from(store: Store, experiment: Any, sweep: str) -> None:
+    described = with_link(experiment.tags.get(DESCRIPTION_TAG, ""), experiment.experiment_id, sweep)
+    if stored_value(described) == described:  # a user's long text is not cut for it
+        store.client.set_experiment_tag(experiment.experiment_id, DESCRIPTION_TAG, described)
 
 
 def swept_settings(runs: list[Run]) -> list[str]:
@@ -92,7 +122,7 @@ def _view(sweep: str, runs: list[Run]) -> str:
         "searchFilter": sweep_filter(sweep),
         "orderByKey": "metrics.`mcc`",
         "orderByAsc": False,
-        "selectedColumns": [column for column in widths if column != _RUN_NAME],
+        "selectedColumns": [column for column in widths if column not in (_RUN_NAME, _CREATED)],
         "columnOrder": list(widths),
         "columnWidths": widths,
         "runsHiddenMode": "SHOW_ALL",
@@ -106,20 +136,32 @@ def _view(sweep: str, runs: list[Run]) -> str:
 
 
 def _column_widths(runs: list[Run], settings: list[str]) -> dict[str, int]:
-    """The table's columns in order, each as wide as its longest text."""
+    """The table's columns in order, each as wide as its longest text.
 
-    def pixels(*texts: str, margin: int = 45) -> int:
-        return min(margin + 7 * max(map(len, texts)), 600)
+    On a small screen, the runs' names give way to the settings, which say the same, and to MCC.
+    """
 
-    scores = _SCORES + [key for key in _EVENT_SCORES if any(key in run.metrics for run in runs)]
+    def pixels(*texts: str, margin: int = 30, most: int = 600) -> int:
+        return min(margin + 7 * max(map(len, texts)), most)
+
+    mcc = pixels("mcc", margin=60)
+    room = _SMALL_TABLE - _STATUS_WIDTH - mcc
+    before: dict[str, int] = {}
+    after: dict[str, int] = {}  # the settings that would push MCC off the screen
+    for key in settings:
+        width = pixels(key, *(run.params.get(key, "") for run in runs), most=200)
+        fits = not after and sum(before.values()) + width <= room - _NARROWEST_NAME
+        (before if fits else after)[f"params.`{stored_key(key)}`"] = width
+    names = (run.name for run in runs)
+    scores = _INTERVAL + [key for key in _EVENT_SCORES if any(key in run.metrics for run in runs)]
     return {
-        _RUN_NAME: pixels("Run Name", *(run.name for run in runs), margin=75),
-        **{f"metrics.`{key}`": pixels(key, margin=60 if key == "mcc" else 35) for key in scores},
+        _RUN_NAME: pixels("Run Name", *names, margin=75, most=room - sum(before.values())),
+        _CREATED: _STATUS_WIDTH,
+        **before,
+        "metrics.`mcc`": mcc,
+        **after,
+        **{f"metrics.`{key}`": pixels(key) for key in scores},
         "tags.`leakage`": pixels("leakage", *(run.tags.get("leakage", "") for run in runs)),
-        **{
-            f"params.`{stored_key(key)}`": pixels(key, *(run.params.get(key, "") for run in runs))
-            for key in settings
-        },
         _DATASET: pixels(*(run.data for run in runs), margin=230),
     }
 

@@ -10,7 +10,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -24,16 +24,18 @@ from ictal.base.version import __version__
 from ictal.predict.description import WHY_NO_MODEL
 from ictal.tracking.models.wrapping import log_model
 from ictal.tracking.outbox import Bundle
+from ictal.tracking.queries import FORMER_NAMES_TAG, former_names
 from ictal.tracking.record import FORMAT_VERSION, NO_MODEL_TAG, Run
 from ictal.tracking.store import connection
 from ictal.tracking.store.address import redact, without_credentials
 from ictal.tracking.store.connection import Store, spelling_tags, stored_key, stored_value
-from ictal.tracking.views import CONFUSION_IMAGE
+from ictal.tracking.views import CONFUSION_IMAGE, DESCRIPTION_TAG, with_link
 
 _LIBRARIES = (
     "numpy scipy pandas scikit-learn pywavelets numba optuna mne timescoring hydra-core mlflow"
 )
 _GIT = "mlflow.source.git."
+_MOST_NAMES = 10  # that a run had in earlier sweeps
 
 
 def git_tags() -> dict[str, str]:
@@ -112,14 +114,43 @@ def start(
         with contextlib.suppress(IctalError):
             abort(store, run_id, "FAILED", str(error))
         raise
-    return StartedRun(experiment_id, Run(run_id, name, experiment, params, {}, tags))
+    run = Run(run_id, name, experiment, params, {}, tags, created.info.artifact_uri)
+    return StartedRun(experiment_id, run)
 
 
 def finish(store: Store, started: StartedRun, bundle: Bundle) -> None:
+    try:
+        _log_result(store, started, bundle)
+    except BaseException:
+        with contextlib.suppress(IctalError), store.errors():
+            _take_back(store, started)
+        raise
+
+
+def _take_back(store: Store, started: StartedRun) -> None:
+    """Removes a half-logged result. Its files go first, which makes room on a full disk."""
+    run = started.run
+    if store.client.get_run(run.id).info.status == "FINISHED":
+        return  # only the store's answer was lost
+    models = store.client.search_logged_models(
+        [started.experiment_id], f"source_run_id = '{run.id}'"
+    )
+    for location in (run.artifact_uri, *(model.artifact_location for model in models)):
+        if folder := store.local_folder(location):
+            shutil.rmtree(folder, ignore_errors=True)
+    store.client.set_terminated(run.id, "FAILED")
+    for model in models:
+        store.client.delete_logged_model(model.model_id)
+
+
+def _log_result(store: Store, started: StartedRun, bundle: Bundle) -> None:
     record, run = bundle.read(), started.run
     now = int(time.time() * 1000)
     with store.errors():
         tags = record["tags"] | _offer_to_image_charts(bundle)
+        if sweep := run.tags.get("sweep"):
+            described = tags.get(DESCRIPTION_TAG, "")
+            tags[DESCRIPTION_TAG] = with_link(described, started.experiment_id, sweep)
         store.client.log_artifacts(run.id, str(bundle.artifacts))
         dataset = _log_dataset(store, run, bundle).dataset
         if (why := bundle.model / WHY_NO_MODEL).exists():
@@ -149,8 +180,27 @@ def abort(store: Store, run_id: str, status: str, cause: str, trace: str = "") -
             store.client.log_text(run_id, redact(trace), "error.txt")
 
 
-def join_sweep(store: Store, run_id: str, sweep: str) -> None:
-    store.client.set_tag(run_id, f"sweep.{sweep}", "member")
+def join_sweep(
+    store: Store, experiment_id: str, run: Run, sweep: str, name: str, planned: dict[str, str]
+) -> Run:
+    """Reuses a finished run. It takes its `name` in this sweep, and the `planned` tags about it."""
+    tags = {
+        **{key: value for key, value in planned.items() if key.endswith(f".{sweep}")},
+        f"sweep.{sweep}": "member",
+        DESCRIPTION_TAG: with_link(run.tags.get(DESCRIPTION_TAG, ""), experiment_id, sweep),
+    }
+    if name and name != run.name and _has_automatic_name(run):
+        names = list(dict.fromkeys([*former_names(run.tags), run.name]))
+        tags |= {"mlflow.runName": name, FORMER_NAMES_TAG: json.dumps(names[-_MOST_NAMES:])}
+        run = replace(run, name=name)
+    store.client.log_batch(run.id, tags=[RunTag(*tag) for tag in _stored(tags).items()])
+    return replace(run, tags=run.tags | tags)
+
+
+def _has_automatic_name(run: Run) -> bool:
+    """Not one that a user gave it in the UI."""
+    of_defaults = f"{run.params.get('feature')} {run.params.get('model')}"
+    return run.name == of_defaults or bool(re.match(r"[^\s=]+=", run.name))
 
 
 def mark_latest(store: Store, experiment_id: str, sweep: str) -> None:

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -44,6 +45,31 @@ def test_the_champion_moves_only_to_a_better_model_or_by_force(ids):
     assert int(champion("b").version) == 2
     register("rbf_svm", "sample", flags=["--force"])
     assert int(champion("b").version) == 5
+
+
+def card(name):
+    return champion(name).description
+
+
+@pytest.mark.slow
+def test_a_named_run_keeps_the_corrected_score_on_its_card(ids):
+    ictal("register", "--name", "best")
+    (expected,) = re.findall(r"The best of 2 runs is optimistic.*\)", card("best"))
+    ictal("register", "--name", "named", "--run", ids["rbf_svm", "patient"])
+    assert expected in card("named") and "ranks" not in card("named")
+    ictal("register", "--name", "second", "--run", ids["dummy", "patient"])
+    assert "It ranks 2 of 2 by MCC" in card("second")
+    assert f"{expected} of the best." in card("second")
+
+
+@pytest.mark.slow
+def test_registering_a_run_again_says_so_and_its_model_lists_both_versions(ids):
+    assert "already" not in ictal("register", "--name", "twice").err
+    assert "already registered as version 1 of twice" in ictal("register", "--name", "twice").err
+    assert "already" not in ictal("register", "--name", "other").err
+    model = client().get_logged_model(champion("twice").source.removeprefix("models:/"))
+    listed = json.loads(model.tags["mlflow.modelVersions"])
+    assert [each["version"] for each in listed if each["name"] == "twice"] == ["1", "2"]
 
 
 def test_leaky_runs_need_a_flag_and_never_join_the_honest_ranking(ids):

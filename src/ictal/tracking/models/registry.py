@@ -1,8 +1,9 @@
 """Registered models and their champion."""
 
 import contextlib
+import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,21 @@ from ictal.base.errors import IctalError
 from ictal.evaluate.measures import MCC, Measure
 from ictal.tracking.queries import as_record, folder_of
 from ictal.tracking.record import Run, model_id_of
-from ictal.tracking.store.address import is_server, registry_uri
-from ictal.tracking.store.connection import Store, is_absent
+from ictal.tracking.store.address import is_server, registry_uri, sqlite_path
+from ictal.tracking.store.connection import KINDS, Store, is_absent
+from ictal.tracking.store.interrupts import uninterrupted
 
 CHAMPION = "champion"
+_VERSIONS_TAG = "mlflow.modelVersions"  # of a logged model; without it the UI says "Not registered"
+
+Undo = Callable[[Callable[[], object]], None]  # takes the step that reverses a change
 
 
 @dataclass(frozen=True)
 class Registration:
     version: str
     objection: str | None  # why the version did not become the champion
+    earlier: list[str]  # the versions of this name that hold the same run's model
 
 
 def register(
@@ -38,15 +44,16 @@ def register(
     uri = registry_uri(store.uri)
     registry = store if uri == store.uri else Store(uri, Cache())
     registry.check_writable()
-    with registry.errors(), _as_global_store(registry):
-        model_id = model.model_id if registry is store else _copy(model, run, store, registry)
-        objection = None
-        if (champion := _registered_model(registry, name).aliases.get(CHAMPION)) and not force:
-            current = registry.client.get_model_version(name, champion)
-            objection = _objection(store, current, run, by)
+    client = registry.client
+    with uninterrupted(), registry.errors(), _as_global_store(registry), _all_or_none() as undo:
+        model_id = model.model_id if registry is store else _copy(model, run, store, registry, undo)
+        objection, champion = None, _registered_model(registry, name, undo).aliases.get(CHAMPION)
+        if champion and not force:
+            objection = _objection(store, client.get_model_version(name, champion), run, by)
+        earlier = [str(each.version) for each in _versions_of(registry, run) if each.name == name]
         tags = {key: run.tags[key] for key in ("leakage", "simulated", "data_digest")}
         tags |= {key: f"{run.metrics[key]:.4f}" for key in ("mcc", by.name) if key in run.metrics}
-        version = registry.client.create_model_version(
+        created = client.create_model_version(
             name,
             f"models:/{model_id}",
             # A server with logins takes only its own runs here, so the tag has the id too.
@@ -54,10 +61,61 @@ def register(
             model_id=model_id,
             description=card,
             tags={**tags, "run": run.id, "by": by.name},
-        ).version
+        )
+        version = str(created.version)
+        undo(lambda: client.delete_model_version(name, version))
         if objection is None:
-            registry.client.set_registered_model_alias(name, CHAMPION, version)
-    return Registration(str(version), objection)
+            client.set_registered_model_alias(name, CHAMPION, version)
+        _mark_registered(store, model.model_id, name, [*earlier, version])
+        if registry is not store:
+            _mark_registered(registry, model_id, name, [version])
+    return Registration(version, objection, earlier)
+
+
+def revise_cards(store: Store, run: Run, revise: Callable[[str], str]) -> list[str]:
+    """Rewrites the card of each version of the run's model. Returns those that changed."""
+    uri, changed = registry_uri(store.uri), []
+    if (path := sqlite_path(uri)) and not path.exists():  # nothing is registered yet
+        return []
+    registry = store if uri == store.uri else Store(uri, Cache())
+    with uninterrupted(), registry.errors():
+        for each in _versions_of(registry, run):
+            if each.description and (card := revise(each.description)) != each.description:
+                registry.client.update_model_version(each.name, each.version, card)
+                changed.append(f"version {each.version} of {each.name}")
+    return changed
+
+
+def _versions_of(registry: Store, run: Run) -> list[Any]:
+    """Oldest first. One made in the UI has no tag, and one on a separate server has no run."""
+    found = {
+        (each.name, int(each.version)): each
+        for query in (f"run_id = '{run.id}'", f"tags.run = '{run.id}'")
+        for each in registry.client.search_model_versions(query)
+    }
+    return [found[key] for key in sorted(found)]
+
+
+def _mark_registered(store: Store, model_id: str, name: str, versions: list[str]) -> None:
+    """A server does this itself. The version is whole without it, so a refusal is no error."""
+    with contextlib.suppress(IctalError), store.errors():
+        listed = json.loads(store.client.get_logged_model(model_id).tags.get(_VERSIONS_TAG, "[]"))
+        known = {(each["name"], str(each["version"])) for each in listed}
+        if new := [{"name": name, "version": v} for v in versions if (name, v) not in known]:
+            store.client.set_logged_model_tags(model_id, {_VERSIONS_TAG: json.dumps(listed + new)})
+
+
+@contextlib.contextmanager
+def _all_or_none() -> Iterator[Undo]:
+    """MLflow has no transactions. If the block fails, its steps are undone as far as possible."""
+    steps: list[Callable[[], object]] = []
+    try:
+        yield steps.append
+    except BaseException:
+        with contextlib.suppress(*KINDS):
+            for step in reversed(steps):
+                step()
+        raise
 
 
 @contextlib.contextmanager
@@ -71,12 +129,13 @@ def _as_global_store(store: Store) -> Iterator[None]:
         mlflow.set_tracking_uri(before)
 
 
-def _copy(model: Any, run: Run, store: Store, registry: Store) -> str:
+def _copy(model: Any, run: Run, store: Store, registry: Store, undo: Undo) -> str:
     """A separate registry gets the files too, as its other users may not reach this store."""
     with tempfile.TemporaryDirectory() as downloads:
         folder = folder_of(store, model.artifact_location, Path(downloads), store.uri)
         experiment_id = registry.experiment_id(run.experiment)
         copy = registry.client.create_logged_model(experiment_id, model.name, params=model.params)
+        undo(lambda: registry.client.delete_logged_model(copy.model_id))
         registry.client.log_model_artifacts(copy.model_id, str(folder))
     registry.client.finalize_logged_model(copy.model_id, "READY")
     return str(copy.model_id)
@@ -91,15 +150,22 @@ def _model_of(store: Store, run: Run) -> Any:
     raise IctalError(f"The model of run {run.id[:8]} was deleted. Repeat the run with force=true.")
 
 
-def _registered_model(store: Store, name: str) -> Any:
+def _registered_model(store: Store, name: str, undo: Undo) -> Any:
     try:
         return store.client.get_registered_model(name)
     except MlflowException as error:
         if not is_absent(error):
             raise
-    return store.client.create_registered_model(
+    created = store.client.create_registered_model(
         name, description="Classifies EEG. A research tool, not a medical device."
     )
+
+    def remove() -> None:
+        if not store.client.get_registered_model(name).latest_versions:  # as a colleague's may be
+            store.client.delete_registered_model(name)
+
+    undo(remove)
+    return created
 
 
 def _objection(store: Store, current: Any, run: Run, by: Measure) -> str | None:
@@ -109,6 +175,8 @@ def _objection(store: Store, current: Any, run: Run, by: Measure) -> str | None:
         key = champion.ranking_key
     except (MlflowException, KeyError):
         return f"version {version} has no ictal run to compare with"
+    if champion.id == run.id:
+        return None
     if key != run.ranking_key:
         return (
             f"version {version} was scored on other data or by another protocol "

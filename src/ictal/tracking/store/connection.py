@@ -1,6 +1,7 @@
 """The connection to an MLflow store: who uses it, which keys it accepts, and why it failed."""
 
 import contextlib
+import errno
 import getpass
 import hashlib
 import os
@@ -88,9 +89,19 @@ def _cause(error: Exception) -> str:
     if isinstance(error, ImportError):
         return f"{error}. Install the database's driver; the `server` extra has PostgreSQL's."
     codes = {getattr(each, "sqlite_errorname", None) for each in _chain(error)}
+    if "SQLITE_FULL" in codes or any(map(_lacks_space, _chain(error))):
+        return "the disk is full. Free some space."
+    if "SQLITE_IOERR_WRITE" in codes:  # as SQLite reports a quota
+        return "the disk refused a write. Check its free space and your quota."
     if codes & {"SQLITE_NOTADB", "SQLITE_CORRUPT"}:
         return "the file is damaged, or is not a database. Restore it, or name another store."
     return f"{_brief(error)}."
+
+
+def _lacks_space(error: BaseException) -> bool:
+    """Goes by the text, which is all that `shutil.copytree` keeps of each file's error."""
+    numbers = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+    return isinstance(error, OSError) and any(f"[Errno {each}]" in str(error) for each in numbers)
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:

@@ -117,14 +117,17 @@ def create(path: Path, cache: Cache) -> None:
     partial = Path(f"{path}.partial")
     with _locked(path):
         if is_missing(path):
-            partial.write_bytes(blank_database(cache))
-            with contextlib.closing(sqlite3.connect(partial)) as database, database:
-                database.execute(
-                    "UPDATE experiments SET artifact_location = :folder, creation_time = :now, "
-                    "last_update_time = :now",
-                    {"folder": _location(path, 0), "now": int(time.time() * 1000)},
-                )
-            partial.replace(path)
+            try:
+                partial.write_bytes(blank_database(cache))
+                with contextlib.closing(sqlite3.connect(partial)) as database, database:
+                    database.execute(
+                        "UPDATE experiments SET artifact_location = :folder, creation_time = :now, "
+                        "last_update_time = :now",
+                        {"folder": _location(path, 0), "now": int(time.time() * 1000)},
+                    )
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)
 
 
 def next_experiment_location(path: Path) -> str:
