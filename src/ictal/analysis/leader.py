@@ -82,7 +82,7 @@ def other_leaders(ranking: Ranking) -> dict[str, list[Measure]]:
 
     Someone who read a report by one of them may take that run for the best.
     """
-    results, chosen = [entry.result for entry in ranking.entries], ranking.leader.run
+    results, chosen = ranking.results, ranking.leader.run
     leaders = defaultdict(list)
     for measure in map(ranking_measure, (EVENT_F1.name, *METRICS)):
         if measure.name == ranking.by.name:

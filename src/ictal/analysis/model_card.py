@@ -3,7 +3,7 @@
 import re
 
 from ictal.analysis import event_summary
-from ictal.analysis.comparable import label, leakage_in_words
+from ictal.analysis.comparable import leakage_in_words
 from ictal.analysis.ranking import Ranking, interval
 from ictal.base.text import markdown_text
 from ictal.evaluate.measures import MCC
@@ -41,7 +41,9 @@ def model_card(ranking: Ranking, chosen_from: Ranking | None = None) -> str:
     settings |= {f"alarm.{k}": f"{v:g}" for k, v in alarm if isinstance(v, int | float)}
     pipeline = ", ".join(f"{key}={value}" for key, value in settings.items())
     scores = [
-        f"MCC {entry.mcc[0]:.3f} (95 % interval {interval(entry.mcc)})",
+        f"MCC {entry.mcc[0]:.3f} (95 % interval {interval(entry.mcc)})"
+        + f" as the mean of {len(entry.seeds)} seeds; with this model's seed"
+        * (len(entry.seeds) > 1),
         *(f"{name} {run.metrics[name]:.3f}" for name in _SCORES),
     ]
     if ranking.by is not MCC:
@@ -75,7 +77,7 @@ def model_card(ranking: Ranking, chosen_from: Ranking | None = None) -> str:
         "Protocol": markdown_text(
             f"{pipeline}. Scored by {run.protocol}; {leakage_in_words(run)}. Then refitted on all "
             f"the data{' but the sealed patients' * bool(ranking.seal)}. "
-            f"Run {run.id}, made by: {run.tags['command']}"
+            f"Run {run.id}, made by: {run.command}"
         ),
         "Scores": f"{', '.join(scores)}. {correction}",
         "Events": markdown_text(by_event),
@@ -99,9 +101,8 @@ def with_confirmation(card: str, confirmation: str) -> str:
 
 def _choice(run: Run, ranking: Ranking) -> str:
     """What the best score is worth after the search, whichever run was taken from it."""
-    name = label(run, ranking.settings)
-    place = next((entry.rank for entry in ranking.entries if entry.label == name), None)
-    if place in (None, 1) or not ranking.correction:
+    place = next(e.rank for e in ranking.entries if any(s.result.run.id == run.id for s in e.seeds))
+    if place == 1 or not ranking.correction:
         return ranking.correction
     return (
         f"It ranks {place} of {len(ranking.entries)} by {ranking.by.title} among those that it "

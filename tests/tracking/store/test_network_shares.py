@@ -16,7 +16,7 @@ def test_a_share_keeps_its_server_and_mlflow_takes_it_for_local(name):
     location = locations.as_location(folder)
     assert is_local_uri(location, is_tracking_or_registry_uri=False)
     for spelling in (location, folder.as_uri()):  # MLflow may write the second
-        assert PureWindowsPath(locations.local_path(spelling)) == folder
+        assert PureWindowsPath(str(locations.local_path(spelling))) == folder
 
 
 def test_sqlite_opens_the_address_of_a_share(tmp_path):
