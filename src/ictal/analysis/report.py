@@ -14,6 +14,7 @@ import numpy as np
 
 from ictal.analysis import event_summary
 from ictal.analysis.comparable import conditions, leakage_in_words
+from ictal.analysis.explained import explained_runs
 from ictal.analysis.html import fill
 from ictal.analysis.matrix import Matrix
 from ictal.analysis.ranking import Findings, RankedRun, Ranking, interval
@@ -135,6 +136,7 @@ def _section(ranking: Ranking, sweep: str | None) -> dict[str, Any]:
         "heat_maps": _heat_maps(ranking),
         "details": [_details(entry) for entry in ranking.entries[:_DETAILED_RUNS]],
         "patients": patients,
+        "explained": explained_runs(ranking),
         "events": _events(ranking) if ranking.event_rows else None,
     }
 
