@@ -55,7 +55,8 @@ def resume(sweep: Sweep, log: SweepLog) -> tuple[list[Outcome], list[PlannedJob]
             for key, planned in planned_jobs.items()
             if not (planned.settings.values["force"] or planned.outbox.waiting(key))
         }
-        finished = log.begin_sweep(sweep.id, experiment, reusable)
+        as_planned = {key: (planned.name, planned.tags) for key, planned in planned_jobs.items()}
+        finished = log.begin_sweep(sweep.id, experiment, reusable, as_planned)
         done += [Outcome(planned_jobs[key].name, run) for key, run in finished.items()]
         todo += [planned for key, planned in planned_jobs.items() if key not in finished]
         closed += log.close_abandoned(experiment, set(planned_jobs) - set(finished))
