@@ -182,6 +182,12 @@ def test_the_folds_of_another_seed_are_refused_or_said_to_be_unchecked(folder, c
     assert "cannot tell if it was made on" in read(theirs.drop(columns="fold"), study).notes[0]
 
 
+def test_log_probabilities_may_be_minus_infinity(folder, study, answers):
+    logs = np.where(answers["label"] == "seizure", -900, -np.inf)
+    table = read(answers.assign(score_seizure=logs), study).predictions
+    assert roc_auc_score(table["label"], table["score_seizure"]) == 1
+
+
 def warnings_on(table, study):
     return [note for note in read(table, study).notes if "contradict" in note]
 

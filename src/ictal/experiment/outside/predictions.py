@@ -41,6 +41,7 @@ _TRUTH_VALUES = {"0": False, "1": True, "false": False, "true": True}
 # The AUC with which a class's scores must tell the rows that predict it. The highest score gives 1,
 # as does any threshold between two classes. Unrelated scores give 0.5, and swapped ones less.
 _LEAST_AGREEMENT = 0.75
+_LOWEST_SCORE = -1e30
 _FIX = "Give the settings and the seed that `ictal folds` was given, and predict each test id once."
 
 
@@ -175,6 +176,8 @@ def _whole(cell: str, column: str) -> int:
 
 
 def _score(cell: str, column: str, numbers: Numbers) -> float:
+    if cell.lower() == "-inf":  # the logarithm of a probability of 0
+        return _LOWEST_SCORE
     with contextlib.suppress(ValueError):  # such as 1e-300, which no table of times holds
         if "e" in cell.lower() and math.isfinite(value := float(cell.replace(",", "."))):
             return value
