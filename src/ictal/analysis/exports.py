@@ -288,13 +288,15 @@ def of_matrix(findings: Findings) -> Export:
     )
 
 
-def sweep_summary(runs: Sequence[Run], read: Callable[[Run], Result], sweep: str) -> str:
-    """The lines that end a sweep. `read` is asked only where a ranking has several runs."""
+def sweep_summary(
+    runs: Sequence[Run], read: Callable[[Run], Result] | None = None, sweep: str | None = None
+) -> str:
+    """The lines that end a sweep. Seeds and effects need the predictions, which `read` gives."""
     blocks = []
     rankings = split_into_rankings(runs)
     for ranking, title in zip(rankings, headings(rankings), strict=True):
         try:
-            pipelines = with_seeds_joined([read(run) for run in ranking]) if ranking[1:] else []
+            pipelines = with_seeds_joined([*map(read, ranking)]) if read and ranking[1:] else []
         except (IctalError, OSError) as error:  # the runs are logged, so the sweep has not failed
             pipelines = []
             blocks.append(Block(sentences=[f"Try `ictal compare --effects` later: {error}"]))
