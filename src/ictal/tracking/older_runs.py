@@ -21,7 +21,7 @@ _OF_PATIENTS = {
 
 def repaired(result: Result) -> Result:
     """The run as today's release would have stored it, as far as its files allow."""
-    result = _with_evident_leaks(result)
+    result = _with_former_benchmark(_with_evident_leaks(result))
     if "events" in result.data:
         result = _with_current_intervals(_with_event_counts(result))
     return result
@@ -41,6 +41,17 @@ def _with_evident_leaks(result: Result) -> Result:
         return result
     leakage = ",".join(leaks + ["tuning"] * run.leaky)
     return replace(result, run=replace(run, tags=run.tags | {"leakage": leakage}))
+
+
+def _with_former_benchmark(result: Result) -> Result:
+    """Up to 0.3, `tang4 cv=official` was tested on other patients, so such runs rank apart."""
+    run = result.run
+    benchmark = run.tags["task"], run.params.get("cv"), run.params.get("cv.shared")
+    is_older = run.tags.get("code_version", "").startswith(("0.1.", "0.2.", "0.3."))
+    if benchmark != ("tang4", "official", "drop") or not is_older:
+        return result
+    params = run.params | {"cv.shared": "drop from training"}
+    return replace(result, run=replace(run, params=params))
 
 
 def _with_event_counts(result: Result) -> Result:
