@@ -1,4 +1,8 @@
-"""Experiments on classifying epileptic seizures in EEG."""
+"""Experiments on classifying epileptic seizures in EEG, scored with patients held out.
+
+Start with `ictal.run`, then `ictal.compare` and `ictal.effects`. `ictal.load_model` applies a
+trained model to new recordings. ictal is a research tool, not a medical device.
+"""
 
 from typing import TYPE_CHECKING, Any
 

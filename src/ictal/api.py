@@ -1,4 +1,4 @@
-"""The Python API. Overrides are the strings that `python -m run` takes."""
+"""The Python API, which `import ictal` offers. It does in a notebook what the commands do."""
 
 import logging
 import re
@@ -20,9 +20,32 @@ log = logging.getLogger(__name__)
 
 
 def run(*overrides: str) -> pd.DataFrame:
-    """Runs a job or a sweep in this process, logs it, and returns its rows of `load_results`.
+    """Run a job or a sweep in this process, and log it to MLflow.
 
-    If jobs fail, the others still run, and `IctalError` is raised at the end.
+    Jobs that have finished before are not run again, unless `force=true` is among the overrides.
+
+    Parameters
+    ----------
+    *overrides : str
+        The settings, as `python -m run` takes them. Commas make a sweep: ``"window=0.5,1"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per job, as `load_results` gives it, with the highest MCC first.
+
+    Raises
+    ------
+    IctalError
+        For a wrong setting, before any job starts. If a job fails later, the others still run,
+        and the error is raised at the end.
+
+    Examples
+    --------
+    >>> results = ictal.run("dataset=demo", "feature=hjorth")
+    >>> results[["feature", "leakage", "simulated"]]
+      feature leakage  simulated
+    0  hjorth    none       True
     """
     from ictal.experiment.config.composer import Composer
     from ictal.experiment.sweep import Console, SweepTask
@@ -42,7 +65,25 @@ def run(*overrides: str) -> pd.DataFrame:
 
 
 def extract_features(*overrides: str) -> pd.DataFrame:
-    """A row per sample: its ids, its label, whether it is `simulated`, then the features."""
+    """Compute a dataset's feature table, to use it with other tools.
+
+    Parameters
+    ----------
+    *overrides : str
+        The `dataset`, `preprocess`, `feature` and `baseline`, as `python -m run` takes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per clip, or per span of a whole recording. Its `sample`, `patient`, `recording`,
+        `seizure`, `label` and whether it is `simulated` are followed by a column per feature.
+
+    Examples
+    --------
+    >>> table = ictal.extract_features("dataset=demo", "feature=hjorth")
+    >>> sorted(set(table["label"]))
+    ['CPSZ', 'FNSZ', 'GNSZ']
+    """
     from ictal.experiment.planning import feature_table
 
     return feature_table(overrides)
@@ -55,7 +96,25 @@ def load_results(
     filter: str | None = None,
     tracking_uri: str | None = None,
 ) -> pd.DataFrame:
-    """A row per finished run, with its settings and metrics. By default, of the latest sweep."""
+    """Read the settings and metrics of finished runs.
+
+    Parameters
+    ----------
+    experiment, sweep, filter, tracking_uri
+        Which runs to read, as for `compare`. By default, those of your latest sweep.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per run, with the highest MCC first: `run_id`, `name`, `simulated`, `leakage` and
+        `command`, then the params as text, and the metrics as they were logged.
+
+    Examples
+    --------
+    >>> _ = ictal.run("feature=hjorth", "tracking.experiment=trial")
+    >>> ictal.load_results("trial")["feature"].tolist()
+    ['hjorth']
+    """
     from ictal.tracking.queries import Selection, select
     from ictal.tracking.store.address import public_uri
     from ictal.tracking.store.connection import Store
@@ -84,9 +143,11 @@ def load_predictions(run: str, *, tracking_uri: str | None = None) -> pd.DataFra
 
     Examples
     --------
-    >>> best = ictal.load_results()["run_id"][0]
-    >>> predictions = ictal.load_predictions(best)
-    >>> (predictions["label"] == predictions["predicted"]).groupby(predictions["patient"]).mean()
+    >>> results = ictal.run("feature=hjorth")
+    >>> table = ictal.load_predictions(results["run_id"][0])
+    >>> accuracy = (table["label"] == table["predicted"]).mean()
+    >>> bool(abs(accuracy - results["accuracy"][0]) < 1e-9)
+    True
     """
     from ictal.tracking.stored_run import stored_run
 

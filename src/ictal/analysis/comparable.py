@@ -1,4 +1,7 @@
-"""Which runs may be ranked together, how they differ, and what a leak adds."""
+"""Which runs can be ranked together, in which settings they differ, and how much a leak adds.
+
+It needs only the runs' params, metrics and tags, and none of their files.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -12,7 +15,7 @@ from ictal.tracking.record import UNCHECKED, Run
 
 
 def outside_settings(runs: Sequence[Run]) -> list[str]:
-    """The params that name them. Where two share a name, the digest of their answers too."""
+    """The params that name outside runs: their name and, if two share one, their digest."""
     named = {
         ((r.params["outside"], r.seed), r.params["outside.answers"]) for r in runs if r.outside
     }
@@ -21,7 +24,7 @@ def outside_settings(runs: Sequence[Run]) -> list[str]:
 
 def outside_notes(runs: Sequence[Run]) -> list[str]:
     names = list(dict.fromkeys(run.params["outside"] for run in runs if run.outside))
-    note = f"{some(names, 8)}: {UNCHECKED}. If that held test data, the score is too high."
+    note = f"{some(names, 8)}: {UNCHECKED}. If it was trained on test data, the score is too high."
     # A monitor's latency holds its wait for later EEG, which an events file does not tell.
     if {run.outside for run in runs if "latency" in run.metrics} == {True, False}:
         note += " Its latency counts to the stated onset, without any wait for later EEG."
@@ -100,7 +103,11 @@ def conditions(run: Run) -> str:
 
 
 def split_into_rankings(runs: Sequence[Run], by: str = "mcc") -> list[list[Run]]:
-    """Each by a metric, false alarms and MCC. Honest come before leaky, real before simulated."""
+    """Groups the runs that can be compared, each group sorted by the logged metric `by`.
+
+    Ties go to fewer false alarms, then to the higher MCC. Groups without a leak come first, and
+    among those, real data comes before simulated data.
+    """
 
     def place(run: Run) -> tuple[float, float, float, str]:
         score, alarms, mcc = (run.metrics.get(k, 0) for k in (by, "false_alarms_per_day", "mcc"))
@@ -132,7 +139,10 @@ def is_of_pipeline(key: str) -> bool:
 
 
 def differing_settings(runs: Sequence[Run]) -> list[str]:
-    """Leaves out a setting that differs only because the option or preset that sets it does."""
+    """The keys in which the runs differ, as few as can tell them apart.
+
+    For example, `model.C` is left out if it differs only because `model` does.
+    """
     if named := outside_settings(runs):
         own = [run for run in runs if not run.outside]
         return (differing_settings(own) or ["feature", "model"] * bool(own)) + named
@@ -171,7 +181,7 @@ def label(run: Run, keys: Sequence[str]) -> str:
 
 
 def leakage_gaps(runs: Sequence[Run]) -> list[LeakageGap]:
-    """Largest first."""
+    """Each pipeline that ran both with a leak and with less of one, the largest gap first."""
 
     def is_pipeline(key: str) -> bool:
         return key.partition(".")[0] != "cv" and key not in ("tuner.nested", "dataset.root")

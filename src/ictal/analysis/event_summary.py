@@ -1,4 +1,4 @@
-"""The event scores of runs on whole recordings, in words, in tables and as drawings."""
+"""A detector's event scores as sentences, table rows and timelines, for rankings and cards."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -128,7 +128,7 @@ class Drawing:
 
 
 def drawings(predictions: pd.DataFrame, positive: str) -> tuple[list[Drawing], int]:
-    """Of the first repeat, those with most wrong seconds first. Also how many there are in all."""
+    """The first repeat's recordings with most wrong seconds, and the number of all recordings."""
     table = predictions[predictions["repeat"] == predictions["repeat"].min()]
     wrong = (table["label"] != table["predicted"]).groupby(table["recording"], observed=True).sum()
     rows_of = table.groupby("recording", observed=True).indices

@@ -1,4 +1,8 @@
-"""Rankings: runs on the same data, best first, with intervals and how much was tried before."""
+"""Rankings: the runs on one dataset and protocol, best first, and the sentences that sum them up.
+
+`rank` is the way in, and `leader` calls it with the runs that a command selected. The exports, the
+report and the model card all take their words from `Ranking`, so that they agree.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -34,7 +38,7 @@ _NOT_THE_PIPELINE = ("cv", "seed", "dataset", "seal", "experiment")
 
 @dataclass(frozen=True)
 class SearchSize:
-    """`command` compares the runs of all the pipelines."""
+    """How many pipelines were tried on this data. `command` ranks all of them together."""
 
     n_pipelines: int
     n_elsewhere: int  # those that the ranking lacks
@@ -42,7 +46,7 @@ class SearchSize:
 
     @property
     def summary(self) -> str:
-        """Leads up to the command."""
+        """A sentence that ends where the command is to follow."""
         pipelines = counted(self.n_pipelines, "distinct pipeline")
         elsewhere = f", {self.n_elsewhere} of them outside this ranking" * bool(self.n_elsewhere)
         return (
@@ -56,7 +60,10 @@ class SearchSize:
 
 @dataclass(frozen=True)
 class SearchHistory:
-    """A store's runs on the data at hand. `tracking_uri` is set if a command has to name it."""
+    """All of the store's runs on the data being ranked, including those of other sweeps.
+
+    `tracking_uri` is set if a printed command has to name the store.
+    """
 
     runs: Sequence[Run] = ()
     tracking_uri: str | None = None
@@ -75,12 +82,12 @@ class SearchHistory:
 
 
 def same_data(digest: str) -> str:
-    """A filter in MLflow's syntax."""
+    """An MLflow search for the runs on the data with this digest."""
     return f'tags.data_digest = "{digest}"'
 
 
 def _pipeline(run: Run) -> frozenset[tuple[str, str]]:
-    """A step that is off counts as one that an earlier release lacked."""
+    """The run's method, without steps that are turned off, which older releases did not log."""
     return frozenset(
         (key, value)
         for key, value in run.settings.items()
@@ -148,8 +155,8 @@ class Ranking:
     settings: list[str]  # those that differ
     corrected: Estimate  # the winner's score, corrected for having been chosen
     n_groups: int
-    unit: str  # what was resampled
-    distinction: str
+    unit: str  # what the groups are, such as "patients"
+    distinction: str  # what sets it apart from another ranking with the same heading
     search: SearchSize
     seal: SealHistory | None  # of the leader's sealed patients
     by: Measure = MCC
@@ -323,8 +330,9 @@ class Ranking:
         sentences += interval_notes(self.n_groups)
         if len(self.entries) > 1:
             sentences.append(
-                "Differences are paired. The verdict follows p, which alone is adjusted for the "
-                f"number of {self.rivals}s (max-t)."
+                f"Each {self.rivals} is compared with the leader on the same {self.unit}. The "
+                f"verdict follows p, which allows for the number of {self.rivals}s (max-t). The "
+                "interval of a difference does not."
             )
         if self.has_seeds:
             sentences.append(
@@ -336,6 +344,8 @@ class Ranking:
 
 @dataclass(frozen=True)
 class Findings:
+    """All that a selection of runs shows: its rankings, and the gaps that leaks cause."""
+
     rankings: list[Ranking]
     gaps: list[LeakageGap]
     notes: list[str]
@@ -359,7 +369,7 @@ def interval(estimate: Estimate, digits: int = 3) -> str:
 
 
 def sealed_score(metrics: Mapping[str, float], by: Measure) -> str:
-    """What follows a `SealHistory` in words, which gives the MCC."""
+    """A sentence on the sealed patients' score, if runs are ranked by another than MCC."""
     if by is MCC or (sealed := metrics.get(SEALED + by.name)) is None:
         return ""
     return f" Its {by.title} on them is {sealed:z.3f}, against {metrics.get(by.name, 0):z.3f}."
@@ -371,6 +381,7 @@ def rank(
     history: SearchHistory | None = None,
     by: Measure = MCC,
 ) -> Findings:
+    """Splits the runs by data and protocol, and ranks each set by the score `by`."""
     by_id = {result.run.id: result for result in results}
     runs = [result.run for result in results]
     groups = split_into_rankings(runs, by.name)
@@ -440,7 +451,7 @@ def pipeline_settings(pipelines: Sequence[Sequence[Run]]) -> list[str]:
 
 
 def mean_score(seeds: Sequence[Result], by: Measure) -> Estimate:
-    """Of one pipeline."""
+    """The mean score of one pipeline's runs, with its 95 % interval."""
     found = _compared([seeds], by)
     return float(found.score[0]), float(found.low[0]), float(found.high[0])
 
@@ -448,6 +459,7 @@ def mean_score(seeds: Sequence[Result], by: Measure) -> Estimate:
 def effects_among(
     pipelines: Sequence[Sequence[Result]], by: Measure, sweep: str | None = None
 ) -> Effects:
+    """The effects of the settings that differ between the pipelines of one ranking."""
     results = [result for own in pipelines for result in own]
     if len(pipelines) < 2:
         return Effects(by, [], [])

@@ -1,4 +1,7 @@
-"""The subcommands and their flags."""
+"""The commands and their flags, and the parser for them.
+
+This module imports nothing heavy, so that `ictal --help` answers at once.
+"""
 
 import argparse
 from collections.abc import Sequence

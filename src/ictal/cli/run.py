@@ -1,4 +1,4 @@
-"""`python -m run`: a Hydra app, whose arguments are checked and put in Hydra's terms first."""
+"""`python -m run`: checks the arguments, runs the sweep as a Hydra app, and prints its summary."""
 
 import functools
 import shutil

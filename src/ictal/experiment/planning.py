@@ -1,4 +1,8 @@
-"""From settings to the distinct, checked jobs of a sweep, in an order in which they share work."""
+"""Turns a command's settings into a sweep: checked jobs without duplicates, with names and tags.
+
+`plan` is the way in. It also decides which jobs compute their features together, and in which
+order they start.
+"""
 
 import json
 import logging
@@ -38,7 +42,7 @@ _MOST_TOGETHER = 8  # tables, which are in memory at once
 
 
 class TableRequest(NamedTuple):
-    """A job's feature table."""
+    """The feature table that a job needs, by its key in the cache."""
 
     table: str
     transform: str | None = None  # if the table is yet to be computed, and can share that
@@ -53,7 +57,10 @@ def need_of(parts: Parts, data: Data) -> TableRequest:
 
 
 def together(needs: Sequence[TableRequest], at_once: int) -> dict[str, Sequence[Any]]:
-    """By table, the features that are computed in one pass with it. Each worker gets a pass."""
+    """For each table, the features that are computed in the same pass over the data.
+
+    Features that share a wavelet transform share a pass, as long as no worker is left idle.
+    """
     alike: dict[str, dict[str, Any]] = defaultdict(dict)
     for need in needs:
         if need.transform:
@@ -68,7 +75,7 @@ def together(needs: Sequence[TableRequest], at_once: int) -> dict[str, Sequence[
 
 
 def order(needs: Sequence[TableRequest], passes: Mapping[str, Sequence[Any]]) -> list[int]:
-    """The first job of each pass, then of each other table, then the rest.
+    """The order in which jobs start: those that compute a table before those that reuse one.
 
     Neighbours in a sweep often share a table, and one would wait while the other computes it.
     """
@@ -112,7 +119,7 @@ class Sweep:
 
 
 def assemble_all(jobs: list[Settings]) -> list[Parts]:
-    """Refuses an override that no job uses."""
+    """Builds the parts of every job, and refuses an override that none of them uses."""
     _check_used(jobs)  # most mistakes show before anything is built
     parts = [assemble(settings) for settings in jobs]
     _check_used(jobs)
@@ -128,7 +135,10 @@ def assemble_all(jobs: list[Settings]) -> list[Parts]:
 
 
 def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
-    """`flags` say where the config is, for the command that a run records."""
+    """Checks every job against its data, before any of them runs.
+
+    `flags` say where the config is. They go into the command that each run records.
+    """
     if len({settings.store[0] for settings in jobs}) > 1:
         raise IctalError("tracking.uri differs between the jobs. A sweep goes to one store.")
     sweep = _new_id()
@@ -218,7 +228,7 @@ def _to_test_alike(jobs: Sequence[PlannedJob]) -> list[str]:
 
 
 def plan_alone(parts: Parts, data: Data, key: str) -> PlannedJob:
-    """For a result that is not computed here."""
+    """Plans a run for predictions that another tool has made."""
     _pin_roots(parts)
     return _planned(parts, data, key, _new_id(), ())
 
@@ -236,7 +246,7 @@ def _check_used(jobs: list[Settings]) -> None:
 
 
 def _pin_roots(parts: Parts) -> None:
-    """Writes the folders that the environment named into the settings, which then stand alone."""
+    """Copies a root such as `$TUSZ_ROOT` into the settings, so that the job runs without it."""
     values = parts.settings.values
     pairs = ((values["dataset"], parts.dataset), (values["cv"].get("dataset"), parts.external))
     for config, corpus in pairs:
@@ -283,7 +293,7 @@ def _is_method(override: Override) -> bool:
 
 
 def _name(settings: Settings, typed: list[Override]) -> str:
-    """What sets the job apart in its sweep; for a lone job, from the defaults."""
+    """The run's name: its swept values or, for a single job, the settings that were typed."""
     telling = [o for o in typed if o.swept] or [o for o in typed if _is_method(o)]
     words = [f"{override.key}={override.value}" for override in telling]
     return " ".join(words or [settings.choices["feature"], settings.choices["model"]])[:250]

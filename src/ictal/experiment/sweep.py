@@ -1,4 +1,7 @@
-"""The jobs of one command: checked, merged and resumed, then run by Hydra or in this process."""
+"""Runs the jobs of one command, through Hydra's launcher or in this process.
+
+`SweepTask` skips the jobs that have finished before. `execute` computes and logs one job.
+"""
 
 import contextlib
 import logging

@@ -1,4 +1,4 @@
-"""A run's record in plain values: its result, its model's id, and the history of its seal."""
+"""A finished run in plain values, which other packages use without importing MLflow."""
 
 import re
 from collections.abc import Mapping
