@@ -30,6 +30,7 @@ from ictal.experiment.config.settings import RUNTIME, SHARED, Settings
 from ictal.experiment.job import prepare
 from ictal.features.table import key_of
 from ictal.features.wavelets import transform_of
+from ictal.learn.recipe import Recipe
 from ictal.tracking.outbox import Outbox
 from ictal.tracking.record import TYPED_ORDER
 
@@ -112,6 +113,7 @@ class Sweep:
     jobs: list[PlannedJob]
     notes: list[str]
     needs: dict[str, TableRequest]  # by job
+    recipes: dict[str, Recipe]  # by job
 
     @property
     def workers(self) -> int:
@@ -146,6 +148,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
     planned_jobs: dict[str, PlannedJob] = {}
     notes: list[str] = []
     needs: dict[str, TableRequest] = {}
+    recipes: dict[str, Recipe] = {}
     typed_values = _typed_values(jobs)
     for parts in assemble_all(jobs):
         if (source := parts.data_key) not in loaded:
@@ -157,6 +160,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
             swept = " ".join(str(each) for each in parts.settings.overrides if each.swept)
             raise IctalError(f"{error} (In the job {swept}.)" if swept else str(error)) from None
         needs[job.key] = need_of(parts, job.data)
+        recipes[job.key] = parts.recipe
         notes += job.notes
         planned = _planned(job.parts, job.data, job.key, sweep, flags)
         if typed_values:
@@ -170,7 +174,7 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
         notes.append(
             f"{repeats} of the {len(jobs)} jobs came out the same as another: each runs once."
         )
-    return Sweep(sweep, list(planned_jobs.values()), list(dict.fromkeys(notes)), needs)
+    return Sweep(sweep, list(planned_jobs.values()), list(dict.fromkeys(notes)), needs, recipes)
 
 
 def _typed_values(jobs: Sequence[Settings]) -> dict[str, list[str]]:

@@ -178,6 +178,9 @@ class SweepTask:
             if config.hydra.launcher.n_jobs != -1:
                 cores = min(effective_n_jobs(config.hydra.launcher.n_jobs), cores)
             at_once = min(cores, len(todo))
+            recipes = (self._sweep.recipes[planned.key] for planned in self._todo)
+            if config.hydra.launcher.n_jobs == -1 and sum(each.uses_gpu for each in recipes) > 1:
+                at_once = 1  # a GPU has room and time for one fit
             config.hydra.launcher.update(n_jobs=at_once, batch_size="1")
         passes = {} if kind == "cluster" else planning.together(self._needs, at_once)
         if at_once > 1:
