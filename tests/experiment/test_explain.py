@@ -9,11 +9,11 @@ from ictal.experiment import explain
 from ictal.tracking.artifacts.explanation import stored_explanation
 from ictal.tracking.artifacts.explanation_figures import save_figures
 from ictal.tracking.stored_run import stored_run
-from tests.app import artifact, ictal, stored_runs
-from tests.ward import detector_on, write_ward
+from tests.app import artifact, ictal, stored_runs, write_edf
+from tests.ward import ELECTRODES, detector_on, ward_eeg, write_ward
 
 MODELS = [
-    pytest.param("wavelet SVM", 10, marks=pytest.mark.slow),
+    pytest.param("wavelet SVM", 6, marks=pytest.mark.slow),
     pytest.param("EEGNet", 4, marks=pytest.mark.deep),
 ]
 
@@ -50,6 +50,14 @@ def test_it_stores_tables_and_figures_from_the_cache_and_without_the_sealed(fold
     stored = stored_explanation(stored_run(run.info.run_id, None))
     assert [file.read_bytes()[:4] for file in save_figures(stored, folder, "pdf")] == [b"%PDF"] * 4
 
+    ictal("report", "-o", "report.html")
+    page = Path("report.html").read_text()
+    assert "relies on this band: 8-13 Hz" in page
+    assert page.count('<img src="data:image/png;base64,iVBOR') == 4
+    artifact(run, "explain/summary.json").write_text("{")
+    ictal("report", "-o", "report.html")
+    assert "missing or damaged" in Path("report.html").read_text()
+
     monkeypatch.setattr(explain, "fit_folds", None)
     assert ictal("explain", "-o", "out/new").out == said.out
     assert "is a file" in ictal("explain", "-o", "study.csv/x", expect=1).err
@@ -68,6 +76,25 @@ def test_whole_recordings_by_event_f1(folder):
     assert losses.idxmax() == "4-8 Hz"
     assert losses["4-8 Hz"] > 0.5
     assert losses["F7"] == 0  # the other channels have the rhythm too
+
+
+@pytest.mark.slow
+def test_a_model_for_each_of_two_patients_has_no_learning_curve_and_proves_nothing(folder):
+    seizures, rows = [(100 + 200 * number, 25) for number in range(4)], []
+    for patient in range(2):
+        write_edf(folder / f"{patient}.edf", ward_eeg(patient, 900, seizures), 64, ELECTRODES)
+        rows += [(f"{patient}.edf", patient, *seizure) for seizure in seizures]
+    pd.DataFrame(rows, columns=["path", "patient", "onset", "duration"]).to_csv(
+        "w.csv", index=False
+    )
+    by_time = ["cv=chronological", "cv.train_hours=0.1", "cv.test_hours=0.05", "cv.seizures=2"]
+    ictal("run", *detector_on("w.csv"), *by_time)
+    said = ictal("explain", "-o", "out")
+    assert "Fitted again" not in said.err
+    assert "no learning curve, as each patient has models of their own" in said.out
+    table = pd.read_csv("out/importance.csv").set_index("name")
+    assert table["loss"]["4-8 Hz"] > 0.9
+    assert not benchmark.excludes_zero([table]).any()
 
 
 @pytest.mark.slow

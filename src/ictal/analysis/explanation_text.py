@@ -33,6 +33,8 @@ def of_importance(
             sentences.append(
                 f"The model relies on {which}: {'; '.join(clear[:_MOST_NAMED])}{more}."
             )
+        elif losses and rows["loss"].max() <= 0:
+            sentences.append(f"The score does not fall when any one {kind} is taken out.")
         elif losses:
             sentences.append(
                 f"No single {kind} is clearly needed. The largest loss is for {losses[0]}."

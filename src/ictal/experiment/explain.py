@@ -21,7 +21,7 @@ from ictal.evaluate.comparison import paired_tests
 from ictal.evaluate.intervals import SEED, groups_of, score_interval, variance_factor
 from ictal.evaluate.learning_curve import smaller_sizes, training_patients, with_fewer_patients
 from ictal.evaluate.loop import FoldModels, fit_folds
-from ictal.evaluate.measures import EVENT_COUNTS, MCC, Measure, OfEvents
+from ictal.evaluate.measures import ALPHA, EVENT_COUNTS, MCC, Measure, OfEvents
 from ictal.evaluate.predictions import EventScorer, Timeline, about
 from ictal.evaluate.probabilities import calibration, probabilities_in
 from ictal.evaluate.removal import Removal, parts_of, seizure_free_minute
@@ -96,7 +96,9 @@ class Explainer:
         low, high = (
             (-tests.high[0], -tests.low[0]) if tests.leader else (tests.low[1], tests.high[1])
         )
-        return difference, float(min(low, difference)), float(max(high, difference))
+        # A few patients who all lose the same give an interval without width, which proves nothing.
+        held = [low, high, difference, *[0.0] * int(tests.p_adjusted.min() >= ALPHA)]
+        return difference, float(min(held)), float(max(held))
 
     @cached_property
     def _removed(self) -> Entry:
