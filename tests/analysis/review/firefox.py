@@ -12,8 +12,12 @@ from types import SimpleNamespace
 from tests.app import free_port, unavailable, wait_until
 
 _OFFLINE = {
+    "datareporting.usage.uploadEnabled": False,
+    "extensions.systemAddon.update.enabled": False,
+    "network.captive-portal-service.enabled": False,
     "network.dns.disabled": True,
     "network.proxy.type": 0,
+    "telemetry.fog.test.localhost_port": -1,
     "toolkit.telemetry.enabled": False,
     "toolkit.telemetry.unified": False,
 }

@@ -65,8 +65,10 @@ def test_any_share_seals_the_included_patients(read, share):
 
 
 def test_a_verdict_lapses_when_its_label_is_changed(read):
-    rows = "a.edf,A,10,5,background,Artefact\na.edf,A,30,5,seizure,artefact\n"
-    assert [*read(HEADER + rows).verdicts.values()] == [[(10, 15, "artefact", "")]]
+    rows = "a.edf,A,10,5,background,Artifact.\na.edf,A,30,5,seizure,artefact\n"
+    index = read(HEADER + rows)
+    assert [*index.verdicts.values()] == [[(10, 15, "artefact", "")]]
+    assert any("lines 3 the verdict disagrees with the label" in note for note in index.notes)
 
 
 def test_a_fault_is_named_by_its_line_in_the_included_table(read):
@@ -74,6 +76,8 @@ def test_a_fault_is_named_by_its_line_in_the_included_table(read):
         read(sealed=SEALED.replace(",50,", ",x,"))
     with pytest.raises(IctalError, match=r"line 3: sealed\.csv: it needs a header"):
         read(sealed="")
+    with pytest.raises(IctalError, match=r"sealed\.csv: it has no rows"):  # the seal would move
+        read(sealed=HEADER)
 
 
 def test_a_brief_possible_seizure_lasts_as_long_as_a_reviewed_table_says(read):

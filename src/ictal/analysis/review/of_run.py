@@ -190,7 +190,7 @@ def table_of(
 def _advice(config: dict[str, Any], key: str, has_montage: bool, opened: list[str]) -> str:
     """How to run on the table. `opened` are the sealed patients, if they have been confirmed."""
     dataset, settings = settings_of(config, key), [f"{key}.root=TABLE"]
-    if dataset["_target_"] != "ictal.data.Recordings":
+    if not (is_table := dataset["_target_"] == "ictal.data.Recordings"):
         settings = [f"{key}=recordings", f"{key}.task=continuous", *settings]
     settings += [f"{key}.times=elapsed"] * (dataset.get("times") == "clock")
     settings += [f"{key}.events=null"] * bool(dataset.get("events"))
@@ -204,10 +204,12 @@ def _advice(config: dict[str, Any], key: str, has_montage: bool, opened: list[st
             " Keep the setting seal. The table takes the sealed patients' annotations from the "
             "file sealed_*.csv beside this page, so keep that file too."
         )
-    return advice + (
-        " If your verdicts change no annotation, ictal does not repeat the run. To go on from the "
-        "table then, write this page again with `ictal review --root TABLE`."
-    )
+    if is_table:
+        advice += (
+            " If your verdicts change no annotation, ictal does not repeat the run. To go on from "
+            "the table then, write this page again with `ictal review --root TABLE`."
+        )
+    return advice
 
 
 Tables = Callable[[str], pd.DataFrame]  # gives a stored table by its artifact's name
@@ -243,7 +245,7 @@ def review_of(
             parts.append(_tested(result, tables, own, sealed=True))
     elif sealed:
         who = counted(len(sealed), "sealed patient")
-        contents.notes.append(f"Not shown until `{run.opened_by}`: {who}.")
+        contents.notes.append(f"The page leaves out {who} until you run `{run.opened_by}`.")
 
     tracks = [_add(contents, part, run.tags.get("positive_class", "seizure")) for part in parts]
     if "pieces" not in result.data or not tracks[0]:

@@ -150,8 +150,11 @@ class Listing:
                 f"it includes the table {file}, which does not exist. Correct the path, or write "
                 "that table again with `ictal review`."
             )
+        columns = dict.fromkeys([*self.required, "label"])
         with within(str(file)):
-            other = read_table(file, self.required, self._aliases, words)
+            other = read_table(file, columns, self._aliases, words)
+            if not other.rows:
+                raise IctalError("it has no rows. Write it again with `ictal review`.")
         for number, row in other.rows:
             line = IncludedLine(next(unused_lines))
             line.table, line.place = other, f"{number} of {file.name}"

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import pairwise
@@ -13,7 +14,7 @@ from ictal.base.settings import require_positive
 from ictal.data.annotations.marks import ROUNDING, SHORTEST, Mark, merge
 from ictal.data.annotations.seizures import MARKER_SECONDS, EventReader, Events, length
 from ictal.data.annotations.times import CLOCK, Time, elapsed, read_time
-from ictal.data.annotations.vocabulary import Edge, Meaning, Vocabulary, is_doubtful
+from ictal.data.annotations.vocabulary import Edge, Meaning, Vocabulary, is_doubtful, words_of
 from ictal.data.datasets.base import Span
 from ictal.data.datasets.file_table import (
     IncludedLine,
@@ -285,7 +286,8 @@ class SeizureTable:
             duration = numbers.seconds(cells["duration"], "the duration")
         if isinstance(start, float):
             require_positive("onset", start, zero=True)
-        return _Entry(line, label, start, stop, duration, row.get("verdict", "").lower())
+        verdict = " ".join(words_of(unicodedata.normalize("NFKC", row.get("verdict", ""))))
+        return _Entry(line, label, start, stop, duration, verdict.replace("artifact", "artefact"))
 
     def _place(self, entry: _Entry, recording: Recording, beyond: float) -> Mark:
         start = elapsed(entry.start, recording)
@@ -329,6 +331,16 @@ class SeizureTable:
             notes.append(
                 f"The lines {some(lines, 8)} have no times, though other lines give times in the "
                 "same files. If they stand for seizures, those are now taken for background."
+            )
+        if lines := sorted(
+            entry.line
+            for entries in self._entries.values()
+            for entry in entries
+            if entry.verdict in {*_VERDICTS.values()} - {_VERDICTS.get(entry.label.meaning)}
+        ):
+            notes.append(
+                f"In the lines {some(lines, 8)} the verdict disagrees with the label, and only the "
+                "label counts. To change what a row means, change its label."
             )
         return notes
 
