@@ -10,9 +10,10 @@ import pytest
 from tests.app import free_port, ictal, server
 
 WITHOUT_EXEC = """
-import os, sys
+import os, signal, sys
 from ictal.cli import main, ui
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 ui._CAN_REPLACE_PROCESS = False
 del os.execve
 sys.exit(main.main())

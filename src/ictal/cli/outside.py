@@ -33,7 +33,6 @@ def folds(arguments: Namespace) -> None:
 
 def score(arguments: Namespace) -> None:
     from ictal.analysis.event_summary import events_in_words, has_events
-    from ictal.analysis.exports import sweep_summary
     from ictal.experiment.outside import runs
 
     path, name = arguments.path, arguments.name.strip()
@@ -50,11 +49,9 @@ def score(arguments: Namespace) -> None:
         if has_events(scored.metrics):
             print(events_in_words(scored.metrics))
         return
-    run, rivals, notes = runs.log_run(path, name, study)
-    if not rivals:
-        notes.append(f"The experiment {run.experiment} has no other run on this data and protocol.")
+    summary, notes = runs.log_run(path, name, study)
     for note in notes:
         console.note(note)
     uri = study.parts.settings.values["tracking"]["uri"]
     flag = f" --tracking-uri {shell_words(uri)}" if uri else ""
-    print(f"{sweep_summary([run, *rivals])}\n\nDecide:  ictal compare{flag}")
+    print(f"{summary}\n\nDecide:  ictal compare{flag}")

@@ -3,15 +3,17 @@
 import shlex
 import tempfile
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import yaml
 
+from ictal.analysis.exports import sweep_summary
 from ictal.analysis.ranking import same_data
 from ictal.base.cache import code_version, fingerprint
 from ictal.base.errors import IctalError, blaming
-from ictal.evaluate.intervals import interval_notes
+from ictal.evaluate.intervals import COUNTED_COLUMNS, interval_notes
 from ictal.experiment.outside.alarms import read_alarms
 from ictal.experiment.outside.predictions import read_predictions
 from ictal.experiment.outside.study import Study
@@ -21,8 +23,9 @@ from ictal.tracking.artifacts import files
 from ictal.tracking.artifacts.alarms import unusable_notes
 from ictal.tracking.artifacts.files import Scores
 from ictal.tracking.outbox import Bundle
-from ictal.tracking.record import OUTSIDE_MARK, UNCHECKED, Run
+from ictal.tracking.record import OUTSIDE_MARK, UNCHECKED, Result, Run
 from ictal.tracking.store.connection import Store
+from ictal.tracking.store.interrupts import uninterrupted
 from ictal.tracking.sweep_log import SweepLog
 
 _SECTIONS = ("dataset", "preprocess", "cv", "seed", "seal", "tracking", "cache")
@@ -101,8 +104,8 @@ def _check_kind(path: Path, study: Study) -> None:
 _ABOUT_DATA = ("dataset", "cv", "seal", "seed")
 
 
-def log_run(path: Path, name: str, study: Study) -> tuple[Run, list[Run], list[str]]:
-    """The run, the earlier ones that it is ranked with, and notes. They are the latest sweep."""
+def log_run(path: Path, name: str, study: Study) -> tuple[str, list[str]]:
+    """Returns the table of the new latest sweep, which holds the run and its rivals, and notes."""
     scored = OutsideScores.of(path, study)
     store = Store(study.parts.settings.store[0], study.parts.cache)
     rivals = _ranked_with(store, study)
@@ -115,10 +118,22 @@ def log_run(path: Path, name: str, study: Study) -> tuple[Run, list[Run], list[s
     keys = {run.tags["job"] for run in rivals}
     if not job.settings.values["force"]:
         keys.add(job.key)  # The same answers are logged once.
-    members = log.begin_sweep(sweep, job.experiment, keys)
-    run = members.pop(job.key, None) or _write(log, job, scored)
-    log.end_sweep(sweep, [run, *members.values()])
-    return run, list(members.values()), scored.notes
+    with tempfile.TemporaryDirectory(prefix="ictal-") as folder:
+        scored.write(bundle := Bundle(Path(folder)))
+        # Stopped halfway, this would leave a latest sweep that lacks the run it was made for.
+        with uninterrupted():
+            members = log.begin_sweep(sweep, job.experiment, keys)
+            run = members.pop(job.key, None) or _write(log, job, bundle, scored.metrics)
+            log.end_sweep(sweep, runs := [run, *members.values()])
+    alone = [f"The experiment {run.experiment} has no other run on this data and protocol."]
+    summary = sweep_summary(runs, partial(_as_counted, store), sweep)
+    return summary, scored.notes + alone * (not members)
+
+
+def _as_counted(store: Store, run: Run) -> Result:
+    """With only the columns that scores are counted from, so that many long runs fit in memory."""
+    (result,) = queries.load(store, [run])
+    return replace(result, predictions=result.predictions.filter(COUNTED_COLUMNS))
 
 
 def log_opening(path: Path, name: str, study: Study) -> tuple[Run, OutsideScores, str]:
@@ -183,13 +198,14 @@ def _named(store: Store, study: Study, name: str) -> Run | None:
     return next((r for r in _ranked_with(store, study) if r.params.get("outside") == name), None)
 
 
-def _write(log: SweepLog, job: PlannedJob, scored: OutsideScores) -> Run:
-    with tempfile.TemporaryDirectory(prefix="ictal-") as folder:
-        scored.write(bundle := Bundle(Path(folder)))
-        run_id = log.start(job.experiment, job.name, job.params, job.tags)
-        try:
-            log.finish(run_id, bundle)
-        except BaseException as error:
-            log.abort(run_id, "FAILED", str(error))
-            raise
-    return Run(run_id, job.name, job.experiment, job.params, scored.metrics, job.tags)
+def _write(log: SweepLog, job: PlannedJob, bundle: Bundle, metrics: dict[str, float]) -> Run:
+    run_id = log.start(job.experiment, job.name, job.params, job.tags)
+    try:
+        log.finish(run_id, bundle)
+    except KeyboardInterrupt:  # a second one, which is not held back
+        log.abort(run_id, "KILLED", "The command was stopped.")
+        raise
+    except Exception as error:
+        log.abort(run_id, "FAILED", str(error))
+        raise
+    return Run(run_id, job.name, job.experiment, job.params, metrics, job.tags)
