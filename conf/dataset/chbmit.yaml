@@ -13,3 +13,11 @@ join: null  # the most hours of consecutive files in one recording; null: 24 if 
 rename: null  # new names for channels, applied first, as in {X1: T1}
 unit: null  # uV, mV or V, in place of what the files say
 on_error: stop  # or skip: go on without damaged files
+
+# @misc{guttag2010,
+#   author = {Guttag},
+#   title = {{CHB-MIT Scalp EEG Database}},
+#   howpublished = {PhysioNet},
+#   year = {2010},
+#   doi = {10.13026/C2K01R},
+# }

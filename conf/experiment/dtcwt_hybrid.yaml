@@ -20,3 +20,12 @@ preset:
     cv:
       sample, seizure, patient: {folds: 10}
       holdout: {group: seizure, test_size: 0.3}
+
+# @article{saminu2023,
+#   author = {Saminu and others},
+#   journal = {Electrica},
+#   volume = {23},
+#   number = {3},
+#   pages = {438--448},
+#   year = {2023},
+# }

@@ -25,3 +25,11 @@ preset:
         search:
           C: {low: 0.01, high: 50.0}
           kernel: [linear, poly, rbf, sigmoid]
+
+# @article{tran2022,
+#   author = {Tran and others},
+#   journal = {Diagnostics},
+#   volume = {12},
+#   pages = {2879},
+#   year = {2022},
+# }

@@ -20,3 +20,13 @@ preset:
       pca: {components: 5}
     cv:
       sample, seizure, patient: {folds: 10}
+
+# @article{deepthi2021,
+#   author = {{Deepthi K} and {Shama B. N.}},
+#   title = {Detecting and Classifying Epileptic Seizures by Higher-Order Spectral Cumulants},
+#   journal = {Journal of Biological Engineering Research and Review},
+#   volume = {8},
+#   number = {2},
+#   pages = {147--152},
+#   year = {2021},
+# }

@@ -14,3 +14,13 @@ preset:
   when: # settings that hold only while one of these options is chosen
     dataset:
       tuh, demo: {task: type4}
+
+# @article{saputro2019,
+#   author = {Saputro, Inggi Ramadhani Dwi and Maryati, Nita Dwi and Solihati, Siti Rizqia and
+#     Wijayanto, Inung and Hadiyoso, Sugondo and Patmasari, Raditiana},
+#   title = {Seizure Type Classification on {EEG} Signal using Support Vector Machine},
+#   journal = {Journal of Physics: Conference Series},
+#   volume = {1201},
+#   pages = {012065},
+#   year = {2019},
+# }

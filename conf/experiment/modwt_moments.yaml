@@ -21,3 +21,12 @@ preset:
       sample, seizure, patient: {folds: 10}
     tuner:
       bayes, tpe, random, grid: {trials: 30, nested: false, metric: accuracy}
+
+# @article{mathew2023,
+#   author = {Mathew and Sivakumaran and Karthick},
+#   journal = {Diagnostics},
+#   volume = {13},
+#   number = {4},
+#   pages = {621},
+#   year = {2023},
+# }

@@ -10,3 +10,14 @@ approximation: false
 window: ${oc.select:window,2}
 overlap: ${oc.select:overlap,0}
 aggregate: ${oc.select:aggregate,median}
+
+# @article{kingsbury2001,
+#   author = {Kingsbury, N.},
+#   title = {Complex wavelets for shift invariant analysis and filtering of signals},
+#   journal = {Applied and Computational Harmonic Analysis},
+#   volume = {10},
+#   number = {3},
+#   pages = {234--253},
+#   year = {2001},
+#   doi = {10.1006/acha.2000.0343},
+# }

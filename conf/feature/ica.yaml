@@ -5,3 +5,13 @@ seed: 0
 window: ${oc.select:window,null}
 overlap: ${oc.select:overlap,0}
 aggregate: ${oc.select:aggregate,mean}
+
+# @article{hyvarinen2000,
+#   author = {Hyv{\"a}rinen, A. and Oja, E.},
+#   title = {Independent Component Analysis: Algorithms and Applications},
+#   journal = {Neural Networks},
+#   volume = {13},
+#   number = {4--5},
+#   pages = {411--430},
+#   year = {2000},
+# }

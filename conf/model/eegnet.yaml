@@ -16,3 +16,16 @@ folds: 5  # one of this many inner folds gives that loss
 device: auto  # a GPU if there is one; or cpu, cuda, mps
 search:
   lr: {low: 0.0001, high: 0.01, log: true}
+
+# @article{lawhern2018,
+#   author = {Lawhern, Vernon J. and Solon, Amelia J. and Waytowich, Nicholas R. and Gordon,
+#     Stephen M. and Hung, Chou P. and Lance, Brent J.},
+#   title = {{EEGNet}: a compact convolutional neural network for {EEG}-based brain--computer
+#     interfaces},
+#   journal = {Journal of Neural Engineering},
+#   volume = {15},
+#   number = {5},
+#   pages = {056013},
+#   year = {2018},
+#   doi = {10.1088/1741-2552/aace8c},
+# }

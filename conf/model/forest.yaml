@@ -12,3 +12,14 @@ search:  # Tran et al. 2022, Table 5
   min_samples_split: {low: 2, high: 11}
   n_estimators: {low: 10, high: 100}
   criterion: [gini, entropy]
+
+# @article{breiman2001,
+#   author = {Breiman, L.},
+#   title = {Random Forests},
+#   journal = {Machine Learning},
+#   volume = {45},
+#   number = {1},
+#   pages = {5--32},
+#   year = {2001},
+#   doi = {10.1023/A:1010933404324},
+# }

@@ -7,3 +7,13 @@ degree: 3  # of the poly kernel
 search:
   C: {low: 0.1, high: 1000.0, log: true}
   scale: {low: 0.5, high: 100.0, log: true}
+
+# @article{suykens1999,
+#   author = {Suykens, J. and Vandewalle, J.},
+#   title = {Least Squares Support Vector Machine Classifiers},
+#   journal = {Neural Processing Letters},
+#   volume = {9},
+#   pages = {293--300},
+#   year = {1999},
+#   doi = {10.1023/A:1018628609742},
+# }

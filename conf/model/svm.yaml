@@ -7,3 +7,12 @@ degree: 3  # of the poly kernel
 search:
   C: {low: 0.1, high: 1000.0, log: true}
   scale: {low: 0.5, high: 100.0, log: true}
+
+# @article{cortes1995,
+#   author = {Cortes, C. and Vapnik, V.},
+#   title = {Support-Vector Networks},
+#   journal = {Machine Learning},
+#   volume = {20},
+#   pages = {273--297},
+#   year = {1995},
+# }
