@@ -1,2 +1,2 @@
-# Train on the classes as they come
+# Train on all samples, without weights
 _target_: ictal.learn.NoBalance

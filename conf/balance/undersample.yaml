@@ -1,2 +1,2 @@
-# Cut every class in training to the size of the smallest
+# Train on a random part of each class, as large as the smallest class
 _target_: ictal.learn.Undersample

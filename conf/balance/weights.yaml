@@ -1,2 +1,2 @@
-# Weight every class equally in training
+# Give every class the same total weight in training
 _target_: ictal.learn.Weights

@@ -1,6 +1,6 @@
 # A model per patient, trained on the past and tested on what follows
 _target_: ictal.evaluate.Chronological
-train_hours: 5  # the least recorded hours before the first test; they must hold a seizure
-test_hours: 1  # recorded hours that are tested, and then join the training data
-seizures: 3  # the fewest that a patient needs
-order: start  # of a patient's files: by start times where they can be true; or listed
+train_hours: 5  # recorded hours before the first test; more are taken until they contain a seizure
+test_hours: 1  # recorded hours in each test; they are then added to the training data
+seizures: 3  # patients with fewer seizures are left out
+order: start  # how a patient's files are ordered: start (by start time, if plausible) or listed

@@ -1,5 +1,5 @@
-# Stratified folds over samples, ungrouped; patients leak
+# Stratified folds of single samples; a patient can be on both sides
 _target_: ictal.evaluate.KFold
-group: sample  # what stays on one side: patient, recording, seizure or sample
+group: sample  # what is kept on one side of a split: patient, recording, seizure or sample
 folds: 5
 repeats: 1

@@ -1,5 +1,5 @@
-# Stratified folds with whole seizures held out; patients leak
+# Stratified folds with whole seizures held out; a patient can be on both sides
 _target_: ictal.evaluate.KFold
-group: seizure  # what stays on one side: patient, recording, seizure or sample
+group: seizure  # what is kept on one side of a split: patient, recording, seizure or sample
 folds: 5
 repeats: 1

@@ -1,3 +1,3 @@
 # Principal components
 _target_: ictal.learn.Pca
-components: 0.95  # a count, or a share of the variance
+components: 0.95  # how many to keep (5), or the share of the variance to explain (0.95)

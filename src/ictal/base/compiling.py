@@ -1,4 +1,7 @@
-"""Compiling inner loops. Import a module that does so late: it loads numba."""
+"""Decorators that compile inner loops with numba.
+
+Importing numba is slow, so import a module that uses these decorators only where it is needed.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -8,18 +11,24 @@ import numba
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiles on first use, and keeps the machine code on disk where that is possible."""
+    """Compiles a function on first use, and caches the machine code on disk if possible.
+
+    The compiler may reorder floating-point operations for speed, which can change the rounding.
+    """
     return _jit(function, {"reassoc", "contract"})
 
 
 def compiled_in_order(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Rounds as the code is written, so that no value depends on its place in an array."""
+    """Like `compiled`, but keeps floating-point operations in the order in which they are written.
+
+    A result then does not depend on the position of its inputs in an array.
+    """
     return _jit(function, False)
 
 
 def _jit(function: Callable[..., Any], fastmath: Any) -> Callable[..., Any]:
     options: dict[str, Any] = {"fastmath": fastmath, "error_model": "numpy", "nogil": True}
-    try:
-        return numba.njit(cache=Path(__file__).is_file(), **options)(function)  # not in a zip
-    except RuntimeError:  # no folder is writable
+    try:  # numba cannot cache code that is imported from a zip file.
+        return numba.njit(cache=Path(__file__).is_file(), **options)(function)
+    except RuntimeError:  # numba found no writable folder for its cache.
         return numba.njit(**options)(function)

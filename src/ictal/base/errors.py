@@ -1,4 +1,7 @@
-"""The errors that users can act on, and the phrases that errors and notes share."""
+"""The exceptions for problems that a user can fix, and helpers for wording their messages.
+
+The command line prints an `IctalError` as a short message, without a traceback.
+"""
 
 import contextlib
 from collections.abc import Iterable, Iterator
@@ -7,15 +10,29 @@ from pathlib import Path
 
 
 class IctalError(ValueError):
-    """Bad input. The message names the file or key, the cause and the fix."""
+    """The error that ictal raises for invalid input, such as a wrong setting or a damaged file.
+
+    Its message names the file or key, the cause and the fix. It is a subclass of `ValueError`. The
+    command line prints the message without a traceback, and exits with a non-zero status.
+
+    Examples
+    --------
+    >>> import ictal
+    >>> from ictal.evaluate import KFold
+    >>> try:
+    ...     KFold(folds=1)
+    ... except ictal.IctalError as error:
+    ...     print(error)
+    cv.folds=1 must be a whole number of 2 or more.
+    """
 
 
 class StoreError(IctalError):
-    """The store is out of reach, or refuses what was asked."""
+    """The MLflow store cannot be reached, or refused a request."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or all of them if none is near."""
+    """A sentence that suggests the entry of `known` most like `word`, or else lists them all."""
     by_lower_case = {option.lower(): option for option in known}
     nearest = get_close_matches(word.lower(), by_lower_case, n=1)
     if nearest:
@@ -24,7 +41,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 class FileError(IctalError):
-    """A fault of one file, which `dataset.on_error=skip` can pass over."""
+    """A problem with one file. `dataset.on_error=skip` skips such files instead of stopping."""
 
     def __init__(self, file: str, reason: str) -> None:
         super().__init__(file, reason)
@@ -36,7 +53,7 @@ class FileError(IctalError):
 
 @contextlib.contextmanager
 def blaming(file: object) -> Iterator[None]:
-    """Puts the name of the file in front of whatever goes wrong inside."""
+    """Turns an `IctalError` or an `OSError` in the block into a `FileError` that names `file`."""
     try:
         yield
     except FileError:
@@ -54,7 +71,11 @@ def blaming(file: object) -> Iterator[None]:
 
 @contextlib.contextmanager
 def within(sidecar: str) -> Iterator[None]:
-    """Names a file that describes a recording, and leaves the blame for the recording to take."""
+    """Adds the name of a sidecar file, such as a recording's annotations, to errors in the block.
+
+    The result is a plain `IctalError`, so that an enclosing `blaming` still attributes it to the
+    recording.
+    """
     try:
         with blaming(Path(sidecar).name):
             yield
@@ -64,7 +85,10 @@ def within(sidecar: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def parsing(form: str) -> Iterator[None]:
-    """Around another library's parser, which answers damage with errors of any type."""
+    """Turns any exception in the block into an `IctalError`: the file cannot be read as `form`.
+
+    Use it around another library's parser, which may raise any type of error on a damaged file.
+    """
     try:
         yield
     except IctalError:
@@ -75,10 +99,12 @@ def parsing(form: str) -> Iterator[None]:
 
 
 def some(names: Iterable[object], limit: int = 5) -> str:
+    """Lists up to `limit` names and counts the rest, as in "a, b and 3 more"."""
     listed = [str(name) for name in names]
     rest = f" and {len(listed) - limit} more" if len(listed) > limit else ""
     return ", ".join(listed[:limit]) + rest
 
 
 def counted(count: int, noun: str) -> str:
+    """A number with its noun, as in "1 seizure" or "1,200 seizures"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,4 +1,8 @@
-"""Checking config values, and building typed objects from them."""
+"""Checking config values, and building objects from config sections.
+
+Each `require...` function raises an `IctalError` that names the key and says which values are
+valid. The classes that the YAML files name call them to check their own settings.
+"""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -13,10 +17,12 @@ def is_whole(value: Any) -> bool:
 
 
 def is_number(value: Any) -> bool:
+    """Whether the value is a finite real number. True and False do not count."""
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def require(holds: bool, key: str, value: Any, expected: str) -> None:
+    """Raises the error "KEY=VALUE must be EXPECTED." unless `holds` is true."""
     if not holds:
         raise IctalError(f"{key}={value} must be {expected}.")
 
@@ -29,6 +35,10 @@ def require_whole(key: str, value: Any, lowest: int, highest: float = math.inf) 
 def require_positive(
     key: str, value: Any, meaning: str = "", *, zero: bool = False, optional: bool = False
 ) -> None:
+    """Requires a number above 0. `zero` also allows 0, and `optional` also allows None.
+
+    `meaning` is added to the message, for example to give the unit.
+    """
     if value is None and optional:
         return
     expected = "a number " + ("of 0 or more" if zero else "above 0") + ", or null" * optional
@@ -46,6 +56,7 @@ def require_choice(key: str, value: Any, known: Collection[str]) -> None:
 
 
 def require_choices(key: str, values: Any, known: Collection[str]) -> None:
+    """Requires a list of one or more different names from `known`."""
     if not isinstance(values, list | tuple) or not values:
         example = values if isinstance(values, str) and values in known else next(iter(known))
         raise IctalError(f"{key} takes a list of one or more names, such as {key}=[{example}].")
@@ -61,16 +72,19 @@ def require_percent(key: str, value: Any) -> None:
 
 
 def percent_notes(key: str, value: float) -> list[str]:
+    """A warning if a percentage is between 0 and 1, and so was probably meant as a fraction."""
     if 0 < value < 1:
         return [f"{key}={value:g} is in per cent. For {value:.0%}, use {key}={value * 100:g}."]
     return []
 
 
 def is_name(value: Any) -> bool:
+    """Whether the value is non-blank text or an integer, as YAML reads a name such as 7."""
     return type(value) in (str, int) and bool(str(value).strip())
 
 
 def as_names(key: str, value: Any) -> list[str]:
+    """Checks a name or a list of names, and returns a list of strings."""
     names = [value] if isinstance(value, str) else value
     if not (isinstance(names, list | tuple) and names and all(map(is_name, names))):
         raise IctalError(f"{key}={value} must be a list of names, such as [first,second], or null.")
@@ -78,7 +92,10 @@ def as_names(key: str, value: Any) -> list[str]:
 
 
 def build(key: str, config: Mapping[str, Any] | None) -> Any:
-    """The object that `config` describes, or None for an empty option such as `tuner=none`."""
+    """Builds the object that a config section names in `_target_`.
+
+    An empty section, such as that of `tuner=none`, gives None. `key` names the section in errors.
+    """
     from hydra.errors import InstantiationException
     from hydra.utils import instantiate
 
@@ -103,7 +120,7 @@ def build(key: str, config: Mapping[str, Any] | None) -> Any:
 
 
 def leaves(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Every value under its dotted key."""
+    """Yields each value of a nested config with its dotted key, as in ("cv.folds", 5)."""
     for key, value in config.items():
         if isinstance(value, Mapping):
             yield from leaves(value, f"{prefix}{key}.")
@@ -112,7 +129,7 @@ def leaves(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def targets(config: Any) -> Iterator[str]:
-    """The dotted name of everything that `build` would call."""
+    """Yields every `_target_` in a config, which is all the code that `build` would call."""
     if isinstance(config, Mapping):
         if "_target_" in config:
             yield config["_target_"]

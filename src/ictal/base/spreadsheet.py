@@ -1,4 +1,8 @@
-"""CSV in which users' text stays text when a spreadsheet opens it."""
+"""Writing and reading CSV files that are safe to open in a spreadsheet.
+
+A spreadsheet runs a cell that starts with =, +, - or @ as a formula. `write_csv` puts an apostrophe
+before such text, and `read_csv` removes it again.
+"""
 
 import itertools
 import re
@@ -8,11 +12,11 @@ from typing import IO, Any
 
 import pandas as pd
 
-# Leading apostrophes count too, which makes the escape reversible.
+# Text that already has apostrophes before a formula is escaped too, so that escaping is reversible.
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
-_HARMLESS = "[A-Za-z0-9]"  # to start with, which a whole column is quickly checked for
+_HARMLESS = "[A-Za-z0-9]"  # A column whose cells all start like this needs no escaping.
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-_ROWS_AT_ONCE = 50_000  # as Python's strings take several times the memory of a column
+_ROWS_AT_ONCE = 50_000  # Python strings take several times the memory of a pandas column.
 
 
 def write_csv(table: pd.DataFrame, target: Path | IO[str], *, header: bool = True) -> None:
@@ -30,10 +34,11 @@ def write_csv(table: pd.DataFrame, target: Path | IO[str], *, header: bool = Tru
 
 
 def read_csv(path: Path, text_columns: list[str], repeating: Collection[str] = ()) -> pd.DataFrame:
-    """Reads what `write_csv` wrote. In `text_columns`, `007` and `NA` stay as they are.
+    """Reads a file that `write_csv` wrote. In `text_columns`, `007` and `NA` stay text.
 
-    Those that are also `repeating` become categories, a byte or two a row. They share one sorted
-    set of them, so that they compare with each other and sort as text does.
+    The text columns that are also listed in `repeating` become categorical, which takes only one or
+    two bytes per row. They share one sorted set of categories, so that they can be compared with
+    each other and sort as text does.
     """
     types, parts = dict.fromkeys(text_columns, str), []
     with pd.read_csv(path, dtype=types, keep_default_na=False, chunksize=_ROWS_AT_ONCE) as reader:
@@ -41,7 +46,7 @@ def read_csv(path: Path, text_columns: list[str], repeating: Collection[str] = (
             for column in text_columns:
                 if (escaped := part[column].str.startswith("'")).any():
                     part.loc[escaped, column] = part.loc[escaped, column].map(unescape)
-            # Not while parsing, where pandas takes a category such as 007 for a number.
+            # Convert after parsing, because pandas would parse a category such as 007 as a number.
             parts.append(part.astype(dict.fromkeys(repeating, "category")))
     names = {name for part in parts for c in repeating for name in part[c].cat.categories}
     shared = pd.Index(sorted(names), dtype=str)
@@ -51,10 +56,12 @@ def read_csv(path: Path, text_columns: list[str], repeating: Collection[str] = (
 
 
 def escape(cell: Any) -> Any:
+    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
         return "'" + cell
     return cell
 
 
 def unescape(cell: str) -> str:
+    """The inverse of `escape`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -1,3 +1,3 @@
-"""The release of ictal."""
+"""The version number of ictal."""
 
 __version__ = "0.4.0"

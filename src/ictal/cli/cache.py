@@ -1,4 +1,4 @@
-"""`ictal cache`."""
+"""The command `ictal cache`, which shows the size of the cache or clears it."""
 
 from argparse import Namespace
 

@@ -1,4 +1,8 @@
-"""Shell completion for `ictal` and `python -m run`."""
+"""Shell completion for `ictal` and `python -m run`.
+
+`ictal run -sc install=SHELL` prints a script for the shell. On each press of Tab, that script calls
+`python -m run -sc query=SHELL`, which prints the possible completions.
+"""
 
 import contextlib
 import glob
@@ -52,7 +56,10 @@ _VALUES = {
 
 
 def answer(request: list[str]) -> str:
-    """`install=SHELL` gives the script, which asks `query=SHELL` about `$COMP_LINE`."""
+    """The output of `-sc`: the script for `install=SHELL`, or completions for `query=SHELL`.
+
+    The line to complete is in the environment variable `COMP_LINE`.
+    """
     action, _, shell = " ".join(request).partition("=")
     if action not in ("install", "query") or shell not in _SCRIPTS:
         raise IctalError("-sc takes install=bash, install=zsh or install=fish.")
@@ -61,14 +68,14 @@ def answer(request: list[str]) -> str:
         return script.replace("PYTHON", shlex.quote(sys.executable))
     line = os.environ.get("COMP_LINE", "")
     found = complete(line)
-    if shell == "bash":  # where = ends a word
+    if shell == "bash":  # bash splits words at =, so it expects only the part after that.
         typed = line.rpartition(" ")[2]
         found = [word[typed.rfind("=") + 1 :] for word in found]
     return "\n".join(found)
 
 
 def complete(line: str) -> list[str]:
-    """The whole words that the last one of `line` may become."""
+    """The possible completions of the last word of `line`, each as a whole word."""
     line = re.sub(r"^\S*python\S*\s+-m\s+run\b", "ictal run", line)
     *before, word = re.split(r"\s+", line)
     command = before[1] if len(before) > 1 else None
@@ -95,6 +102,7 @@ def complete(line: str) -> list[str]:
 
 
 def _keys(typed: list[str]) -> list[str]:
+    """The config keys that exist with the options typed so far."""
     from ictal.base.settings import leaves
     from ictal.experiment.config.composer import Composer
 

@@ -1,4 +1,10 @@
-"""Splits, the evaluation loop, metrics and statistics."""
+"""Cross-validation: the splits, the loop that trains and tests on them, and the statistics.
+
+Start with `loop`, which runs the folds that `protocols` and `chronological` plan with the help of
+`folds`. `scores` turns the predictions into metrics. The statistics build on each other in this
+order: `measures` (scores from counts), `intervals` (one run), `comparison` (runs against the
+leader) and `contrasts` (the effect of a setting).
+"""
 
 from ictal.evaluate.chronological import Chronological
 from ictal.evaluate.comparison import Comparison, compare_predictions

@@ -1,4 +1,8 @@
-"""A model for each patient, trained on the past and tested on what follows, as in SzCORE."""
+"""`cv=chronological`: a model for each patient, trained on the past and tested on what follows.
+
+`Chronological.arrange` puts each patient's recordings in order and cuts them into blocks of time.
+`Chronological.plan` then makes one fold for each tested block.
+"""
 
 import itertools
 import math
@@ -20,22 +24,27 @@ from ictal.data.samples.whole_recordings import WholeRecording
 from ictal.data.signal.recording import may_be_anonymised
 from ictal.evaluate.folds import Fold, Grouping, SplitPlan, codes_of
 
-_AFTER_SEIZURE = 60.0  # seconds in which an alarm still counts as a hit
-_SHORTEST = 30.0  # seconds that a cut leaves of a recording, which a baseline needs
+_AFTER_SEIZURE = 60.0  # seconds after a seizure in which an alarm still counts as detecting it
+_SHORTEST = 30.0  # seconds that a cut must leave of a recording, so that it has a baseline
 _CLOCK_ERROR = 60.0  # seconds by which consecutive files may seem to overlap
 
 
 def place_in_list(line: int, file: str) -> tuple[int, str]:
-    """By a lab's table, or else by path, where run-9 comes before run-10."""
+    """A sort key: the file's line in the user's table, then its path, with run-9 before run-10."""
     return line, re.sub(r"\d+", lambda number: number[0].zfill(20), file)
 
 
 def as_listed(recordings: Sequence[WholeRecording]) -> list[WholeRecording]:
+    """The recordings in the order in which the dataset lists them."""
     return sorted(recordings, key=lambda each: place_in_list(each.listed, each.source.file))
 
 
 def by_start(recordings: Sequence[WholeRecording]) -> list[WholeRecording] | None:
-    """None if a start is unknown, or cannot be true, as in files that were made anonymous."""
+    """The recordings in the order of their start times, or None if those cannot be trusted.
+
+    They cannot be trusted if one is missing, if two recordings would overlap, or if the dates look
+    anonymised.
+    """
     if not all(each.started for each in recordings):
         return None
     ordered = sorted(recordings, key=lambda each: each.started)
@@ -47,7 +56,10 @@ def by_start(recordings: Sequence[WholeRecording]) -> list[WholeRecording] | Non
 
 
 def _are_real(starts: list[datetime]) -> bool:
-    """A date of 1 January is believed only of one recording, and within a month of another."""
+    """Whether the dates look real. Anonymising a file often sets its date to 1 January.
+
+    Such a date is accepted only if one recording has it, and another starts within 31 days of it.
+    """
     doubtful = [start for start in starts if may_be_anonymised(start)]
     if len(doubtful) != 1:
         return not doubtful
@@ -57,10 +69,12 @@ def _are_real(starts: list[datetime]) -> bool:
 def blocks(
     recordings: Sequence[WholeRecording], first: float, each: float, margin: float
 ) -> list[list[Piece]]:
-    """Blocks of `each` recorded seconds, of which one ends at `first`.
+    """Cuts one patient's ordered recordings into consecutive blocks of `each` recorded seconds.
 
-    A block runs on where its end would part a seizure or leave a scrap of a recording. So no end
-    depends on what lies well after it.
+    One block is shortened so that it ends after `first` seconds, where testing can begin. A block
+    is extended if it would end within a seizure or the minute after it, or would leave too short a
+    piece of a recording. `margin` is the seconds that a filter needs before a cut. The end of a
+    block never depends on EEG from much later.
     """
 
     def next_end(elapsed: float) -> float:
@@ -89,12 +103,14 @@ def blocks(
 
 
 def _recorded_before(whole: WholeRecording, times: np.ndarray) -> np.ndarray:
+    """The seconds of signal before each of `times`, not counting gaps."""
     begins, ends = np.array(whole.stretches).T
     own = np.searchsorted(begins, times, "right") - 1
     return np.append(0, np.cumsum(ends - begins))[own] + times - begins[own]
 
 
 def _past_seizures(whole: WholeRecording, starts: np.ndarray, position: int) -> int:
+    """Moves a cut, given as an index into `starts`, past any seizure and the minute after it."""
     for onset, end in whole.marks.seizures:
         if position < len(starts) and onset < starts[position] < end + _AFTER_SEIZURE:
             position = int(np.searchsorted(starts, end + _AFTER_SEIZURE))
@@ -106,7 +122,51 @@ _MOST_NAMED = 30
 
 @dataclass(frozen=True)
 class Chronological:
-    """Trains on `train_hours` or more, tests the next `test_hours`, adds those, and goes on."""
+    """A model for each patient, trained on the past and tested on what follows.
+
+    This is `cv=chronological`, which needs whole recordings (`dataset.task=continuous`) with
+    patient ids. For each patient:
+
+    1. Train on the first `train_hours`, or on more until they contain both a seizure and
+       background.
+    2. Test on the next `test_hours`.
+    3. Add those hours to the training data, and repeat from step 2 until the recordings end.
+
+    Hours are recorded time, so gaps do not count. A block of time is extended rather than ended
+    within a seizure or the minute after it. The scores do not show how a model does on new
+    patients, so these runs are ranked separately.
+
+    Parameters
+    ----------
+    train_hours : float, default 5
+        The least recorded time before the first test, in hours. Patients who have no EEG left to
+        test after it are left out, and the run names them.
+    test_hours : float, default 1
+        The recorded time that each fold tests, in hours.
+    seizures : int, default 3
+        The fewest seizures that a patient must have. The run names the patients with fewer.
+    order : {"start", "listed"}, default "start"
+        How a patient's files are ordered. "listed" is the order of the dataset's table, or else of
+        the paths. "start" uses the files' start times, but falls back to "listed" if those are
+        missing, anonymised or overlapping.
+
+    Notes
+    -----
+    This is the rule for personalised models in SzCORE (Dan et al. 2024).
+
+    Examples
+    --------
+    `arrange` numbers the blocks in the column `step`, where 0 is the first tested block. `plan`
+    trains each fold on all earlier blocks:
+
+    >>> import pandas as pd
+    >>> from ictal.evaluate import Chronological
+    >>> samples = pd.DataFrame({"step": [-1, -1, 0, 1], "piece": [0, 0, 1, 2], "patient": "a"})
+    >>> samples["label"] = ["bckg", "seiz", "bckg", "seiz"]
+    >>> plan = Chronological(train_hours=5, test_hours=1).plan(samples, seed=0)
+    >>> [(fold.train.tolist(), fold.test.tolist()) for fold in plan.folds]
+    [([0, 1], [2]), ([0, 1, 2], [3])]
+    """
 
     train_hours: float = 5
     test_hours: float = 1
@@ -120,7 +180,11 @@ class Chronological:
         require_choice("cv.order", self.order, ("start", "listed"))
 
     def arrange(self, data: Data) -> Data:
-        """The patients who have enough, cut by time. Samples gain a `step`, below 0 if untested."""
+        """Cuts the recordings into blocks, and leaves out patients with too little data.
+
+        The samples gain the column `step`. It numbers each patient's blocks from the first tested
+        one, which is 0, so blocks that are only trained on have negative numbers.
+        """
         patients, notes = _by_patient(data)
         pieces, steps, lacking, orders = [], [], [], defaultdict[bool, list[str]](list)
         seconds, margin = (3600 * self.train_hours, 3600 * self.test_hours), filter_margin(data)
@@ -155,7 +219,10 @@ class Chronological:
         return replace(made, samples=samples, notes=[*data.notes, *notes])
 
     def plan(self, samples: pd.DataFrame, seed: int) -> SplitPlan:
-        """Of the samples of `arrange`. Inner folds keep each piece of the past whole."""
+        """Makes a fold for each tested block, from the samples that `arrange` returned.
+
+        Inner folds keep each piece of a recording whole.
+        """
         folds: list[Fold] = []
         for rows in samples.groupby("patient").indices.values():
             steps = samples["step"].to_numpy()[rows]
@@ -163,10 +230,11 @@ class Chronological:
                 folds.append(Fold(0, len(folds), rows[steps < step], rows[steps == step], step))
         pieces = samples["piece"].to_numpy()
         grouping = Grouping(pieces, codes_of(samples["label"]), np.arange(len(samples)))
-        notes = ["Each patient has models of their own, so the scores say nothing of new patients."]
+        notes = ["Each patient has their own models, so the scores do not apply to new patients."]
         return SplitPlan(folds, PATIENT_SPECIFIC, notes, grouping)
 
     def _first_tested(self, own: list[list[Piece]], margin: float) -> int | None:
+        """The index of the first block with enough hours and both classes before it, or None."""
         hours, classes = 0.0, set[bool]()
         for number, block in enumerate(own):
             if hours >= self.train_hours - 1e-9 and len(classes) == 2:
@@ -191,7 +259,7 @@ class Chronological:
 
 
 def _by_patient(data: Data) -> tuple[dict[str, list[WholeRecording]], list[str]]:
-    """Each one's recordings as they are listed, without copies, and a note on those."""
+    """Each patient's recordings in listed order, without copies, and a note on the copies."""
     if not data.recordings:
         raise IctalError(
             "cv=chronological follows whole recordings through time. Set dataset.task=continuous, "

@@ -1,4 +1,9 @@
-"""Which runs differ from the best, and how good the best really is."""
+"""Comparing runs on the same data: which are worse than the leader, and how good the leader is.
+
+`compare_by` is the entry point, and the rankings in `ictal.analysis` call it. `paired_tests` tests
+each run against the leader. `corrected_score` lowers the leader's score by the advantage that comes
+from picking the best of many runs. Both work on the counts that `measures` describes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +30,11 @@ _NEGLIGIBLE = 1e-12
 
 @dataclass(frozen=True)
 class PairedTests:
-    """A value per run. The 95 % interval is of the leader's score minus the run's."""
+    """The result of `paired_tests`, with one value per run in each array.
+
+    `leader` is the index of the best run. `low` and `high` are the limits of a 95 % interval for
+    the leader's score minus the run's.
+    """
 
     score: np.ndarray
     leader: int
@@ -35,16 +44,19 @@ class PairedTests:
 
 
 def jackknife(runs: Sequence[np.ndarray], by: Measure) -> tuple[np.ndarray, np.ndarray]:
-    """Each run's score, and its scores (runs, groups) with one group left out at a time."""
-    # A group of nothing is left out first, which gives the run's own score.
+    """Each run's score, and its scores with one group left out at a time, as (runs, groups)."""
+    # The first row that is subtracted contains zeros, which gives the score on all groups.
     scores = np.array([by.mean(run.sum(0) - np.concatenate([0 * run[:1], run])) for run in runs])
     return scores[:, 0], scores[:, 1:]
 
 
 def widening(factor: float, score: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    """How much of the `variance_factor` applies to a difference between scores of this size.
+    """The factor for the variance of a difference between two scores near `score`.
 
-    Training sways a score less, the more of the labels it explains. Scores are from -1 to 1.
+    It is ``1 + (factor - 1) * (1 - s ** 2)``, where s is 0 for a score at chance and 1 for a
+    perfect score. The whole `variance_factor` thus applies at chance, and none of it at the top,
+    because a better model depends less on which patients it was trained on. `score` and `chance`
+    are on the scale from -1 to 1. The rule is ictal's own, and was chosen by simulation.
     """
     explained = (score - chance) / (1 - chance)
     return np.asarray(1 + (factor - 1) * (1 - explained**2))
@@ -53,22 +65,34 @@ def widening(factor: float, score: np.ndarray, chance: np.ndarray) -> np.ndarray
 def paired_tests(
     runs: Sequence[np.ndarray], factor: float, seed: int, by: Measure = MCC
 ) -> PairedTests:
-    """From the counts of distinct runs, and their `variance_factor`.
+    """Tests each run against the leader, with a two-sided t-test that is paired by group.
 
-    Student's test with the jackknife's error, leaving out one group at a time. Unlike bootstrap
-    percentiles, it holds its level with few groups. It works on the arcsine of the centred score,
-    whose spread does not shrink towards a bound, and counts groups of unequal size as fewer.
+    `runs` are the counts of distinct runs, and `factor` is their `variance_factor`.
+
+    1. Map each score to -1..1 and take its arcsine (`angles`). On that scale the spread of a score
+       does not shrink near a bound.
+    2. Subtract each run's angle from the leader's (`gap`).
+    3. Estimate the standard error of each gap by the jackknife, leaving out one group at a time
+       from both runs, and increase its variance by `widening`. Unlike bootstrap percentiles, this
+       keeps the rate of false findings at its nominal level when there are few groups.
+    4. Take p from Student's distribution. The degrees of freedom are the `effective_number` of
+       groups minus 1, so groups of unequal size count as fewer.
+    5. With more than two runs, raise p to the value of `_max_t`, which allows for their number.
+    6. Convert the interval of each gap back to a difference of scores. The interval is not adjusted
+       for the number of runs.
     """
     score, without_group = jackknife(runs, by)
     leader = int(score.argmax())
-    # As in Anscombe's transform, a score is drawn in a little, or a perfect one would stand apart.
+    # The arcsine is very steep near 1, so a perfect score would seem far ahead of a nearly perfect
+    # one. As in Anscombe's transform, scores are therefore shrunk a little towards 0.
     trials = max(by.n_trials(runs[leader]), 1)
     shrink = trials / (trials + 0.75)
     angles = np.arcsin(shrink * by.centred(score))
     shifts = np.arcsin(shrink * by.centred(without_group)) - angles[:, None]
 
-    # A model that has learnt nothing scores far below chance whenever its training and test groups
-    # happen to disagree. That is a trait of shared folds, and no sign that the run is worse.
+    # In cross-validation, a model that has learnt nothing scores far below chance whenever its
+    # training and test groups happen to differ. That does not make it worse than another such
+    # model, so a score below chance counts as chance.
     chance = np.arcsin(shrink * by.centred(np.array([by.mean_chance(r.sum(0)) for r in runs])))
     credited = np.maximum(angles, chance) if factor > 1 else angles
     gap = credited[leader] - credited
@@ -81,7 +105,7 @@ def paired_tests(
     scale = widening(factor, *middles) * (n - 1) / n
     error = np.sqrt(scale * ((shifts[leader] - shifts) ** 2).sum(1))
     varies = error > _NEGLIGIBLE
-    # With the same gap whichever group is left out, only a sign test is left.
+    # If the gap is the same whichever group is left out, its error is 0, so a sign test is used.
     p = np.where(varies, 2 * stdtr(freedom, -gap / np.where(varies, error, 1)), 0.5 ** (n - 1))
     if len(runs) > 2:
         p = np.maximum(p, _max_t(gap / np.sqrt(scale + _NEGLIGIBLE), shifts, leader, seed))
@@ -96,10 +120,16 @@ def paired_tests(
 
 
 def _max_t(gap: np.ndarray, shifts: np.ndarray, leader: int, seed: int) -> np.ndarray:
-    """For each run, how often the leader of equal runs would be as far ahead of any other.
+    """Each run's p-value against the leader, adjusted for the number of runs by max-t.
 
-    Equal runs are imitated by weighting the groups' `shifts` at random. That keeps the runs'
-    correlation, so runs that are much alike cost little more than one.
+    1. Simulate `DRAWS` sweeps in which all runs are equally good. Each gives the groups random
+       normal weights, and adds up each run's `shifts` (the change in its angle when a group is left
+       out) with those weights.
+    2. In each simulated sweep, find the leader and its largest t statistic against any other run.
+    3. A run's p-value is the share of sweeps in which that maximum reaches the run's observed t.
+
+    All runs get the same weights, which preserves their correlation. Many similar runs are
+    therefore penalised little more than one. With fewer than three groups, every p-value is 1.
     """
     n_runs, n_groups = shifts.shape
     if n_groups < 3:
@@ -109,7 +139,7 @@ def _max_t(gap: np.ndarray, shifts: np.ndarray, leader: int, seed: int) -> np.nd
     own = np.diag(products)
 
     def t(ahead: np.ndarray, of_pair: np.ndarray, of_runs: np.ndarray) -> np.ndarray:
-        # From few groups a pair's own variance is noisy, so it is averaged with that of all pairs.
+        # With few groups one pair's variance is noisy, so it is averaged with that of all pairs.
         of_all_pairs = 2 * of_runs.sum(-1, keepdims=True) / (n_runs - 1)
         return ahead / np.sqrt(np.maximum((of_pair + of_all_pairs) / 2, _NEGLIGIBLE))
 
@@ -118,7 +148,8 @@ def _max_t(gap: np.ndarray, shifts: np.ndarray, leader: int, seed: int) -> np.nd
     scores = weights @ shifts.T / np.linalg.norm(weights, axis=1, keepdims=True)
     leaders, ahead = scores.argmax(1), scores.max(1, keepdims=True) - scores
     of_pair = own[leaders, None] + own - 2 * products[leaders]
-    # What a draw spends on its scores is missing from its errors, as is one degree of freedom.
+    # As in a regression, the part of the shifts that makes up a simulated score is subtracted from
+    # the sum of squares that estimates its error, and one more degree of freedom is lost.
     by_chance = t(ahead, of_pair - ahead**2, own - scores**2).max(1) * np.sqrt(n_groups - 2)
     observed = t(gap, own[leader] + own - 2 * products[leader], own)
     return (1 + (by_chance[:, None] >= observed).sum(0)) / (1 + DRAWS)
@@ -129,9 +160,24 @@ _RUNS_PER_PRODUCT = 32
 
 @dataclass(frozen=True)
 class Comparison:
-    """Arrays hold one value per run, in input order. Differences are leader minus run.
+    """The result of comparing runs. Each array has one value per run, in the order given.
 
-    `p_adjusted` allows for the number of runs, by max-t.
+    Attributes
+    ----------
+    score, low, high : ndarray
+        Each run's score, and the limits of its 95 % interval.
+    difference, difference_low, difference_high : ndarray
+        The leader's score minus the run's, and the limits of its 95 % interval.
+    p_adjusted : ndarray
+        The p-value of that difference, adjusted for the number of runs by max-t.
+    tied : ndarray of bool
+        Whether `p_adjusted` is 0.05 or more, so that the run is not shown to be worse.
+    leader : int
+        The index of the run with the highest score.
+    corrected, corrected_low, corrected_high : float
+        The leader's score and interval, corrected for having been picked from these runs.
+    n_groups : int
+        The number of tested groups, which are usually patients.
     """
 
     score: np.ndarray
@@ -148,7 +194,7 @@ class Comparison:
     low: np.ndarray
     high: np.ndarray
 
-    # As programs know them from `compare_predictions`.
+    # Names from earlier releases, which callers of `compare_predictions` may still use.
     p_holm = property(lambda self: self.p_adjusted)
     mcc = property(lambda self: self.score)
     mcc_low = property(lambda self: self.low)
@@ -173,14 +219,18 @@ def compare_by(
     run_seeds: Sequence[int] | None = None,
     seed: int = SEED,
 ) -> Comparison:
-    """Each run has a table of the kind that `by` counts, and a `variance_factor`."""
+    """Compares runs by the measure `by`, pairing them by their `group` column.
+
+    Each run is a table of the kind that `by` counts (predictions or event counts), and has its
+    `variance_factor` in `factors`. The tests between runs use the largest of the factors.
+    """
     if len(runs) == 0:
         raise IctalError("There are no runs to compare.")
     groups, run_seeds = groups_of(runs), run_seeds or [seed] * len(runs)
     counts = [by.counts(run, groups) for run in runs]
     intervals = np.array(list(map(partial(score_interval, by=by), counts, factors, run_seeds)))
 
-    # Runs with the same counts are one run.
+    # Runs with identical counts are tested as one, so that copies do not change the adjustment.
     rows, _ = pd.factorize(np.array([each.tobytes() for each in counts], object))
     firsts = np.unique(rows, return_index=True)[1]
     distinct = [counts[i] for i in firsts]
@@ -214,23 +264,35 @@ def corrected_score(
     seed: int,
     by: Measure = MCC,
 ) -> tuple[float, float, float]:
-    """The leader's score and interval, less the luck of having been chosen from these runs."""
+    """The leader's score and 95 % limits, corrected for having been picked from these runs.
+
+    The best of many noisy scores is too high on average. To estimate by how much:
+
+    1. Repeat the choice on bootstrap draws, and score each winner on the groups that it was not
+       chosen on (`_winners_held_out`).
+    2. The optimism is the leader's score minus the mean of those held-out scores, or 0 if that is
+       negative. Multiply it by sqrt(`factor`).
+    3. Centre the middle 95 % of the held-out scores on the leader's score by adding the optimism
+       before that multiplication, and extend this range to include the leader's own interval.
+    4. Subtract the multiplied optimism from the leader's score and from both limits.
+    """
     best = float(scores.max())
     if len(runs) == 1 or len(held_out := _winners_held_out(runs, seed, by)) == 0:
         return best, *of_leader
-    # Choosing can only flatter, so a mean above the leader's own score is noise.
-    seen_luck = max(best - held_out.mean(), 0)
-    # Luck grows with the standard error, of which resampling sees only a part.
-    luck = seen_luck * np.sqrt(factor)
-    low, high = np.quantile(held_out, [ALPHA / 2, 1 - ALPHA / 2]) + seen_luck
-    unchosen = np.array([best, min(low, of_leader[0]), max(high, of_leader[1])])
-    return tuple(np.clip(unchosen - luck, *by.bounds).tolist())
+    # Picking the best can only inflate a score, so a mean above the leader's score is noise.
+    seen_optimism = max(best - held_out.mean(), 0)
+    # The optimism grows with the standard error, of which a bootstrap shows only a part.
+    optimism = seen_optimism * np.sqrt(factor)
+    low, high = np.quantile(held_out, [ALPHA / 2, 1 - ALPHA / 2]) + seen_optimism
+    uncorrected = np.array([best, min(low, of_leader[0]), max(high, of_leader[1])])
+    return tuple(np.clip(uncorrected - optimism, *by.bounds).tolist())
 
 
 def _winners_held_out(runs: Sequence[np.ndarray], seed: int, by: Measure) -> np.ndarray:
-    """BBC-CV: each draw picks its best run, which is scored on the groups that the draw lacks.
+    """For each bootstrap draw, the score of its best run on the groups that it did not pick.
 
-    Draws whose score tells nothing on either side, as with one class, are left out.
+    This is bootstrap bias-corrected cross-validation (Tsamardinos et al. 2018). A draw is skipped
+    if the picked or the remaining groups have no informative score, as when they contain one class.
     """
     drawn = bootstrap_counts(len(runs[0]), seed)
     batches = [runs[i : i + _RUNS_PER_PRODUCT] for i in range(0, len(runs), _RUNS_PER_PRODUCT)]

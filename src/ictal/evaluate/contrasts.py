@@ -1,4 +1,8 @@
-"""Weighted sums of runs' scores, such as the effect of a setting, with intervals over patients."""
+"""Intervals and tests for weighted sums of runs' scores, which statisticians call contrasts.
+
+The effect of a setting is a contrast: the mean score of the runs with one value, minus the mean
+score of the runs with the reference value. `ictal.analysis.effects` builds the weights.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +15,10 @@ from ictal.evaluate.measures import ALPHA, MCC, Measure, effective_number
 
 
 class Contrasts(NamedTuple):
-    """A value per contrast. The 95 % intervals hold for all of them at once, and so does `p`."""
+    """One value per contrast in each array. The limits and `p` allow for the number of tests.
+
+    With 95 % confidence, all the intervals contain their true values at once.
+    """
 
     difference: np.ndarray
     low: np.ndarray
@@ -26,16 +33,26 @@ def contrasts(
     by: Measure = MCC,
     n_tests: int | None = None,
 ) -> Contrasts:
-    """From the runs' counts and `variance_factor`, and `weights` of shape (contrasts, runs).
+    """Estimates each contrast, with a two-sided t-test that is paired by group.
 
-    Each row of weights adds up to 0. As in the ranking, this is Student's test with the
-    jackknife's error, leaving out one group at a time from all runs together. Sidak's correction
-    allows for `n_tests`, which is the number of contrasts unless they are part of a larger family.
+    `runs` are the runs' counts, and `factor` is their `variance_factor`. `weights` has the shape
+    (contrasts, runs), and each of its rows adds up to 0.
+
+    1. The estimate is the weighted sum of the scores.
+    2. Its variance comes from the jackknife, leaving out one group at a time from all runs
+       together, and is multiplied by `widening`.
+    3. The square of (the score's range / the number of tested cases) is added to the variance, so
+       that the error is never 0.
+    4. The limits and p come from Student's distribution, with the `effective_number` of groups
+       minus 1 as degrees of freedom.
+    5. Sidak's correction allows for `n_tests` tests: p becomes 1 - (1 - p)^n_tests, and the
+       intervals widen to match. By default, `n_tests` is the number of contrasts.
     """
     score, without_group = jackknife(runs, by)
     difference = weights @ score
-    # Shared folds can push a model that has learnt nothing far below chance. That is no effect
-    # of a setting, so the interval also holds the difference with such scores counted as chance.
+    # Cross-validation can push a model that has learnt nothing far below chance. That is not an
+    # effect of a setting, so the interval also covers the estimate that results when such scores
+    # count as chance, and p is that of the estimate nearer to 0.
     chance = np.array([by.mean_chance(run.sum(0)) for run in runs])
     credited = np.maximum(score, chance) if factor > 1 else score
     least, most = np.sort([difference, weights @ credited], axis=0)

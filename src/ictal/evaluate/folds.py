@@ -1,4 +1,9 @@
-"""The folds of a run: which samples stay together, how groups are dealt out, and what leaks."""
+"""Building the folds of a run, and checking them for leaks.
+
+`Grouping` says which samples must stay on the same side of a split, and draws stratified splits of
+whole groups. The protocols pass their splits to `make_plan`, which measures what leaks and collects
+warnings. A job gets its folds from `planned`.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,10 +16,11 @@ from ictal.base.cache import fingerprint
 from ictal.base.errors import IctalError, some
 from ictal.data import Data
 
-# Deals whole groups into parts that each resemble the whole.
+# The next functions divide whole groups into parts with similar proportions of the classes.
 #
-# scikit-learn's StratifiedGroupKFold shuffles only to break ties between groups, so its repeats
-# are nearly the same, and it has no holdout. `groups` and `classes` are codes from 0 without gaps.
+# scikit-learn's StratifiedGroupKFold is not used, because it shuffles only to break ties between
+# groups, so that its repeats are nearly the same, and because it offers no holdout split. `groups`
+# and `classes` give each sample an integer code, counted from 0 without gaps.
 
 _SIZE_TOLERANCE = 0.03
 
@@ -22,12 +28,16 @@ _SIZE_TOLERANCE = 0.03
 def deal_folds(
     groups: np.ndarray, classes: np.ndarray, folds: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The fold of each sample. None is empty, given as many groups as folds."""
+    """Assigns whole groups to stratified folds, and returns the fold of each sample.
+
+    No fold is empty if there are at least as many groups as folds.
+    """
     counts = _counts(groups, classes)
     loads = _loads(counts)
 
     def attempt() -> np.ndarray:
-        # A random group opens each fold. The rest follow, roughly the heaviest first.
+        # Each fold starts with a random group. The other groups follow, roughly the largest first,
+        # and each joins the fold that so far has the least of the group's classes.
         first, rest = np.split(rng.permutation(len(loads)), [folds])
         heaviness = loads[rest].max(1) * rng.lognormal(sigma=0.5, size=len(rest))
         parts = np.empty(len(loads), int)
@@ -47,12 +57,16 @@ def deal_folds(
 def draw_holdout(
     groups: np.ndarray, classes: np.ndarray, share: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Whether each sample is tested. Neither side is empty, given two groups."""
+    """Picks whole groups with about `share` of each class, and returns a mask of their samples.
+
+    Neither the picked nor the remaining part is empty if there are at least two groups.
+    """
     counts = _counts(groups, classes)
     loads = _loads(counts)
 
     def attempt() -> np.ndarray:
-        # In random order, so that large groups are tested too.
+        # A group is added if that brings the test set nearer to its target. The order is random, so
+        # that large groups can be tested too.
         tested, lacking = np.zeros(len(loads), int), share * loads.sum(0)
         for position, group in enumerate(rng.permutation(len(loads))):
             helps = (lacking - loads[group] / 2) @ loads[group] > 0
@@ -68,13 +82,18 @@ def draw_holdout(
 
 
 def _counts(groups: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """The number of samples of each class in each group, as (groups, classes)."""
     counts = np.zeros((groups.max() + 1, classes.max() + 1))
     np.add.at(counts, (groups, classes), 1)
     return counts
 
 
 def _loads(counts: np.ndarray) -> np.ndarray:
-    """Each group's share of each class, by samples and by groups. Its size only breaks ties."""
+    """For each group, the quantities that the parts should share evenly.
+
+    The columns are the group's share of each class's samples, its share of the groups that contain
+    each class (at half weight), and its share of all samples (only to break ties).
+    """
     present = counts > 0
     size = counts.sum(1) / counts.sum()
     return np.column_stack([counts / counts.sum(0), 0.5 * present / present.sum(0), 1e-3 * size])
@@ -83,7 +102,10 @@ def _loads(counts: np.ndarray) -> np.ndarray:
 def _best(
     attempt: Callable[[], np.ndarray], cost: Callable[[np.ndarray], float], counts: np.ndarray
 ) -> np.ndarray:
-    """Of a few attempts, the cheapest of those that confine the fewest classes to one part."""
+    """The best of up to 12 random attempts.
+
+    The attempt that confines the fewest classes to a single part wins, and `cost` breaks ties.
+    """
 
     def flaws(parts: np.ndarray) -> tuple[int, float]:
         occurs = np.eye(parts.max() + 1)[parts].T @ counts > 0
@@ -98,18 +120,23 @@ UNITS = ("patient", "recording", "seizure", "sample")
 
 
 def codes_of(values: pd.Series | np.ndarray) -> np.ndarray:
+    """Replaces each value by its position among the sorted distinct values."""
     return pd.factorize(values, sort=True)[0]
 
 
 def unit_names(samples: pd.DataFrame, unit: str) -> pd.Series:
-    """Each sample's `unit`. Its recording stands in for an unknown patient."""
+    """The name of each sample's `unit`. If the patient is unknown, the recording is used."""
     names = samples[unit]
     return names.where(names != "", samples["recording"]) if unit == "patient" else names
 
 
 @dataclass(frozen=True)
 class Grouping:
-    """Integer codes per sample. No group, and no signal, is ever on both sides of a split."""
+    """Draws splits in which no group, and no identical signal, is on both sides.
+
+    Each array has one integer code per sample. Samples with the same code in `signals` are copies
+    of each other.
+    """
 
     groups: np.ndarray
     classes: np.ndarray
@@ -117,6 +144,7 @@ class Grouping:
 
     @classmethod
     def by(cls, unit: str, samples: pd.DataFrame) -> "Grouping":
+        """Groups the samples by one of `UNITS`, and joins groups that contain the same signal."""
         signals = codes_of(samples["signal"])
         groups = _join_copies(codes_of(unit_names(samples, unit)), signals)
         return cls(groups, codes_of(samples["label"]), signals)
@@ -137,12 +165,15 @@ class Grouping:
         return self.split(~tested, tested)
 
     def split(self, train: np.ndarray, test: np.ndarray) -> Split:
-        """Masks as rows, less the training samples that are copies of test samples."""
+        """Turns two masks into row positions, and drops copies of test samples from training."""
         copies = np.isin(self.signals, self.signals[test])
         return np.flatnonzero(train & ~copies), np.flatnonzero(test)
 
     def inner_splits(self, rows: np.ndarray, folds: int, seed: int) -> list[Split]:
-        """Folds of `rows`, as positions in it, less those with under two classes to train on."""
+        """Splits the training `rows` again, into inner folds given as positions within `rows`.
+
+        A fold with fewer than two classes to train on is left out.
+        """
         inner = Grouping(
             codes_of(self.groups[rows]), codes_of(self.classes[rows]), self.signals[rows]
         )
@@ -151,9 +182,10 @@ class Grouping:
 
 
 def _join_copies(groups: np.ndarray, signals: np.ndarray) -> np.ndarray:
-    """Joins groups that share a signal, up to a fifth of all groups (or two) in one.
+    """Joins groups that contain the same signal, so that the copies are tested together.
 
-    A signal that many share, such as a flat line, would otherwise chain them all together.
+    A joined group is limited to a fifth of all groups, or to two if that is more. Otherwise a
+    signal that occurs in many groups, such as a flat line, would join them all into one.
     """
     n_groups = groups.max() + 1
     links = pd.DataFrame({"signal": signals, "group": groups}).drop_duplicates()
@@ -170,11 +202,14 @@ def _join_copies(groups: np.ndarray, signals: np.ndarray) -> np.ndarray:
     return codes_of(joined[groups])
 
 
-_TOUCHING = 1e-6  # seconds; spans that share less only meet
+_TOUCHING = 1e-6  # seconds; spans that share less time than this do not count as overlapping
 
 
 def find_leaks(samples: pd.DataFrame, splits: Sequence[Split]) -> tuple[str, list[str]]:
-    """The `leakage` tag, and warnings. A patient's leak implies the others, so it stands alone."""
+    """Finds what is on both sides of any split, and returns the `leakage` tag and warnings.
+
+    If patients leak, the tag is only `patients`, because that leak includes the finer ones.
+    """
     notes = {}
     for unit in ("patient", "recording", "seizure"):
         shared, known = _on_both_sides(samples[unit], splits) if unit in samples else (0, 0)
@@ -193,14 +228,15 @@ def find_leaks(samples: pd.DataFrame, splits: Sequence[Split]) -> tuple[str, lis
 
 
 def leaks_in_predictions(predictions: pd.DataFrame) -> list[str]:
-    """Recordings, seizures, both or neither: those of which some split tests a part only.
+    """Finds from a predictions table alone whether `recordings` or `seizures` leaked.
 
-    The rest of them, which another split tests, was then trained on.
+    A recording or seizure leaked if some split tested only a part of its samples. The other
+    samples, which a different split tested, were then in the training data.
     """
     leaks = []
     for unit in ("recording", "seizure"):
         tested = predictions.groupby([unit, "repeat", "fold"], observed=True).size()
-        # Most tables test each in one split, and are spared the count of distinct samples.
+        # Usually each is tested in only one split, and the slow count of samples can be skipped.
         if not tested.index.get_level_values(unit).is_unique:
             known = predictions.groupby(unit, observed=True)["sample"].nunique()
             if tested.lt(known, level=unit).any():
@@ -221,7 +257,7 @@ def _overlapping(samples: pd.DataFrame, splits: Sequence[Split]) -> int:
     """How many test spans share time with a training span of the same file."""
     if not {"file", "start", "stop"} <= set(samples):
         return 0
-    # Laid end to end, all files can be searched at once.
+    # Shifting the files so that they follow each other in time allows one search for them all.
     offset = codes_of(samples["file"]) * (samples["stop"].max() + 1.0)
     start, stop = (samples[end].to_numpy(float) + offset for end in ("start", "stop"))
     found = np.zeros(len(samples), bool)
@@ -235,23 +271,30 @@ def _overlapping(samples: pd.DataFrame, splits: Sequence[Split]) -> int:
 
 @dataclass(frozen=True)
 class Fold:
-    """`train` and `test` are row positions in the samples."""
+    """One split into training and test data, each given as row positions in the samples."""
 
     repeat: int
     fold: int
     train: np.ndarray
     test: np.ndarray
-    step: int | None = None  # its place among one patient's folds, if it has one patient
+    step: int | None = None  # with a model per patient: its position among that patient's folds
 
     @property
     def draw(self) -> tuple[int, int]:
-        """What its seed follows. A step does not move when another patient gains folds."""
+        """The two numbers from which the fold's random seed is derived.
+
+        `step` is preferred to `fold`, because it stays the same when another patient gains folds.
+        """
         return self.repeat, self.fold if self.step is None else self.step
 
 
 @dataclass(frozen=True)
 class SplitPlan:
-    """`leakage` is none, unknown, patient-specific or what leaks. `grouping` makes inner folds."""
+    """The folds of a run, with what is known about them.
+
+    `leakage` is `none`, `unknown`, `patient-specific`, or the names of what leaks. `notes` are
+    messages for the user, and `grouping` is used to draw inner folds.
+    """
 
     folds: list[Fold]
     leakage: str
@@ -259,15 +302,18 @@ class SplitPlan:
     grouping: Grouping
 
 
-# Most of a sweep's jobs have the folds of the one before.
+# The latest plan is kept, because most jobs of a sweep have the same folds as the previous job.
 _latest: dict[str, SplitPlan] = {}
 
 
 def planned(protocol: Any, data: Data, seed: int) -> tuple[Data, SplitPlan]:
-    """The data as the protocol takes it, which may be cut by time, and its folds."""
+    """Applies a protocol to the data, and returns the data to use and its folds.
+
+    A protocol with an `arrange` method may change the data first, for example to cut it by time.
+    """
     if hasattr(protocol, "arrange"):
         data = protocol.arrange(data)
-    elif type(protocol).__module__.startswith("ictal."):  # one of a user's may keep a state
+    elif type(protocol).__module__.startswith("ictal."):  # A user's protocol may have state.
         if (key := fingerprint(protocol, data.key, seed)) not in _latest:
             _latest.clear()
             _latest[key] = protocol.plan(data.units, seed)
@@ -278,7 +324,7 @@ def planned(protocol: Any, data: Data, seed: int) -> tuple[Data, SplitPlan]:
 def make_plan(
     samples: pd.DataFrame, repeats: Sequence[Sequence[Split]], grouping: Grouping, notes: list[str]
 ) -> SplitPlan:
-    """Numbers the splits of each repeat and examines them."""
+    """Numbers the splits of each repeat, checks that they can be used, and looks for leaks."""
     folds = [
         Fold(repeat, fold, train, test)
         for repeat, splits in enumerate(repeats)

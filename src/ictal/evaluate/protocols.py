@@ -1,4 +1,9 @@
-"""The `cv` protocols that draw their own splits, and those whose split comes with the data."""
+"""The protocols that `cv=` chooses, except `chronological`, which has its own module.
+
+`KFold`, `LeaveOnePatientOut` and `Holdout` draw their own splits. `Official` and `External` use a
+split that comes with the data. Each has a method ``plan(samples, seed)``, which takes the table of
+samples and returns a `SplitPlan`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +21,33 @@ _MOST_RECORDINGS_LEFT_OUT = 20
 
 @dataclass(frozen=True)
 class KFold:
-    """Stratified folds that keep each `group` whole."""
+    """Stratified k-fold cross-validation that keeps groups of samples together.
+
+    This is `cv=patient`, `cv=seizure` and `cv=sample`. Whole groups are assigned to folds at
+    random, so that each class is spread evenly, both by its samples and by the groups that contain
+    it. Identical signals are never on both sides of a split.
+
+    Parameters
+    ----------
+    group : {"patient", "recording", "seizure", "sample"}, default "patient"
+        What must stay on one side of a split. Only "patient" gives a score for new patients. If the
+        data has no patient ids, recordings are used in their place.
+    folds : int, default 5
+        The number of folds, at least 2. If there are fewer groups, each group is one fold.
+    repeats : int, default 1
+        How often the cross-validation is run, each time with newly drawn folds. The metrics are
+        averaged over the repeats.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from ictal.evaluate import KFold
+    >>> samples = pd.DataFrame({"patient": list("aabbccdd"), "label": ["bckg", "seiz"] * 4})
+    >>> samples = samples.assign(recording=samples["patient"], signal=range(8))
+    >>> plan = KFold(folds=2).plan(samples, seed=0)
+    >>> [len(fold.test) for fold in plan.folds], plan.leakage
+    ([4, 4], 'none')
+    """
 
     group: str = "patient"
     folds: int = 5
@@ -32,7 +63,7 @@ class KFold:
         if grouping.n_groups < self.folds:
             notes.append(
                 f"cv.folds is {self.folds}, but only {grouping.n_groups} {unit}s can be held out "
-                "apart, so each is a fold."
+                "separately, so each is a fold."
             )
         if grouping.n_groups <= self.folds and self.repeats > 1:
             notes.append(f"With one {unit} per fold, all of cv.repeats have the same folds.")
@@ -41,7 +72,8 @@ class KFold:
             notes.append(
                 f"Some classes have fewer {unit}s than there are folds: "
                 f"{some(f'{label} ({count})' for label, count in rare.items())}. They are "
-                "missing from some test folds; the scores pool all folds, so they count in full."
+                "missing from some test folds. The scores still include all their samples, because "
+                "the predictions of all folds are pooled."
             )
         repeats = [grouping.k_fold(self.folds, rng) for rng in _generators(seed, self.repeats)]
         return make_plan(samples, repeats, grouping, notes)
@@ -49,6 +81,21 @@ class KFold:
 
 @dataclass(frozen=True)
 class LeaveOnePatientOut:
+    """Cross-validation that holds out each patient in turn (`cv=lopo`).
+
+    Patients who share an identical signal are held out together. If the data has no patient ids,
+    each recording is held out in turn, or 10 folds are used if there are more than 20 recordings.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from ictal.evaluate import LeaveOnePatientOut
+    >>> samples = pd.DataFrame({"patient": list("aabbcc"), "label": ["bckg", "seiz"] * 3})
+    >>> samples = samples.assign(recording=samples["patient"], signal=range(6))
+    >>> [fold.test.tolist() for fold in LeaveOnePatientOut().plan(samples, seed=0).folds]
+    [[0, 1], [2, 3], [4, 5]]
+    """
+
     def plan(self, samples: pd.DataFrame, seed: int) -> SplitPlan:
         grouping, unit, notes = _group(samples, "patient")
         folds = grouping.n_groups
@@ -60,7 +107,29 @@ class LeaveOnePatientOut:
 
 @dataclass(frozen=True)
 class Holdout:
-    """A stratified share of the samples is tested, with each `group` kept whole."""
+    """A stratified split into training and test data, with groups kept together (`cv=holdout`).
+
+    Parameters
+    ----------
+    group : {"patient", "recording", "seizure", "sample"}, default "patient"
+        What must stay on one side of the split, as in `KFold`.
+    test_size : float, default 0.25
+        The share of the samples to test on, between 0 and 1. Whole groups may not add up to it
+        exactly, and the run reports a difference of more than 0.05.
+    repeats : int, default 1
+        The number of splits. They are drawn independently, so their test sets may overlap. The
+        metrics are averaged over them.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from ictal.evaluate import Holdout
+    >>> samples = pd.DataFrame({"patient": list("aabbccdd"), "label": ["bckg", "seiz"] * 4})
+    >>> samples = samples.assign(recording=samples["patient"], signal=range(8))
+    >>> (fold,) = Holdout(test_size=0.25).plan(samples, seed=0).folds
+    >>> len(fold.train), len(fold.test)
+    (6, 2)
+    """
 
     group: str = "patient"
     test_size: float = 0.25
@@ -78,7 +147,7 @@ class Holdout:
         share = np.mean([len(test) for _, test in splits]) / len(samples)
         if abs(share - self.test_size) > 0.05:
             notes.append(
-                f"cv.test_size is {self.test_size}, but whole {unit}s come to {share:.2f} of "
+                f"cv.test_size is {self.test_size}, but whole {unit}s add up to {share:.2f} of "
                 "the samples."
             )
         return make_plan(samples, [[split] for split in splits], grouping, notes)
@@ -90,7 +159,7 @@ def _generators(seed: int, repeats: int) -> list[np.random.Generator]:
 
 
 def _group(samples: pd.DataFrame, unit: str) -> tuple[Grouping, str, list[str]]:
-    """The grouping, the unit that it really has, and notes."""
+    """Groups the samples. Returns the grouping, the unit that was really used, and notes."""
     grouping, notes = Grouping.by(unit, samples), []
     if unit == "patient" and (samples["patient"] == "").all():
         unit = "recording"
@@ -107,7 +176,7 @@ def _group(samples: pd.DataFrame, unit: str) -> tuple[Grouping, str, list[str]]:
 
 @dataclass(frozen=True)
 class _GivenSplit:
-    """`shared` treats patient ids on both sides: drop from training, keep, or distinct people."""
+    """A protocol whose split is in the column `split`. `Official` describes `shared`."""
 
     shared: str = "drop"
 
@@ -142,14 +211,43 @@ class _GivenSplit:
 
 @dataclass(frozen=True)
 class Official(_GivenSplit):
-    """Trains on the corpus's train split. Tests on eval, or on dev where there is no eval."""
+    """The corpus's own split into training and test data (`cv=official`).
+
+    The model is trained on the split `train`. It is tested on `eval`, or on `dev` if the corpus has
+    no `eval`. Any other samples are used only to fit the final model that the run stores.
+
+    Parameters
+    ----------
+    shared : {"drop", "keep", "distinct"}, default "drop"
+        What to do if a patient id occurs in both the training and the test data. "drop" removes
+        that patient from training. "keep" accepts the leak, and the run is tagged with it.
+        "distinct" declares that equal ids belong to different people.
+
+    Notes
+    -----
+    With `dataset.task=tang4`, "drop" removes the shared patients from the test data instead, as the
+    benchmark of Tang et al. (ICLR 2022) does.
+
+    Examples
+    --------
+    Patient b is on both sides, so rows 2 and 3 are not trained on:
+
+    >>> import pandas as pd
+    >>> from ictal.evaluate import Official
+    >>> samples = pd.DataFrame({"patient": list("aabbbb"), "label": ["bckg", "seiz"] * 3})
+    >>> samples = samples.assign(recording=list("uuvvww"), signal=range(6))
+    >>> samples["split"] = ["train"] * 4 + ["eval"] * 2
+    >>> (fold,) = Official().plan(samples, seed=0).folds
+    >>> fold.train.tolist(), fold.test.tolist()
+    ([0, 1], [4, 5])
+    """
 
     def arrange(self, data: Data) -> Data:
-        """For the benchmark of Tang et al., takes the shared patients out of the test instead."""
+        """For the benchmark of Tang et al., removes the shared patients from the test data."""
         if data.task != TANG_TASK or self.shared != "drop":
             return data
         splits, patients = data.samples["split"], data.samples["patient"]
-        # The five are named, as one of them may have no clip in train.
+        # The paper's five shared patients are listed, because one may have no clip in train.
         shared = {*TANG_UNTESTED, *patients[splits == "train"]}
         tested = splits == _tested_split(set(splits))
         if not (dropped := tested & patients.isin(shared)).any():
@@ -174,7 +272,7 @@ class Official(_GivenSplit):
             )
         note = f"cv=official trains on train and tests on {tested}"
         if unused := int((~samples["split"].isin(["train", tested])).sum()):
-            note += f"; the other {unused} samples serve only the final model"
+            note += f"; the other {unused} samples are used only to fit the final model"
         return self._plan(samples, tested, [f"{note}."])
 
 
@@ -184,7 +282,30 @@ def _tested_split(splits: set[str]) -> str | None:
 
 @dataclass(frozen=True)
 class External(_GivenSplit):
-    """Trains on one dataset and tests on another."""
+    """Training on one dataset and testing on another (`cv=external`).
+
+    `dataset` is the training data, and `cv.dataset` is the test data. ictal joins the two into one
+    table, in which the column `split` is `train` or `test`. They must have a class in common.
+
+    Parameters
+    ----------
+    shared : {"drop", "keep", "distinct"}, default "drop"
+        What to do if a patient id occurs in both datasets. "drop" removes that patient from
+        training. "keep" accepts the leak, and the run is tagged with it. "distinct" declares that
+        equal ids belong to different people, as when two hospitals both number patients from 1.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from ictal.evaluate import External
+    >>> samples = pd.DataFrame({"patient": list("1111"), "label": ["bckg", "seiz"] * 2})
+    >>> samples = samples.assign(recording=list("uuvv"), seizure=list("wxyz"), signal=range(4))
+    >>> samples["split"] = ["train", "train", "test", "test"]
+    >>> External(shared="keep").plan(samples, seed=0).leakage
+    'patients'
+    >>> External(shared="distinct").plan(samples, seed=0).leakage
+    'none'
+    """
 
     def plan(self, samples: pd.DataFrame, seed: int) -> SplitPlan:
         if not {"train", "test"} <= set(samples["split"]):

@@ -1,6 +1,11 @@
-"""Models, selectors and tuners, and the recipe that joins them.
+"""Learning classes from features: models, selectors, class balancing and tuners.
 
-The names load on first use, so that a stored model can use `plain` without scikit-learn.
+Start with `recipe`, which joins one choice of each, and then read `training`, which fits a recipe.
+`networks` contains the PyTorch models, `plain` the form in which fitted models are stored, and
+`alarms` the rule that turns scores into alarms.
+
+The names below are imported on first use, so that a stored model can use `plain` without importing
+scikit-learn.
 """
 
 from importlib import import_module

@@ -1,4 +1,8 @@
-"""What ictal's classifiers share, and the small ones: dummy, neighbours and kernel ridge."""
+"""The base class of ictal's classifiers, and three small ones: `Dummy`, `Knn`, `LaplaceRidge`.
+
+These classes do the fitting. Their predictions are computed in `plain`, which stored models use
+too. `class_scores` gets a score per class from any scikit-learn classifier.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -23,7 +27,12 @@ from ictal.learn.plain.linear import Constant, as_read, per_class
 
 
 def class_scores(pipeline: Any, X: np.ndarray) -> np.ndarray:
-    """(samples, classes): probabilities, else decision values. The largest is the prediction."""
+    """A fitted classifier's score for each class, as an array of shape (samples, classes).
+
+    The scores are probabilities if the classifier gives them, or else decision values, or else 1
+    for the predicted class and 0 for the others. The class with the largest score is the
+    prediction.
+    """
     return as_read(partial(_scores, pipeline), X)
 
 
@@ -36,7 +45,7 @@ def _scores(pipeline: Any, X: np.ndarray) -> np.ndarray:
 
 
 class Classifier(ClassifierMixin, BaseEstimator):
-    """Input checks and label coding."""
+    """The base class of ictal's classifiers. It checks inputs and turns labels into integers."""
 
     def predict(self, X: Any) -> np.ndarray:
         best = class_scores(self, X).argmax(1)
@@ -57,13 +66,25 @@ class Classifier(ClassifierMixin, BaseEstimator):
 
 
 class Dummy(Classifier):
-    """Gives every class the same score, and so always predicts the first: MCC 0, AUC 0.5.
+    """A classifier that ignores the features, to show the chance level (`model=dummy`).
 
-    Predicting the training majority would score below 0 with patients held out, since holding
-    out a patient makes that patient's class rarer in training.
+    It gives every class the same probability, and so always predicts the first class in sorted
+    order. Its MCC is 0 and its AUC is 0.5.
+
+    Notes
+    -----
+    Predicting the most common training class would give an MCC below 0 when patients are held out,
+    because holding out a patient makes that patient's class rarer in the training data.
+
+    Examples
+    --------
+    >>> from ictal.learn import Dummy
+    >>> model = Dummy().fit([[0], [1], [2]], ["seiz", "seiz", "bckg"])
+    >>> model.predict_proba([[1]]).tolist(), model.predict([[1]]).tolist()
+    ([[0.5, 0.5]], ['bckg'])
     """
 
-    takes_signals = None  # it looks at neither them nor a table
+    takes_signals = None  # It ignores its input, so signals and tables of features both work.
 
     def fit(self, X: Any, y: Any) -> Self:
         self._training_data(_as_rows(X), y)
@@ -84,7 +105,32 @@ def _as_rows(X: Any) -> Any:
 
 
 class Knn(Classifier):
-    """The `k` nearest samples (all, if there are fewer) vote, each with its class's weight."""
+    """The k-nearest-neighbours classifier, with weights for the classes (`model=knn`).
+
+    The `k` training samples nearest to a new sample vote for their classes. A class's probability
+    is its share of the votes.
+
+    Parameters
+    ----------
+    k : int, default 5
+        The number of neighbours. If there are fewer training samples, all of them vote.
+    weights : {"uniform", "distance"}, default "uniform"
+        With "distance", each vote is weighted by 1 / distance, and exact matches decide alone.
+    metric : {"euclidean", "manhattan", "chebyshev", "minkowski"}, default "euclidean"
+        How distance is measured.
+    p : float, default 3.0
+        The exponent of the Minkowski distance, at least 1. The other metrics ignore it.
+    class_weight : dict, "balanced" or None, default None
+        A factor for the votes of each class. "balanced" gives every class the same total weight,
+        and is what `balance=weights` sets.
+
+    Examples
+    --------
+    >>> from ictal.learn import Knn
+    >>> model = Knn(k=3).fit([[0], [1], [2], [9]], ["bckg", "bckg", "seiz", "seiz"])
+    >>> model.predict_proba([[0.5]]).round(2).tolist()
+    [[0.67, 0.33]]
+    """
 
     def __init__(
         self,
@@ -120,21 +166,52 @@ class Knn(Classifier):
         return Neighbours.of(self)(X)
 
 
-_CLIP = 4  # standard deviations; one wild feature must not put a sample far from all others
+_CLIP = 4  # standard deviations; one extreme feature must not put a sample far from all others
 _ROWS_AT_ONCE = 2048
-_MOST_LANDMARKS = 10_000  # three matrices of this order take 2.4 GB
-_JITTER = 1e-13  # of the diagonal; landmarks may all but coincide
+_MOST_LANDMARKS = 10_000  # Three square matrices of this size take 2.4 GB.
+_JITTER = 1e-13  # a relative increase of the diagonal, because landmarks may be nearly identical
 
 
 class LaplaceRidge(Classifier):
-    """Fits f(x) = prior + sum_j a_j k(x, z_j) to each class's indicator, by least squares.
+    """Kernel ridge classification with a Laplace kernel (`model=laplace_ridge`).
 
-    It minimises sum_i w_i |y_i - f(x_i)|^2 + a'Ka / C. The kernel is exp(-gamma |x - z| / s), where
-    s^2 is the features' total variance. Its cusp lets f follow single samples while staying smooth
-    between them, so one C suits both clean and noisy labels.
+    For each class, a function f is fitted to a target y that is 1 for the samples of that class and
+    0 for the others. The class with the largest f is predicted::
 
-    The z_j are the distinct training rows. Past `landmarks` of them, that many are drawn by weight
-    and still fitted to all the rows, which bounds the memory and the size of the model.
+        f(x) = prior + sum_j a_j k(x, z_j)
+        k(x, z) = exp(-gamma |x - z| / s)
+        a minimises  sum_i w_i (y_i - f(x_i))^2 + a'Ka / C
+
+    Here `prior` is the class's weighted share of the samples, w are the sample weights, z are the
+    landmarks, and K is the kernel matrix of the landmarks. The distance is Euclidean, and s is the
+    square root of the features' summed variances. Each feature is first clipped at four standard
+    deviations from its training mean. The scores are not probabilities.
+
+    Parameters
+    ----------
+    C : float, default 40.0
+        The inverse strength of the penalty. A smaller value gives a smoother function.
+    gamma : float, default 0.5
+        How fast the kernel falls with distance, where distance is measured in units of s.
+    landmarks : int, default 2000
+        The most training rows that the model keeps, up to 10,000. If there are more distinct rows,
+        this many are drawn at random, in proportion to their weights. The model is still fitted to
+        all rows, but its size and its use of memory are limited.
+    random_state : int, RandomState or None, default None
+        The seed for drawing the landmarks. In a run, None is replaced by a seed derived from
+        `seed`.
+
+    Notes
+    -----
+    The kernel has a sharp peak at distance 0. That lets f follow single samples and still be smooth
+    between them, so one value of `C` suits both clean and noisy labels.
+
+    Examples
+    --------
+    >>> from ictal.learn import LaplaceRidge
+    >>> model = LaplaceRidge().fit([[0], [1], [8], [9]], ["bckg", "bckg", "seiz", "seiz"])
+    >>> model.predict([[2], [7]]).tolist()
+    ['bckg', 'seiz']
     """
 
     def __init__(
@@ -175,7 +252,10 @@ class LaplaceRidge(Classifier):
         return self
 
     def decision_function(self, X: Any) -> np.ndarray:
-        """Near 1 for the likely class and near 0 for others; for two classes, the difference."""
+        """Each class's f, which is near 1 for the likely class and near 0 for the others.
+
+        For two classes, it returns one value per sample: the second class's f minus the first's.
+        """
         X = self._new_data(X)
         return LaplaceExpansion.of(self).decision(X)
 

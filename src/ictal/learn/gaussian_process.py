@@ -1,4 +1,8 @@
-"""An Optuna sampler with a Gaussian process and expected improvement, on NumPy alone."""
+"""The Optuna sampler behind `BayesSearch`: a Gaussian process with expected improvement.
+
+It needs only NumPy and SciPy. Points are kept in the unit cube, which has one axis from 0 to 1 for
+each setting.
+"""
 
 from typing import Any
 
@@ -15,7 +19,7 @@ _CANDIDATES = 512
 
 
 class GaussianProcessSampler(BaseSampler):
-    """Opens with a Latin hypercube, then takes the candidate of highest expected improvement."""
+    """Starts with a Latin hypercube, then picks the points of highest expected improvement."""
 
     def __init__(self, space: Space, opening_trials: int, seed: int) -> None:
         self._space = space
@@ -46,6 +50,7 @@ class GaussianProcessSampler(BaseSampler):
         return self._point[param_name]
 
     def _most_promising(self, scores: np.ndarray) -> np.ndarray:
+        """The best of some random candidates, half anywhere and half near the best point so far."""
         tried = np.array(self._tried)
         shape = _CANDIDATES, len(self._space)
         steps = self._rng.normal(size=shape) * np.geomspace(0.005, 0.2, _CANDIDATES)[:, None]
@@ -55,11 +60,11 @@ class GaussianProcessSampler(BaseSampler):
             return candidates[0]
         known, new = self._coordinates(tried), self._coordinates(candidates)
         gain = expected_improvement(known, scores, new)
-        gain[cdist(new, known).min(1) < 1e-9] = -1  # A repeat would teach nothing.
+        gain[cdist(new, known).min(1) < 1e-9] = -1  # Trying a point again gives no information.
         return candidates[gain.argmax()]
 
     def _values(self, units: np.ndarray) -> dict[str, np.ndarray]:
-        """Points of the unit cube as values of ranges and positions among choices."""
+        """Converts points of the unit cube to values: a number for a range, an index for a list."""
         values = {}
         for column, (name, axis) in zip(units.T, self._space.items(), strict=True):
             if isinstance(axis, Choice):
@@ -70,7 +75,10 @@ class GaussianProcessSampler(BaseSampler):
         return values
 
     def _coordinates(self, units: np.ndarray) -> np.ndarray:
-        """Where the process sees points: whole numbers rounded, and choices equally far apart."""
+        """The coordinates in which the Gaussian process measures distances between points.
+
+        Whole-number settings are rounded, and the options of a list are all equally far apart.
+        """
         columns = []
         for name, values in self._values(units).items():
             axis = self._space[name]
@@ -82,9 +90,12 @@ class GaussianProcessSampler(BaseSampler):
 
 
 def expected_improvement(known: np.ndarray, scores: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """E[max(0, f(new) - best)], in standard deviations of `scores`, under a Matern-5/2 process.
+    """E[max(0, f(x) - best score)] at each `new` point, in standard deviations of `scores`.
 
-    The length scale and noise level are the most likely pair on a grid.
+    f is a Gaussian process with a Matern 5/2 kernel, fitted to the standardised `scores` at the
+    `known` points. Its length scale and noise level are the pair with the highest likelihood on a
+    fixed grid. If f(x) has the standard deviation s and its mean exceeds the best score by d, the
+    result is d Phi(d / s) + s phi(d / s), with the normal distribution Phi and its density phi.
     """
     targets = (scores - scores.mean()) / scores.std()
     spectra, bases = np.linalg.eigh(_matern(cdist(known, known) / _LENGTH_SCALES[:, None, None]))

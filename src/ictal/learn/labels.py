@@ -1,4 +1,8 @@
-"""Models learn from whole-number labels, as many libraries take no others."""
+"""Translating between class names and the integer labels that models are fitted on.
+
+Many libraries accept only integer labels. So `training` fits each model on the positions of the
+classes in their sorted list, and then uses `with_names` to make it predict names.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +21,7 @@ def _has(method: str) -> Any:
 
 
 class Named(ClassifierMixin, BaseEstimator):
-    """A `model` that was fitted on positions in `classes`, and answers with their names."""
+    """Wraps a `model` that was fitted on positions in `classes`, so that it predicts names."""
 
     def __init__(self, model: Any, classes: np.ndarray) -> None:
         self.model = model
@@ -47,7 +51,11 @@ class Named(ClassifierMixin, BaseEstimator):
 
 
 def with_names(model: Any, classes: np.ndarray) -> Any:
-    """A built-in model is known to keep its classes in one place. Any other is left as it is."""
+    """Makes a model that was fitted on integer labels predict the names in `classes`.
+
+    For a built-in model it is enough to replace `classes_`. Any other model may keep its classes
+    elsewhere too, so it is wrapped in `Named` and not changed.
+    """
     if form_of(type(model).__module__, type(model).__name__) is None:
         return Named(model, classes)
     model.classes_ = classes
@@ -55,11 +63,12 @@ def with_names(model: Any, classes: np.ndarray) -> Any:
 
 
 def without_names(model: Any) -> Any:
+    """The model inside a `Named` wrapper, or the model itself if it is not wrapped."""
     return model.model if isinstance(model, Named) else model
 
 
 def coded_settings(model: Any, classes: np.ndarray) -> dict[str, Any]:
-    """The settings that name classes, with positions in place of the names."""
+    """The model's settings that refer to classes, with integer labels in place of the names."""
     code_of = {str(name): code for code, name in enumerate(classes)}
     settings: dict[str, Any] = {}
     if isinstance(model, DummyClassifier) and str(model.constant) in code_of:
@@ -67,10 +76,11 @@ def coded_settings(model: Any, classes: np.ndarray) -> dict[str, Any]:
     for key, given in model.get_params().items():
         if key.rpartition("__")[2] == "class_weight" and isinstance(given, Mapping):
             settings[key] = {code_of[str(n)]: w for n, w in given.items() if str(n) in code_of}
-            # A fold may lack a class. But if another then has no weight, a name is misspelt.
+            # A weighted class may be missing from a fold. But if a class of the fold also has no
+            # weight, the name was probably misspelt.
             if len(settings[key]) < min(len(given), len(classes)):
                 raise IctalError(
                     f"model.{key} weights {', '.join(map(str, given))}, but the classes to train "
-                    f"on are {', '.join(code_of)}. Name those."
+                    f"on are {', '.join(code_of)}. Use those names."
                 )
     return settings

@@ -1,6 +1,7 @@
-"""Metrics of predicted classes. Each is one entry of `METRICS`, and an undefined ratio is 0.
+"""Metrics of predicted classes. Each built-in metric is one entry of `METRICS`.
 
-Runs log every entry, tuners can maximise it, and `ictal compare --by` ranks by it with intervals.
+Every run logs all the entries. A tuner can maximise any of them, and `ictal compare --by` can rank
+by any of them with intervals. A ratio whose denominator is 0 counts as 0.
 """
 
 import sys
@@ -19,6 +20,10 @@ from ictal.base.errors import IctalError, suggest
 class Metric:
     """A score of predicted classes, in which higher is better.
 
+    Define one in your own module, and name it as in `tuner.metric=my_module.my_metric` or
+    `ictal compare --by my_module.my_metric`. Calling it on a confusion matrix, with the true
+    classes in the rows, gives the score.
+
     Parameters
     ----------
     title : str
@@ -27,14 +32,15 @@ class Metric:
         ``formula(right, true, predicted)`` takes three arrays of shape (..., classes): how many
         samples of each class were classified correctly, belong to it, and were assigned to it.
         It returns the scores, of shape (...). Any count may be 0.
-    bounds : (float, float)
+    bounds : (float, float), default (0.0, 1.0)
         The lowest and the highest possible score.
-    by_class : bool
+    by_class : bool, default True
         False if the formula uses only the total of `right`, which makes intervals faster.
 
     Examples
     --------
     >>> import numpy as np
+    >>> from ictal.learn import Metric
     >>> accuracy = Metric("accuracy", lambda right, true, _: right.sum(-1) / true.sum(-1))
     >>> float(accuracy(np.array([[3, 1], [0, 4]])))
     0.875
@@ -53,18 +59,23 @@ class Metric:
 def confusion_matrices(
     true: np.ndarray, predicted: np.ndarray, n_classes: int, part: np.ndarray, n_parts: int
 ) -> np.ndarray:
-    """(n_parts, n_classes, n_classes) counts, from integer codes."""
+    """One confusion matrix for each part of the samples, such as each repeat.
+
+    `true`, `predicted` and `part` give each sample an integer code. The result has the shape
+    (parts, true classes, predicted classes).
+    """
     cells = (part.astype(np.intp) * n_classes + true) * n_classes + predicted
     counts = np.bincount(cells, minlength=n_parts * n_classes**2)
     return counts.reshape(n_parts, n_classes, n_classes)
 
 
 def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """`above / below`, or 0 where `below` is not positive."""
     return np.where(below > 0, above / np.where(below > 0, below, 1), 0.0)
 
 
 def margins(confusion: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Per class: the samples that are right, that belong to it, and that are assigned to it."""
+    """For each class, how many samples are correct, belong to it, and were assigned to it."""
     counts = confusion.astype(float)
     return np.diagonal(counts, axis1=-2, axis2=-1), counts.sum(-1), counts.sum(-2)
 
@@ -72,7 +83,7 @@ def margins(confusion: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def one_vs_rest(
     right: np.ndarray, true: np.ndarray, predicted: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Scores (..., classes) of each class against all the others."""
+    """Each class's scores against all other classes together, as arrays of shape (..., classes)."""
     n = true.sum(-1, keepdims=True)
     rejected = n - true - predicted + right
     spread = true * (n - true) * predicted * (n - predicted)
@@ -131,9 +142,10 @@ METRICS = {
 
 
 def metric_named(name: str, key: str = "tuner.metric", also: tuple[str, ...] = ()) -> Metric:
-    """An entry of `METRICS`, or a user's own, named `module.variable`.
+    """Looks up an entry of `METRICS`, or imports a user's own metric named `module.variable`.
 
-    `key` is where the user gave the name, and `also` are the other names that it takes.
+    For error messages, `key` is the setting or flag in which the user gave the name, and `also`
+    lists any further names that it accepts.
     """
     module, _, variable = str(name).rpartition(".")
     if not module:
@@ -147,5 +159,5 @@ def metric_named(name: str, key: str = "tuner.metric", also: tuple[str, ...] = (
     except (ImportError, AttributeError, TypeError) as error:
         raise IctalError(f"{key}={name} cannot be imported: {error}. Check the name.") from None
     if not isinstance(found, Metric):
-        raise IctalError(f"{key}={name} is no metric. Make it an ictal.learn.Metric.")
+        raise IctalError(f"{key}={name} is not a metric. Make it an ictal.learn.Metric.")
     return found

@@ -1,4 +1,7 @@
-"""Search spaces, as model YAMLs write them."""
+"""The values that a tuner may try, read from the `search` section of a model's YAML file.
+
+A search space maps each setting to a `Choice` (a list of values) or a `Range` (of numbers).
+"""
 
 import math
 from collections.abc import Mapping
@@ -13,15 +16,18 @@ from ictal.base.settings import is_number, is_whole, require, require_choice, re
 
 @dataclass(frozen=True)
 class Choice:
+    """A setting that takes one of the listed values."""
+
     options: tuple[Any, ...]
 
     def extremes(self) -> tuple[Any, ...]:
+        """The values to check before a search starts, which for a list is all of them."""
         return self.options
 
 
 @dataclass(frozen=True)
 class Range:
-    """Both ends belong to it. Whole numbers have a `step`; real ones have none."""
+    """A setting from `low` to `high` inclusive. `step` is None unless it takes whole numbers."""
 
     low: float
     high: float
@@ -32,10 +38,12 @@ class Range:
         return self.low, self.high
 
     def to_unit(self, values: np.ndarray) -> np.ndarray:
+        """Maps values to 0..1, on a logarithmic scale if `log` is set."""
         low, high = self._warp(self.low), self._warp(self.high)
         return (self._warp(values) - low) / (high - low)
 
     def from_unit(self, units: np.ndarray) -> np.ndarray:
+        """The inverse of `to_unit`, rounded to a multiple of `step` above `low` if there is one."""
         low, high = self._warp(self.low), self._warp(self.high)
         values = low + units * (high - low)
         values = np.clip(np.exp(values) if self.log else values, self.low, self.high)
@@ -44,7 +52,7 @@ class Range:
         return (self.low + np.round((values - self.low) / self.step) * self.step).astype(int)
 
     def points(self, count: int) -> list[Any]:
-        """Up to `count` evenly spaced values; a single one is the middle."""
+        """Up to `count` evenly spaced values. If `count` is 1, the value in the middle."""
         units = np.linspace(0, 1, count) if count > 1 else np.array([0.5])
         return np.unique(self.from_unit(units)).tolist()
 
@@ -56,7 +64,10 @@ Space = dict[str, Choice | Range]
 
 
 def parse_space(search: Any, settings: Mapping[str, Any]) -> Space:
-    """`search` maps each of a model's `settings` to a list, or to low, high, log and step."""
+    """Checks a `search` section against the model's `settings`, and returns its search space.
+
+    Each entry is a list of values, or a mapping with `low`, `high` and optionally `log` or `step`.
+    """
     require(isinstance(search, Mapping), "model.search", search, "a mapping of settings to values")
     space: Space = {}
     for name, entry in search.items():
@@ -95,7 +106,10 @@ def _parse_range(key: str, entry: Mapping[str, Any], real: bool) -> Range:
 
 
 def grid_of(space: Space, most: int) -> dict[str, list[Any]]:
-    """Every choice, and as many points on each range as keep the grid within `most`."""
+    """The values of each setting in the finest grid that has at most `most` points.
+
+    A `Choice` always keeps all its values, so the choices alone can make the grid larger than that.
+    """
     grid = {
         name: list(axis.options) if isinstance(axis, Choice) else axis.points(1)
         for name, axis in space.items()

@@ -1,4 +1,8 @@
-"""Feature selectors: the ANOVA filter, principal components, and a binary particle swarm."""
+"""Feature selectors: the ANOVA filter, principal components, and a binary particle swarm.
+
+`training` fits the selector on the standardised features of each training fold. A selector's
+`size_notes` warn of settings that ask for more than there is.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Self
@@ -13,7 +17,10 @@ from ictal.learn.plain.linear import Project
 
 
 def f_statistics(X: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, int, int]:
-    """One-way ANOVA's F per column, and its degrees of freedom. A constant column has F = 0."""
+    """The F statistic of a one-way ANOVA for each column, and its two degrees of freedom.
+
+    A constant column has F = 0.
+    """
     classes, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     X = X - X[0]  # Makes a constant column exactly 0.
     means = np.stack([X[codes == code].mean(0) for code in range(len(classes))])
@@ -26,7 +33,7 @@ def f_statistics(X: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, int, in
 
 
 class ColumnSelector(TransformerMixin, BaseEstimator):
-    """Keeps the columns in `support_`, which subclasses choose from labelled data."""
+    """The base class of selectors that keep some columns. `fit` must set the mask `support_`."""
 
     support_: np.ndarray
 
@@ -52,7 +59,28 @@ class ColumnSelector(TransformerMixin, BaseEstimator):
 
 
 class Anova(ColumnSelector):
-    """Keeps the `k` features with the largest F statistic."""
+    """Keeps the `k` features that differ most between the classes (`selector=anova`).
+
+    Each feature is scored on its own by the F statistic of a one-way analysis of variance. For n
+    samples of c classes::
+
+        F = (sum of squares between classes / (c - 1)) / (sum of squares within classes / (n - c))
+
+    A constant feature has F = 0. Of features with equal F, the earlier one is kept.
+
+    Parameters
+    ----------
+    k : int, default 10
+        The number of features to keep. If there are no more than this, all are kept.
+
+    Examples
+    --------
+    >>> from ictal.learn import Anova
+    >>> X = [[5, 0], [1, 1], [4, 8], [2, 9]]
+    >>> selector = Anova(k=1).fit(X, ["bckg", "bckg", "seiz", "seiz"])
+    >>> selector.scores_.tolist(), selector.get_support().tolist()
+    ([0.0, 128.0], [False, True])
+    """
 
     def __init__(self, k: int = 10) -> None:
         self.k = k
@@ -75,7 +103,26 @@ class Anova(ColumnSelector):
 
 
 class Pca(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """Keeps a count of principal components, or as many as explain a share of the variance."""
+    """Replaces the features by their first principal components (`selector=pca`).
+
+    The components are the directions of largest variance, from a singular value decomposition of
+    the centred training data. The labels are not used. The sign of each component is chosen so that
+    its largest loading is positive.
+
+    Parameters
+    ----------
+    components : int or float, default 0.95
+        An integer is the number of components to keep. A float, above 0 and up to 1, keeps the
+        fewest components that explain that share of the variance.
+
+    Examples
+    --------
+    Two features that rise together have one component:
+
+    >>> from ictal.learn import Pca
+    >>> Pca(components=0.95).fit_transform([[0, 0], [3, 4], [6, 8]]).shape
+    (3, 1)
+    """
 
     def __init__(self, components: int | float = 0.95) -> None:
         self.components = components
@@ -90,7 +137,7 @@ class Pca(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             return []
         return [
             f"selector.components is {self.components}, more than {n_features} features of "
-            f"{n_samples} samples have, so all components are kept."
+            f"{n_samples} samples can give, so all components are kept."
         ]
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -120,10 +167,12 @@ _VAR_SMOOTHING = 1e-9  # GaussianNB's default
 
 
 class NaiveBayesError:
-    """The validation error of Gaussian naive Bayes on many subsets of features at once.
+    """Computes the validation error of Gaussian naive Bayes for many subsets of features at once.
 
-    Log-likelihoods add over features. So the lead of each sample's own class over each rival is
-    stored per feature, and one matrix product with the subsets gives all their decisions.
+    In naive Bayes, a class's log-likelihood is a sum over the features. So for each test sample,
+    each wrong class and each feature, this stores the *lead*: the log-likelihood of the true class
+    minus that of the wrong class. One matrix product then adds up the leads of every subset. A
+    sample is misclassified if, with the priors included, any of its sums is 0 or less.
     """
 
     def __init__(self, X: np.ndarray, y: np.ndarray, splits: Splits, weights: np.ndarray) -> None:
@@ -138,7 +187,7 @@ class NaiveBayesError:
         self._weights, self._total = tested, tested.sum()
 
     def __call__(self, subsets: np.ndarray) -> np.ndarray:
-        """(subsets, features) of 0 and 1 -> (subsets,)."""
+        """The weighted error rate of each subset. `subsets` is (subsets, features), of 0 and 1."""
         lost = subsets @ self._by_feature <= self._to_beat
         return lost.reshape(len(subsets), *self._shape).any(1) @ self._weights / self._total
 
@@ -151,10 +200,13 @@ class NaiveBayesError:
         train: np.ndarray,
         test: np.ndarray,
     ) -> np.ndarray:
-        """(rivals, test samples, features + 1); the last column is the priors' part."""
+        """One split's leads, as (wrong classes, test samples, features + 1).
+
+        The last column is the difference between the log priors.
+        """
         smoothing = _VAR_SMOOTHING * (X[train].var(0).max() or 1.0)
         terms = np.zeros((n_classes, len(test), X.shape[1] + 1))
-        terms[:, :, -1] = -1e300  # A class that training lacks never wins.
+        terms[:, :, -1] = -1e300  # A class without training samples is never predicted.
         for code in np.unique(codes[train]):
             rows = train[codes[train] == code]
             variance = X[rows].var(0) + smoothing
@@ -167,12 +219,57 @@ class NaiveBayesError:
 
 
 class Bpso(ColumnSelector):
-    """Minimises alpha x error + (1 - alpha) x the share of features kept.
+    """Selects features by binary particle swarm optimisation (`selector=bpso`).
 
-    The error is that of Gaussian naive Bayes over `folds` inner folds. Velocities follow
-    v <- w v + c1 r1 (own best - x) + c2 r2 (neighbours' best - x), and a bit is set with
-    probability sigmoid(v). A particle's neighbours are the nearest by Hamming distance, itself
-    among them; `neighbours=None` is the whole swarm.
+    A particle is a subset of the features, written as a vector x of 0 and 1. The swarm looks for
+    the subset with the lowest fitness::
+
+        fitness = alpha * error + (1 - alpha) * (features kept / all features)
+
+    The error is that of Gaussian naive Bayes on inner folds of the training data. In each
+    iteration, every particle's velocity v is updated with r1 and r2 drawn uniformly from 0 to 1::
+
+        v = w v + c1 r1 (its own best x - x) + c2 r2 (its neighbours' best x - x)
+
+    Each element of x is then set to 1 with the probability 1 / (1 + exp(-v)).
+
+    Parameters
+    ----------
+    particles : int, default 40
+        The number of particles.
+    iterations : int, default 1000
+        The number of updates of the swarm.
+    w : float, default 0.5
+        The inertia, from 0 to 1: the share of its velocity that a particle keeps.
+    c1, c2 : float, default 0.7
+        The pull towards the particle's own best subset, and towards its neighbours' best subset.
+    neighbours : int or None, default None
+        How many particles, itself included, a particle takes as its neighbours. They are the
+        nearest by Hamming distance. None is the whole swarm.
+    alpha : float, default 0.99
+        The weight of the error in the fitness, from 0 to 1.
+    folds : int, default 5
+        The number of inner folds. In a run, they are grouped in the same way as the outer folds.
+    random_state : int, RandomState or None, default None
+        The seed of the search. In a run, None is replaced by a seed derived from `seed`.
+
+    Notes
+    -----
+    The method and the swarm's defaults follow Tran et al. (Diagnostics 12:2879, 2022). The paper
+    does not say how the error is measured, so the inner folds are ictal's choice. With its settings
+    the search is close to random. It converges further with ``w=0.9, c1=2, c2=2``.
+
+    Examples
+    --------
+    Only the first of four features depends on the class:
+
+    >>> import numpy as np
+    >>> from ictal.learn import Bpso
+    >>> y = np.arange(40) % 2
+    >>> X = np.random.default_rng(0).normal(size=(40, 4))
+    >>> X[:, 0] += 10 * y
+    >>> Bpso(iterations=20, random_state=0).fit(X, y).get_support().tolist()
+    [True, False, False, False]
     """
 
     def __init__(
@@ -219,9 +316,11 @@ class Bpso(ColumnSelector):
     def fit(
         self, X: Any, y: Any, splits: Splits | None = None, weights: np.ndarray | None = None
     ) -> Self:
-        """`splits` are (train, test) positions, by default stratified and ungrouped.
+        """Searches for the best subset of the columns of `X`.
 
-        `weights`, equal within a class, set the priors and the cost of each error.
+        `splits` are the inner folds, as (train, test) row positions. By default they are stratified
+        and not grouped. `weights` has one value per sample, equal within a class. The weights set
+        the priors of naive Bayes and the cost of each error.
         """
         self.check_settings()
         X, y = validate_data(self, X, y, dtype=np.float64)
@@ -259,6 +358,7 @@ class Bpso(ColumnSelector):
         return best[best_fitness.argmin()].astype(bool), convergence
 
     def _guides(self, position: np.ndarray, best_fitness: np.ndarray) -> np.ndarray | np.intp:
+        """For each particle, the index of the neighbour that has found the best subset."""
         if self.neighbours is None or self.neighbours >= self.particles:
             return best_fitness.argmin()
         one_sided = position @ (1 - position).T

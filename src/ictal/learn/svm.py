@@ -1,4 +1,8 @@
-"""Support vector machines: their settings, one-vs-one training, and three solvers."""
+"""Support vector machines (SVMs).
+
+`KernelMachine` has the settings and the one-vs-one training that they share. `Svm`, `LsSvm` and
+`QpSvm` differ in how they solve for the coefficients.
+"""
 
 import functools
 import warnings
@@ -15,14 +19,15 @@ from ictal.base.settings import is_number, require, require_choice, require_posi
 from ictal.learn.classifiers import Classifier
 from ictal.learn.plain.kernels import KERNELS, KernelVotes, kernel_matrix, pairwise
 
-# Two ways into libsvm: scikit-learn's public `SVC`, and the private binding beneath it.
+# libsvm can be called through scikit-learn's public `SVC`, or through the private binding below it.
 #
-# On a few hundred samples SVC's input checks cost as much as solving, which a tuner pays thousands
-# of times. So the binding is used, but only once it has solved a small problem just as SVC does.
+# On a few hundred samples, SVC's input checks take as long as solving, and a tuner fits thousands
+# of times. So the binding is used, provided that it gives the same result as SVC on a small
+# problem.
 
 
 class Solution(NamedTuple):
-    """In libsvm's own layout and signs."""
+    """A solved SVM, with the array layout and the signs that libsvm uses."""
 
     support: np.ndarray
     packed: np.ndarray
@@ -33,7 +38,7 @@ class Solution(NamedTuple):
 def by_svc(inputs: np.ndarray, codes: np.ndarray, costs: np.ndarray, **settings: Any) -> Solution:
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         svc = SVC(**settings).fit(inputs, codes, sample_weight=costs)
-    sign = -1 if len(svc.classes_) == 2 else 1  # SVC turns a two-class solution round.
+    sign = -1 if len(svc.classes_) == 2 else 1  # SVC flips the signs if there are two classes.
     return Solution(
         svc.support_, sign * svc.dual_coef_, sign * svc.intercept_, bool(svc.fit_status_)
     )
@@ -51,7 +56,7 @@ def by_binding(
 
 
 def smo_settings(kernel: str, degree: int, n_samples: int) -> dict[str, Any]:
-    """For inputs that are already divided by the kernel's scale."""
+    """libsvm's settings, for inputs that are already divided by the kernel scale."""
     return {
         "kernel": kernel,
         "degree": degree,
@@ -65,6 +70,7 @@ def smo_settings(kernel: str, degree: int, n_samples: int) -> dict[str, Any]:
 
 @functools.cache
 def smo_solver() -> Callable[..., Solution]:
+    """`by_binding` if it gives exactly the results of `by_svc` on test problems, else `by_svc`."""
     rng = np.random.default_rng(0)
     X, costs = rng.standard_normal((12, 3)), rng.uniform(0.5, 2, 12)
     for kernel, inputs, n_classes in (("precomputed", X @ X.T, 2), ("poly", X, 3)):
@@ -83,15 +89,12 @@ _NAMED_SCALES = {"auto": 1.0, "fine": 0.25, "coarse": 4.0}
 
 
 class KernelMachine(Classifier):
-    """A classifier with one kernel expansion per pair of classes.
+    """The base class of the SVMs, which fits one weighted sum of kernels per pair of classes.
 
-    As in MATLAB, the kernel scale s divides the inputs. The kernels are exp(-|x - y|^2 / s^2),
-    x.y / s^2, (1 + x.y / s^2)^degree and tanh(x.y / s^2). `scale="auto"` is the root of the
-    summed feature variances, sqrt(P) for P standardised features; "fine" is a quarter of that and
-    "coarse" four times as much. `class_weight` multiplies C, as in scikit-learn.
+    `Svm` describes the settings. A subclass implements `_solve` or `_solve_pair`.
     """
 
-    # How many n x n matrices a fit holds at once; 0 if it can do without.
+    # How many n x n matrices a fit on n samples needs in memory at once, or 0 if it needs none.
     kernel_matrices = 0
 
     def __init__(
@@ -185,12 +188,56 @@ class KernelMachine(Classifier):
         raise NotImplementedError
 
 
-# Up to here BLAS builds the whole kernel matrix faster than libsvm builds the rows it needs.
+# Up to this many samples, NumPy computes the whole kernel matrix faster than libsvm computes the
+# rows that it needs.
 _MOST_PRECOMPUTED = 3000
 
 
 class Svm(KernelMachine):
-    """The soft-margin SVM, by sequential minimal optimisation (libsvm)."""
+    """The soft-margin support vector machine, solved by libsvm.
+
+    This is `model=svm`, and the options with a fixed kernel, such as `rbf_svm`. For labels y of -1
+    and 1, it finds the function f that minimises::
+
+        |w|^2 / 2 + sum_i C_i max(0, 1 - y_i f(x_i))
+
+    Here w is the weight vector of f in the kernel's feature space, and C_i is `C` times the weight
+    of the sample's class. With more than two classes, one SVM for each pair of classes votes, and
+    the decision values break ties. The scores are decision values, not probabilities.
+
+    Parameters
+    ----------
+    C : float, default 1.0
+        The cost of a training error. A smaller value gives a smoother boundary.
+    kernel : {"rbf", "linear", "poly", "sigmoid"}, default "rbf"
+        With the kernel scale s, these are::
+
+            rbf      exp(-|x - y|^2 / s^2)
+            linear   x.y / s^2
+            poly     (1 + x.y / s^2)^degree
+            sigmoid  tanh(x.y / s^2)
+
+    scale : float or {"auto", "fine", "coarse"}, default "auto"
+        The kernel scale s. As in MATLAB it divides the inputs, so scikit-learn's `gamma` is 1 /
+        s^2. "auto" is the square root of the features' summed variances, which is sqrt(P) for P
+        standardised features. "fine" is a quarter of that, and "coarse" is four times that.
+    degree : int, default 3
+        The degree of the "poly" kernel. The other kernels ignore it.
+    class_weight : dict, "balanced" or None, default None
+        A factor on `C` for each class, as in scikit-learn. `balance=weights` sets "balanced".
+
+    Notes
+    -----
+    The method is that of Cortes and Vapnik (1995). The solver, sequential minimal optimisation
+    (SMO), stops with a warning after 20,000 + 50 n iterations for n samples.
+
+    Examples
+    --------
+    >>> from ictal.learn import Svm
+    >>> model = Svm(kernel="rbf").fit([[0], [1], [8], [9]], ["bckg", "bckg", "seiz", "seiz"])
+    >>> model.predict([[2], [7]]).tolist()
+    ['bckg', 'seiz']
+    """
 
     def _solve(
         self, X: np.ndarray, codes: np.ndarray, costs: np.ndarray, table: np.ndarray | None
@@ -216,7 +263,37 @@ class Svm(KernelMachine):
 
 
 class LsSvm(KernelMachine):
-    """The least-squares SVM: solves [[0, 1'], [1, K + diag(1 / C)]] [b, a] = [0, y]."""
+    """The least-squares support vector machine (`model=ls_svm`).
+
+    It replaces the hinge loss of `Svm` by a squared error, so that training is one linear system.
+    For the kernel matrix K and labels y of -1 and 1::
+
+        sum_i a_i = 0
+        (K + diag(1 / C_i)) a + b = y
+        f(x) = sum_i a_i k(x, x_i) + b
+
+    C_i is `C` times the weight of the sample's class. In general, every training sample becomes a
+    support vector. A fit on n samples needs three n x n matrices in memory.
+
+    Parameters
+    ----------
+    C : float, default 1.0
+        The cost of the squared errors. A smaller value gives a smoother boundary.
+    kernel, scale, degree, class_weight
+        As in `Svm`, with the same defaults.
+
+    Notes
+    -----
+    The method is that of Suykens and Vandewalle (1999). With more than two classes, one machine for
+    each pair of classes votes.
+
+    Examples
+    --------
+    >>> from ictal.learn import LsSvm
+    >>> model = LsSvm(kernel="poly").fit([[0], [1], [8], [9]], ["bckg", "bckg", "seiz", "seiz"])
+    >>> model.predict([[0.5], [8.5]]).tolist()
+    ['bckg', 'seiz']
+    """
 
     kernel_matrices = 3
 
@@ -227,14 +304,41 @@ class LsSvm(KernelMachine):
         targets = np.column_stack([np.ones(len(signs)), signs])
         try:
             for_ones, for_signs = np.linalg.solve(gram, targets).T
-        except np.linalg.LinAlgError:  # 1 / C vanishes beside a huge polynomial kernel.
+        except np.linalg.LinAlgError:  # 1 / C is lost in rounding if the kernel is huge.
             for_ones, for_signs = np.linalg.lstsq(gram, targets)[0].T
         intercept = for_signs.sum() / for_ones.sum()
         return for_signs - intercept * for_ones, intercept
 
 
 class QpSvm(KernelMachine):
-    """The dual problem of `Svm`, by a general interior-point QP solver (PIQP)."""
+    """The same machine as `Svm`, solved as a general quadratic program (`model=qp_svm`).
+
+    The interior-point solver PIQP solves the dual problem. For the kernel matrix K and labels y of
+    -1 and 1::
+
+        minimise    a'Ka / 2 - y'a
+        subject to  sum_i a_i = 0  and  0 <= y_i a_i <= C_i
+
+    C_i is `C` times the weight of the sample's class. A fit on n samples needs six n x n matrices
+    in memory, so prefer `Svm` unless you want to compare solvers.
+
+    Parameters
+    ----------
+    C, kernel, scale, degree, class_weight
+        As in `Svm`, with the same defaults.
+
+    Notes
+    -----
+    The "sigmoid" kernel's matrix can have negative eigenvalues. They are set to 0, because the
+    solver needs a convex problem, so with that kernel the result may differ from that of `Svm`.
+
+    Examples
+    --------
+    >>> from ictal.learn import QpSvm
+    >>> model = QpSvm().fit([[0], [1], [8], [9]], ["bckg", "bckg", "seiz", "seiz"])
+    >>> model.predict([[2], [7]]).tolist()
+    ['bckg', 'seiz']
+    """
 
     kernel_matrices = 6
 
@@ -243,7 +347,7 @@ class QpSvm(KernelMachine):
     ) -> tuple[np.ndarray, float]:
         import piqp
 
-        if self.kernel == "sigmoid":  # Indefinite, and the solver needs a convex problem.
+        if self.kernel == "sigmoid":  # The solver needs a matrix without negative eigenvalues.
             values, vectors = np.linalg.eigh(gram)
             gram = (vectors * np.maximum(values, 0)) @ vectors.T
         solver = piqp.DenseSolver()
@@ -258,6 +362,7 @@ class QpSvm(KernelMachine):
         )
         if solver.solve() != piqp.PIQP_SOLVED:
             warnings.warn("The QP solver stopped early.", ConvergenceWarning, stacklevel=2)
-        # An interior point never reaches 0 exactly. The intercept is the multiplier of sum(x) = 0.
+        # An interior-point solver never reaches 0 exactly, so tiny coefficients are set to 0. The
+        # intercept is the Lagrange multiplier of the constraint sum(x) = 0.
         x = np.array(solver.result.x)
         return np.where(abs(x) > 1e-9 * abs(x).max(), x, 0), float(solver.result.y[0])

@@ -42,7 +42,7 @@ def test_a_run_repeats_in_an_empty_folder(folder, tmp_path, clinic, monkeypatch)
 @pytest.mark.parametrize("place", ["artifacts", pytest.param(".hydra", marks=pytest.mark.slow)])
 def test_a_run_of_the_first_release_repeats(folder, clinic, place):
     said = ictal("run", "--config-path", RELEASED / place, "--config-name", "config", clinic[1]).err
-    assert "The stored tracking.uri=sqlite:////lab/old.db holds only if you type it" in said
+    assert "The stored tracking.uri=sqlite:////lab/old.db is used only if you type it" in said
     (run,) = stored_runs()
     expected = json.loads((RELEASED / "params.json").read_text())
     new = {"baseline": "none", "dataset.root": clinic[1].partition("=")[2]}

@@ -1,4 +1,9 @@
-"""Each job's settings: Hydra composes the options, then come `preset.when` and the typed values."""
+"""Composing the settings of each job of a command.
+
+`Composer.jobs` does it in three steps: Hydra merges the YAML files of the chosen options, the
+preset's `when` section is applied, and then the values typed on the command line are applied. `App`
+starts Hydra with ictal's config folders.
+"""
 
 import argparse
 import contextlib
@@ -47,7 +52,10 @@ _VERSION_BASE = "1.3"
 
 @contextlib.contextmanager
 def own_version_base() -> Iterator[None]:
-    """Hydra has one for the process, which a caller's app has set, or may yet leave unset."""
+    """Sets Hydra's `version_base` to ictal's for the block, and then restores the caller's.
+
+    Hydra has one such value per process, and a program that calls ictal may use Hydra too.
+    """
     shared = hydra.version.VersionBase.instance()
     callers = shared.version_base
     hydra.version.setbase(_VERSION_BASE)
@@ -59,7 +67,7 @@ def own_version_base() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _help_as_text() -> Iterator[None]:
-    """Hydra 1.3 gives one of its flags a help that is not a string, which Python 3.14 refuses."""
+    """Converts argparse help to strings. Hydra 1.3 passes an object, which Python 3.14 refuses."""
     parser: Any = argparse.ArgumentParser
     add_argument = parser.add_argument
 
@@ -75,7 +83,7 @@ def _help_as_text() -> Iterator[None]:
 
 
 class _OwnOptions(ConfigSource):
-    """The files of a user's folder that take the place of built-in options, and no others."""
+    """A Hydra config source with only those files of a user's that replace built-in options."""
 
     @staticmethod
     def scheme() -> str:
@@ -95,7 +103,7 @@ class _OwnOptions(ConfigSource):
     def available(self) -> bool:
         return True
 
-    # The built-in folder lists the same names.
+    # This source need not list its options, because the built-in folder lists the same names.
     def is_group(self, config_path: str) -> bool:
         return False
 
@@ -104,7 +112,11 @@ class _OwnOptions(ConfigSource):
 
 
 class _Folders(SearchPathPlugin):
-    """Hydra asks it in every app of the process, so it names folders only while ictal's starts."""
+    """A Hydra plugin that adds ictal's config folders to the search path.
+
+    Hydra calls it for every app in the process, so its lists are empty unless ictal's app is
+    starting or running.
+    """
 
     paths: Sequence[Path] = ()
     own_first: Sequence[Path] = ()
@@ -118,12 +130,14 @@ class _Folders(SearchPathPlugin):
 
 @dataclass(frozen=True)
 class App:
+    """ictal's Hydra app: where its config files are, and how to load or run them."""
+
     folders: list[Path]  # Hydra searches them in this order
     config_name: str
     searchpath: Sequence[Path] = ()  # the folders of `hydra.searchpath`, which Hydra adds itself
 
     def loader(self) -> ConfigLoader:
-        """Leaves alone the Hydra of a program that calls ictal."""
+        """Creates a config loader, and keeps the Hydra state of a program that calls ictal."""
         shared = GlobalHydra.instance()
         callers, name = shared.hydra, JobRuntime().get("name")
         shared.clear()
@@ -135,6 +149,7 @@ class App:
             shared.hydra = callers
 
     def main(self, task: Callable[[Any], Any], arguments: Sequence[str]) -> None:
+        """Runs `task` through Hydra's own entry point, with these command-line arguments."""
         # Hydra reads its arguments from `sys.argv` alone.
         argv, sys.argv = sys.argv, ["ictal run", *arguments]
         try:
@@ -152,7 +167,7 @@ class App:
 
     @contextlib.contextmanager
     def errors(self) -> Iterator[None]:
-        """Hydra's errors, made short."""
+        """Turns Hydra's long errors in the block into a short `IctalError`."""
         try:
             yield
         except IctalError:
@@ -195,7 +210,10 @@ class App:
 def as_running_job(
     config: DictConfig, overrides: list[Override], number: int, *, multirun: bool
 ) -> Iterator[str]:
-    """Tells a job about itself as Hydra will, for `${hydra:...}`. Gives the command's folder."""
+    """Sets the values that Hydra gives a running job, so that `${hydra:...}` can be resolved.
+
+    Yields the output folder of the command.
+    """
     node, style = config.hydra, config.hydra.job.config.override_dirname
     node.overrides.task = [str(each) for each in overrides]
     named = sorted(str(each) for each in overrides if each.key not in style.exclude_keys)
@@ -215,7 +233,7 @@ def as_running_job(
 
 
 def _folders_in(searchpath: list[str]) -> list[Path]:
-    """Those that the overrides of `hydra.searchpath` name."""
+    """The folders that these overrides of `hydra.searchpath` name."""
     listed = (each.value() for each in OverridesParser.create().parse_overrides(searchpath))
     places = [str(place) for own in listed if isinstance(own, list) for place in own]
     return [Path(place.removeprefix("file://")).resolve() for place in places]
@@ -225,7 +243,15 @@ _OWN_FOLDER = re.compile(r"\$\{hydra:(runtime\.output_dir|run\.dir|sweep\.dir)")
 
 
 class Composer:
-    """`jobs` also leaves the `arguments` for `app.main`. The `unswept` ones give `master`."""
+    """Composes the jobs of one command from the built-in and the user's config folders.
+
+    Calling `jobs` also sets these attributes:
+
+    - `arguments`: the command's arguments in the form that `app.main` passes to Hydra.
+    - `unswept`: those of the arguments that have a single value.
+    - `master`: the config composed from the unswept arguments, with the settings of Hydra itself.
+    - `multirun`: whether the command is a sweep.
+    """
 
     def __init__(
         self, config_dir: Path | None = None, config_path: Path | None = None, name: str = "config"
@@ -235,7 +261,7 @@ class Composer:
             self._stored = StoredConfig.find(self.app.folders, self.app.config_name)
         if self._stored.path:
             self.app = App(options.folders(config_dir), STORED)
-        # A user's options name classes in modules that lie beside their conf/.
+        # A user's options may name classes from modules in the folder that contains their conf/.
         beside = [str(folder.parent) for folder in self.app.folders if folder != options.BUILT_IN]
         sys.path += [folder for folder in beside if folder not in sys.path]
         self._loader = self.app.loader()
@@ -243,6 +269,7 @@ class Composer:
 
     @own_version_base()
     def jobs(self, arguments: Sequence[str], *, multirun: bool) -> list[Settings]:
+        """The settings of one job for each combination of the values in `arguments`."""
         with self.app.errors():
             axes = read(arguments, self._loader)
             self._searchpath = [str(each) for each in axes.get("hydra.searchpath", [])]
@@ -263,7 +290,8 @@ class Composer:
                 raise IctalError(f"{key}: {advice}")
         mode = "sweep" if self.multirun else "run"
         if "${now:" in jobs[0].hydra[mode]["dir"] and _OWN_FOLDER.search(str(jobs[0].written)):
-            # The job must be told the very folder that Hydra will make a moment later.
+            # The folder's name contains the time, and a setting refers to it. Fix the name now, or
+            # Hydra would create a folder with a later time than the one that the job was given.
             others = [word for word in arguments if f"hydra.{mode}.dir=" not in word]
             fixed = f"hydra.{mode}.dir={quoted(self._folder)}"
             return self.jobs([*others, fixed], multirun=multirun)
@@ -279,17 +307,20 @@ class Composer:
         return values.for_hydra(override, self.master)
 
     def _is_composed(self, override: Override) -> bool:
-        """Whether it chooses an option or is a setting of Hydra's."""
+        """Whether Hydra must apply this override: it chooses an option, or configures Hydra."""
         key, name = override.key, self.app.config_name
         if override.is_for_hydra or key in (*GROUPS, "cv.dataset") or "@" in key:
             return True
-        if key in TOP_LEVEL or "." in key:  # Asking Hydra takes time.
+        if key in TOP_LEVEL or "." in key:  # These cannot be groups, and asking Hydra is slow.
             return False
         found = self._loader.get_group_options(key, config_name=name, overrides=self._searchpath)
         return bool(found)
 
     def _compose(self, overrides: Sequence[Override], name: str | None = None) -> DictConfig:
-        """Jobs that differ in values alone share this, as it takes longer than checking a job."""
+        """Has Hydra merge the chosen options.
+
+        That takes longer than checking a job, so jobs with the same options share the result.
+        """
         for joined in (o.value for o in overrides if o.key == "feature" and "+" in o.value):
             parts = [{f"/feature@parts.{part}": part} for part in joined.split("+")]
             ConfigStore.instance().store(joined, {"defaults": [COMBINED, *parts]}, "feature")
@@ -300,6 +331,7 @@ class Composer:
         return self._composed[name, *words]
 
     def _as_today(self, choices: dict[str, str]) -> Any:
+        """The config that a stored run's options give today, without those that no longer exist."""
         known = [
             Override("", group, name)
             if {*name.split("+")} <= {*options.options(group, self.app.folders)}

@@ -1,4 +1,8 @@
-"""The config folders and the options in them, without the cost of importing Hydra."""
+"""Finding the config folders and the options in them.
+
+An option is one YAML file in a group's folder, such as `model/knn.yaml`. This module does not
+import Hydra, so that shell completion and the help stay fast.
+"""
 
 from collections.abc import Sequence
 from filecmp import cmp
@@ -19,12 +23,12 @@ GROUPS = (
     "balance",
     "experiment",
 )
-COMBINED = "combined"  # what `feature=a+b` builds on, and of no use alone
-STORED = "stored"  # the option that stands for a section of a repeated run's config
+COMBINED = "combined"  # the option on which `feature=a+b` is built; it is not offered alone
+STORED = "stored"  # the option name given to each section of a repeated run's config
 PRESET_HEADER = "its file must start with the line `# @package _global_`, before any other comment."
 
-# The options of release 0.3, which hide a user's own of the same name. Never add to them: a newer
-# option gives way to the user's, which they may have had before ictal had it.
+# The options of release 0.3. These take priority over a user's file of the same name. Never add to
+# this list: for a newer option the user's file must win, because they may have written it first.
 _RESERVED = {
     "balance": "none undersample weights",
     "baseline": "none past recording",
@@ -55,7 +59,11 @@ BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.paren
 
 
 def folders(extra: Path | None = None, first: Path | None = None) -> list[Path]:
-    """That of `--config-path`, the built-in one, the user's `conf/` and that of `--config-dir`."""
+    """The config folders that exist, in the order in which they are searched.
+
+    That is `first` (from `--config-path`), the built-in folder, `conf/` in the working folder, and
+    `extra` (from `--config-dir`).
+    """
     for flag, path in (("--config-dir", extra), ("--config-path", first)):
         if path and not path.is_dir():
             raise IctalError(f"{flag}: {path} is not a folder. Check the path.")
@@ -64,6 +72,7 @@ def folders(extra: Path | None = None, first: Path | None = None) -> list[Path]:
 
 
 def options(group: str, searched: list[Path]) -> list[str]:
+    """The sorted names of a group's options in the `searched` folders."""
     names = {
         path.relative_to(folder / group).with_suffix("").as_posix()
         for folder in searched
@@ -73,7 +82,7 @@ def options(group: str, searched: list[Path]) -> list[str]:
 
 
 def chosen(hydra: Any) -> dict[str, str]:
-    """The option of each group, out of Hydra's own settings."""
+    """The name of the option chosen for each group, read from the `hydra` section of a config."""
     named = {k.removeprefix("dataset@"): v for k, v in hydra["runtime"]["choices"].items() if v}
     own = {key: name for key, name in named.items() if "@" not in key and "hydra/" not in key}
     return dict.fromkeys(GROUPS[:-1], "none") | own
@@ -89,13 +98,13 @@ def own_in_place_of(file: str, searched: Sequence[Path]) -> Path | None:
 
 
 def replacing(searched: Sequence[Path]) -> list[Path]:
-    """The folders that hold a file which is used instead of a built-in one."""
+    """Those of the folders that contain a file which is used instead of a built-in one."""
     files = [path.relative_to(BUILT_IN).as_posix() for path in BUILT_IN.rglob("*.yaml")]
     return [folder for folder in searched if any(own_in_place_of(f, [folder]) for f in files)]
 
 
 def shadowed(choices: dict[str, str], searched: list[Path]) -> list[str]:
-    """A note wherever a user's file and a different built-in one have the same name."""
+    """Notes on which file is used, where a user's file has the name of a different built-in one."""
     fixes = {f"{group}/{name}.yaml": "Rename it." for group, name in choices.items()}
     fixes["config.yaml"] = "Put your settings in a preset, conf/experiment/NAME.yaml."
     later = searched[searched.index(BUILT_IN) + 1 :]

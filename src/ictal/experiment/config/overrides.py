@@ -1,4 +1,8 @@
-"""Reading `key=value` arguments, which may be a little looser than Hydra's."""
+"""Parsing the `key=value` arguments of a command, which Hydra calls overrides.
+
+ictal accepts a little more than Hydra's grammar does, such as unquoted paths and non-ASCII text.
+`read` converts the arguments to that grammar and expands the sweeps. `composer` calls it.
+"""
 
 import re
 from collections.abc import Sequence
@@ -16,13 +20,15 @@ from ictal.experiment.config.options import COMBINED, GROUPS, STORED
 from ictal.tracking.store.address import private_uri, public_uri
 
 PATH_KEYS = ("dataset.root", "cv.dataset.root", "cache.dir")
-USE_A_TUNER = "To search settings, use a tuner, such as tuner=tpe."
+USE_A_TUNER = "To search a model's settings, use a tuner, such as tuner=tpe."
 _TEXT_KEYS = (*PATH_KEYS, "tracking.uri", "tracking.experiment")
 _EXTERNAL = "dataset@cv.dataset"  # Hydra's spelling of cv.dataset
 
 
 @dataclass(frozen=True)
 class Override:
+    """One key with one value. An argument that sweeps gives an `Override` for each value."""
+
     prefix: str  # Hydra's +, ++ or ~
     key: str
     value: str  # in Hydra's grammar
@@ -35,9 +41,11 @@ class Override:
 
     @property
     def is_for_hydra(self) -> bool:
+        """Whether it configures Hydra itself, and not the experiment."""
         return self.key.startswith(("hydra.", "hydra/"))
 
     def for_hydra(self) -> str:
+        """The argument as it must be written for Hydra."""
         if self.key == "cv.dataset":
             return f"+{_EXTERNAL}={self.value}"
         if self.key not in GROUPS or self.prefix or (self.swept and self.value == self.as_typed):
@@ -48,14 +56,14 @@ class Override:
 
 
 def quoted(text: str) -> str:
-    """`text` as a value that Hydra's grammar takes literally."""
+    """Quotes `text` if necessary, so that Hydra reads it as plain text."""
     if re.fullmatch(r"[A-Za-z_/][\w./+-]*|\.[./][\w./-]*", text, re.ASCII) and text != "null":
         return text
     return QuotedString(text, Quote.single).with_quotes()
 
 
 def read(arguments: Sequence[str], loader: ConfigLoader | None) -> dict[str, list[Override]]:
-    """By key, an override for each of the values that it takes."""
+    """Parses the arguments. Returns, for each key, one override for each value that it takes."""
     parser = OverridesParser.create(config_loader=loader)
     axes: dict[str, list[Override]] = {}
     for argument in arguments:
@@ -70,6 +78,7 @@ def read(arguments: Sequence[str], loader: ConfigLoader | None) -> dict[str, lis
 
 
 def sweeper_params(sweeper: Any) -> list[str]:
+    """The arguments that `hydra.sweeper.params` adds. Refuses any sweeper but Hydra's basic one."""
     if not sweeper._target_.endswith(".BasicSweeper"):
         raise IctalError(f"hydra/sweeper cannot be changed. {USE_A_TUNER}")
     params = sweeper.params or {}
@@ -79,15 +88,17 @@ def sweeper_params(sweeper: Any) -> list[str]:
 
 
 def check_sweep(axes: dict[str, list[Override]], *, multirun: bool) -> None:
+    """Refuses several values for a key without `-m`, or for a key that cannot be swept."""
     for key, (first, *others) in axes.items():
         if others and not multirun:
             fix = "Add -m to sweep over them, or write a list as [a,b]."
             raise IctalError(f"{key} has several values. {fix}")
         if others and (key == "workers" or first.is_for_hydra):
-            raise IctalError(f"{key} holds for the whole sweep. Give it one value.")
+            raise IctalError(f"{key} applies to the whole sweep. Give it one value.")
 
 
 def _split(argument: str) -> tuple[str, str, str]:
+    """Splits an argument into its prefix, its key, and its value in Hydra's grammar."""
     match = re.fullmatch(r"(\+\+|\+|~|)([\w./@-]+)(?:=(.*))?", argument, re.DOTALL)
     if not match or (match[3] is None and match[1] != "~"):
         raise IctalError(
@@ -99,7 +110,7 @@ def _split(argument: str) -> tuple[str, str, str]:
     if key in (*GROUPS, "cv.dataset") and prefix != "~":
         prefix = ""  # Every group has a default, so `+experiment=x` can only mean `experiment=x`.
     if key == "tracking.uri" and "://" in value and "${" not in value:
-        # From here on, no config or log can hold the credentials.
+        # Removing the credentials this early keeps them out of every config and log.
         value = public_uri(value.strip("'\""))
     if key in _TEXT_KEYS and value != "null" and not value.startswith(("'", '"')):
         several = key in PATH_KEYS and "${" not in value and not Path(value).expanduser().exists()
@@ -108,7 +119,7 @@ def _split(argument: str) -> tuple[str, str, str]:
 
 
 def _with_quoted_words(value: str) -> str:
-    """Hydra's grammar takes letters outside ASCII only in quotes, which a shell removes."""
+    """Quotes non-ASCII words. Hydra requires that, and the shell removes the user's own quotes."""
 
     def word(found: re.Match[str]) -> str:
         text = found[0]
@@ -121,6 +132,7 @@ def _with_quoted_words(value: str) -> str:
 
 
 def _values(key: str, value: str, parser: OverridesParser) -> tuple[list[str], str]:
+    """The values that an argument sweeps over, and the text to record as `Override.as_typed`."""
     try:
         parsed = parser.parse_overrides([f"{key}={value}"])[0]
         if parsed.is_interval_sweep():

@@ -1,4 +1,9 @@
-"""One job's resolved config, and which parts of it the job uses."""
+"""One job's final settings, and which of them have an effect on the job.
+
+`resolve` builds `Settings` from a composed config, and marks the keys that this job ignores, such
+as `model.search` without a tuner. Those marks are used to refuse an override that has no effect, to
+merge jobs that are the same, and to log only the settings that matter.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -21,7 +26,7 @@ from ictal.experiment.config.options import GROUPS
 from ictal.experiment.config.overrides import PATH_KEYS, Override
 from ictal.tracking.store.address import public_uri
 
-# Top-level keys that mean something only where an option refers to them.
+# Top-level keys that have an effect only if an option refers to them, as in `window: ${window}`.
 SHARED = ("window", "overlap", "level", "kernel", "wavelet", "aggregate")
 # Top-level keys that say how and where a job runs, not what it computes.
 RUNTIME = ("force", "workers", "diagnostics", "tracking", "cache")
@@ -35,19 +40,21 @@ _REFERENCE = re.compile(r"\$\{(?:oc\.select:)?\s*(\w+)\s*[,.}]")
 
 @dataclass
 class Settings:
+    """The config of one job as plain dictionaries, with a record of where its values came from."""
+
     values: dict[str, Any]
     written: dict[str, Any]  # the values before `${...}` is resolved
     hydra: dict[str, Any]  # Hydra's own settings for this job
     choices: dict[str, str]  # the option of each group
     overrides: list[Override]
     from_preset: list[str]  # the keys that the user's own preset sets
-    unknown: dict[str, str]  # a typed key that this job lacks -> the fix
-    unused: dict[str, str] = field(default_factory=dict)  # dotted key -> why, and the fix
+    unknown: dict[str, str]  # for each typed key that this job does not have, the advice to give
+    unused: dict[str, str] = field(default_factory=dict)  # for each ignored key, the reason
     notes: list[str] = field(default_factory=list)
 
     @cached_property
     def sources(self) -> dict[str, str]:
-        """By dotted key, the top-level key that it follows."""
+        """For each dotted key that refers to a top-level key with `${...}`, that top-level key."""
         found = ((key, _REFERENCE.search(str(value))) for key, value in leaves(self.written))
         return {key: match[1] for key, match in found if match}
 
@@ -58,17 +65,19 @@ class Settings:
 
     @property
     def set_by_user(self) -> list[str]:
+        """The keys that were typed on the command line or set in the user's own preset."""
         return [*(override.key for override in self.overrides), *self.from_preset]
 
     def why_unused(self, key: str) -> str | None:
+        """Why `key` has no effect on this job and what to do about it, or None if it is used."""
         for unused, reason in (self.unknown | self.unused).items():
             if key == unused or key.startswith(f"{unused}."):
                 return reason
         if key.partition(".")[0] in (*self.choices, *GROUPS, *_ALWAYS_USED):
             return None
         if key.partition(".")[0] in ("choices", "preset"):
-            return "ictal keeps that name for itself. Choose another."
-        if key not in (*SHARED, *self.from_preset):  # the user added it
+            return "that name is reserved by ictal. Choose another."
+        if key not in (*SHARED, *self.from_preset):  # The user added this key with +.
             return None
         followers = [path for path, source in self.sources.items() if source == key]
         reasons = [self.why_unused(path) for path in followers]
@@ -86,7 +95,7 @@ class Settings:
         return f"no option refers to it. {suggest(key, TOP_LEVEL)}"
 
     def used(self) -> dict[str, Any]:
-        """Every setting that bears on the result or that the user added, by dotted key."""
+        """Every setting that affects the result or that the user added, by dotted key."""
         parts = {
             key: value
             for group in (*GROUPS, "alarm")
@@ -111,7 +120,10 @@ class Settings:
         return public_uri(self.values["tracking"]["uri"]), self.values["cache"]["dir"]
 
     def as_yaml(self, package: str | None = None, *, resolve: bool = False) -> str:
-        """The whole is always resolved. A `package` is shown as Hydra's `--cfg job` does it."""
+        """The config as YAML: all of it with references resolved, or only the section `package`.
+
+        A section is shown as Hydra's `--cfg job` shows it, and is resolved only with `resolve`.
+        """
         if package:
             whole = OmegaConf.create(self.values if resolve else self.written)
             if (part := OmegaConf.select(whole, package)) is None:
@@ -132,8 +144,12 @@ def resolve(
     from_preset: list[str],
     unknown: dict[str, str],
 ) -> Settings:
+    """Resolves the `${...}` references of a composed config, and marks the keys without effect.
+
+    Paths are made absolute, the top-level keys are checked, and the tracking URI loses its login.
+    """
     written: Any = OmegaConf.to_container(whole)
-    written.pop("choices", None)  # of a config that was made from a stored one
+    written.pop("choices", None)  # A config that was copied from a stored run has this key.
     hydra, config = written.pop("hydra"), OmegaConf.create(written)
     try:
         for key in PATH_KEYS:
@@ -170,6 +186,7 @@ def _check_runtime(values: dict[str, Any]) -> None:
 
 
 def _mark_unwindowed(settings: Settings) -> None:
+    """Marks `overlap` and `aggregate` as unused in a feature that has no windows."""
     reason = "the feature takes the whole span as one window. Set window too, or leave it out."
     for key, value in leaves(settings.values["feature"], "feature."):
         if key.endswith(".window") and value is None:
@@ -178,7 +195,7 @@ def _mark_unwindowed(settings: Settings) -> None:
 
 
 def _mark_tuned(settings: Settings) -> None:
-    """What the user set by hand leaves the search; what stays in it has no fixed value."""
+    """Marks the search space as unused without a tuner, and the searched settings with one."""
     if not settings.values.get("tuner"):
         settings.unused["model.search"] = "tuner=none searches nothing. Choose a tuner."
         return
@@ -194,7 +211,11 @@ def _mark_tuned(settings: Settings) -> None:
 
 
 def _mark_alarm(settings: Settings) -> None:
-    """A run on clips raises no alarms, but its model keeps an alarm rule that the user chose."""
+    """Marks the `alarm` settings that have no effect on this job.
+
+    A run on clips raises no alarms. Alarm settings that the user chose still count as used there,
+    because the run's model keeps them for `ictal detect`.
+    """
     values = settings.values
     trained, tested = (
         isinstance(dataset, dict) and dataset.get("task") == "continuous"
@@ -209,19 +230,24 @@ def _mark_alarm(settings: Settings) -> None:
     if trained or tested:
         return
     if any(key.startswith("alarm.") for key in settings.set_by_user):
-        settings.notes.append("alarm changes no score on clips, only what `ictal detect` finds.")
+        settings.notes.append(
+            "alarm does not change scores on clips, only what `ictal detect` finds."
+        )
     else:
         settings.unused["alarm"] = "clips raise no alarms."
 
 
 def _mark_budget(settings: Settings, trained_on_recordings: bool) -> bool:
-    """Whether a budget chooses the threshold. What the user set by hand comes first."""
+    """Returns whether `alarm.budget` chooses the threshold, and marks what it makes unused.
+
+    A threshold that the user set takes priority over the budget.
+    """
     alarm, typed = settings.values["alarm"], settings.set_by_user
     if alarm.get("budget") is None:
         return False
     by_hand = [override.key for override in settings.overrides]
     if "alarm.threshold" in by_hand or ("alarm.threshold" in typed and "alarm.budget" not in typed):
-        reason = "alarm.threshold is set by hand, which leaves it nothing to choose."
+        reason = "alarm.threshold is set by hand, so there is no threshold to choose."
     elif not trained_on_recordings:
         reason = "it needs dataset.task=continuous to train on."
     else:
@@ -234,6 +260,10 @@ def _mark_budget(settings: Settings, trained_on_recordings: bool) -> bool:
 
 
 def _split_search(settings: Settings, section: str) -> None:
+    """Removes the settings that the user set from the section's search space.
+
+    The tuner chooses the others, so their fixed values are marked as unused.
+    """
     typed, search = settings.set_by_user, settings.values[section].get("search") or {}
     for name in list(search):
         # scikit-learn's `module__width` is the setting `module.width`.
@@ -242,6 +272,6 @@ def _split_search(settings: Settings, section: str) -> None:
             del search[name]
             reason = f"{name} is set by hand. Keep one of the two."
             settings.unused[f"{section}.search.{name}"] = reason
-            settings.notes.append(f"{name} is set by hand, so the tuner leaves it alone.")
+            settings.notes.append(f"{name} is set by hand, so the tuner does not search it.")
         else:
             settings.unused[key] = f"the tuner chooses {name}."

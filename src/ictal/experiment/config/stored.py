@@ -1,7 +1,8 @@
-"""Repeating a run from the config that it stored.
+"""Repeating a run from the config file that it stored.
 
-Its sections become options named `stored` under today's config.yaml. So keys that are newer than
-the file have their defaults, and `model=knn` replaces a section as it always does.
+Each section of the file becomes an option named `stored`, and is composed with today's config.yaml.
+So keys that were added after the file was written get their defaults, and an override such as
+`model=knn` replaces a section in the usual way.
 """
 
 from collections.abc import Callable, Collection
@@ -18,12 +19,14 @@ from ictal.experiment.config.overrides import read
 from ictal.experiment.config.settings import SHARED
 from ictal.tracking.store.address import public_uri
 
-# Gives today's config for those of some options that can be found.
+# Takes the option chosen for each group, and returns the config that these options give today.
 Compose = Callable[[dict[str, str]], Any]
 
 
 @dataclass
 class StoredConfig:
+    """The config file of an earlier run. `path` is None if the command does not repeat a run."""
+
     path: Path | None
     choices: dict[str, str] = field(default_factory=dict)
     set_by_user: list[str] = field(default_factory=list)
@@ -31,13 +34,16 @@ class StoredConfig:
 
     @classmethod
     def find(cls, folders: list[Path], name: str) -> "StoredConfig":
-        """Without a `path` if the config of that name is one to compose."""
+        """Looks up the config `name`. It is a stored one if it has `dataset` but no `defaults`."""
         path = next(filter(Path.is_file, (folder / f"{name}.yaml" for folder in folders)), None)
         values = _read(path) if path else {}
         return cls(path if "dataset" in values and "defaults" not in values else None)
 
     def register(self, compose: Compose, typed: Collection[str]) -> None:
-        """Makes the file Hydra's config `stored`. `typed` has the keys given on top of it."""
+        """Registers the file with Hydra as the config `stored`.
+
+        `typed` lists the keys that the command sets on top of the file.
+        """
         if not self.path:
             return
         values, defaults = _read(self.path), _read(BUILT_IN / "config.yaml")
@@ -45,7 +51,7 @@ class StoredConfig:
         tracking = values["tracking"] = defaults["tracking"] | values.get("tracking", {})
         if tracking["uri"] and "tracking.uri" not in typed:
             uri = public_uri(tracking["uri"])
-            self.notes.append(f"The stored tracking.uri={uri} holds only if you type it.")
+            self.notes.append(f"The stored tracking.uri={uri} is used only if you type it.")
         tracking["uri"] = None
         values |= {key: defaults[key] for key in ("force", "workers", "cache")}
         if "experiment" in typed:
@@ -57,7 +63,8 @@ class StoredConfig:
         self.set_by_user = [f"alarm.{key}" for key in changed if key != "search"]
 
         today = compose(self.choices)
-        # A file that is older than this key gets what its preset did then, and says now.
+        # A file from before `serve` existed takes the value from today's version of its preset,
+        # which preserves what that preset did at the time.
         values.setdefault("serve", today.get("serve"))
         config = _linked(defaults | values, today)
         for entry in config["defaults"]:
@@ -68,11 +75,15 @@ class StoredConfig:
 
 
 def _linked(values: dict[str, Any], today: dict[str, Any]) -> Any:
-    """The file has plain values where its options followed `window` and the like."""
+    """Restores references such as `${window}`, which the stored file has as plain values.
+
+    An override of `window` then reaches the feature, as it did in the original run. A reference is
+    restored only if it gives the stored value.
+    """
     config, links = OmegaConf.create(values), dict(leaves(today))
     for key, value in leaves({group: values.get(group) or {} for group in GROUPS}):
         name = key.rpartition(".")[2]
-        link = links.get(key, f"${{{name}}}")  # a guess, for an option whose file is elsewhere
+        link = links.get(key, f"${{{name}}}")  # The default is for options not found here.
         if name in SHARED and str(link).startswith("${"):
             OmegaConf.update(config, key, link)
             if OmegaConf.select(config, key, throw_on_resolution_failure=False) != value:
@@ -81,7 +92,11 @@ def _linked(values: dict[str, Any], today: dict[str, Any]) -> Any:
 
 
 def _choices_beside(path: Path, compose: Compose) -> dict[str, str]:
-    """Release 0.1.0 named no options in `.hydra/config.yaml`, and in hydra.yaml the first job's."""
+    """The options of a run whose stored config does not name them, from the files beside it.
+
+    Release 0.1.0 did not name them in `.hydra/config.yaml`, and its hydra.yaml names those of the
+    sweep's first job. So the job's own overrides.yaml is applied on top of those.
+    """
     hydra, overrides = path.with_name("hydra.yaml"), path.with_name("overrides.yaml")
     if not (hydra.is_file() and overrides.is_file()):
         return {}

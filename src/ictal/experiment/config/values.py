@@ -1,4 +1,8 @@
-"""The values that go on top of a job's options: a preset's `when`, then those that were typed."""
+"""Applying single values to a job's config, after Hydra has merged its options.
+
+`composer` calls `apply_when` for the preset's conditional values, and then `apply_typed` for the
+values on the command line, which therefore take priority.
+"""
 
 from pathlib import Path
 from pkgutil import resolve_name
@@ -18,7 +22,7 @@ _WHEN = "preset.when needs three levels, as in `when: {cv: {patient: {folds: 3}}
 
 
 def keys_set_by_user(name: str | None, searched: list[Path]) -> list[str]:
-    """The settings that the user's own preset file spells out."""
+    """The keys that the preset `name` sets, if the user wrote it. A built-in preset gives none."""
     file = f"experiment/{name}.yaml"
     first = next(filter(Path.is_file, (folder / file for folder in searched)), None)
     if (path := own_in_place_of(file, searched) or first) is None or path.is_relative_to(BUILT_IN):
@@ -29,7 +33,10 @@ def keys_set_by_user(name: str | None, searched: list[Path]) -> list[str]:
 
 
 def apply_when(config: DictConfig, choices: dict[str, str], settled: list[str]) -> None:
-    """Sets what `preset.when.<group>.<options>` holds for the chosen options, but for `settled`."""
+    """Applies the values under `preset.when.<group>.<options>` for the options that were chosen.
+
+    The keys in `settled` keep the values that they have.
+    """
     written: Any = OmegaConf.to_container(config)
     for group, by_options in _section(_section(written.get("preset", {})).get("when", {})).items():
         if group not in (*GROUPS, "cv.dataset"):
@@ -45,7 +52,7 @@ def apply_when(config: DictConfig, choices: dict[str, str], settled: list[str]) 
 
 
 def _is_chosen(name: str, group: str, config: DictConfig, choices: dict[str, str]) -> bool:
-    """`name` is an option, or a class of ictal's, which stands for every option built on it."""
+    """Whether `name` is the group's option, or an ictal class that the option's class extends."""
     if not name.startswith("ictal.") or choices.get(group) in (None, STORED):
         return choices.get(group) == name
     try:
@@ -56,7 +63,7 @@ def _is_chosen(name: str, group: str, config: DictConfig, choices: dict[str, str
         raise IctalError(f"preset.when.{group}: {name} is not a class. Check the name.")
     try:
         return issubclass(resolve_name(OmegaConf.select(config, f"{group}._target_")), base)
-    except Exception:  # Building the option will say what is wrong with it.
+    except Exception:  # The error is reported later, when the option is built.
         return False
 
 
@@ -70,7 +77,10 @@ URI_KEYS = ("tracking", "tracking.uri")
 
 
 def check_shape(config: DictConfig, choices: dict[str, str]) -> None:
-    """Also opens the config to new keys, and gives `~selector` the meaning of `selector=none`."""
+    """Checks that the config has every section and top-level key that ictal needs.
+
+    It also allows new keys to be added, and makes `~selector` mean the same as `selector=none`.
+    """
     OmegaConf.set_struct(config, False)
     for group in ("baseline", "selector", "tuner"):
         config.setdefault(group, {})
@@ -82,7 +92,7 @@ def check_shape(config: DictConfig, choices: dict[str, str]) -> None:
             raise IctalError(f"{key} cannot be removed. {fix}")
         if key in GROUPS and not OmegaConf.is_dict(config[key]):
             raise IctalError(
-                f"{key} must hold `key: value` lines. To choose an option in a preset, put "
+                f"{key} must contain `key: value` lines. To choose an option in a preset, put "
                 f"`- override /{key}: NAME` under `defaults:`."
             )
 
@@ -101,7 +111,10 @@ def _refuse_search_of_feature(key: str, config: DictConfig) -> None:
 def apply_typed(
     overrides: list[Override], config: DictConfig, choices: dict[str, str]
 ) -> dict[str, str]:
-    """Returns the keys that this job lacks, with advice. Another job of a sweep may have them."""
+    """Applies the values from the command line, and returns advice on each unknown key.
+
+    An unknown key is not yet an error, because another job of the sweep may have it.
+    """
     unknown = {}
     if "cv.dataset" in choices and not config.cv.get("_target_", "").endswith(".External"):
         config.cv.pop("dataset", None)
@@ -115,7 +128,7 @@ def apply_typed(
             unknown[key] = _advice(key, known, choices)
         elif override.prefix != "~":
             value = OverridesParser.create().parse_overrides([f"key={override.value}"])[0].value()
-            # In a search, a list may replace a range.
+            # In a search space a list may replace a range, so the old value is not merged in.
             OmegaConf.update(config, key, value, merge=".search." not in key, force_add=True)
         elif key.partition(".")[0] in TOP_LEVEL and ".search." not in key:
             raise IctalError(f"~{key}: this key cannot be removed. Give it a value instead.")
@@ -126,7 +139,11 @@ def apply_typed(
 
 
 def for_hydra(override: Override, config: DictConfig) -> list[str]:
-    """What Hydra takes for it, as `config` lacks the keys of `preset.when` and of swept options."""
+    """Rewrites an override so that Hydra accepts it for `config`.
+
+    `config` lacks the keys that come from `preset.when` or from swept options, and Hydra needs a
+    prefix of + or ++ to set those.
+    """
     key, value, exists = override.key, override.value, _is_among(override.key, _keys(config))
     before = OmegaConf.select(config, key, throw_on_resolution_failure=False) if exists else None
     if override.prefix == "~":
@@ -137,7 +154,10 @@ def for_hydra(override: Override, config: DictConfig) -> list[str]:
 
 
 def without_login(uri: Any) -> Override | None:
-    """What replaces a `tracking.uri` with a login, as Hydra saves and shows its configs."""
+    """An override that removes the login from `tracking.uri`, or None if the URI has no login.
+
+    It is needed because Hydra saves and prints its configs.
+    """
     if uri and private_uri(public := public_uri(str(uri))) != public:
         return Override("", "tracking.uri", quoted(public))
     return None
@@ -153,6 +173,7 @@ def _is_among(key: str, known: list[str]) -> bool:
 
 
 def _advice(key: str, known: list[str], choices: dict[str, str]) -> str:
+    """The message for an unknown key, which suggests the key that was probably meant."""
     known = [name for name in known if not name.endswith("_target_")]
     group, dot, _ = key.partition(".")
     if dot and group in choices:
