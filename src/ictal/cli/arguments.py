@@ -119,10 +119,15 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
     ),
     "report": (
         "results",
-        "write the comparison as one HTML page",
+        "write the comparison as one HTML page, or for a paper",
         _RUNS,
         *_SELECTION,
-        _flag("-o --output FILE", "%(default)s", type=Path, default="report.html"),
+        _flag(
+            "-o --output FILE", "the page; default: report.html, or none with --paper", type=Path
+        ),
+        _flag(
+            "--paper DIR", "write a manuscript's methods, references, tables and figures", type=Path
+        ),
     ),
     "confirm": (
         "models",

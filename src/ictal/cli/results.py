@@ -1,12 +1,17 @@
 """`ictal compare` and `ictal report`."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from ictal.analysis import exports, leader
+from ictal.analysis.ranking import Findings
 from ictal.analysis.report import render
 from ictal.base.errors import IctalError
 from ictal.cli import console
+from ictal.experiment.config import options
 from ictal.tracking import queries
+from ictal.tracking.store.address import public_uri
+from ictal.tracking.store.connection import Store
 
 _FORMAT_OF = {".txt": "text", ".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 
@@ -38,11 +43,29 @@ def compare(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
-    console.check_output(arguments.output, (".html", ".htm"))
+    page = arguments.output or (None if arguments.paper else Path("report.html"))
+    if page:
+        console.check_output(page, (".html", ".htm"))
+    if arguments.paper and arguments.paper.is_file():
+        raise IctalError(f"--paper {arguments.paper}: that is a file. Name a folder.")
     findings = leader.findings(arguments.tracking_uri, selection(arguments), arguments.by)
-    with console.replacing(arguments.output) as file:
-        file.write_text(render(findings, arguments.sweep), encoding="utf-8")
-    print(f"{findings.rankings[0].conclusion}\nWrote {arguments.output}.")
+    lines = [findings.rankings[0].conclusion]
+    if arguments.paper:
+        lines += _paper(findings, arguments)
+    if page:
+        with console.replacing(page) as file:
+            file.write_text(render(findings, arguments.sweep), encoding="utf-8")
+        lines.append(f"Wrote {page}.")
+    print("\n".join(lines))
+
+
+def _paper(findings: Findings, arguments: Namespace) -> list[str]:
+    """Writes the folder, and returns what to tell its author."""
+    from ictal.analysis.paper.folder import write_paper  # late: it loads slowly
+
+    store = Store(public_uri(arguments.tracking_uri))
+    written = write_paper(findings, store, arguments.paper, arguments.sweep, options.folders())
+    return [f"Wrote {arguments.paper}. Its main.tex shows all the files together.", *written]
 
 
 def selection(arguments: Namespace) -> queries.Selection:

@@ -1,0 +1,1 @@
+"""`ictal report --paper`: the methods, references, tables and figures of a manuscript."""

@@ -1,0 +1,119 @@
+"""Paragraphs with citations and places to fill in, as Markdown and as LaTeX."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ictal.base.text import latex_text, markdown_text
+
+TO_FILL = "TO FILL IN"
+
+
+@dataclass(frozen=True)
+class Cite:
+    keys: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ToFill:
+    """A marked place for what only the author knows."""
+
+    request: str
+
+
+Text = list[str | Cite | ToFill]  # its pieces are joined by spaces
+
+
+@dataclass(frozen=True)
+class Section:
+    level: int  # from 1
+    title: str
+    paragraphs: Sequence[Text] = ()
+
+
+def cited(words: str, *keys: str) -> Text:
+    """The citation goes before the punctuation that ends the words."""
+    if not keys:
+        return [words]
+    if words[-1] in ".,":
+        return [words[:-1], Cite(keys), words[-1]]
+    return [words, Cite(keys)]
+
+
+def listed(items: Iterable[object], last: str = "and") -> str:
+    *others, final = map(str, items)
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def pieces(sections: Sequence[Section]) -> Iterator[str | Cite | ToFill]:
+    return (piece for section in sections for text in section.paragraphs for piece in text)
+
+
+def cited_keys(sections: Sequence[Section]) -> list[str]:
+    """In the order of their first citation."""
+    citations = (piece for piece in pieces(sections) if isinstance(piece, Cite))
+    return list(dict.fromkeys(key for citation in citations for key in citation.keys))
+
+
+def as_markdown(sections: Sequence[Section]) -> str:
+    """Citations are in pandoc's syntax."""
+
+    def escaped(text: str) -> str:
+        return markdown_text(_printable(text)).replace("@", "&#64;").replace("^", "&#94;")
+
+    def marked_up(piece: str | Cite | ToFill) -> str:
+        if isinstance(piece, Cite):
+            return f"[{'; '.join(f'@{key}' for key in piece.keys)}]"
+        if isinstance(piece, ToFill):
+            return f"**[{TO_FILL}: {escaped(piece.request)}]**"
+        return escaped(piece)
+
+    blocks = []
+    for section in sections:
+        blocks.append(f"{'#' * section.level} {escaped(section.title)}")
+        blocks += [_joined(map(marked_up, text)) for text in section.paragraphs if text]
+    return "\n\n".join(blocks) + "\n"
+
+
+def as_latex(sections: Sequence[Section]) -> str:
+    """It needs no package."""
+
+    def marked_up(piece: str | Cite | ToFill) -> str:
+        if isinstance(piece, Cite):
+            return rf"\cite{{{','.join(piece.keys)}}}"
+        if isinstance(piece, ToFill):
+            return rf"\textbf{{[{TO_FILL}: {latex(piece.request)}]}}"
+        return latex(piece)
+
+    blocks = []
+    for section in sections:
+        blocks.append(rf"\{'sub' * (section.level - 1)}section{{{latex(section.title)}}}")
+        blocks += [_joined(map(marked_up, text)) for text in section.paragraphs if text]
+    return "\n\n".join(blocks).replace(r" \cite{", r"~\cite{") + "\n"
+
+
+def _joined(marked_up: Iterable[str]) -> str:
+    return "".join(each if each in (".", ",") else f" {each}" for each in marked_up if each).strip()
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text))
+
+
+LONGEST_WORD = 14  # characters; a line may end within a longer one
+
+
+def latex(text: str) -> str:
+    """Users' text stays text, and a long name can be broken over lines."""
+    words = []
+    for word in _printable(text).split():
+        parts = [word]
+        if len(word) > LONGEST_WORD and not re.fullmatch(r"\(?[^\W\d_]{1,19}\W*|[a-z-]+\W*", word):
+            stretch = rf"[^/_=]{{0,{LONGEST_WORD - 1}}}[/_=]|.{{1,{LONGEST_WORD}}}"
+            parts = re.findall(stretch, word)
+        words.append(r"\allowbreak{}".join(map(latex_text, parts)))
+    # TeX would set each of these pairs as one other character.
+    text = re.sub(r"([-,'`!?])(?=[-,'`])", r"\1{}", " ".join(words))
+    text = re.sub(r"(?<![^ (])-(?=\d+\.\d)", "$-$", text)
+    return re.sub(r"(?<=\d) (?=\\%|(?:Hz|s|h)\b)", "~", text)

@@ -1,0 +1,179 @@
+"""The ranking, the effects, the event scores and the matrix as LaTeX tables that fit a page."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from ictal.analysis import event_summary
+from ictal.analysis.comparable import leakage_in_words
+from ictal.analysis.effects import Effects
+from ictal.analysis.matrix import Matrix
+from ictal.analysis.paper.prose import LONGEST_WORD, latex
+from ictal.analysis.ranking import Ranking, interval
+from ictal.base.text import Rows
+from ictal.tracking.record import SEALED
+
+# What a page holds at the tables' font size, if its text is 16 cm by 21 cm or more.
+_CHARACTERS, _LINES = 112, 52
+_GAP = 2  # characters between two columns
+_MOST_SETTING_COLUMNS, _MOST_DATASETS = 4, 4
+
+
+def place(ranking: Ranking) -> str:
+    """For a caption, so that a table or figure can be read without the text."""
+    run = ranking.leader.run
+    data = f"simulated data, {run.data}" if run.simulated else run.data
+    return f"on {data}{ranking.distinction} ({leakage_in_words(run)})"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def ranking_table(ranking: Ranking, label: str) -> str:
+    has_rivals = len(ranking.entries) > 1
+    in_columns = 0 < len(ranking.settings) <= _MOST_SETTING_COLUMNS and not any(
+        entry.run.outside for entry in ranking.entries
+    )
+    header = ["#", *(ranking.settings if in_columns else ["Pipeline"])]
+    header += [f"{capitalised(ranking.by.title)} (95 % interval)"]
+    header += ["Seeds (range)"] * ranking.has_seeds + ["Behind the best", "p"] * has_rivals
+    rows = [header]
+    for entry in ranking.entries:
+        names = [entry.run.settings.get(key, "–") for key in ranking.settings]
+        row = [str(entry.rank), *(names if in_columns else [entry.label])]
+        row += [f"{entry.score[0]:z.3f} ({interval(entry.score)})"]
+        row += [entry.spread] * ranking.has_seeds
+        behind = f"{entry.behind[0]:z.3f} ({interval(entry.behind)})"
+        test = [behind, entry.p_text + "*" * (not entry.tied)] if entry.rank > 1 else ["", ""]
+        rows.append(row + test * has_rivals)
+    notes = [f"Intervals resample {ranking.n_groups} {ranking.unit}."]
+    if ranking.leader.run.tested_no_seizure:
+        notes.append("The test data has no seizure, so these scores say nothing.")
+    elif has_rivals:
+        notes.append(
+            "Differences are paired, with 95 % intervals; p is adjusted for the number of "
+            "pipelines, and * marks those that are worse than the best (p < 0.05). Corrected for "
+            f"having been selected, the best has {ranking.in_words(ranking.corrected)}."
+        )
+    notes += _sealed_scores(ranking)
+    caption = f"{'Ranking' if has_rivals else 'Score'} {place(ranking)}."
+    return table(rows, caption, " ".join(notes), label)
+
+
+def _sealed_scores(ranking: Ranking) -> Iterator[str]:
+    for entry in ranking.entries:
+        for run in (seed.result.run for seed in entry.seeds):
+            if f"{SEALED}mcc" in run.metrics and run.metrics.get(f"{SEALED}n_seizures") != 0:
+                mcc, low, high = (
+                    run.metrics[f"{SEALED}mcc{end}"] for end in ("", "_ci_low", "_ci_high")
+                )
+                seed = f" (seed {run.seed})" * ranking.has_seeds
+                yield (
+                    f"On the sealed patients, pipeline {entry.rank}{seed} has MCC {mcc:z.3f} "
+                    f"({interval((mcc, low, high))})."
+                )
+
+
+def effects_table(ranking: Ranking, effects: Effects, label: str) -> str:
+    change = f"Change in {effects.by.title} (95 % interval)"
+    rows = [["Setting", "Value", "Against", change, "p", "Pairs", "Verdict"]]
+    for effect in effects.effects:
+        numbers = ["–", "–"]
+        if effect.pairs:
+            numbers = [
+                f"{effect.difference:+z.3f} ({effect.low:z.3f} to {effect.high:z.3f})",
+                f"{effect.p:.3f}" if effect.p >= 0.001 else "<0.001",
+            ]
+        names = [effect.change.setting, effect.change.value, effect.change.reference]
+        rows.append([*names, *numbers, str(effect.pairs), effect.verdict])
+    note = " ".join([effects.method, *map(str, effects.interactions)])
+    return table(rows, f"Effects of the settings {place(ranking)}.", note, label)
+
+
+def events_table(ranking: Ranking, label: str) -> str:
+    header, *body = ranking.event_rows
+    rows = [["Pipeline", *map(capitalised, header[1:])], *body]
+    note = f"In brackets are 95 % intervals. {event_summary.RULES}"
+    if not ranking.leader.run.tested_no_seizure:
+        note += " The last row is an alarm that never stops."
+    return table(rows, f"Scores by event {place(ranking)}.", note, label)
+
+
+def matrix_table(matrix: Matrix, label: str) -> str:
+    """Further datasets go into further tables."""
+    rows = [["Pipeline", *matrix.rows[0][1:]], *matrix.rows[1:]]
+    tables = []
+    for first in range(1, len(rows[0]), _MOST_DATASETS):
+        own = [[row[0], *row[first : first + _MOST_DATASETS]] for row in rows]
+        own = [row for row in own if set(row[1:]) != {"-"}]
+        caption = f"{matrix.title}{' (further datasets)' * (first > 1)}."
+        tables.append(table(own, caption, matrix.notes[0], label if first == 1 else ""))
+    return "\n".join(tables)
+
+
+def table(rows: Rows, caption: str, note: str, label: str) -> str:
+    """Columns are shares of the line, so cells wrap. Rows beyond a page go on in a further table.
+
+    A longtable would do that by itself, but fails in a journal's two columns.
+    """
+    widths = _widths(rows)
+    whole = max(sum(widths) + _GAP * len(widths), 0.9 * _CHARACTERS)
+    columns = "\n".join(
+        rf"  >{{\raggedright\arraybackslash}}"
+        rf"p{{\dimexpr{math.floor(1000 * (width + _GAP) / whole) / 1000}\linewidth-2\tabcolsep}}"
+        for width in widths
+    )
+    header, *body = rows
+    room = _LINES - _height(header, widths) - math.ceil(1.5 * len(caption + note) / _CHARACTERS)
+    pages: list[Rows] = [[]]
+    used = 0
+    for row in body:
+        if pages[-1] and used + _height(row, widths) > room:
+            pages.append([])
+            used = 0
+        pages[-1].append(row)
+        used += _height(row, widths)
+    lines = []
+    for number, page in enumerate(pages):
+        lines += [
+            r"\begin{table*}[tp]",
+            rf"\caption{{{latex(caption + ' Continued.' * bool(number))}}}",
+            *[rf"\label{{tab:{label}}}"] * (bool(label) and not number),
+            r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\begin{{tabular}}{{{chr(10)}{columns}}}",
+            *(r"\hline", _row(header), r"\hline", *map(_row, page), r"\hline"),
+            r"\end{tabular}",
+            *[rf"\par\smallskip\raggedright {latex(note)}\par"] * (page is pages[-1]),
+            r"\end{table*}",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _row(cells: Sequence[str]) -> str:
+    # TeX never hyphenates a cell's first word, unless something comes before it.
+    fragile = (r"\hspace{0pt}" * (len(c.partition(" ")[0]) > 8) + latex(c) for c in cells)
+    return " & ".join(fragile) + r" \\"
+
+
+def _widths(rows: Rows) -> list[int]:
+    """In characters. The column with most to spare gives way first, and a header may wrap."""
+    columns = list(zip(*rows, strict=True))
+    least = [
+        min(max((len(word) for cell in own for word in cell.split()), default=1), LONGEST_WORD) + 1
+        for own in columns
+    ]
+    widths = [max(low, *map(len, own)) for low, own in zip(least, columns, strict=True)]
+    bodies = [max(low, *map(len, own[1:]), 0) for low, own in zip(least, columns, strict=True)]
+    for floor in (bodies, least):
+        while sum(widths) + _GAP * len(widths) > _CHARACTERS and widths != floor:
+            spare = [width - low for width, low in zip(widths, floor, strict=True)]
+            widths[spare.index(max(spare))] -= 1
+    return widths
+
+
+def _height(row: Sequence[str], widths: Sequence[int]) -> int:
+    """In lines. A cell that wraps leaves some of each line empty."""
+    return max(
+        1 if len(cell) <= width else math.ceil(1.3 * len(cell) / width)
+        for cell, width in zip(row, widths, strict=True)
+    )
