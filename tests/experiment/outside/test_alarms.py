@@ -1,6 +1,7 @@
 """`ictal folds` and `ictal score` on whole recordings, and `ictal detect --bids`."""
 
 import datetime
+import io
 import itertools
 import json
 import shutil
@@ -277,4 +278,5 @@ def test_szcore_scores_each_of_consecutive_files_and_a_corrected_duration_is_sco
     scores = [run.data.metrics for run in stored_runs()]
     assert [each["event_sensitivity"] for each in scores] == [1, 1]
     assert [each["szcore_sensitivity"] for each in scores] == [0, 0.5]
-    assert "SzCORE F1 is 0.67" in ictal("compare", stored_runs()[1].info.run_id).out
+    table = pd.read_csv(io.StringIO(ictal("compare", "--format", "csv").out))
+    assert sorted(table["szcore_sensitivity"]) == [0, 0.5]
