@@ -25,7 +25,7 @@ def of_importance(
     ]
     for kind in ("band", "channel"):
         rows = table[table["kind"] == kind]
-        losses = [f"{r.name}, {_estimate(r.loss, r.low, r.high)}" for r in rows.itertuples()]  # type: ignore[arg-type]
+        losses = [f"{r.name}, {_estimate(r.loss, r.low, r.high)}" for r in rows.itertuples()]
         clear = [loss for loss, low in zip(losses, rows["low"], strict=True) if low > 0]
         if clear:
             more = f"; and {len(clear) - _MOST_NAMED} more" * (len(clear) > _MOST_NAMED)

@@ -26,6 +26,7 @@ from ictal.tracking.stored_run import StoredRun
 from ictal.tracking.writing import version_tags
 
 _ROW = ["sample", "repeat"]
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,9 @@ def _difference(then: pd.DataFrame, now: pd.DataFrame) -> str | None:
             found.append(f"{count:,} of {len(both):,} have another {words}")
     scores = [name for name in columns if name.startswith("score_")]
     gaps = both[scores].to_numpy(float) - both[[f"{name} now" for name in scores]].to_numpy(float)
-    if gaps.any():
-        found.append(f"scores differ by up to {np.abs(gaps).max():.2g}")
+    if largest := float(np.abs(gaps).max(initial=0)):
+        found.append(f"scores differ by up to {largest:.2g}")
+        found[-1] += ", which is only rounding" * (largest < _ROUNDING)
     words = ", ".join(found) or "they are in another order, or have other ids"
     before, after = (metrics(table).overall["mcc"] for table in (then, now))
     return f"{words}. MCC was {before:.3f}, and is now {after:.3f}."

@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
 import pandas as pd
@@ -54,7 +54,7 @@ def stored_explanation(stored: StoredRun) -> Explanation | None:
         if summary["format_version"] <= FORMAT_VERSION:
             tables = {name: _table(stored, name) for name in TITLES if name in summary["tables"]}
             values = {each.name: summary[each.name] for each in fields(Explanation)}
-            return Explanation(**values | {"tables": tables})
+            return replace(Explanation(**values), tables=tables)
         cause = "it was written by a later ictal"
     except (ValueError, KeyError, TypeError):
         cause = f"its files under {FOLDER}/ are missing or damaged"
