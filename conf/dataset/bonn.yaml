@@ -3,7 +3,7 @@ _target_: ictal.data.Bonn
 root: null  # a folder of zips or text files; null: $BONN_ROOT, else download
 task: ABCD-E  # any grouping of the sets, such as A-E or AB-CD-E
 url: https://www.ukbonn.de/site/assets/files  # where to download from
-on_error: stop  # or skip: go on without damaged files
+on_error: stop  # stop: damaged files are an error; skip: continue without them
 
 # @article{andrzejak2001,
 #   author = {Andrzejak, R. G. and Lehnertz, K. and Mormann, F. and Rieke, C. and David, P. and

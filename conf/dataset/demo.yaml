@@ -2,12 +2,12 @@
 _target_: ictal.data.Demo
 task: onset3  # or type4, type7, tang4, detect, continuous
 only_sfreq: null  # keep only the recordings at this rate, in Hz
-channels: null  # null: the task's own, from the TCP montage
-duration: 4.0  # onset3, detect: seconds in a sample
-longest: 60.0  # tang4: the most seconds in a clip; the benchmark has 60 and 12
-per_seizure: 5  # detect: the most samples cut from one seizure
-gap: 30.0  # type4, detect: the least seconds between background and any seizure
-seed: 0  # type4, detect: draws the background
-hop: 1.0  # continuous: seconds between samples
-train_spans: 2000  # continuous: the most samples of each class in a fit
-on_error: stop  # or skip: go on without damaged files
+channels: null  # a list; null: the task's own channels
+duration: 4.0  # onset3, detect, continuous: the length of a clip or sliding span, in seconds
+longest: 60.0  # tang4: the greatest length of a clip, in seconds; the benchmark uses 60 and 12
+per_seizure: 5  # detect: the largest number of clips from one seizure
+gap: 30.0  # type4, detect, continuous: the least distance of background from a seizure, in seconds
+seed: 0  # type4, detect, continuous: the seed for the random choice of background
+hop: 1.0  # continuous: the step of the sliding span, in seconds
+train_spans: 2000  # continuous: the largest number of training spans of each class
+on_error: stop  # stop: damaged files are an error; skip: continue without them

@@ -1,8 +1,8 @@
 # The common average reference, for referential channels
 _target_: ictal.data.Preprocess
-sfreq: auto  # Hz; auto: the dataset's own default; null: never resample
+sfreq: auto  # the rate to resample to, in Hz; auto: the dataset's default; null: never resample
 highpass: null  # Hz, the lower edge of a zero-phase Butterworth filter
-lowpass: null  # Hz, its upper edge
-order: 4
-notch: null  # Hz
-reference: average  # average, or an electrode such as CZ
+lowpass: null  # Hz, the upper edge of that filter
+order: 4  # the order of that filter
+notch: null  # Hz, the frequency of mains interference to remove
+reference: average  # the new reference: average, or an electrode such as CZ

@@ -167,11 +167,11 @@ def test_mistakes_get_short_errors_and_what_was_fetched_stays(server):
         (["chbmit", "--url", server.url], "answered 404"),
         (["chbmit", "--url", "a/folder"], "not an http"),
         (["chbmit", "--patients", "chb03,chb99"], "no patient chb99. Choose from: chb01, chb02"),
-        (["chbmit", "--patients", ","], "names nobody"),
+        (["chbmit", "--patients", ","], "names no patient"),
         (["chbmit", "--to", "file"], "cannot be used as a folder"),
         (["sienna"], "Did you mean siena?"),
         (["siena", "--url", f"{server.url}/chbmit/1.0.0"], "lists no recording of the Siena"),
-        (["siena", "--to", server.copy], "holds another corpus"),
+        (["siena", "--to", server.copy], "contains another corpus"),
     ]:
         assert words in error_of(*arguments)
     with FileLock(server.copy / ".ictal-fetch.lock"):

@@ -1,4 +1,4 @@
-"""`ictal inspect`, `ictal features` and `ictal simulate`."""
+"""The commands `ictal inspect`, `ictal features` and `ictal simulate`, which train no model."""
 
 from argparse import Namespace
 from dataclasses import is_dataclass, replace
@@ -17,6 +17,7 @@ from ictal.experiment.planning import feature_table, single_job
 
 
 def inspect(arguments: Namespace) -> None:
+    """Load a dataset, skipping damaged files, and print its summary, its folds and its warnings."""
     parts = single_job(arguments.overrides, ("dataset", "preprocess", "cv"), arguments.config_dir)
     lenient = replace(parts, dataset=_skipping(parts.dataset), external=_skipping(parts.external))
     loaded = lenient.load_data()
@@ -56,6 +57,7 @@ def inspect(arguments: Namespace) -> None:
 
 
 def features(arguments: Namespace) -> None:
+    """Compute the feature table, and write it as CSV or Parquet."""
     console.check_output(arguments.output, (".csv", ".parquet"))
     table = feature_table(arguments.overrides, arguments.config_dir)
     with console.replacing(arguments.output) as file:
@@ -69,12 +71,14 @@ def features(arguments: Namespace) -> None:
 
 
 def _extent(loaded: data.Data) -> str:
+    """Describe the hours and the seizures of whole recordings. For clips, the text is empty."""
     seconds = sum(stop - start for each in loaded.recordings for start, stop in each.stretches)
     seizures = sum(len(each.marks.seizures) for each in loaded.recordings)
     return f" ({seconds / 3600:.2f} h, {seizures} seizures)" * bool(seconds)
 
 
 def _skipping(dataset: Any) -> Any:
+    """Return the dataset with `on_error=skip`, if it has that setting."""
     can_skip = is_dataclass(dataset) and hasattr(dataset, "on_error")
     return replace(dataset, on_error="skip") if can_skip else dataset
 
@@ -85,6 +89,7 @@ def _as_text(table: pd.DataFrame) -> str:
 
 
 def simulate(arguments: Namespace) -> None:
+    """Write a simulated corpus, and print a command that uses it."""
     given = {key: value for key, value in vars(arguments).items() if value is not None}
     del given["handler"]
     root = data.simulate(**given)

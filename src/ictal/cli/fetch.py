@@ -1,4 +1,4 @@
-"""`ictal fetch`."""
+"""The command `ictal fetch`, which downloads a public corpus and shows its progress."""
 
 import os
 import re
@@ -23,16 +23,19 @@ _MOST_FAILURES = 3
 
 
 def fetch(arguments: Namespace) -> None:
+    """Show a corpus's terms, download the missing files, and suggest a next command."""
     corpus = _corpus(arguments.corpus)
     patients = re.findall(r"[^\s,;\[\]]+", arguments.patients or "")
     if arguments.patients is not None and not patients:
-        raise IctalError("--patients names nobody. List some with commas, or leave it out.")
+        raise IctalError("--patients names no patient. List some with commas, or leave it out.")
     folder = (arguments.to or corpus.folder).expanduser().absolute()
     try:
         server = Server(corpus.url if arguments.url is None else arguments.url)
     except DownloadError as error:
         source = "$ICTAL_MIRROR" if arguments.url is None else "--url"
-        raise IctalError(f"{source}: {error} A copy on disk is given as dataset.root.") from None
+        raise IctalError(
+            f"{source}: {error} To use a copy on disk, give its folder to a run as dataset.root."
+        ) from None
     console.say(f"The {corpus.title} ({corpus.size} in all), from {server.address}")
     console.say(f"Terms: {corpus.terms}\nCite: {corpus.citation}")
     copy = LocalCopy(corpus, folder, server)
@@ -44,7 +47,7 @@ def fetch(arguments: Namespace) -> None:
     except DownloadError as error:
         raise IctalError(
             f"{error} Try again later, or give --url a mirror: the folder that "
-            "holds the corpus's RECORDS. What was fetched is kept."
+            "contains the corpus's RECORDS. What was fetched is kept."
         ) from None
     _conclude(corpus, folder, plan)
 
@@ -67,7 +70,7 @@ def _download(copy: LocalCopy, plan: Plan) -> None:
     )
     copy.require_space(total)
     failures, done = [], 0
-    # In a log there is no bar, and the line for each recording shows the progress.
+    # The bar is hidden when the output is not a terminal, so each recording also gets a line.
     with tqdm(total=total, unit="B", unit_scale=True, leave=False, disable=None) as bar:
         for name, size_left in left.items():
             if name in recordings:
@@ -75,7 +78,7 @@ def _download(copy: LocalCopy, plan: Plan) -> None:
                 bar.write(f"{place} {name} ({in_units(size_left)})", sys.stderr)
             try:
                 copy.download(name, partial(_move, bar, done - bytes_held(copy.folder / name)))
-            except BadFileError as error:  # One such file should not cost a night's download.
+            except BadFileError as error:  # one bad file should not stop a long download
                 failures.append(str(error))
                 if len(failures) == _MOST_FAILURES:
                     break
@@ -89,7 +92,7 @@ def _move(bar: tqdm, start: int, held: int) -> None:
 
 
 def _conclude(corpus: PhysioNet, folder: Path, plan: Plan) -> None:
-    """Says what was asked for, and how to use it."""
+    """Print what the folder now contains, and the command that inspects it."""
     folders = {name.partition("/")[0] for name in plan.recordings}
     people = {corpus.same_person.get(name, name) for name in folders}
     what = f"{counted(len(plan.recordings), 'recording')} of {counted(len(people), 'patient')}"

@@ -1,4 +1,4 @@
-"""`ictal predict`, and what it shares with `ictal detect`."""
+"""The command `ictal predict`, and the helpers for opening files that `ictal detect` also uses."""
 
 import contextlib
 import sys
@@ -20,6 +20,7 @@ from ictal.predict.model import Model
 
 
 def predict(arguments: Namespace) -> None:
+    """Classify the spans of each file with a stored model, and write the predictions as CSV."""
     output = arguments.output
     if output:
         console.check_output(output, (".csv",))
@@ -47,7 +48,7 @@ def predict(arguments: Namespace) -> None:
 
 
 def model_for_files(arguments: Namespace) -> Model:
-    """Checks the files' names first, as that is quicker than fetching a model."""
+    """Check that the input files exist, and then load the model, which is the slower step."""
     output = arguments.output
     for path in arguments.files:
         if not path.exists():
@@ -65,13 +66,17 @@ def model_for_files(arguments: Namespace) -> Model:
 
 
 def open_file(path: Path, arguments: Namespace, quietly: bool = False) -> Recording:
+    """Open an EEG file with the command's `--sfreq`, `--unit` and `--channels`."""
     names = [name.strip() for name in arguments.channels.split(",")] if arguments.channels else None
     opener = open_quietly if quietly else open_recording
     return opener(path, sfreq=arguments.sfreq, unit=arguments.unit, channels=names)
 
 
 def headers_of(paths: Sequence[Path], arguments: Namespace) -> dict[Path, FileTiming]:
-    """Of several files, to see how they belong together. A fault shows when the file is used."""
+    """Read the headers, if there are several files, to find out which files belong together.
+
+    A damaged file is left out here. Its error is raised when the file is used.
+    """
     headers = {}
     for path in track(paths, "Reading headers", len(paths)) if len(paths) > 1 else ():
         with contextlib.suppress(IctalError):
@@ -80,6 +85,7 @@ def headers_of(paths: Sequence[Path], arguments: Namespace) -> dict[Path, FileTi
 
 
 def without_later_pieces(paths: Sequence[Path], headers: dict[Path, FileTiming]) -> list[Path]:
+    """Drop the later pieces of split files, because they are read together with the first piece."""
     later = later_pieces({str(path): header.files for path, header in headers.items()})
     if later:
         console.note(f"The later pieces of a split file are read with its first: {some(later, 3)}.")

@@ -1,4 +1,12 @@
-"""Corpora and recordings, read into labelled and preprocessed spans."""
+"""Reading EEG: from files and their annotations to labelled, preprocessed signals.
+
+`io` reads file formats, and `annotations` finds the seizures in annotations. `datasets` has a class
+for each `dataset` option, which lists the labelled spans or the annotated recordings. `samples`
+checks and caches them, `signal` selects channels and preprocesses, and `simulation` writes
+simulated EEG.
+
+Start with `samples.loading.load`, which goes through these steps in order.
+"""
 
 from ictal.data.datasets.base import Corpus, Dataset, Span
 from ictal.data.datasets.bids import Bids

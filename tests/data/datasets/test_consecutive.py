@@ -136,7 +136,7 @@ def test_a_short_pause_is_a_gap_in_one_recording(tmp_path, pause):
         read_span(joined, NAMES, 2 * step + 5, 2 * step + 9, Preprocess()),
         read_span(open_recording(tmp_path / "3.edf"), NAMES, 5, 9, Preprocess()),
     )
-    assert not says(index.notes, "cannot be told")
+    assert not says(index.notes, "is unknown")
     assert len(whole(tmp_path, quiet(1, 2, 3), join=0).spans) == 3
 
 
@@ -187,9 +187,9 @@ def test_files_whose_order_cannot_be_told_get_a_notice(tmp_path, late):
     write_run(tmp_path, dated=False, late=late)
     index = whole(tmp_path, quiet(1, 2, 3))
     assert len(index.spans) == 3
-    assert says(index.notes, "order of 3 files cannot be told", "1.edf, 2.edf, 3.edf")
+    assert says(index.notes, "order of 3 files is unknown", "1.edf, 2.edf, 3.edf")
     write_run(tmp_path, dated=False, late=600)  # on any days, these do not follow one another
-    assert not says(whole(tmp_path, quiet(1, 2, 3)).notes, "cannot be told")
+    assert not says(whole(tmp_path, quiet(1, 2, 3)).notes, "is unknown")
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -117,7 +117,7 @@ def test_excel_cells_are_read_as_shown(table, cache):
         ("7,None", ",None", "line 5: the patient cell is empty"),
         ("NA,", ",", "line 3: the label cell is empty"),
         ("1.5,4.25", "1,5,4,25", "line 2 has more cells than the header"),
-        ("4.25", '"4,250"', "'4,250' may hold a decimal mark or a thousands separator"),
+        ("4.25", '"4,250"', "'4,250' may contain a decimal mark or a thousands separator"),
         ("4.25", "1:30", "'1:30' is ambiguous"),
         ("4.25", "soon", "'soon' is not a number"),
         ("5,7", "7,5", "must come after start"),

@@ -243,7 +243,7 @@ def test_the_words_of_a_row_say_what_it_is(table, column, rows, unsure, note):
 def test_markers_need_no_column_of_durations_but_each_needs_its_end(table):
     text = "path,onset,label\nb.edf,10,sz start\n"
     assert seizures_in(whole(table, text + "b.edf,30,sz end\n")) == {"b": [(10, 30)]}
-    assert "seizures.csv: the mark 'sz start' at 10 s has no end" in fault(table, text)
+    assert "seizures.csv: the annotation 'sz start' at 10 s has no end" in fault(table, text)
 
 
 def test_a_formula_without_its_value_is_refused_only_where_it_is_needed(table):

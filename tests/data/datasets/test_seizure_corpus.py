@@ -53,7 +53,7 @@ def test_a_corrected_annotation_is_not_hidden_by_the_cache(root, cache):
     ("text", "reason"),
     [
         ("[50, 70]", "gave 50"),
-        ("[[50, 20]]", "later stop"),
+        ("[[50, 20]]", "stop, which must be later"),
         ("[[NaN, 20]]", "two numbers"),
         ('[["1", "2"]]', "two numbers"),
         ("[[100, 200]]", "past the end"),

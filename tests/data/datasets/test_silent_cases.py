@@ -78,7 +78,7 @@ def test_marks_are_found_in_any_code_page(tmp_path):
     table = write_table(tmp_path / "t.csv", "path", [(f"{page}.edf",) for page in WORDS])
     index = whole(table, events=list(WORDS.values()))
     assert seizures_in(index) == {page: [(50, 90)] for page in WORDS}
-    assert [note for note in index.notes if "cannot be told" not in note] == []
+    assert [note for note in index.notes if "files is unknown" not in note] == []
     assert says(whole(table).notes, "code page", "dataset.events")
 
 
@@ -115,12 +115,12 @@ def test_a_duration_that_a_spreadsheet_made_minutes(tmp_path, value, shown_as, s
 def test_bids_names_the_recordings_that_it_passes_over(tmp_path):
     (tmp_path / "sub-2/ieeg/sub-2_ieeg.mefd/a.timd").mkdir(parents=True)
     (tmp_path / "sub-2/ieeg/sub-2_run-2_ieeg.nwb").touch()
-    with pytest.raises(IctalError, match=r"no recordings.*Passed over 2 recordings.*MEF3"):
+    with pytest.raises(IctalError, match=r"no recordings.*Ignored 2 recordings.*MEF3"):
         index_of(Bids(tmp_path))
     write_noise(tmp_path / "sub-1/eeg/sub-1_eeg.edf")
     (tmp_path / "sub-1/eeg/sub-1_eeg.mat").touch()
     index = index_of(Bids(tmp_path, without_events="seizure_free"))
-    assert says(index.notes, "Passed over 2 recordings", "sub-2_ieeg.mefd, sub-2_run-2_ieeg.nwb")
+    assert says(index.notes, "Ignored 2 recordings", "sub-2_ieeg.mefd, sub-2_run-2_ieeg.nwb")
 
 
 @pytest.mark.parametrize(

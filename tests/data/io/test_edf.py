@@ -128,7 +128,7 @@ def test_a_gap_does_not_shift_later_times(tmp_path):
 @pytest.mark.parametrize(
     ("at", "content", "message"),
     [
-        (236, b"99999999", "promises 99999999 records and the file holds 10"),
+        (236, b"99999999", "promises 99999999 records and the file has 10"),
         (252, b"9999", "past the limit of 2,048"),
         (0, b"<html>", "does not start with an EDF or BDF header"),
         (244, b"abc", "record duration is 'abc'"),

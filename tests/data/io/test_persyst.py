@@ -85,7 +85,7 @@ def test_a_layout_reads_the_same_however_it_was_saved(tmp_path, old, new, encodi
 def test_a_renamed_pair_and_comments_past_the_end_get_a_notice(tmp_path):
     recording = open_recording(write(tmp_path, "File=a.dat", "File=Jane Doe.dat"))
     np.testing.assert_allclose(read_span(recording, NAMES, 0, 60, RAW), SIGNAL)
-    assert says(recording.notes, "namesake")
+    assert says(recording.notes, "the layout's own name is read")
     recording = open_recording(write(tmp_path, "40.000", "400.000"))
     assert (recording.annotations(), says(recording.notes, "1 comment outside")) == ([], True)
 

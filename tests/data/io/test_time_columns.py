@@ -113,7 +113,7 @@ def test_rows_that_were_lost_singly_keep_the_others_in_their_time(tmp_path, shar
     )
     assert recording.stretches == [(0, 12)]
     np.testing.assert_array_equal(samples_of(recording)[:, kept], signal[:, kept])
-    assert says(recording.notes, "straight lines bridge")
+    assert says(recording.notes, "interpolated linearly")
 
 
 @pytest.mark.parametrize(

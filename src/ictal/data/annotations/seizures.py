@@ -1,4 +1,9 @@
-"""From BIDS events or a file's own annotations to seizures, in one way for both."""
+"""Sorts a recording's annotations into seizures, possible seizures and artefacts.
+
+BIDS events, a file's own annotations and the rows of a seizure table all go through `EventReader`.
+A *marker* is an annotation of only a start or an end, such as `Sz start`. docs/data.md gives the
+rules by which markers are paired.
+"""
 
 import contextlib
 import math
@@ -13,25 +18,31 @@ from ictal.data.annotations.vocabulary import Edge, Meaning, Vocabulary, Wording
 from ictal.data.io.text import page_of
 from ictal.data.signal.recording import Annotation, Recording
 
-MARKER_SECONDS = 1.0  # recorders give a marker a token length, up to this
+MARKER_SECONDS = 1.0  # recorders give a marker a nominal duration of up to this many seconds
 Fit = Callable[[Wording, Wording], bool]
 
 
 def same_number(start: Wording, end: Wording) -> bool:
+    """Whether two markers have the same number, as in `Sz 2 start`, or one of them has none."""
     return start.number == end.number or None in (start.number, end.number)
 
 
 def same_subject(start: Wording, end: Wording) -> bool:
+    """Whether two markers have the same text, apart from their words for start and end."""
     return start.subject == end.subject and same_number(start, end)
 
 
 def pair(
     events: Iterable[Mark], vocabulary: Vocabulary, fits: Fit
 ) -> tuple[list[tuple[Mark, Mark]], list[Mark]]:
-    """Each end with the last start that `fits` it, or else the last instant; and what is left."""
+    """Pair end markers with their starts, and return the pairs and the unpaired events.
+
+    An end is paired with the latest start marker that `fits` it. If there is none, it is paired
+    with the latest such event that lasts at most `MARKER_SECONDS`.
+    """
     words = {event: vocabulary.wording(event.kind) for event in events}
     pairs, rest = [], []
-    waiting: list[Mark] = []  # starts, and instants, which an end may yet show to be starts
+    waiting: list[Mark] = []  # start markers, and brief events that a later end marker may close
     # Where one event ends as the next starts, the end comes first.
     for event in sorted(words, key=lambda e: (e.start, words[e].edge != Edge.END, e)):
         edge = words[event].edge
@@ -48,6 +59,7 @@ def pair(
 
 
 def joined(start: Mark, end: Mark) -> Mark:
+    """Make one annotation that lasts from a start marker to its end marker."""
     return start._replace(stop=max(start.stop, end.start))
 
 
@@ -55,12 +67,14 @@ def length(event: Mark) -> float:
     return round(event.stop - event.start, 6)
 
 
-_UNSURE_SECONDS = 120.0  # that a possible seizure is taken to last, if its mark does not say
-_NEAR_SECONDS = 30.0  # from a seizure, within which a lone marker is about that seizure
+_UNSURE_SECONDS = 120.0  # the assumed duration of a possible seizure that states none
+_NEAR_SECONDS = 30.0  # an unpaired marker this close to a seizure belongs to that seizure
 Events = Mapping[Meaning, Sequence[Mark]]
 
 
 class SortedMarks(NamedTuple):
+    """A recording's seizures, its artefacts and similar (`others`), and its possible seizures."""
+
     seizures: list[Mark]
     others: list[Mark]
     unsure: list[Mark]
@@ -68,18 +82,22 @@ class SortedMarks(NamedTuple):
 
 @dataclass
 class EventReader:
-    """Sorts the events of one recording after another, and then says what it met."""
+    """Sorts the events of one recording at a time, and counts what it reads for the warnings."""
 
     vocabulary: Vocabulary
     seen: Counter[str] = field(default_factory=Counter)
-    backwards: int = 0
-    loose: Counter[str] = field(default_factory=Counter)  # seizure marks of unclear extent
+    backwards: int = 0  # the number of artefacts with a negative duration
+    loose: Counter[str] = field(default_factory=Counter)  # seizure annotations of unclear extent
 
     def sort(self, events: Sequence[Mark]) -> SortedMarks:
+        """Sort one recording's events into seizures, artefacts and possible seizures."""
         return self.resolve(self.by_meaning(events))
 
     def by_meaning(self, events: Sequence[Mark]) -> Events:
-        """An event may start at NaN, which is an unknown time, or before the recording does."""
+        """Group events by the meaning of their text, and count the texts.
+
+        An event's start may be NaN, if it is unknown, or negative, if it precedes the recording.
+        """
         by_meaning: dict[Meaning, list[Mark]] = {meaning: [] for meaning in Meaning}
         for event in events:
             by_meaning[self.vocabulary.meaning(event.kind)].append(event)
@@ -87,7 +105,7 @@ class EventReader:
         return by_meaning
 
     def resolve(self, events: Events) -> SortedMarks:
-        """As `sort`, for events whose meanings are known."""
+        """Do the same as `sort`, for events that `by_meaning` has already grouped."""
         seizures, loose = self._seizures(events[Meaning.SEIZURE])
         self.loose.update(event.kind for event in set(loose))
         unsure = self._unsure(events[Meaning.UNSURE], _timed(events[Meaning.UNKNOWN]), seizures)
@@ -100,6 +118,7 @@ class EventReader:
         )
 
     def notes(self) -> list[str]:
+        """Return all warnings about the events read so far."""
         return self.word_notes() + self.time_notes()
 
     def word_notes(self) -> list[str]:
@@ -110,18 +129,18 @@ class EventReader:
         if self.loose:
             texts = some((f"{text} ({count})" for text, count in sorted(self.loose.items())), 12)
             notes.append(
-                f"The marks {texts} leave open where a seizure starts or ends, so the time beside "
-                "them counts as neither seizure nor background."
+                f"The annotations {texts} do not show where a seizure starts or ends, so the time "
+                "next to them counts as neither seizure nor background."
             )
         if self.backwards:
             notes.append(
-                f"The duration is negative in {counted(self.backwards, 'event')} that mark no "
-                "seizure. They are read as instants."
+                f"The duration is negative in {counted(self.backwards, 'event')} other than "
+                "seizures. They are read as instants."
             )
         return notes
 
     def _seizures(self, events: Sequence[Mark]) -> tuple[list[Mark], list[Mark]]:
-        """The seizures, and the time that their other marks leave in doubt."""
+        """Return the seizures, and the possible seizures that unpaired markers indicate."""
         for event in events:
             if math.isnan(event.start):
                 raise IctalError(f"the seizure {event.kind!r} has no onset. Give it one.")
@@ -133,9 +152,9 @@ class EventReader:
         for start, end in pairs:
             first, last = _near(start, timed), _near(end, timed)
             if first and last and last[0].start - first[-1].stop > 2 * _NEAR_SECONDS:
-                rest += [start, end]  # each is about a seizure of its own
+                rest += [start, end]  # the two markers belong to different seizures
                 continue
-            # Longer than its end marker, it may be a short seizure and no marker at all.
+            # A start that is longer than its end marker may itself be a short seizure.
             is_short = not self._edge(start) and length(start) >= length(end) + SHORTEST
             paired.append(start if is_short else joined(start, end))
             loose += [end._replace(start=start.stop, stop=end.start)] * is_short
@@ -148,7 +167,7 @@ class EventReader:
         return whole + brief, loose
 
     def _lone(self, event: Mark, seizures: Sequence[Mark]) -> Mark:
-        """The time that a seizure's marker puts in doubt, unless it is an error."""
+        """Return the possible seizure that an unpaired marker indicates, or raise an error."""
         edge, reach = self._edge(event), self._reach(event, seizures)
         if edges := [time for each in _near(event, seizures) for time in (each.start, each.stop)]:
             nearest = min(edges, key=lambda time: abs(time - event.start))
@@ -157,17 +176,18 @@ class EventReader:
         if (is_name and length(event) >= SHORTEST) or not (is_name or edge):
             return reach
         if edge is None:
-            raise IctalError(f"{_named(event)} has no duration. Give it one, or mark its end.")
+            raise IctalError(f"{_named(event)} has no duration. Give it one, or an end marker.")
         lacking = "end" if edge == Edge.START else "start"
         raise IctalError(f"{_named(event)} has no {lacking}. Add the marker that is missing.")
 
     def _unsure(
         self, events: Sequence[Mark], unknown: Sequence[Mark], seizures: Sequence[Mark]
     ) -> list[Mark]:
+        """Give each possible seizure a start and a stop. Without an onset, it covers all time."""
         if timeless := [event for event in events if math.isnan(event.start)]:
             return [timeless[0]._replace(start=0.0, stop=math.inf)]
         whole, rest = self._join(events)
-        # `EEG end` says nothing alone, but it closes `EEG onset`.
+        # `EEG end` has no meaning by itself, but it closes `EEG onset`.
         markers = {event for event in unknown if self._edge(event)} if rest else set()
         for start, end in pair([*rest, *markers], self.vocabulary, same_subject)[0]:
             if (start in markers) != (end in markers):
@@ -182,13 +202,13 @@ class EventReader:
         return whole
 
     def _join(self, events: Sequence[Mark]) -> tuple[list[Mark], list[Mark]]:
-        """Markers of one subject are paired first, as events of several kinds may nest."""
+        """Pair markers, first those with the same text, because different events may be nested."""
         alike, rest = pair(events, self.vocabulary, same_subject)
         unlike, rest = pair(rest, self.vocabulary, same_number)
         return [joined(*each) for each in alike + unlike], rest
 
     def _reach(self, event: Mark, seizures: Sequence[Mark]) -> Mark:
-        """The time that a lone marker may be about, which stops at a known seizure."""
+        """Extend a marker by `_UNSURE_SECONDS`, backwards for an end, but not into a seizure."""
         if self._edge(event) == Edge.END:
             earlier = (each.stop for each in seizures if each.stop < event.start)
             start, stop = max([event.start - _UNSURE_SECONDS, *earlier]), event.start
@@ -218,25 +238,32 @@ def _near(event: Mark, others: Iterable[Mark], seconds: float = _NEAR_SECONDS) -
 
 
 def _named(event: Mark) -> str:
-    return f"the mark {event.kind[:40]!r} at {event.start:g} s"
+    return f"the annotation {event.kind[:40]!r} at {event.start:g} s"
 
 
 def _from_zero(marks: Iterable[Mark]) -> list[Mark]:
+    """Drop the annotations that end before the recording, and start the others at 0 or later."""
     inside = (mark for mark in marks if mark.stop > 0 or mark.start >= 0)
     return [mark._replace(start=max(mark.start, 0.0)) for mark in inside]
 
 
 class FileAnnotations:
-    """Readers take bytes that are no UTF-8 for Latin-1, which keeps them, so that can be undone."""
+    """Reads the annotations inside EEG files, and corrects text that is in a legacy code page.
+
+    The file readers decode text that is not UTF-8 as Latin-1, which preserves its bytes. This class
+    decodes it again, in the code page in which it contains one of the user's `words` for a seizure.
+    """
 
     def __init__(self, words: Sequence[str] | None) -> None:
         self._words = words or ()
         self._garbled: set[str] = set()
 
     def of(self, recording: Recording) -> list[Mark]:
+        """Return the recording's annotations as `Mark` objects, with their text in lower case."""
         return [Mark(a, b, text.lower()) for a, b, text in self.annotations(recording)]
 
     def annotations(self, recording: Recording) -> list[Annotation]:
+        """Return the recording's annotations, with their text decoded."""
         recording.check_annotations()
         found = recording.annotations()
         foreign = sorted({each.text for each in found if not each.text.isascii()})
@@ -245,20 +272,22 @@ class FileAnnotations:
         return [each._replace(text=texts.get(each.text, each.text)) for each in found]
 
     def notes(self) -> list[str]:
+        """Return a warning if some annotations still look wrongly decoded."""
         if not self._garbled:
             return []
         return [
-            f"Marks such as {min(self._garbled)[:40]!r} seem to be in a code page that their file "
-            "does not name. If one is a seizure, type its word in dataset.events, which finds it."
+            f"Annotations such as {min(self._garbled)[:40]!r} seem to be in a code page that their "
+            "file does not name. If one of them means a seizure, add its word to dataset.events, "
+            "and ictal will search other code pages for it."
         ]
 
     def _decoded(self, texts: list[str]) -> dict[str, str]:
-        """In the page in which one of them holds a word for a seizure."""
+        """Decode the texts in the code page in which one of them contains a word for a seizure."""
         if any(
             word in text.lower() for text in texts for word in self._words if not word.isascii()
         ):
             return {}
-        # A few bytes of a code page may also pass for UTF-8.
+        # Short text in a code page may happen to be valid UTF-8, so such text is tried too.
         stored = {text: _bytes_of(text) for text in texts}
         page = next(filter(None, (page_of(own, self._words) for own in stored.values())), None)
         return {text: own.decode(page, "replace") for text, own in stored.items()} if page else {}

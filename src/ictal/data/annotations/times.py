@@ -1,4 +1,4 @@
-"""The times in a lab's table: seconds since a file's first sample, or times of day."""
+"""Reads the times in a manifest or a seizure table, and converts times of day to seconds."""
 
 import datetime
 import math
@@ -12,7 +12,7 @@ from ictal.data.signal.recording import Recording
 
 ELAPSED, CLOCK = "elapsed", "clock"
 _DAY = 86_400
-_CLOCK_STEP = 1.0  # seconds to which a clock is read
+_CLOCK_STEP = 1.0  # the resolution of a written time of day, in seconds
 _TIME_OF_DAY = re.compile(
     r"(?:(?P<date>\d{4}[-/]\d\d[-/]\d\d)[ T]+)?"
     r"(?P<hour>\d\d?)[:.](?P<minute>[0-5]\d)[:.](?P<second>[0-5]\d([.,]\d+)?)"
@@ -22,6 +22,8 @@ _TIME_OF_DAY = re.compile(
 
 
 class ClockTime(NamedTuple):
+    """A time of day from a table, with its date if the cell has one."""
+
     text: str
     seconds: float  # since midnight
     date: datetime.date | None
@@ -31,6 +33,10 @@ Time = float | ClockTime
 
 
 def read_time(cell: str, what: str, numbers: Numbers, times: str) -> Time:
+    """Read a cell as seconds or as a time of day, according to `times` (`dataset.times`).
+
+    `what` is the cell's name in error messages.
+    """
     if times == CLOCK:
         return _read_clock(cell, what)
     try:
@@ -48,7 +54,7 @@ def _read_clock(cell: str, what: str) -> ClockTime:
     if (found := _TIME_OF_DAY.fullmatch(cell)) is None:
         raise fault
     hour = int(found["hour"])
-    if hour > (12 if found["half"] else 47):  # some lists count on past 24:00:00
+    if hour > (12 if found["half"] else 47):  # some lists continue past 24:00:00 after midnight
         raise fault
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"].lower() == "p")
@@ -63,9 +69,10 @@ def _read_clock(cell: str, what: str) -> ClockTime:
 def elapsed(
     time: Time, recording: Recording, after: float | None = None, beyond: float = 0.0
 ) -> float:
-    """Seconds from the first sample. An end is the first such time `after` its start.
+    """Convert a time to seconds from the beginning of the recording.
 
-    It may lie up to `beyond` seconds past the end of the file.
+    For the end of an event, pass its start as `after`: the result is then the next occurrence of
+    that time of day. The time may lie up to `beyond` seconds past the end of the file.
     """
     if not isinstance(time, ClockTime):
         return time
@@ -74,7 +81,7 @@ def elapsed(
             "the file does not say when it started, so a time of day cannot be placed in it. "
             "Give seconds from its first sample, with dataset.times=elapsed."
         )
-    # A clock is read to the second, and a recording may start within that second.
+    # Times of day are written to the second, and a recording may start within that second.
     leeway = began.microsecond / 1e6
     offset = time.seconds - (began.hour * 3600 + began.minute * 60 + began.second)
     pauses, unknown_from = _pauses(recording)
@@ -109,7 +116,10 @@ def elapsed(
 
 
 def _pauses(recording: Recording) -> tuple[list[tuple[float, float]], float]:
-    """The second and the length of each pause, up to the second of one whose length is unknown."""
+    """Return the position and length of each pause, and the first position of an unknown one.
+
+    All are in seconds. Pauses after the first one of unknown length are not listed.
+    """
     pauses: list[tuple[float, float]] = []
     began, before = recording.started, 0.0
     for at, resumed in recording.resumptions():
@@ -127,6 +137,7 @@ def _pauses(recording: Recording) -> tuple[list[tuple[float, float]], float]:
 
 
 def _without_pauses(offset: float, pauses: list[tuple[float, float]], time: ClockTime) -> float:
+    """Convert seconds of clock time since the start into seconds of recorded time."""
     for at, lost in pauses:
         if at + _CLOCK_STEP <= offset <= at + lost - _CLOCK_STEP:
             raise IctalError(
@@ -139,6 +150,7 @@ def _without_pauses(offset: float, pauses: list[tuple[float, float]], time: Cloc
 
 
 def _extent(recording: Recording, began: datetime.time, lasted: float, like: ClockTime) -> str:
+    """Describe the recording's start and end for a message, with dates if `like` has one."""
     first = recording.started or datetime.datetime.combine(datetime.date(2000, 1, 1), began)
     form = "%Y-%m-%d %H:%M:%S" if like.date and recording.started else "%H:%M:%S"
     try:

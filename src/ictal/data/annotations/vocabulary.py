@@ -1,4 +1,8 @@
-"""What the text of an event or an annotation means."""
+"""Decides whether an annotation's text means a seizure, a possible seizure or something else.
+
+It also recognises the words for a start and an end, in several languages. `seizures.EventReader` is
+the main caller.
+"""
 
 import functools
 import re
@@ -29,21 +33,29 @@ _WRAPPING = re.compile(r"^(comment|stimulus|response|marker|event|annotation|not
 
 
 class Edge(Enum):
+    """The side of an event that a marker stands for."""
+
     START = "start"
     END = "end"
 
 
 class Wording(NamedTuple):
-    bare: str  # the text in lower case, without what its format adds
+    """An annotation's text, split into the parts that are used to interpret and pair it."""
+
+    bare: str  # the text in lower case, without the prefix or suffix that its file format adds
     whole: str  # its words and numbers
-    subject: str  # its words, without those for a start or an end
+    subject: str  # its words, without numbers and without the words for a start or an end
     edge: Edge | None
     number: int | None  # as in `Sz #2 onset`
 
 
 @functools.lru_cache(maxsize=4096)
 def parse(text: str, names: tuple[str, ...] = ()) -> Wording:
-    """`names` are the user's words, which like the usual ones may be joined to `start` or `end`."""
+    """Split an annotation's text into its parts.
+
+    `names` are the user's words for a seizure. Like the default words, they are recognised when
+    they are written together with `start` or `end`.
+    """
     bare = _WRAPPING.sub("", text.lower())
     stems = "|".join([_STEMS, *(word for n in names for word in words_of(n) if word.isalpha())])
     words = [part for word in words_of(bare) for part in _split(word, stems)]
@@ -62,13 +74,14 @@ def parse(text: str, names: tuple[str, ...] = ()) -> Wording:
 
 
 def words_of(text: str) -> list[str]:
+    """Split a text into lower-case words and numbers, without punctuation."""
     text = unicodedata.normalize("NFC", text).casefold()
     text = re.sub(r"(seizure|sz)(?=onset|offset|start|begin|end|stop)", r"\1 ", text)
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"\b[ld]['\u2019]", "", text))
 
 
 def _split(word: str, stems: str) -> tuple[str, ...]:
-    """`SzOn`, `EndSeizure` and `Anfallsbeginn` are two words each."""
+    """Split a compound such as `SzOn`, `EndSeizure` or `Anfallsbeginn` into its two words."""
     found = re.fullmatch(f"({stems})s??({_EDGES})", word)
     found = found or re.fullmatch(f"({_EDGES})(?:of)?({stems})", word)
     return found.groups() if found and word not in (*_STARTS, *_ENDS) else (word,)
@@ -89,18 +102,20 @@ _ARTEFACT = re.compile(r"impd|impedance|art[ie]fact|^bad")
 
 
 class Meaning(IntEnum):
-    """In rising order of weight."""
+    """What an annotation's text means. Where several texts apply, the highest value counts."""
 
-    UNKNOWN = 0  # eyes closed and the like, which count as background
+    UNKNOWN = 0  # any other text, such as "eyes closed", which counts as background
     BACKGROUND = 1
-    AVOIDED = 2  # no seizure, but unfit for training
-    UNSURE = 3
+    AVOIDED = 2  # artefacts and similar: not a seizure, but not used for training
+    UNSURE = 3  # a possible seizure
     SEIZURE = 4
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    events: Sequence[str] | None = None  # the user's words for a seizure, in place of the usual
+    """Interprets the texts of annotations, given the setting `dataset.events`."""
+
+    events: Sequence[str] | None = None  # the user's words for a seizure; None: the default words
 
     def meaning(self, text: str) -> Meaning:
         return _meaning(text, tuple(self.events or ()))
@@ -109,7 +124,7 @@ class Vocabulary:
         return parse(text, tuple(self.events or ()))
 
     def is_name(self, text: str) -> bool:
-        """Whether the text, just as it is, names a seizure, and is no remark or marker."""
+        """Whether the text is exactly a word for a seizure, and not a remark or a marker."""
         said = self.wording(text)
         if self.events:
             has_ends = any(self.wording(word).edge == Edge.END for word in self.events)
@@ -118,7 +133,7 @@ class Vocabulary:
         return bool(is_subtype or _SEIZURE.fullmatch(said.bare))
 
     def notes(self, seen: Mapping[str, int]) -> list[str]:
-        """Says how the texts were read, from the number of times that each was met."""
+        """Return warnings that explain how the texts were read. `seen` has each text's count."""
         notes = []
         if seen and Meaning.SEIZURE not in map(self.meaning, seen):
             notes.append(
@@ -126,7 +141,7 @@ class Vocabulary:
                 "Name those that are seizures in dataset.events."
             )
         notes += [
-            f"dataset.events: there is no {word}."
+            f"dataset.events: there is no {word} among the annotations."
             for word in self.events or ()
             if not any(_is_named(text, (word,)) for text in seen)
         ]
@@ -143,12 +158,14 @@ class Vocabulary:
 
 
 def checked_events(events: Any) -> tuple[str, ...] | None:
+    """Check the setting `dataset.events`, and return its words in lower case."""
     if events is None:
         return None
     return tuple(name.strip().lower() for name in as_names("dataset.events", events))
 
 
 def is_doubtful(text: str) -> bool:
+    """Whether the text expresses doubt, with a question mark or a word such as `possible`."""
     return _DOUBT.search(text.lower()) is not None
 
 
@@ -177,5 +194,5 @@ def _is_named(text: str, events: tuple[str, ...]) -> bool:
 
 
 def _mentions(whole: str, name: str) -> bool:
-    """A name of some length may also begin a word, as in a plural."""
+    """Whether the text contains `name`. A name of four or more letters may also begin a word."""
     return (f" {name}" if len(name) > 3 else f" {name} ") in f" {whole} "

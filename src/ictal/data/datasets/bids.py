@@ -1,4 +1,7 @@
-"""BIDS datasets with SzCORE or plain events, for seizure detection."""
+"""`dataset=bids`: a BIDS dataset whose events files annotate seizures.
+
+The readers of `events.json` and `events.tsv` come first, and then the dataset class.
+"""
 
 import contextlib
 import json
@@ -32,7 +35,7 @@ Levels = Mapping[str, Mapping[str, str]]  # what each code means, by column
 
 
 class Legends:
-    """The `Levels` of the `events.json` files, each of which is read once."""
+    """Reads the `Levels` in `events.json` files, which explain the codes in an events table."""
 
     def __init__(self) -> None:
         self._sidecars = Sidecars("events.json")
@@ -43,6 +46,7 @@ class Legends:
         return self._sidecars.near(recordings)
 
     def levels(self, recording: str) -> Levels:
+        """Return the levels that apply to a recording. A nearer file overrides a general one."""
         levels: dict[str, Mapping[str, str]] = {}
         try:
             for file in reversed(self._sidecars.applicable(recording)):
@@ -51,7 +55,7 @@ class Legends:
                         self._read[file] = _read_levels(Path(file))
                 levels |= self._read[file]
         except IctalError as error:
-            self._faults.add(str(error))  # most events need no legend, so this stops nothing
+            self._faults.add(str(error))  # not an error, because most events need no levels
             return {}
         return levels
 
@@ -74,7 +78,7 @@ def _read_levels(path: Path) -> Levels:
 def read_events(
     path: Path, vocabulary: Vocabulary = _USUAL_WORDS, levels: Levels | None = None
 ) -> list[Mark]:
-    """Every row, unchecked. An onset of `n/a` is NaN, and a duration of `n/a` is none."""
+    """Read every row of an events table. An onset of `n/a` is NaN, and such a duration is 0."""
     table = read_table(path, ("onset", "duration"), words=vocabulary.events or ())
     columns = [name for name in _KIND_COLUMNS if name in table.columns]
     if table.rows and not columns:
@@ -95,13 +99,17 @@ def read_events(
 
 
 def _explained(cell: str, levels: Mapping[str, str], vocabulary: Vocabulary) -> str:
-    """The description of a code that says nothing itself, if that says more."""
+    """Replace a code that has no known meaning by its description, if that has one."""
     says = levels.get(cell, levels.get(cell.removesuffix(".0"), "")).strip().lower()
     return says if says and not vocabulary.meaning(cell) and vocabulary.meaning(says) else cell
 
 
 def _kind(cells: list[str], vocabulary: Vocabulary) -> str:
-    """The cell that says most. One column may hold `seizure`, and another `onset`."""
+    """Combine a row's type columns into one text, such as `seizure onset` from two cells.
+
+    If one column names a seizure and another contradicts or doubts it, the result is a possible
+    seizure.
+    """
     cells = [cell for cell in cells if cell not in _MISSING] or ["n/a"]
     kind = max(cells, key=vocabulary.meaning)
     if vocabulary.meaning(kind) == Meaning.SEIZURE:
@@ -128,6 +136,45 @@ _SEIZURE_FREE = "seizure_free"
 
 @dataclass(frozen=True)
 class Bids(JoiningCorpus):
+    """A BIDS dataset of EEG or intracranial EEG with annotated seizures (``dataset=bids``).
+
+    The recordings are the ``_eeg`` and ``_ieeg`` files in EDF, BDF, BrainVision or EEGLAB format,
+    and each subject is a patient. The seizures are read from the column ``eventType`` (as in
+    SzCORE), ``trial_type`` or ``value`` of the ``_events.tsv`` files.
+
+    Parameters
+    ----------
+    root : str or Path, optional
+        The folder that contains ``sub-*``, or one subject's folder. By default it is
+        ``$BIDS_ROOT``.
+    events : sequence of str, optional
+        The event types that mean a seizure. By default they are ``sz``, ``sz_*``, ``seiz``,
+        ``seizure`` and ``ictal``.
+    without_events : {"error", "seizure_free"}, default "error"
+        Whether a recording without an events file counts as damaged, or as free of seizures.
+    task, duration, per_seizure, gap, seed, hop, train_spans, join
+        How the recordings are turned into samples, as in `Recordings`.
+    channels, unit, on_error, rename
+        As in `Manifest`.
+
+    Examples
+    --------
+    A dataset of one simulated recording:
+
+    >>> from pathlib import Path
+    >>> import ictal
+    >>> from ictal.data import simulate
+    >>> edf = next(simulate("simulated", patients=1, recordings=1, seizures=0).rglob("*.edf"))
+    >>> folder = Path("bids/sub-01/eeg")
+    >>> folder.mkdir(parents=True)
+    >>> _ = edf.rename(folder / "sub-01_task-rest_eeg.edf")
+    >>> events = "onset\\tduration\\teventType\\n70\\t8\\tsz\\n"
+    >>> _ = (folder / "sub-01_task-rest_events.tsv").write_text(events)
+    >>> table = ictal.extract_features("dataset=bids", "dataset.root=bids", "feature=hjorth")
+    >>> table.groupby(["patient", "label"]).size().to_dict()
+    {('sub-01', 'background'): 2, ('sub-01', 'seizure'): 2}
+    """
+
     root: str | Path | None = None
     events: Sequence[str] | None = None
     without_events: str = "error"
@@ -142,7 +189,7 @@ class Bids(JoiningCorpus):
         if root is None:
             raise IctalError(
                 "dataset=bids has no corpus. Set BIDS_ROOT or dataset.root to the folder that "
-                "holds sub-*."
+                "contains sub-*."
             )
         return root
 
@@ -160,13 +207,13 @@ class Bids(JoiningCorpus):
     def index(self, root: Path, files: list[str]) -> Index:
         index = Index(self.task)
         signals = [file for file in files if file.lower().endswith(_RECORDINGS)]
-        index.notes += _passed_over(files, signals)
+        index.notes += _about_unread(files, signals)
         if not signals:
             lacking = f"dataset.root: there are no recordings (*_eeg.edf) under {root}."
             raise IctalError(" ".join([lacking, *index.notes]))
         sidecars, reader = Sidecars(EVENTS), EventReader(Vocabulary(self.events))
         sources, legends = [], Legends()
-        tables: dict[str, list[str]] = {}  # of each recording
+        tables: dict[str, list[str]] = {}  # the events tables of each recording
         for file in signals:
             with index.trying(file):
                 tables[file] = sidecars.applicable(file)
@@ -204,44 +251,45 @@ class Bids(JoiningCorpus):
         if self.without_events != _SEIZURE_FREE:
             raise IctalError(
                 f"it has no annotation file (*_{EVENTS}). Add one, or set "
-                f"dataset.without_events={_SEIZURE_FREE} if such recordings hold no seizure."
+                f"dataset.without_events={_SEIZURE_FREE} if such recordings have no seizure."
             )
         for start, _, text in FileAnnotations(self.events).annotations(opened):
             if reader.vocabulary.meaning(text) >= Meaning.UNSURE:
                 raise IctalError(
                     f"it has no *_{EVENTS}, but its own annotations have {text[:40]!r} at "
-                    f"{start:g} s, so it may hold a seizure. Give it an events file."
+                    f"{start:g} s, so it may contain a seizure. Give it an events file."
                 )
         return reader.by_meaning([])
 
     def _about_tables(self, tables: dict[str, list[str]]) -> list[str]:
         bare = [file for file, found in tables.items() if not found]
-        heirs = [
+        inheriting = [
             file
             for file, found in tables.items()
             if found and found[0].rpartition("_")[0] != file.rpartition("_")[0]
         ]
         groups = {
             "There is no events file, and so no seizure, in": bare,
-            "The events are inherited from a more general file in": heirs,
+            "The events are inherited from a more general file in": inheriting,
         }
         return [
             f"{what} {counted(len(files), 'recording')}: {some((Path(f).name for f in files), 3)}."
             for what, files in groups.items()
-            if files and (files is heirs or self.without_events == _SEIZURE_FREE)
+            if files and (files is inheriting or self.without_events == _SEIZURE_FREE)
         ]
 
 
 def _places_in_time(sources: Sequence[Span], notes: list[str]) -> dict[str, int]:
-    """Each file's place among its subject's, if the scans or sessions tables time all of them.
+    """Return each file's position in time among its subject's files, by `acq_time`.
 
-    Files with the same time share a place, so that their names decide.
+    A subject is included only if the scans or the sessions tables give a time for all its files.
+    Files with the same time share a position, so that their names decide the order.
     """
     by_subject, places = defaultdict(list), dict[str, int]()
     for source in sources:
         by_subject[source.patient].append(source.file)
     for subject, files in by_subject.items():
-        faults: list[str] = []  # a faulty scans table is reported when its files are opened
+        faults: list[str] = []  # an invalid scans table is reported when files are opened
         for kind, said in ((SCANS, []), (SESSIONS, faults)):
             times = {file: time for file in files if (time := acq_time(file, kind, said))}
             if len(times) == len(files):
@@ -252,20 +300,22 @@ def _places_in_time(sources: Sequence[Span], notes: list[str]) -> dict[str, int]
     return places
 
 
-def _passed_over(files: list[str], signals: list[str]) -> list[str]:
+def _about_unread(files: list[str], signals: list[str]) -> list[str]:
+    """Return a warning about the recordings that are in a format that is not read."""
     read = {file.rpartition(".")[0] for file in signals}
     unread = [f for f in files if f.lower().endswith(_UNREAD) and f.rpartition(".")[0] not in read]
     if not unread:
         return []
     formats = some(sorted({_OTHER_FORMATS[Path(file).suffix.lower()] for file in unread}))
     return [
-        f"Passed over {counted(len(unread), 'recording')} in a format that dataset=bids does not "
+        f"Ignored {counted(len(unread), 'recording')} in a format that dataset=bids does not "
         f"read ({formats}): {some((Path(file).name for file in unread), 3)}. Convert them to EDF "
         "or BrainVision."
     ]
 
 
 def _without_recording(table: Path) -> str:
+    """Explain why an events table has no recording that can be read."""
     stem = table.name[: -len(EVENTS)]
     for file in sorted(table.parent.iterdir()):
         is_recording = file.stem in (f"{stem}eeg", f"{stem}ieeg")

@@ -1,4 +1,4 @@
-"""The Bonn EEG segments (Andrzejak et al. 2001), from zips or folders."""
+"""`dataset=bonn`: the Bonn EEG segments (Andrzejak et al. 2001), read from zips or folders."""
 
 import hashlib
 import logging
@@ -39,6 +39,47 @@ _TERMS = (
 
 @dataclass(frozen=True)
 class Bonn(Corpus):
+    """The 500 single-channel EEG segments of the University of Bonn (``dataset=bonn``).
+
+    There are five sets, A to E, of 100 segments each. A segment has 4,097 values at 173.61 Hz, and
+    set E contains the seizures. The first letter of a file's name (Z, O, N, F or S) gives its set.
+    The data has no patient ids, so its scores may not apply to new patients.
+
+    Parameters
+    ----------
+    root : str or Path, optional
+        A folder with the five zips or the unpacked text files. By default it is ``$BONN_ROOT``. If
+        that is not set either, the zips are downloaded into the cache.
+    task : str, default "ABCD-E"
+        The classes, as groups of sets separated by hyphens, such as ``"A-E"`` or ``"AB-CD-E"``.
+        Each group's letters are its label.
+    url : str, optional
+        The address to download from. By default it is the website of the University Hospital Bonn.
+    channels, unit, on_error, rename
+        As in `Manifest`.
+
+    Notes
+    -----
+    Source: Andrzejak et al. 2001, Phys Rev E 64, 061907 (doi:10.34810/data490). The data is for
+    research and education only.
+
+    Examples
+    --------
+    Three files of random noise stand in for the download:
+
+    >>> from pathlib import Path
+    >>> import numpy as np
+    >>> import ictal
+    >>> Path("bonn").mkdir()
+    >>> random = np.random.default_rng(0)
+    >>> for name in ("Z001", "O001", "S001"):
+    ...     np.savetxt(f"bonn/{name}.txt", random.integers(-99, 99, 4097), fmt="%d")
+    >>> data = ["dataset=bonn", "dataset.root=bonn", "dataset.task=AB-E"]
+    >>> table = ictal.extract_features(*data, "feature=hjorth")
+    >>> table[["recording", "label"]].values.tolist()
+    [['O001', 'AB'], ['S001', 'E'], ['Z001', 'AB']]
+    """
+
     root: str | Path | None = None
     task: str = "ABCD-E"
     url: str = URL
@@ -94,6 +135,8 @@ class Bonn(Corpus):
         return index
 
     def _download(self, folder: Path) -> Path:
+        """Download the zips that the task needs, unless `folder` has them with valid checksums."""
+
         def missing() -> list[tuple[str, str]]:
             return [
                 (address, checksum)
@@ -104,7 +147,7 @@ class Bonn(Corpus):
 
         if not missing():
             return folder
-        from ictal.data.io.download import Server  # only now, as `requests` is slow to import
+        from ictal.data.io.download import Server  # imported late, as `requests` is slow
 
         try:
             server = Server(str(self.url))
@@ -123,7 +166,10 @@ class Bonn(Corpus):
 
 
 def _check_copies(spans: list[Span]) -> None:
-    """People keep a zip beside the folder that it was unpacked to."""
+    """Check that a segment has the right length, and that all its copies are identical.
+
+    Copies are common, because people keep a zip beside the folder that it was unpacked to.
+    """
     contents = set()
     for span in spans:
         recording = open_recording(span.path, sfreq=_SFREQ, member=span.member)

@@ -1,4 +1,4 @@
-"""The CHB-MIT Scalp EEG Database (Guttag 2010), for seizure detection."""
+"""`dataset=chbmit`: the CHB-MIT Scalp EEG Database (Guttag 2010), for seizure detection."""
 
 import re
 from collections.abc import Collection
@@ -27,6 +27,7 @@ _LISTS_ONLY_SEIZURES = "chb24"
 
 
 def _with_seizures(summaries: list[Path]) -> set[str]:
+    """Return the names of the recordings for which the summary files list a seizure."""
     names = set()
     for path in summaries:
         with blaming(path):
@@ -36,6 +37,48 @@ def _with_seizures(summaries: list[Path]) -> set[str]:
 
 @dataclass(frozen=True)
 class Chbmit(JoiningCorpus):
+    """The CHB-MIT Scalp EEG Database, or any part of it (``dataset=chbmit``).
+
+    It has 686 files of scalp EEG at 256 Hz. Download it with ``ictal fetch chbmit``. The seizure
+    times are read from the ``chbNN-summary.txt`` files. The cases chb01 and chb21 are the same
+    person, and count as one patient.
+
+    Parameters
+    ----------
+    root : str or Path, optional
+        The folder with ``chb01/``, ``chb02/`` and so on. By default it is ``$CHBMIT_ROOT``, or else
+        the folder to which ``ictal fetch chbmit`` downloads.
+    channels : sequence of str or "all", optional
+        The channels to use. By default these are the 16 bipolar channels that the corpus shares
+        with the TCP montage of TUSZ.
+    task, duration, per_seizure, gap, seed, hop, train_spans, join
+        How the recordings are turned into samples, as in `Recordings`.
+    unit, on_error, rename
+        As in `Manifest`.
+
+    Notes
+    -----
+    Source: Guttag 2010, CHB-MIT Scalp EEG Database, PhysioNet, doi:10.13026/C2K01R (ODC-By 1.0).
+
+    Examples
+    --------
+    One simulated file in the corpus's layout stands in for the download:
+
+    >>> from pathlib import Path
+    >>> import ictal
+    >>> from ictal.data import simulate
+    >>> edf = next(simulate("simulated", patients=1, recordings=1, seizures=0).rglob("*.edf"))
+    >>> Path("chbmit/chb21").mkdir(parents=True)
+    >>> _ = edf.rename("chbmit/chb21/chb21_01.edf")
+    >>> _ = Path("chbmit/chb21/chb21-summary.txt").write_text('''File Name: chb21_01.edf
+    ... Number of Seizures in File: 1
+    ... Seizure Start Time: 70 seconds
+    ... Seizure End Time: 78 seconds''')
+    >>> table = ictal.extract_features("dataset=chbmit", "dataset.root=chbmit", "feature=hjorth")
+    >>> table.groupby(["patient", "label"]).size().to_dict()
+    {('chb01', 'background'): 2, ('chb01', 'seizure'): 2}
+    """
+
     root: str | Path | None = None
 
     physionet: ClassVar[PhysioNet] = PhysioNet(
@@ -67,7 +110,7 @@ class Chbmit(JoiningCorpus):
         for file in (file for file in files if file.lower().endswith(_SUMMARY)):
             with index.trying(file):
                 listed |= read_summary(Path(file))
-        if quiet := _known_to_be_quiet(files, listed):
+        if quiet := _unlisted_without_seizures(files, listed):
             listed |= {name: [] for name in quiet}
             index.notes.append(
                 f"The summary of {_LISTS_ONLY_SEIZURES} lists only its files with seizures, so "
@@ -98,8 +141,8 @@ class Chbmit(JoiningCorpus):
         return index
 
 
-def _known_to_be_quiet(files: list[str], listed: Collection[str]) -> list[str]:
-    """The recordings that the summary of chb24 leaves out, provided that it was read."""
+def _unlisted_without_seizures(files: list[str], listed: Collection[str]) -> list[str]:
+    """Find the files that the summary of chb24 omits, since it lists only those with seizures."""
     if not any(name.startswith(_LISTS_ONLY_SEIZURES) for name in listed):
         return []
     names = {Path(file).name.lower() for file in files}
@@ -108,7 +151,7 @@ def _known_to_be_quiet(files: list[str], listed: Collection[str]) -> list[str]:
 
 
 def read_summary(path: Path) -> dict[str, list[Mark]]:
-    """The seizures of each file, by its name in lower case."""
+    """Read the seizures of each file from a summary, by the file's name in lower case."""
     blocks: dict[str, list[tuple[int, str, str]]] = {}
     block: list[tuple[int, str, str]] = []
     for line, text in enumerate(read_text(path)[0].lower().split("\n"), 1):

@@ -1,4 +1,8 @@
-"""Seizure and background spans, cut from annotated recordings in the same way for every corpus."""
+"""Base classes for datasets of long recordings, which cut seizure and background clips from them.
+
+Every dataset with the tasks `detect` and `continuous` inherits from these classes, so clips are cut
+in the same way for all of them.
+"""
 
 import math
 import zlib
@@ -17,13 +21,13 @@ from ictal.data.signal.intervals import subtract
 
 SEIZURE, BACKGROUND = "seizure", "background"
 DETECT, CONTINUOUS = "detect", "continuous"
-SLIDING = ("hop", "train_spans")  # the settings of the task `continuous` alone
+SLIDING = ("hop", "train_spans")  # settings that only the task `continuous` uses
 Interval = tuple[float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
 class AnnotatedCorpus(Corpus):
-    """Long recordings with seizure annotations."""
+    """A dataset of long recordings with annotated seizures. `Recordings` describes its settings."""
 
     task: str = DETECT
     duration: float = 4.0
@@ -46,9 +50,10 @@ class AnnotatedCorpus(Corpus):
         require_whole("dataset.seed", self.seed, 0)
 
     def add_detection_spans(self, index: Index, recordings: Sequence[AnnotatedRecording]) -> None:
-        """Each recording gives as many background spans as seizure spans, and at least one.
+        """Add the spans of the task `detect` or `continuous` to the index.
 
-        For the task `continuous`, each gives one span: all of it, with its marks.
+        For `detect`, each recording gives as many background clips as seizure clips, and at least
+        one. For `continuous`, each recording is added whole, with its annotations.
         """
         index.notes += self.idle_notes(("per_seizure",) if self.task == CONTINUOUS else SLIDING)
         if self.task == CONTINUOUS:
@@ -58,7 +63,7 @@ class AnnotatedCorpus(Corpus):
         too_short = crowded = 0
         originals: dict[tuple, AnnotatedRecording] = {}
         for recording in recordings:
-            # A copy gives the same spans as its original, so that they are found to be identical.
+            # A copy of a file gets the same spans as the original, so the duplicate is detected.
             original = originals.setdefault((recording.content, recording.stretches), recording)
             wanted = 0
             for number, seizure in enumerate(recording.seizures, 1):
@@ -79,11 +84,13 @@ class AnnotatedCorpus(Corpus):
             )
         if crowded:
             index.notes.append(
-                f"Too little background lies dataset.gap={self.gap:g} s from any seizure in "
-                f"{counted(crowded, 'recording')}, which give fewer background samples."
+                f"There is too little background at least dataset.gap={self.gap:g} s from any "
+                f"seizure in {counted(crowded, 'recording')}, so there are fewer background "
+                "samples."
             )
 
     def idle_notes(self, unused: Sequence[str]) -> list[str]:
+        """Return a warning for each of the `unused` settings that differs from its default."""
         return [
             f"dataset.{key} has no effect on the task {self.task}."
             for key in unused
@@ -93,7 +100,11 @@ class AnnotatedCorpus(Corpus):
     def add_matched_background(
         self, index: Index, recordings: Sequence[AnnotatedRecording], share: float
     ) -> None:
-        """Background spans as long as a `share` of the seizure spans, so length tells nothing."""
+        """Add background spans with lengths like those of the seizure spans in the index.
+
+        `share` is the number of background spans for each seizure span. The lengths are matched so
+        that a model cannot distinguish the classes by length. The recordings are used in turn.
+        """
         lengths = sorted(((span.stop or 0) - span.start for span in index.spans), reverse=True)
         lengths = [lengths[i] for i in _spread(len(lengths), math.ceil(share * len(lengths)))]
         turns = [(self._random(each), each, self._free(each)) for each in recordings]
@@ -122,6 +133,7 @@ class AnnotatedCorpus(Corpus):
             )
 
     def _tile(self, recording: AnnotatedRecording, seizure: Event) -> list[float]:
+        """Return the starts of up to `per_seizure` clips, spread evenly over the seizure."""
         recorded = [
             (max(start, seizure.start), min(stop, seizure.stop))
             for start, stop in recording.stretches
@@ -132,12 +144,13 @@ class AnnotatedCorpus(Corpus):
     def _draw(
         self, recording: AnnotatedRecording, count: int, random: np.random.Generator
     ) -> list[Span]:
+        """Draw up to `count` background clips at random, without overlap."""
         starts = self._slots(self._free(recording))
         chosen = random.choice(starts, min(count, len(starts)), replace=False)
         return [_background(recording, start, self.duration) for start in chosen.tolist()]
 
     def _slots(self, intervals: list[Interval]) -> np.ndarray:
-        """The starts of the spans that fit in `intervals`, end to end."""
+        """Return the starts of the clips that fit into `intervals` when placed end to end."""
         starts = [
             low + self.duration * np.arange(math.floor((high - low + 1e-9) / self.duration))
             for low, high in intervals
@@ -145,6 +158,7 @@ class AnnotatedCorpus(Corpus):
         return np.concatenate([np.empty(0), *starts])
 
     def _free(self, recording: AnnotatedRecording) -> list[Interval]:
+        """Return the recorded time that is at least `gap` seconds from seizures and artefacts."""
         marks: list[Any] = [*recording.seizures, *recording.others, *recording.unsure]
         near = [(mark.start - self.gap, mark.stop + self.gap) for mark in marks]
         return [*subtract(recording.stretches, near)]
@@ -155,9 +169,9 @@ class AnnotatedCorpus(Corpus):
 
 @dataclass(frozen=True, kw_only=True)
 class JoiningCorpus(AnnotatedCorpus):
-    """One whose headers tell which files follow one another."""
+    """An annotated dataset whose consecutive files can be joined into one recording."""
 
-    join: float | None = None  # the most hours in one recording
+    join: float | None = None  # the longest joined recording, in hours
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -165,7 +179,7 @@ class JoiningCorpus(AnnotatedCorpus):
 
     @property
     def joined_hours(self) -> float:
-        """Samples that are cut out have no use for a long recording."""
+        """The value of `join`, or its default: 24 for whole recordings, and 0 for clips."""
         usual = MOST_HOURS if self.task == CONTINUOUS else 0.0
         return usual if self.join is None else self.join
 
@@ -175,5 +189,5 @@ def _background(recording: AnnotatedRecording, start: float, length: float) -> S
 
 
 def _spread(total: int, count: int) -> list[int]:
-    """`count` of `total` positions, each in the middle of an equal share."""
+    """Split `total` positions into `count` equal parts, and return the middle of each."""
     return [(2 * i + 1) * total // (2 * count) for i in range(count)]

@@ -1,4 +1,7 @@
-"""Making a folder a checked copy of a corpus on PhysioNet, or of a part of it."""
+"""Downloads a corpus on PhysioNet, or a part of it, into a folder, and verifies its checksums.
+
+`ictal fetch` calls `LocalCopy.plan` to find out which files are missing, and then downloads them.
+"""
 
 import contextlib
 import json
@@ -21,18 +24,23 @@ log = logging.getLogger(__name__)
 
 FEWEST_PATIENTS = 5  # one for each fold of cv=patient
 _CHECKSUMS, _RECORDS = "SHA256SUMS.txt", "RECORDS"
-_MEMO = ".ictal-fetch.json"  # the address and the sizes, which spare a later call the server
+_MEMO = ".ictal-fetch.json"  # stores the address and file sizes, so later calls work offline
 _LINE = re.compile(r"([0-9a-fA-F]{64})\s+\*?(?:\./)?(.+)")
 
 
 @dataclass(frozen=True)
 class Plan:
-    recordings: list[str]  # all that were asked for
-    missing: dict[str, int | None]  # the files to download, with their bytes if those are known
+    """The result of comparing a request with the files in the local folder."""
+
+    recordings: list[str]  # all the recordings that were requested
+    missing: dict[str, int | None]  # the files to download, with their size in bytes if known
 
 
 class LocalCopy:
-    """Files have the names of the corpus's checksum list, such as `PN00/PN00-1.edf`."""
+    """A local folder with a copy of a corpus.
+
+    Files are named as in the corpus's checksum list, such as `PN00/PN00-1.edf`.
+    """
 
     def __init__(self, corpus: PhysioNet, folder: Path, server: Server) -> None:
         self.corpus, self.folder, self._server = corpus, folder, server
@@ -43,7 +51,7 @@ class LocalCopy:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Two downloads would append to the same partial files."""
+        """Lock the folder, because two downloads would append to the same partial files."""
         lock = FileLock(self.folder / ".ictal-fetch.lock", blocking=False)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -63,7 +71,10 @@ class LocalCopy:
             lock.release()
 
     def plan(self, patients: Sequence[str], small: bool) -> Plan:
-        """Asks the server only if the folder does not already hold all that is asked for."""
+        """Find the files to download for `--patients` and `--small`.
+
+        The server is contacted only if the folder does not already contain all requested files.
+        """
         self._require_no_other_corpus()
         with contextlib.suppress(ValueError, OSError, KeyError, TypeError):
             memo = json.loads((self.folder / _MEMO).read_bytes())
@@ -83,11 +94,12 @@ class LocalCopy:
                 (self.folder / _MEMO).write_text(json.dumps(memo))
 
     def bytes_left(self, plan: Plan) -> dict[str, int]:
-        """For each missing file, less what an earlier download has left."""
+        """Return the bytes still to download for each missing file, allowing for partial files."""
         sizes = plan.missing.items()
         return {name: max((size or 0) - bytes_held(self.folder / name), 0) for name, size in sizes}
 
     def require_space(self, needed: int) -> None:
+        """Raise an error if the disk has fewer than `needed` bytes free."""
         if needed > (free := shutil.disk_usage(self.folder).free):
             raise IctalError(
                 f"The download needs {in_units(needed)}, but {self.folder} has only "
@@ -96,9 +108,10 @@ class LocalCopy:
             )
 
     def download(self, name: str, progress: Progress = lambda _: None) -> None:
+        """Download one file. An existing file with a wrong checksum is kept under a hidden name."""
         path, checksum = self.folder / name, self._checksums[name]
         received = self._online().receive(name, path, checksum, progress)
-        if path.is_file():  # it may be damaged, or hold the user's own corrections
+        if path.is_file():  # it may be damaged, but it may also contain the user's corrections
             kept = path.with_name(f".{path.name}.replaced")
             path.replace(kept)
             log.warning("%s did not match its checksum. It is kept as %s.", name, kept)
@@ -107,7 +120,7 @@ class LocalCopy:
 
     def _online(self) -> Server:
         if not self._is_online:
-            raise DownloadError("The folder alone cannot tell.")
+            raise DownloadError("The local folder is incomplete, so the server must be asked.")
         return self._server
 
     def _require_no_other_corpus(self) -> None:
@@ -117,7 +130,7 @@ class LocalCopy:
             return
         if not any(map(self.corpus.is_recording, names)):
             raise IctalError(
-                f"{self.folder} holds another corpus, whose {_CHECKSUMS} would be overwritten. "
+                f"{self.folder} contains another corpus, whose {_CHECKSUMS} would be overwritten. "
                 "Choose another folder with --to."
             )
 
@@ -157,7 +170,7 @@ class LocalCopy:
         return Plan(recordings, self._sizes_of(missing))
 
     def _goes_with(self, name: str, recordings: list[str]) -> bool:
-        """Whether it is a file about the corpus, or about one of these patients or recordings."""
+        """Whether the file is about the corpus, these recordings or their patients."""
         if self.corpus.is_recording(name):
             return False
         if self.corpus.is_recording(described := name.rpartition(".")[0]):
@@ -166,7 +179,7 @@ class LocalCopy:
         return not is_a_patients or _folder(name) in map(_folder, recordings)
 
     def _smallest(self, recordings: list[str], count: int | None) -> list[str]:
-        """Each person's smallest recording with a seizure, and of those the `count` smallest."""
+        """Take each patient's smallest recording with a seizure, and keep the `count` smallest."""
         folders = {_folder(name) for name in recordings}
         lists = [
             name
@@ -202,7 +215,7 @@ class LocalCopy:
 
 
 def read_checksums(path: Path, source: str | None = None) -> dict[str, str]:
-    """The SHA-256 of each file by its name. `source` is what errors call the list."""
+    """Read the SHA-256 of each file, by name. `source` is the list's name in error messages."""
     checksums = {}
     with blaming(source or path):
         for number, line in enumerate(_lines(path), 1):
@@ -213,7 +226,7 @@ def read_checksums(path: Path, source: str | None = None) -> dict[str, str]:
             if {"", ".", ".."} & {*found[2].split("/")} or re.search(r"[\\:\0-\x1f]", found[2]):
                 raise IctalError(f"line {number}: {found[2]!r} is not a name inside the corpus.")
             checksums[found[2]] = found[1].lower()
-    checksums.pop(_CHECKSUMS, None)  # a list cannot hold its own checksum
+    checksums.pop(_CHECKSUMS, None)  # a list cannot contain its own checksum
     return checksums
 
 
@@ -235,6 +248,7 @@ def _find_patients(wanted: Sequence[str], known: list[str]) -> set[str]:
 
 
 def in_units(size: float) -> str:
+    """Format a number of bytes in kB, MB or GB."""
     if size >= 1e9:
         return f"{size / 1e9:.1f} GB"
     return f"{size / 1e6:.0f} MB" if size >= 1e6 else f"{math.ceil(size / 1e3)} kB"

@@ -1,4 +1,9 @@
-"""From a corpus's files and their marks to recordings, of which consecutive files make one."""
+"""Reads the annotations of a dataset's files, and joins consecutive files into recordings.
+
+Datasets of long recordings call `Joiner.annotate`. `ictal.data.io.consecutive` decides which files
+follow one another. This module puts their annotations on one time line, so that a seizure can start
+in one file and end in the next.
+"""
 
 import contextlib
 import math
@@ -19,12 +24,14 @@ from ictal.data.signal.recording import SEAM, Recording, end_to_end
 
 @dataclass
 class MarkedFile:
-    bare: AnnotatedRecording  # without marks
+    """One file in a chain of consecutive files, with its annotations."""
+
+    bare: AnnotatedRecording  # the file without its annotations
     duration: float
-    pause: float  # seconds from the end of the file before it
+    pause: float  # seconds since the end of the previous file
     events: Events
     marks: SortedMarks | None = None
-    is_tied: bool = False  # its marks were read with those of an earlier file
+    is_tied: bool = False  # whether its annotations were paired with those of an earlier file
 
 
 def _shifted(marks: Sequence[Mark], by: float) -> list[Mark]:
@@ -32,6 +39,7 @@ def _shifted(marks: Sequence[Mark], by: float) -> list[Mark]:
 
 
 def with_later(events: Events, later: Events, offset: float) -> Events:
+    """Add the events of a later file, which starts at `offset` seconds, to `events`."""
     merged = defaultdict(list, {meaning: list(marks) for meaning, marks in events.items()})
     for meaning, marks in later.items():
         merged[meaning] += _shifted(marks, offset)
@@ -39,7 +47,7 @@ def with_later(events: Events, later: Events, offset: float) -> Events:
 
 
 def _starts(files: Sequence[MarkedFile]) -> list[float]:
-    """The second at which each file starts, counted from the first."""
+    """Return the start of each file, in seconds from the start of the first."""
     starts = [0.0]
     for file, following in pairwise(files):
         starts.append(starts[-1] + file.duration + following.pause)
@@ -47,7 +55,7 @@ def _starts(files: Sequence[MarkedFile]) -> list[float]:
 
 
 def as_recordings(run: list[MarkedFile], hours: float) -> Iterator[AnnotatedRecording]:
-    """Of at most `hours` each, but never cut in a seizure."""
+    """Join consecutive files into recordings of at most `hours`, without splitting a seizure."""
     offsets, marks = _starts(run), [_within(file) for file in run]
     every = [m for own, at in zip(marks, offsets, strict=True) for m in _shifted(own.seizures, at)]
     tied = {at for at, file in enumerate(run) if file.is_tied}
@@ -57,7 +65,7 @@ def as_recordings(run: list[MarkedFile], hours: float) -> Iterator[AnnotatedReco
         after = [m for m in every if m.start <= resumed + SEAM and m.stop > resumed + ROUNDING]
         if before and after:
             tied.add(at)
-            if before[0].stop < after[0].start:  # two halves, each marked in its own file
+            if before[0].stop < after[0].start:  # each half is annotated in its own file
                 bridge = before[0]._replace(start=before[0].stop, stop=after[0].start)
                 marks[at - 1].seizures.extend(_shifted([bridge], -offsets[at - 1]))
     for own in days_of([file.duration for file in run], hours, tied):
@@ -74,29 +82,35 @@ def as_recordings(run: list[MarkedFile], hours: float) -> Iterator[AnnotatedReco
 
 
 def _within(file: MarkedFile) -> SortedMarks:
-    """A doubt without a time is about its own file."""
+    """Return a file's annotations. A possible seizure without a time covers only this file."""
     seizures, others, unsure = file.marks or SortedMarks([], [], [])
     ended = [m._replace(stop=file.duration) if math.isinf(m.stop) else m for m in unsure]
     return SortedMarks(list(seizures), others, ended)
 
 
-_MOST_AWAITED = 3  # later files, in which a start marker's end is sought
-# A file's events, given the seconds from its end to the end of the files that follow it.
+_FILES_SEARCHED = 3  # the number of later files that are searched for a seizure's end marker
+# Returns a file's events. The last argument is the seconds from the end of this file to the end of
+# the last file that continues it.
 EventsOf = Callable[[Span, Recording, float], Events]
 Blame = Callable[[Span], contextlib.AbstractContextManager]
 
 
 @dataclass
 class Joiner:
+    """Turns a dataset's files into annotated recordings. Damaged files go to `index.problems`."""
+
     corpus: Corpus
     index: Index
     events_of: EventsOf
-    reader: EventReader | None  # None: the events are seizures as they stand
-    blame: Blame = contextlib.nullcontext  # names where a file's marks are written
-    has_own_marks: bool = False  # then the first piece of a split file has them all
+    reader: EventReader | None  # None if all events are already seizures with a start and a stop
+    blame: Blame = contextlib.nullcontext  # adds the annotation file's name to an error
+    has_own_marks: bool = False  # if so, the first piece of a split file has all its annotations
 
     def annotate(self, sources: Sequence[Span], hours: float) -> list[AnnotatedRecording]:
-        """Files are joined up to `hours`, and always where a seizure runs from one to the next."""
+        """Return the recordings, in which consecutive files are joined up to a length of `hours`.
+
+        Files that share a seizure are always joined, even if `hours` is 0.
+        """
         by_file = {source.file: source for source in sources}
         timed = {}
         for source in track(sources, "Reading headers", len(sources)):
@@ -127,7 +141,7 @@ class Joiner:
             with self.index.trying(source.file):
                 opened = self.corpus.open(source)
                 events = self.events_of(source, opened, beyond)
-                # Each piece is read from its own start to the end of the last.
+                # Opening a piece of a split file reads from its start to the end of the last piece.
                 for piece in [] if self.has_own_marks else pieces[source.file]:
                     rest = self.corpus.open(piece)
                     own = self.events_of(piece, rest, beyond)
@@ -137,14 +151,14 @@ class Joiner:
             yield file
 
     def _marked(self, chain: Iterator[MarkedFile | None]) -> Iterator[list[MarkedFile]]:
-        """Runs of files with their marks. One that cannot be used ends a run."""
+        """Find each file's seizures, and yield runs of usable files. A damaged file ends a run."""
         files = [*chain, None]
         for at, file in enumerate(files, 1):
             if file and file.marks is None:
                 with self.index.trying(file.bare.origin.file), self.blame(file.bare.origin):
-                    later = takewhile(bool, files[at : at + _MOST_AWAITED])
+                    later = takewhile(bool, files[at : at + _FILES_SEARCHED])
                     self._resolve(file, [each for each in later if each])
-        room = 0.0  # backwards, as a seizure may run on only into files that can be used
+        room = 0.0  # go backwards, because a seizure may continue only into usable files
         for file in reversed(files):
             if file and (marks := file.marks) is not None:
                 file.marks, room = None, room + file.duration
@@ -161,14 +175,14 @@ class Joiner:
                 run = []
 
     def _resolve(self, file: MarkedFile, following: list[MarkedFile]) -> None:
-        """A start marker that has no end in its own file may have it in the next."""
+        """Set `file.marks`, searching the following files for a missing end marker."""
         if (reader := self.reader) is None:
             file.marks = SortedMarks([mark for own in file.events.values() for mark in own], [], [])
             return
         events, starts = file.events, _starts([file, *following])
-        for count, later in enumerate([] if _is_sound(reader, events) else following, 1):
+        for count, later in enumerate([] if _is_valid(reader, events) else following, 1):
             events = with_later(events, later.events, starts[count])
-            if _is_sound(reader, events):
+            if _is_valid(reader, events):
                 file.events = events
                 for each in following[:count]:
                     each.marks, each.is_tied = SortedMarks([], [], []), True
@@ -176,7 +190,8 @@ class Joiner:
         file.marks = reader.resolve(file.events)
 
 
-def _is_sound(reader: EventReader, events: Events) -> bool:
+def _is_valid(reader: EventReader, events: Events) -> bool:
+    """Whether the events can be read without an error, such as a start that has no end."""
     try:
         EventReader(reader.vocabulary).resolve(events)
     except IctalError:

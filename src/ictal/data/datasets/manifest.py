@@ -1,4 +1,4 @@
-"""A lab's own labelled spans, listed in a table."""
+"""`dataset=manifest`: the user's own labelled clips, listed in a table."""
 
 import contextlib
 from dataclasses import dataclass, replace
@@ -27,6 +27,47 @@ _LISTING = Listing(
 
 @dataclass(frozen=True)
 class Manifest(Corpus):
+    """Your own labelled clips, listed in a table with one row for each (``dataset=manifest``).
+
+    The table needs the columns ``path`` (relative to the table) and ``label``. It should also have
+    ``patient``, so that patients can be held out. ``start`` and ``stop`` select a part of a file.
+    The other optional columns are ``recording``, ``seizure``, ``sfreq``, ``unit``, ``channel`` and
+    ``split``, which mean the same as the parameters of `Span`.
+
+    Parameters
+    ----------
+    root : str or Path, optional
+        The table, as CSV, TSV or xlsx. By default it is ``$MANIFEST_ROOT``.
+    times : {"elapsed", "clock"}, default "elapsed"
+        Whether the table's times are seconds from the beginning of the file, or times of day.
+    channels : sequence of str or "all", optional
+        The channels to use. By default these are the EEG channels that at least half of the files
+        have. With ``"all"``, inputs of unknown type, such as X1, count as EEG too.
+    unit : {"uV", "mV", "V", "nV"}, optional
+        The unit of the signals, which overrides the unit that the files state.
+    on_error : {"stop", "skip"}, default "stop"
+        Whether damaged files stop the run, or are left out and listed with the run.
+    rename : mapping of str to str, optional
+        New names for channels, such as ``{"X1": "T1"}``. They are applied before the channels are
+        chosen.
+
+    Examples
+    --------
+    Two clips from one file of random noise:
+
+    >>> from pathlib import Path
+    >>> import numpy as np
+    >>> import ictal
+    >>> np.save("anna.npy", np.random.default_rng(0).normal(0, 20, 60 * 250))
+    >>> _ = Path("clips.csv").write_text('''path,patient,label,start,stop,sfreq
+    ... anna.npy,007,background,0,10,250
+    ... anna.npy,007,seizure,40,50,250''')
+    >>> data = ["dataset=manifest", "dataset.root=clips.csv"]
+    >>> table = ictal.extract_features(*data, "feature=hjorth")
+    >>> table[["sample", "patient", "label"]].values.tolist()
+    [['anna@0-10', '007', 'background'], ['anna@40-50', '007', 'seizure']]
+    """
+
     root: str | Path | None = None
     times: str = ELAPSED
 
@@ -82,13 +123,13 @@ class Manifest(Corpus):
         return replace(span, start=start, stop=stop)
 
     def _half_empty(self, table: Table, spans: list[Span]) -> list[str]:
-        """Both times empty is plainly the whole file, but one of them may have been forgotten."""
+        """Warn of rows with only one of their two times, as the other may have been forgotten."""
         if not {"start", "stop"} <= {*table.columns}:
             return []
         found = []
         for (line, row), span in zip(table.rows, spans, strict=True):
             if bool(row["start"]) != bool(row["stop"]):
-                with contextlib.suppress(FileError):  # which is reported with the other files'
+                with contextlib.suppress(FileError):  # it is reported later, with all damaged files
                     length = (span.stop or self.open(span).duration) - span.start
                     empty = "stop" if row["start"] else "start"
                     found.append(f"line {line} has no {empty} and lasts {length:.10g} s")

@@ -1,4 +1,7 @@
-"""An open corpus on PhysioNet: where it is published, and where the user's copy lies."""
+"""The description of an open corpus on PhysioNet: its address, its terms and its local folder.
+
+`Siena` and `Chbmit` each have one, and `ictal fetch` uses it to download them.
+"""
 
 import os
 import re
@@ -17,23 +20,23 @@ _PUBLISHED = "https://physionet.org/files"
 
 @dataclass(frozen=True, kw_only=True)
 class PhysioNet:
-    """A corpus class that has one of these as `physionet` can be fetched by `ictal fetch`.
+    """Describes a corpus on PhysioNet that has a folder of EDF files for each patient.
 
-    The corpus must have a folder for each patient, with EDF files in it.
+    `ictal fetch` can download every dataset class that has one as its attribute `physionet`.
     """
 
     name: str  # as in `dataset=NAME`
     title: str
-    place: str  # below PhysioNet's files/
+    place: str  # its path below PhysioNet's files/
     terms: str
     citation: str
     size: str  # of the whole corpus, in words
     n_recordings: int
-    patient_folder: str  # a regular expression
-    # Gives the names of the recordings with seizures, in lower case, from the annotation files.
+    patient_folder: str  # a regular expression for the names of the patients' folders
+    # Reads the annotation files, and returns the lower-case names of the recordings with seizures.
     with_seizures: Callable[[list[Path]], Collection[str]]
-    annotation_files: tuple[str, ...] = ()  # how the names of those that it needs end
-    same_person: Mapping[str, str] = field(default_factory=dict)
+    annotation_files: tuple[str, ...] = ()  # the endings of the files that `with_seizures` needs
+    same_person: Mapping[str, str] = field(default_factory=dict)  # folders of one patient
 
     @property
     def variable(self) -> str:
@@ -45,7 +48,7 @@ class PhysioNet:
 
     @property
     def folder(self) -> Path:
-        """Where it is fetched to. Unlike the cache, nothing here is ever pruned."""
+        """The default download folder. It is outside the cache, so it is never pruned."""
         data = os.environ.get("ICTAL_DATA") or user_data_path("ictal", appauthor=False)
         return Path(data).expanduser().absolute() / self.name
 
@@ -53,7 +56,7 @@ class PhysioNet:
         return bool(re.fullmatch(rf"(?:{self.patient_folder})/[^/]+\.edf", name))
 
     def locate(self, root: Any) -> Path:
-        """`dataset.root`, else the environment variable, else what has been fetched."""
+        """Return `dataset.root`, or else the environment variable's path, or else `folder`."""
         if given := given_root(root, self.variable):
             return given
         if not any(self.folder.glob("*/*.edf")):
@@ -65,7 +68,7 @@ class PhysioNet:
         return self.folder
 
     def mark_part(self, index: Index, recordings: Sequence[str], patients: Collection[str]) -> None:
-        """Says in the index which part of the corpus it is, unless it is all of it."""
+        """If some recordings of the corpus are absent, record in the index which part this is."""
         count = len({Path(file).name.lower() for file in recordings})
         if count < self.n_recordings:
             index.part = f"{count} of {self.n_recordings} files: {some(sorted(patients), 6)}"

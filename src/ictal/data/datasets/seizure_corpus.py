@@ -1,4 +1,4 @@
-"""The public base class of a corpus of whole recordings with marked seizures."""
+"""`SeizureCorpus`, the public base class with which users add a corpus of whole recordings."""
 
 import contextlib
 import os
@@ -24,30 +24,45 @@ from ictal.data.io.opening import with_companions
 
 @dataclass(frozen=True, kw_only=True)
 class SeizureCorpus(JoiningCorpus):
-    """Base class for a corpus of whole recordings in which the seizures are marked.
+    """Base class for a corpus of whole recordings with annotated seizures.
 
-    A subclass says who was recorded in a file, and when the seizures are. ictal cuts clips from
-    the recordings (``task="detect"``) or scores every second of them (``task="continuous"``). The
-    methods are called whenever the data is loaded, so a corrected annotation takes effect at once.
-    To add settings, make the subclass a frozen dataclass.
+    A subclass implements `patient` and `seizures`, which give each file's patient and seizure
+    times. ictal then cuts clips from the recordings (``task="detect"``) or scores every second of
+    them (``task="continuous"``). The methods are called whenever the data is loaded, so a corrected
+    annotation takes effect at once. To add settings, make the subclass a frozen dataclass.
 
     Parameters
     ----------
     root : str or Path
-        The folder that holds the corpus.
+        The folder that contains the corpus.
     sfreq : float, optional
         The sampling rate in Hz, if the recordings are plain arrays.
-    task, channels, duration, per_seizure, gap, seed, hop, train_spans, join, rename, unit, on_error
-        As described in ``conf/dataset/recordings.yaml``.
+    task, duration, per_seizure, gap, seed, hop, train_spans, join
+        How the recordings are turned into samples, as in `Recordings`.
+    channels, unit, on_error, rename
+        As in `Manifest`.
 
     Examples
     --------
+    A corpus with a folder for each patient, and a JSON file of seizures beside each EDF file:
+
+    >>> import json
+    >>> from pathlib import Path
+    >>> from ictal.data import SeizureCorpus
     >>> class Ward(SeizureCorpus):
     ...     def patient(self, path):
     ...         return path.parent.name
     ...
     ...     def seizures(self, path):
-    ...         return json.loads(path.with_suffix(".json").read_text())["seizures"]
+    ...         return json.loads(path.with_suffix(".json").read_text())
+    >>> night = Path("ward/anna/night1.edf")
+    >>> night.parent.mkdir(parents=True)
+    >>> _ = night.with_suffix(".json").write_text("[[2996, 3036]]")
+    >>> ward = Ward(root="ward")
+    >>> ward.patient(night), ward.seizures(night)
+    ('anna', [[2996, 3036]])
+
+    To use it as ``dataset=ward``, name the class as ``_target_`` in ``conf/dataset/ward.yaml``.
     """
 
     root: str | Path | None = None
@@ -63,7 +78,7 @@ class SeizureCorpus(JoiningCorpus):
         Parameters
         ----------
         root : Path
-            The folder that holds the corpus.
+            The folder that contains the corpus.
 
         Returns
         -------
@@ -74,7 +89,7 @@ class SeizureCorpus(JoiningCorpus):
 
     @abstractmethod
     def patient(self, path: Path) -> str:
-        """Say who was recorded.
+        """Return the id of the patient in a recording.
 
         Parameters
         ----------
@@ -90,7 +105,7 @@ class SeizureCorpus(JoiningCorpus):
 
     @abstractmethod
     def seizures(self, path: Path) -> Iterable[tuple[float, float]]:
-        """Say when the seizures are. An exception marks the recording as unusable.
+        """Return a recording's seizures. If this raises, the file counts as damaged.
 
         Parameters
         ----------
@@ -106,14 +121,14 @@ class SeizureCorpus(JoiningCorpus):
 
     def locate(self, cache: Cache) -> Path:
         if (root := given_root(self.root)) is None:
-            raise IctalError("dataset.root is not set. Set it to the folder that holds the corpus.")
+            raise IctalError("dataset.root is not set. Set it to the corpus's folder.")
         return root
 
     def files(self, root: Path) -> list[str]:
         return with_companions(self._paths(root))
 
     def state(self, root: Path, files: list[str]) -> Any:
-        # The subclass may read its annotations from anywhere, so its answers are what counts.
+        # A subclass may read its annotations from anywhere, so the key includes what it returns.
         index = Index(self.task)
         return super().state(root, files), self._describe(root, index), index.problems
 
@@ -138,7 +153,7 @@ class SeizureCorpus(JoiningCorpus):
         return paths
 
     def _describe(self, root: Path, index: Index) -> list[tuple[Span, list[Mark]]]:
-        """Each recording with its seizures. Those that fail are left in `index.problems`."""
+        """List each recording with its seizures. Failures are recorded in `index.problems`."""
         paths, described = self._paths(root), []
         stems = Counter(Path(file).stem for file in paths)
         for path in map(Path, paths):
@@ -164,12 +179,13 @@ class SeizureCorpus(JoiningCorpus):
         if not (len(times) == 2 and all(map(is_number, times)) and 0 <= times[0] < times[1]):
             raise IctalError(
                 f"{type(self).__name__}.seizures() gave {pair!r}. A seizure is two numbers of "
-                "seconds: its start, and then its later stop."
+                "seconds: its start, and then its stop, which must be later."
             )
         return Mark(float(times[0]), float(times[1]), SEIZURE)
 
     @contextlib.contextmanager
     def _calling(self, method: str) -> Iterator[None]:
+        """Turn an exception in a subclass's method into an error that names the method."""
         try:
             yield
         except IctalError:

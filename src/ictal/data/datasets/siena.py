@@ -1,4 +1,4 @@
-"""The Siena Scalp EEG Database (Detti 2020), for seizure detection."""
+"""`dataset=siena`: the Siena Scalp EEG Database (Detti 2020), for seizure detection."""
 
 import csv
 import functools
@@ -16,13 +16,13 @@ from ictal.data.datasets.seizure_corpus import SeizureCorpus
 from ictal.data.signal.channels import TEN_TWENTY
 from ictal.data.signal.montage import available_channels
 
-# Most patients have ten more, but the corpus counts only 20 channels of EEG for PN10.
+# Most patients have ten more electrodes, but the corpus lists only 20 EEG channels for PN10.
 _ELECTRODES = tuple(name for name in TEN_TWENTY if name not in ("A1", "A2"))
 
 
 @functools.cache
 def seizure_table() -> dict[str, list[tuple[float, float]]]:
-    """The start and stop of each seizure in seconds, by the file's name in lower case."""
+    """Return the start and stop of each seizure in seconds, by lower-case file name."""
     lines = (resources(__package__) / "siena_seizures.csv").read_text("utf-8").splitlines()
     seizures = defaultdict(list)
     for row in csv.DictReader(line for line in lines if not line.startswith("#")):
@@ -33,22 +33,40 @@ def seizure_table() -> dict[str, list[tuple[float, float]]]:
 
 @dataclass(frozen=True)
 class Siena(SeizureCorpus):
-    """The Siena Scalp EEG Database, or any part of it, under the file names that PhysioNet gives.
+    """The Siena Scalp EEG Database, or any part of it (``dataset=siena``).
 
-    The seizures come from a table in the package, because the corpus's own lists are prose with
-    typing mistakes.
+    It has 141 hours of scalp EEG from 14 adults, at 512 Hz, with 47 seizures. Download it with
+    ``ictal fetch siena``, and keep the files' names. The seizure times come from a table in ictal,
+    because the corpus lists them in prose, with typing mistakes.
 
     Parameters
     ----------
     root : str or Path, optional
         The folder with ``PN00/``, ``PN01/`` and so on. By default it is ``$SIENA_ROOT``, or else
-        where ``ictal fetch siena`` puts the corpus.
-    **settings
-        Those of `SeizureCorpus`.
+        the folder to which ``ictal fetch siena`` downloads.
+    channels : sequence of str or "all", optional
+        The channels to use. By default these are the 19 electrodes of the 10-20 system, without any
+        that a file lacks.
+    task, duration, per_seizure, gap, seed, hop, train_spans, join
+        How the recordings are turned into samples, as in `Recordings`.
+    unit, on_error, rename
+        As in `Manifest`.
+    sfreq : float, optional
+        Inherited from `SeizureCorpus`. It is not needed, because the files state their rate.
+
+    Notes
+    -----
+    Source: Detti 2020, Siena Scalp EEG Database, PhysioNet, doi:10.13026/5d4a-j060 (CC BY 4.0).
 
     Examples
     --------
-    >>> corpus = Siena("siena-scalp-eeg/1.0.0", task="continuous")
+    The seizure times, in seconds, can be looked up without the recordings:
+
+    >>> from pathlib import Path
+    >>> from ictal.data import Siena
+    >>> file = Path("PN00/PN00-1.edf")
+    >>> Siena().patient(file), Siena().seizures(file)
+    ('PN00', [(1143.0, 1213.0)])
     """
 
     root: str | Path | None = None
@@ -89,7 +107,7 @@ class Siena(SeizureCorpus):
         return index
 
     def _choose_electrodes(self, index: Index) -> None:
-        """Those of the 10-20 system, so that every part of the corpus is read alike."""
+        """Use the 10-20 electrodes, so that every part of the corpus has the same channels."""
         shared = list(_ELECTRODES)
         for span in {span.file: span for span in index.spans}.values():
             shared = available_channels(self.open(span), shared)

@@ -1,4 +1,8 @@
-"""The TUH Seizure Corpus, releases v2.0.x and v1.5.2, and its tasks."""
+"""`dataset=tuh`: the TUH Seizure Corpus (TUSZ), in its releases v2.0.x and v1.5.2.
+
+The readers of its annotation formats come first, and then the tasks, which differ in their classes
+and in how they cut clips. `dataset=demo` uses the same code, through `TuszLayout`.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -36,7 +40,7 @@ _COLUMNS = ("channel", "start_time", "stop_time", "label")
 
 
 def read_marks(path: Path) -> list[Mark]:
-    """Every row, background included."""
+    """Read every row of a TUSZ annotation file (.csv, .tse or .lbl), including background."""
     suffix = path.suffix.lower()
     if suffix.startswith(".csv"):
         return _read_csv(path)
@@ -116,7 +120,8 @@ def _read_lbl(lines: list[tuple[int, str]]) -> list[Mark]:
 TANG_TASK, TANG_SFREQ = "tang4", 200.0
 TANG_ELECTRODES = tuple(name for name in TEN_TWENTY if name not in ("A1", "A2"))
 
-# In both train and dev of v1.5.2. The benchmark trains on them, and leaves them out of its test.
+# These patients are in both train and dev of v1.5.2. The benchmark of Tang et al. trains on them,
+# and leaves them out of its test set.
 TANG_UNTESTED = ("00001027", "00001981", "00004671", "00006546", "00009842")
 
 _TANG_CLASSES = {"gnsz": "GN", "absz": "AB"}
@@ -127,7 +132,10 @@ _BEFORE_ONSET = _SHORTEST = 2.0  # seconds
 
 
 def _tang_clips(recording: AnnotatedRecording, longest: float, left_out: Counter) -> list[Span]:
-    """One for each seizure, which has the type that it starts with."""
+    """Cut one clip of up to `longest` seconds per seizure, labelled with its initial type.
+
+    A clip starts 2 s before the onset, but not before the end of the previous seizure.
+    """
     spans, previous = [], 0.0
     for number, seizure in enumerate(recording.seizures, 1):
         kind = max(seizure.first_marks, key=lambda mark: mark.stop).kind
@@ -178,6 +186,8 @@ _HOW_TO_GET = (
 
 @dataclass(frozen=True, kw_only=True)
 class TuszLayout(AnnotatedCorpus):
+    """A corpus in the layout of TUSZ. `Tuh` describes its settings."""
+
     task: str = _ONSET
     only_sfreq: float | None = None
     longest: float = 60.0
@@ -221,7 +231,8 @@ class TuszLayout(AnnotatedCorpus):
                 if self.task == _ONSET:
                     self._add_onsets(index, annotated, header, left_out)
                 elif self.task == TANG_TASK:
-                    # The benchmark goes without these files. Any other missing channel is damage.
+                    # The benchmark leaves out files without FZ or PZ. A file that lacks any other
+                    # channel counts as damaged.
                     if _MIDLINE & {*(index.channels or ())} - {*header.eeg_names}:
                         left_out["recording", "without FZ or PZ"] += 1
                     else:
@@ -266,8 +277,9 @@ class TuszLayout(AnnotatedCorpus):
     def _add_onsets(
         self, index: Index, recording: AnnotatedRecording, header: Recording, left_out: Counter
     ) -> None:
+        """Add the clips of onset3: one for each channel in which a seizure begins."""
         labels, montage = _LABELS[_ONSET], index.channels or ()
-        # Only the ear electrodes may be absent: any other missing channel is damage.
+        # Only the ear electrodes may be absent. A file that lacks another one counts as damaged.
         absent = set(_EARS) - set(available_channels(header, _EARS))
         for number, seizure in enumerate(recording.seizures, 1):
             kinds = {mark.kind for mark in seizure.first_marks}
@@ -290,6 +302,7 @@ class TuszLayout(AnnotatedCorpus):
                 )
 
     def _add_events(self, index: Index, recording: AnnotatedRecording, left_out: Counter) -> None:
+        """Add the clips of type4 and type7: one for each seizure type within a seizure."""
         labels = _LABELS[self.task]
         for number, seizure in enumerate(recording.seizures, 1):
             for kind, part in seizure.by_kind():
@@ -304,6 +317,50 @@ class TuszLayout(AnnotatedCorpus):
 
 @dataclass(frozen=True)
 class Tuh(TuszLayout):
+    """The TUH Seizure Corpus (TUSZ), in release v2.0.x or v1.5.2 (``dataset=tuh``).
+
+    The corpus needs a signed agreement with Temple University, so ictal cannot download it. This
+    reader is tested on simulated files in its layout, and not on TUSZ itself. By default the
+    signals are resampled to 250 Hz, or to 200 Hz for ``"tang4"``.
+
+    Parameters
+    ----------
+    root : str or Path, optional
+        The release's folder, its ``edf/``, or one split. By default it is ``$TUSZ_ROOT``.
+    task : str, default "onset3"
+        The classes, and how clips are cut:
+
+        - ``"onset3"``: TCSZ, CPSZ and EGSZ (FNSZ and GNSZ). A clip is the first `duration`
+          seconds of one channel in which the seizure begins.
+        - ``"type4"``: GNSZ, FNSZ, TCSZ and background, as whole events in FP1-F7.
+        - ``"type7"``: seven seizure types, as whole events in 20 bipolar channels.
+        - ``"tang4"``: four groups of types, as up to `longest` seconds in 19 electrodes.
+        - ``"detect"`` and ``"continuous"``: seizure and background, as in `Recordings`.
+    only_sfreq : float, optional
+        If given, only the recordings with this sampling rate, in Hz, are used.
+    longest : float, default 60.0
+        The greatest length of a clip under ``"tang4"``, in seconds.
+    channels : sequence of str or "all", optional
+        The channels to use. By default they are those of the task.
+    duration, per_seizure, gap, seed, hop, train_spans
+        As in `Recordings`. ``"onset3"`` also uses `duration`, and ``"type4"`` uses `gap` and
+        `seed`.
+    unit, on_error, rename
+        As in `Manifest`.
+
+    Examples
+    --------
+    With a simulated corpus of two patients in place of TUSZ:
+
+    >>> import ictal
+    >>> from ictal.data import simulate
+    >>> _ = simulate("simulated", patients=2, recordings=1, duration=30)
+    >>> data = ["dataset=tuh", "dataset.root=simulated", "dataset.task=type7"]
+    >>> table = ictal.extract_features(*data, "feature=hjorth")
+    >>> table.groupby("label").size().to_dict()
+    {'FNSZ': 2, 'TCSZ': 2}
+    """
+
     root: str | Path | None = None
 
     def locate(self, cache: Cache) -> Path:

@@ -1,4 +1,7 @@
-"""Plain arrays in NumPy and MATLAB files, as recordings. The longer axis is time."""
+"""Reads plain arrays from NumPy and MATLAB files, and turns any plain array into a `Recording`.
+
+The longer axis of an array is taken to be time.
+"""
 
 import math
 import warnings
@@ -17,18 +20,21 @@ from ictal.data.signal.sources import ArrayRecording
 
 
 class Array(NamedTuple):
+    """A signal from a NumPy, MATLAB or text file, with what the file states about it."""
+
     signal: np.ndarray  # (channels, times)
     labels: list[str] | None = None
     sfreq: float | None = None
     axis: Axis | None = None
     notes: Sequence[str] = ()
-    titled: float | None = None  # a rate in its title, which may be that of the original
+    titled: float | None = None  # a rate from the title lines, which may predate a resampling
 
     def named(self, channels: Sequence[str]) -> "Array":
-        """With `channels` as the names of its rows, unless it has names of its own."""
+        """Return the array with the channel names `channels`, unless it has names of its own."""
         return self if self.labels else self._replace(labels=list(channels))
 
     def as_recording(self, name: str, sfreq: float | None, unit: str | None) -> Recording:
+        """Make a recording, at the rate given by `sfreq`, the file or its time column."""
         if self.sfreq is not None:
             check_rate(sfreq, [self.sfreq])
         stated = self.sfreq or self.titled
@@ -53,6 +59,7 @@ class Array(NamedTuple):
 
 
 def check_rate(given: float | None, stated: list[float]) -> None:
+    """Raise an error if the user's `given` rate is not within 0.1 % of a rate in the file."""
     if given is not None and not any(math.isclose(given, rate, rel_tol=1e-3) for rate in stated):
         raise IctalError(
             f"sfreq is given as {given:g} Hz, but the file says {stated[0]:g} Hz. "
@@ -61,14 +68,16 @@ def check_rate(given: float | None, stated: list[float]) -> None:
 
 
 def read_npy(path: Path) -> Array:
+    """Open a `.npy` file as a memory map."""
     with parsing("a NumPy array of numbers"):
         return Array(by_channel(np.lib.format.open_memmap(path, mode="r")))
 
 
 def by_channel(values: np.ndarray) -> np.ndarray:
+    """Return the array as (channels, times), taking the longer axis as time."""
     values = np.atleast_2d(np.squeeze(values))
     if values.ndim == 2 and len(values) == values.shape[1] > 1:
-        raise IctalError(f"it is square, {values.shape}, so time cannot be told from channels.")
+        raise IctalError(f"it is square, {values.shape}, so it is unclear which axis is time.")
     return values.T if len(values) > values.shape[-1] else values
 
 
@@ -77,6 +86,7 @@ _LABEL_NAMES = {"channels", "ch_names", "labels", "label", "channel_names"}
 
 
 def read_mat(path: Path) -> Array:
+    """Read the one numeric array of a `.mat` file, with its rate, names and times if present."""
     from scipy.io import matlab
 
     check_size("it", path.stat().st_size, ARRAY_BYTES)
@@ -102,7 +112,7 @@ def read_mat(path: Path) -> Array:
             labels = [str(label).strip() for label in value.flat]
     if len(signals) != 1:
         raise IctalError(
-            f"it must hold one numeric array, but holds {some(signals) or 'none'}. "
+            f"it must contain one numeric array, but has {some(signals) or 'none'}. "
             "Save the signal alone."
         )
     signal, axis = by_channel(*signals.values()), None
@@ -122,7 +132,7 @@ def _read_classic(path: Path) -> dict[str, Any]:
 
 
 def _read_hdf5(path: Path) -> dict[str, Any]:
-    """Version 7.3, in the types that SciPy gives for the earlier ones."""
+    """Read a file of version 7.3, and return the same types as SciPy does for earlier versions."""
     import h5py
     import pymatreader
 
@@ -130,7 +140,7 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
     with h5py.File(path, "r") as file:
         file.visititems(lambda _, item: sizes.append(getattr(item, "size", None) or 0))
     check_size("unpacked, it", 8 * sum(sizes), ARRAY_BYTES)
-    with warnings.catch_warnings(action="ignore"):  # about objects, which are not used
+    with warnings.catch_warnings(action="ignore"):  # they concern objects, which are not used
         return _as_classic(pymatreader.read_mat(path))
 
 

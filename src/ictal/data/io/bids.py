@@ -1,4 +1,8 @@
-"""BIDS folders: the tables that describe a recording, and where its events file goes."""
+"""Finds and reads the BIDS tables that describe a recording, and names its events file.
+
+`opening` applies `channels.tsv` and `scans.tsv` to every file with a BIDS name. `datasets.bids`
+finds the events tables with `Sidecars`, and `ictal detect` names its output here.
+"""
 
 import datetime
 import functools
@@ -30,20 +34,24 @@ _NAME_COLUMNS = dict.fromkeys(("label", "channel", "channel_name"), "name")
 
 
 class Sidecars:
-    """Finds the tables of one kind, listing each folder once."""
+    """Finds sidecar files of one kind, such as `events.tsv`, by BIDS's inheritance rules."""
 
     def __init__(self, suffix: str) -> None:
         self._suffix = suffix
         self._listed: dict[str, list[tuple[frozenset[str], str]]] = {}
 
     def near(self, recordings: Iterable[str]) -> set[str]:
-        """Every table in a folder from which one of `recordings` inherits."""
+        """Return every such file in the folders from which any of `recordings` can inherit."""
         folders = {os.path.dirname(path) for path in recordings if _is_bids(path)}  # noqa: PTH120
         levels = {level for folder in folders for level in _levels(folder)}
         return {table for level in levels for _, table in self._tables(level)}
 
     def applicable(self, recording: str) -> list[str]:
-        """The tables whose entities are all the recording's. The first of them is in force."""
+        """Return the files that apply to a recording, the nearest and most specific first.
+
+        A file applies if all the entities in its name, such as `sub-01`, are in the recording's
+        name.
+        """
         if not _is_bids(recording):
             return []
         folder, name = os.path.split(os.path.abspath(recording))  # noqa: PTH100 (keeps links)
@@ -79,7 +87,7 @@ def _entities(name: str) -> frozenset[str]:
 
 
 def _levels(folder: str) -> list[str]:
-    """The folder, and those above it as far as the one that holds the subjects."""
+    """Return the folder and its parents, up to the one that contains the subjects' folders."""
     levels = [folder]
     for prefixes in (("eeg", "ieeg"), ("ses-",), ("sub-",)):
         above, name = os.path.split(levels[-1])
@@ -89,7 +97,7 @@ def _levels(folder: str) -> list[str]:
 
 
 def apply_channels_table(recording: Recording, path: Path) -> None:
-    """Gives the channels the types and the status that a `channels.tsv` states, if there is one."""
+    """Set the type and the status of each channel from the recording's `channels.tsv`, if any."""
     try:
         with blaming(CHANNELS):
             tables = Sidecars(CHANNELS).applicable(str(path))
@@ -99,7 +107,7 @@ def apply_channels_table(recording: Recording, path: Path) -> None:
     except FileError as error:
         recording.notes.append(
             f"The {CHANNELS} cannot be used ({error.reason.rstrip('.')}), so no channel is known "
-            "to be bad until it is mended or fetched"
+            "to be bad until it is corrected or downloaded"
         )
         return
     found, unmatched = _match(recording, rows)
@@ -107,8 +115,8 @@ def apply_channels_table(recording: Recording, path: Path) -> None:
         recording.notes.append(f"The {CHANNELS} names none of the channels, and is not used")
     if lost := [row["name"] for row in unmatched if _is_bad(row)]:
         recording.notes.append(
-            f"The {CHANNELS} marks {some(lost)} bad, but no channel has such a name, so the mark "
-            "has no effect until the name is corrected"
+            f"The {CHANNELS} marks {some(lost)} bad, but no channel has such a name, so this has "
+            "no effect until the name is corrected"
         )
     statuses = {row.get("status", "").lower() for row in rows}
     if unknown := sorted(statuses - {"good", "bad", *_NOT_STATED}):
@@ -124,7 +132,7 @@ def _read_rows(table: Path, notes: list[str]) -> list[Row]:
     try:
         return [row for _, row in read_table(table, ("name",), _NAME_COLUMNS).rows]
     except IctalError as error:
-        # A stray quote or cell leaves the cells before it where they belong.
+        # A stray quote or an extra cell does not shift the cells before it, so those can be used.
         lines = [line for line in read_text(table)[0].splitlines() if line.strip()]
         header, *rest = [[cell.strip(' "') for cell in line.split("\t")] for line in lines or [""]]
         columns = [name.lower() for name in header]
@@ -138,7 +146,7 @@ def _read_rows(table: Path, notes: list[str]) -> list[Row]:
 
 
 def _match(recording: Recording, rows: Sequence[Row]) -> tuple[list[Row | None], list[Row]]:
-    """Each channel's row, by the closest spelling that finds one, and the rows that are left."""
+    """Find each channel's row, trying the exact spelling first. Also return the unmatched rows."""
     spellings: list[Callable[[str], object]] = [
         str,
         lambda name: terminals(name, scalp=False),
@@ -147,7 +155,7 @@ def _match(recording: Recording, rows: Sequence[Row]) -> tuple[list[Row | None],
     if recording.is_scalp:
         spellings.append(lambda name: with_ears(canonical(respelt(name))))
     found: list[Row | None] = [None] * len(recording.channels)
-    left = sorted(rows, key=_is_bad)  # of two rows for one name, the bad one counts
+    left = sorted(rows, key=_is_bad)  # if a name has two rows, the one with status bad counts
     for spelt in spellings:
         by_name = {spelt(row["name"]): row for row in left}
         sought = {i: spelt(label) for i, label in enumerate(recording.labels) if not found[i]}
@@ -169,9 +177,9 @@ def _described(channel: Channel, row: Row) -> Channel:
 
 
 def acq_time(recording: str, kind: str, notes: list[str]) -> datetime.datetime | None:
-    """When a recording began by its `SCANS` table, or its session by the `SESSIONS` table.
+    """Look up the `acq_time` of a recording (`kind=SCANS`) or of its session (`kind=SESSIONS`).
 
-    A table that cannot be used adds to `notes`.
+    If the table is invalid, a warning is added to `notes`, and the result is None.
     """
     path = Path(recording)
     try:
@@ -183,14 +191,14 @@ def acq_time(recording: str, kind: str, notes: list[str]) -> datetime.datetime |
     except FileError as error:
         notes.append(
             f"The {kind} cannot be used ({error.reason.rstrip('.')}), so its acq_time does not "
-            "put the files in order until it is mended or fetched"
+            "put the files in order until it is corrected or downloaded"
         )
     return None
 
 
-@functools.lru_cache(maxsize=16)  # all the files of a session ask in turn
+@functools.lru_cache(maxsize=16)  # all the files of a session use the same table
 def _acq_times(table: str, column: str, _stamp: object) -> dict[str, datetime.datetime]:
-    """By the name in `column`, without its folders and extension. A time with a zone is in UTC."""
+    """Read the times, by the file's stem or the session's id. A time with a zone becomes UTC."""
     times = {}
     for line, row in read_table(Path(table), (column,)).rows:
         if (cell := row.get("acq_time", "")).lower() in _NOT_STATED:
@@ -206,11 +214,15 @@ def _acq_times(table: str, column: str, _stamp: object) -> dict[str, datetime.da
 
 
 def events_name(recording: Path) -> str:
+    """Return the name of the events file that belongs to a recording."""
     return f"{recording.stem.removesuffix('_eeg')}_events.tsv"
 
 
 def bids_place(recording: Path) -> Path:
-    """From `sub-*` down: the folders that the recording lies in, or else those its name gives."""
+    """Return the path of a recording's events file in a BIDS dataset, starting at `sub-*`.
+
+    The folders are those that contain the recording, or else are derived from its name.
+    """
     name = re.sub(r"_i?eeg$", "", recording.stem) + "_events.tsv"
     folders = Path(os.path.abspath(recording)).parts[:-1]  # noqa: PTH100 (keeps links)
     named = re.match(r"(sub-[^_]+)(?:_(ses-[^_]+))?", recording.stem)

@@ -1,4 +1,8 @@
-"""Which files follow one another, at once or after a short pause, as a recorder writes them."""
+"""Finds the files that continue one another, from the start times in their headers.
+
+Recorders split a long recording into files, sometimes with a short pause between them.
+`datasets.joining` and `ictal detect` call `chains_of` to put these files back in order.
+"""
 
 import bisect
 import datetime
@@ -13,26 +17,30 @@ from ictal.base.errors import counted, some
 from ictal.data.signal.recording import LONGEST_PAUSE, SEAM, Recording, pause_after
 from ictal.data.signal.roles import Channel
 
-MOST_HOURS = 24.0  # of one joined recording, which bounds its memory and its share of a fold
+MOST_HOURS = 24.0  # the default limit for a joined recording; bounds memory and fold imbalance
 _DAY = 86_400
 _ANONYMOUS = re.compile(r"[\Wx0]*|.*(anon|unknown|no.?name).*", re.I)
 
 
 class FileTiming(NamedTuple):
-    """What a file's header says of who, when and what it recorded."""
+    """The facts from a file's header that decide whether it can be joined to another file."""
 
     path: str
-    owner: tuple[str, ...]  # files are joined only if this is the same
-    is_known: bool  # whether `owner` is one person for sure
+    owner: tuple[str, ...]  # the patient and the split, which joined files must share
+    is_known: bool  # whether `owner` comes from a patient id, and not only from the header
     clock: float | None  # seconds since midnight at its start
     day: int | None  # None if the date is missing or anonymised
     duration: float
-    channels: frozenset[Channel]  # the EEG and any others in use, which joined files must share
-    files: Sequence[str]  # that are read with it
+    channels: frozenset[Channel]  # the EEG and other used channels, which joined files must share
+    files: Sequence[str]  # the file itself, and the later pieces if it is a split file
 
     @classmethod
     def of(cls, recording: Recording, patient: str = "", split: str = "") -> "FileTiming":
-        """Without a `patient`, the header's must agree, and if that is blank the folder too."""
+        """Take the facts from an open recording.
+
+        Without `patient`, the owner is a `sub-` prefix of the file's name, or else the patient in
+        the header. If the header names nobody, only files in the same folder have the same owner.
+        """
         path, subject = Path(recording.name), recording.subject
         named = re.match(r"sub-[^_]+", path.name, re.I)
         patient = patient or (named[0] if named else "")
@@ -52,9 +60,9 @@ class FileTiming(NamedTuple):
         return cls(recording.name, (*who, split), bool(patient), clock, day, *facts)
 
     def pause_before(self, other: "FileTiming") -> float | None:
-        """The seconds from this file's end to the start of `other`, or None if it does not follow.
+        """Return the seconds from this file's end to the start of `other`, if that continues it.
 
-        Without both dates, the times of day are compared.
+        Otherwise return None. If either date is unknown, only the times of day are compared.
         """
         if self.clock is None or other.clock is None:
             return None
@@ -65,7 +73,11 @@ class FileTiming(NamedTuple):
 
 
 def chains_of(files: Sequence[FileTiming]) -> tuple[list[list[FileTiming]], list[tuple[str, str]]]:
-    """Every file in one chain, in order; and the pairs that only their channels keep apart."""
+    """Group the files into chains of consecutive files, each in order of time.
+
+    Also return the pairs of files that are consecutive, but not joined because their channels
+    differ.
+    """
     links = [link for own in _by_owner(files) for link in _links(own)]
     following = {a.path: b for a, b in links if a.channels == b.channels}
     later = {file.path for file in following.values()}
@@ -77,22 +89,24 @@ def chains_of(files: Sequence[FileTiming]) -> tuple[list[list[FileTiming]], list
 
 
 def notes_on_order(files: Sequence[FileTiming]) -> list[str]:
-    """A notice of the files that may follow one another, though their headers cannot tell."""
-    untold = [Path(file.path).name for own in _by_owner(files) for file in _of_unknown_order(own)]
+    """Return a warning about files that may be consecutive, but whose order is unknown."""
+    unordered = [
+        Path(file.path).name for own in _by_owner(files) for file in _of_unknown_order(own)
+    ]
     note = (
-        f"The order of {counted(len(untold), 'file')} cannot be told, as their starts are missing, "
-        f"anonymised or alike, so they are not joined and share no baseline: {some(untold, 3)}. "
-        "If they are one recording, give each its true date and time."
+        f"The order of {counted(len(unordered), 'file')} is unknown, because their start times are "
+        "missing, anonymised or identical. They are not joined and share no baseline: "
+        f"{some(unordered, 3)}. If they are one recording, give each its true date and time."
     )
-    return [note] * bool(untold)
+    return [note] * bool(unordered)
 
 
 def _of_unknown_order(files: list[FileTiming]) -> list[FileTiming]:
-    """Of one owner's files, those that lack a start of their own, or a link that may be there."""
+    """Find one owner's files that have no distinct start, or that may continue one another."""
     links = _links(files)
     continued, continuing = ({link[side].path for link in links} for side in (0, 1))
     starts = Counter((file.day, file.clock) for file in files)
-    untold = {
+    unordered = {
         file.path
         for file in files
         if len(files) > 1 and (file.clock is None or starts[file.day, file.clock] > 1)
@@ -104,12 +118,12 @@ def _of_unknown_order(files: list[FileTiming]) -> list[FileTiming]:
             last = b
             while last in following:
                 last = following[last]
-            untold |= {a, b} if last != a else set()  # a whole day meets its own start
-    return [file for file in files if file.path in untold]
+            unordered |= {a, b} if last != a else set()  # a 24-hour chain ends at its own start
+    return [file for file in files if file.path in unordered]
 
 
 def _by_owner(files: Sequence[FileTiming]) -> list[list[FileTiming]]:
-    """Each owner's files, in the order of their names."""
+    """Group the files by owner, and sort each group by name."""
     by_owner = defaultdict(list)
     for file in sorted(files, key=lambda file: _words(file.path)):
         by_owner[file.owner].append(file)
@@ -117,7 +131,7 @@ def _by_owner(files: Sequence[FileTiming]) -> list[list[FileTiming]]:
 
 
 def _pauses(files: list[FileTiming]) -> dict[tuple[int, int], float]:
-    """The pause in each pair of files that follow one another by their clocks."""
+    """Return the pause for each pair of files that are consecutive by their start times."""
     by_clock = sorted((file.clock, at) for at, file in enumerate(files) if file.clock is not None)
     by_clock = [(clock + day * _DAY, at) for day in (-1, 0, 1) for clock, at in by_clock]
     pauses = {}
@@ -131,14 +145,15 @@ def _pauses(files: list[FileTiming]) -> dict[tuple[int, int], float]:
 
 
 def _candidates(files: list[FileTiming]) -> list[tuple[int, int]]:
-    """The pairs in which the second file could be the very next after the first."""
+    """Return the pairs in which the second file could directly follow the first."""
     pauses = _pauses(files)
     seamless = [pair for pair, pause in pauses.items() if not pause]
     continued, continuing = ({pair[side] for pair in seamless} for side in (0, 1))
     after = defaultdict(list)
     for first, second in pauses:
         after[first].append(second)
-    # Times of day from different days may well lie within a minute, so a pause needs the dates.
+    # Times of day from different days can lie within a minute by chance, so files with a pause
+    # between them are candidates only if both have a date.
     return seamless + [
         (first, second)
         for first, second in pauses
@@ -150,7 +165,7 @@ def _candidates(files: list[FileTiming]) -> list[tuple[int, int]]:
 
 
 def _links(files: list[FileTiming]) -> list[tuple[FileTiming, FileTiming]]:
-    """Where several files could be the next, as on a ward or without dates, the names decide."""
+    """Link each file to the next. If several files could be next, the file names decide."""
     after, before = defaultdict(list), defaultdict(list)
     for first, second in _candidates(files):
         after[first].append(second)
@@ -162,31 +177,31 @@ def _links(files: list[FileTiming]) -> list[tuple[FileTiming, FileTiming]]:
     following = {
         at: at + 1
         for at, (file, other) in enumerate(pairwise(files))
-        if at + 1 in after[at] and (is_only(at, at + 1) or file.is_known or _count_on(file, other))
+        if at + 1 in after[at] and (is_only(at, at + 1) or file.is_known or _is_series(file, other))
     }
     for at in range(len(files)):
         if at not in following and after[at] and is_only(at, last := after[at][0]):
             while last in following:
                 last = following[last]
-            if last != at:  # without dates, a whole day would close a circle
+            if last != at:  # without dates, a chain of 24 hours would link back to its start
                 following[at] = after[at][0]
     return [(files[first], files[second]) for first, second in following.items()]
 
 
 def _words(path: str) -> list[str]:
-    """In which 9 comes before 10."""
+    """Split a path into a sort key in which 9 comes before 10."""
     return [word.zfill(20) if word.isdigit() else word for word in re.split(r"(\d+)", path)]
 
 
-def _count_on(file: FileTiming, other: FileTiming) -> bool:
-    """Whether their names differ in one number alone."""
+def _is_series(file: FileTiming, other: FileTiming) -> bool:
+    """Whether the two paths differ in exactly one number, and in nothing else."""
     ours, theirs = _words(file.path), _words(other.path)
     differing = [a for a, b in zip(ours, theirs, strict=False) if a != b]
     return len(ours) == len(theirs) and len(differing) == 1 and differing[0].isdigit()
 
 
 def days_of(durations: Sequence[float], hours: float, tied: Collection[int] = ()) -> list[slice]:
-    """A chain in runs of at most `hours`. A file in `tied` stays with the one before it."""
+    """Split a chain into slices of at most `hours`. A file in `tied` stays with the one before."""
     firsts, held = [0], 0.0
     for at, duration in enumerate(durations):
         if at and at not in tied and held + duration > hours * 3600 + SEAM * bool(hours):
@@ -197,7 +212,10 @@ def days_of(durations: Sequence[float], hours: float, tied: Collection[int] = ()
 
 
 def later_pieces(files_of: dict[str, Sequence[str]]) -> dict[str, str]:
-    """For each file that another is read with, as a split FIF's pieces are, the first of them."""
+    """Map each later piece of a split file, such as a large FIF, to its first piece.
+
+    `files_of` gives, for each file, all the files that are read when it is opened.
+    """
     first_of: dict[Path, str] = {}
     for first, files in sorted(files_of.items(), key=lambda item: len(item[1])):
         first_of |= {Path(piece).absolute(): first for piece in files[1:]}

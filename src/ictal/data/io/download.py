@@ -1,4 +1,7 @@
-"""Downloading files over HTTP, with checksums, retries, and resumption where a connection broke."""
+"""Downloads files over HTTP, with checksums and retries, and resumes a broken download.
+
+`ictal fetch` and the Bonn dataset use it.
+"""
 
 import errno
 import functools
@@ -16,22 +19,22 @@ from ictal.base.errors import IctalError
 from ictal.base.version import __version__
 
 T = TypeVar("T")
-Progress = Callable[[int], object]  # is told how many bytes of the file are on disk
+Progress = Callable[[int], object]  # is called with the number of the file's bytes on disk
 
-PAUSES = (0.5, 1.0, 2.0, 4.0)  # seconds before each further try
-_LONGEST_PAUSE = 60  # seconds, where the server asks for one
-_TIMEOUT = (15, 60)  # seconds to connect, and of silence after that
-_CHUNK = 16_384  # bytes; as much can be lost when a connection breaks
+PAUSES = (0.5, 1.0, 2.0, 4.0)  # seconds to wait before each retry
+_LONGEST_PAUSE = 60  # the longest wait in seconds, if the server asks for one with Retry-After
+_TIMEOUT = (15, 60)  # seconds to connect, and seconds to wait for more data
+_CHUNK = 16_384  # bytes; at most this much is lost when a connection breaks
 _MOST_MISMATCHES = 3
-_MAY_PASS = (408, 425, 429, 500, 502, 503, 504)
+_TEMPORARY_ERRORS = (408, 425, 429, 500, 502, 503, 504)
 
 
 class DownloadError(IctalError):
-    """The server did not give the file. The caller adds where else it can be had."""
+    """A file could not be downloaded. The caller adds advice on where else to get it."""
 
 
 class BadFileError(DownloadError):
-    """The server works, but lacks this file or has a wrong one. Other files may still arrive."""
+    """One file is missing or wrong on a server that works, so other files may still download."""
 
 
 class _TryAgain(Exception):
@@ -41,23 +44,24 @@ class _TryAgain(Exception):
 
 
 def sha256_of(path: Path) -> str:
+    """Compute a file's SHA-256, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def partial_of(path: Path) -> Path:
-    """Where a file lies until it is whole and checked. Readers pass over hidden files."""
+    """Return the hidden path under which a file is downloaded. Datasets ignore hidden files."""
     return path.with_name(f".{path.name}.partial")
 
 
 def bytes_held(path: Path) -> int:
-    """How much of the file an earlier download has left."""
+    """Return the number of the file's bytes that have been downloaded so far."""
     partial = partial_of(path)
     return partial.stat().st_size if partial.is_file() else 0
 
 
 class Server:
-    """A folder on a web server. The usual variables, such as `https_proxy`, are followed."""
+    """A folder on a web server. Environment variables such as `https_proxy` are respected."""
 
     def __init__(self, url: str) -> None:
         self._url = url.strip().rstrip("/")
@@ -75,11 +79,11 @@ class Server:
         self._session.headers["User-Agent"] = f"ictal/{__version__}"
 
     def size(self, name: str) -> int | None:
-        """In bytes, or None if the server does not say."""
+        """Return a file's size in bytes, or None if the server does not state it."""
 
         def ask() -> int | None:
             response = self._request("HEAD", name)
-            if response.status_code in (403, 405, 501):  # some servers answer GET alone
+            if response.status_code in (403, 405, 501):  # some servers support only GET
                 response.close()
                 response = self._request("GET", name)
             with response:
@@ -91,16 +95,16 @@ class Server:
 
         try:
             return self._retrying(name, ask)
-        except BadFileError:  # which is reported if the file is downloaded
+        except BadFileError:  # the error is reported later, when the file is downloaded
             return None
 
     def receive(
         self, name: str, path: Path, sha256: str | None, progress: Progress = lambda _: None
     ) -> Path:
-        """Download the file that is meant for `path`, and return the hidden file that holds it.
+        """Download the file `name` to a hidden file beside `path`, and return that hidden file.
 
-        The caller moves that into place. What an earlier call has left is used only if there is a
-        checksum, since nothing else would show that the two halves belong together.
+        The caller renames it to `path`. An earlier partial download is resumed only if `sha256` is
+        given, because nothing else would show that the two parts belong together.
         """
         partial = partial_of(path)
         attempt = functools.partial(self._append, name, path, progress)
@@ -115,7 +119,7 @@ class Server:
                 partial.unlink()
         except OSError as error:
             is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-            fix = "Free some space" if is_full else "Check the folder's rights and free space"
+            fix = "Free some space" if is_full else "Check the folder's permissions and free space"
             raise IctalError(
                 f"{path} cannot be written ({error.strerror or error}). {fix}, and run the "
                 "command again. What was fetched is kept."
@@ -128,7 +132,7 @@ class Server:
     def _append(self, name: str, path: Path, progress: Progress) -> None:
         held = bytes_held(path)
         with self._request("GET", name, {"Range": f"bytes={held}-"} if held else {}) as response:
-            if held and response.status_code == 416:  # nothing is left; the checksum decides
+            if held and response.status_code == 416:  # nothing is left; check the checksum
                 return
             _require_success(response)
             if response.status_code != 206:  # the server sends the whole file
@@ -145,16 +149,16 @@ class Server:
         return self._session.request(method, url, headers=headers, stream=True, timeout=_TIMEOUT)
 
     def _retrying(self, name: str, attempt: Callable[[], T], held: Callable[[], int] = int) -> T:
-        """A try that got further than any before it does not count as a failure."""
+        """Retry `attempt`. A try that downloads more bytes resets the count of failures."""
         pauses, furthest = iter(PAUSES), held()
         while True:
             try:
                 return attempt()
             except (_TryAgain, requests.RequestException) as error:
-                cause, may_pass = _explain(error)
+                cause, can_retry = _explain(error)
                 if held() > furthest:
                     pauses, furthest = iter((0.0, *PAUSES)), held()
-                if not may_pass or (pause := next(pauses, None)) is None:
+                if not can_retry or (pause := next(pauses, None)) is None:
                     kind = BadFileError if isinstance(error, requests.HTTPError) else DownloadError
                     raise kind(f"{name} cannot be fetched from {self.address}: {cause}.") from None
                 time.sleep(max(pause, getattr(error, "pause", 0)))
@@ -162,7 +166,7 @@ class Server:
 
 def _require_success(response: requests.Response) -> None:
     answer = f"the server answered {response.status_code} {response.reason}".strip()
-    if response.status_code in _MAY_PASS:
+    if response.status_code in _TEMPORARY_ERRORS:
         wait = response.headers.get("Retry-After", "")
         raise _TryAgain(answer, min(int(wait), _LONGEST_PAUSE) if wait.isdecimal() else 0)
     if response.status_code not in (200, 206):
@@ -170,7 +174,7 @@ def _require_success(response: requests.Response) -> None:
 
 
 def _explain(error: Exception) -> tuple[str, bool]:
-    """The cause in a few words, and whether another try may help."""
+    """Return the cause of an error in a few words, and whether a retry may help."""
     errors = requests.exceptions
     if isinstance(error, _TryAgain | errors.HTTPError):
         return str(error), isinstance(error, _TryAgain)

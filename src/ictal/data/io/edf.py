@@ -1,4 +1,8 @@
-"""EDF, EDF+ and BDF. Only the header and the records asked for are read."""
+"""Reads EDF, EDF+ and BDF files, loading only the header and the requested data records.
+
+`EdfRecording`, at the end, is the reader. Before it come the header, the placing of records in time
+for files with gaps (EDF+D), and the parsing of EDF+ annotations.
+"""
 
 import datetime
 import functools
@@ -31,11 +35,13 @@ _FIELDS = {
     "samples per record": 8,
 }
 _RANGES = [name for name in _FIELDS if name.endswith("imum")]
-_LEAST_HELD = 0.1  # of the promised records; with fewer, the count or the copy is at fault
+_LEAST_HELD = 0.1  # a file with a smaller fraction of the records in its header is refused
 _THREE_NUMBERS = re.compile(rb" ?(\d\d?)\D ?(\d\d?)\D ?(\d\d?)\W*")
 
 
 class Header:
+    """The header of an EDF or BDF file, parsed and checked."""
+
     def __init__(self, file: BinaryIO) -> None:
         self._fixed = fixed = file.read(_BLOCK)
         self._fields = _signal_fields(file, fixed)
@@ -50,27 +56,28 @@ class Header:
         self.annotating = [i for i, name in enumerate(self.labels) if name[1:] == "DF Annotations"]
         self.signals = [i for i, n in enumerate(self.counts) if n and i not in self.annotating]
         if not self.signals:
-            raise IctalError("it holds only annotations, and no EEG channel.")
+            raise IctalError("it contains only annotations, and no EEG channel.")
         self.seconds = _number(fixed[244:252], "record duration")
         if not 1e-6 <= self.seconds <= 1e8:
             raise IctalError(f"its header gives a record duration of {self.seconds:g} s.")
         self.n_records, self.n_missing = self._count_records(file.seek(0, 2))
 
     def _count_records(self, file_bytes: int) -> tuple[int, int]:
+        """Return the number of whole records to read, and the number that are missing."""
         held = (file_bytes - self.size) // self.offsets[-1]
         promised = int(_number(self._fixed[236:244], "record count"))
         if held < _LEAST_HELD * promised:
             raise IctalError(
-                f"it is truncated: the header promises {promised} records and the file holds "
+                f"it is truncated: the header promises {promised} records and the file has "
                 f"{held}. Copy or download it again."
             )
         if not held:
-            raise IctalError("it holds no samples. Copy or download it again.")
+            raise IctalError("it contains no samples. Copy or download it again.")
         # A recorder that is interrupted leaves the count at -1 or 0.
         return min(promised, held) if promised >= 1 else held, max(promised - held, 0)
 
     def calibration(self, signal: int) -> tuple[float, float]:
-        """The gain and the offset that turn stored integers into the signal's unit."""
+        """Return the gain and the offset that convert stored integers to the signal's unit."""
         fields = [self._fields[name][signal] for name in _RANGES]
         low, high, digital_low, digital_high = map(_number, fields, _RANGES)
         if digital_low == digital_high:
@@ -98,6 +105,7 @@ class Header:
 
 
 def to_text(field: bytes) -> str:
+    """Decode a text field as UTF-8, or else as Latin-1, which preserves its bytes."""
     field = field.split(b"\0")[0].strip()
     try:
         return field.decode()
@@ -127,7 +135,7 @@ def _signal_fields(file: BinaryIO, fixed: bytes) -> dict[str, list[bytes]]:
     return fields
 
 
-@functools.lru_cache(maxsize=1024)  # a corpus repeats a few
+@functools.lru_cache(maxsize=1024)  # the files of a corpus repeat the same few values
 def _number(field: bytes, name: str) -> float:
     try:
         number = float(field.split(b"\0")[0].replace(b",", b"."))
@@ -145,22 +153,26 @@ def _count(field: bytes, name: str) -> int:
     return int(number)
 
 
-_ON_TIME = 1e-3  # seconds by which a stamp may be off, and be taken as exact
-_STEP = 0.02  # seconds by which one record may be early or late through its clock alone
-_EARLIEST = 0.1  # seconds by which a record may be early, as no gap can explain that
-_CHECKED_EVERY = 64  # records, since a clock may wander off and come back
+_ON_TIME = 1e-3  # a time stamp with an error of at most this many seconds counts as exact
+_STEP = 0.02  # a record that is up to this many seconds late shows clock error, and not a gap
+_EARLIEST = 0.1  # seconds that a record may be early; any earlier, and time runs backwards
+_CHECKED_EVERY = 64  # records between checked stamps, because a clock may drift and then return
 _TIME = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15(\d*[.,]?\d*))?")
 
 
 class RecordRun(NamedTuple):
-    """Records without a gap. Between two of `records`, time runs evenly between their `times`."""
+    """A run of data records without a gap.
+
+    `times` has the start in seconds of each record in `records`. The times of the records between
+    them are interpolated linearly.
+    """
 
     records: np.ndarray
     times: np.ndarray
 
     @classmethod
     def even(cls, first: int, last: int, start: float, seconds: float) -> "RecordRun":
-        """From the start of the record `first` to the start of `last`, without drift."""
+        """Make a run without drift, from the record `first` up to, but not including, `last`."""
         return cls(np.array([first, last]), start + np.array([0, (last - first) * seconds]))
 
     @property
@@ -168,7 +180,10 @@ class RecordRun(NamedTuple):
         return Stretch(float(self.times[0]), float(self.times[-1]))
 
     def samples(self, first: int, last: int, count: int, seconds: float) -> range | np.ndarray:
-        """The stored samples that lie nearest to those of an exact clock, `count` to a record."""
+        """Return the indices of the stored samples nearest to samples `first` to `last` in time.
+
+        The times are those of an exact clock, with `count` samples in each record of `seconds`.
+        """
         begin, end = int(self.records[0]) * count, int(self.records[-1]) * count
         if len(self.records) == 2:
             return range(begin + first, begin + last)
@@ -180,14 +195,18 @@ class RecordRun(NamedTuple):
 def find_runs(
     stamp_of: Callable[[int], float], n_records: int, seconds: float, sample: float
 ) -> list[RecordRun]:
-    """For records of `seconds`, whose stamps may be rounded to the length of a `sample`."""
+    """Split the records of an EDF+D file into runs without gaps, from their time stamps.
+
+    Each record lasts `seconds`. The stamps may be rounded to one sampling step, which lasts
+    `sample` seconds.
+    """
     stamp_of = functools.cache(stamp_of)
     lost_by = _time_lost(stamp_of, n_records, seconds)
     step = max(_STEP, seconds / 1000, sample + _ON_TIME)
     for record, lost in lost_by.items():
         if lost < -min(max(step, _EARLIEST + _ON_TIME), seconds / 2):
             raise IctalError(f"time runs backwards between records {record} and {record + 1}.")
-    # A clock that is early by so much may be as late, and the latest may exceed the earliest.
+    # If jitter makes some records early, it can make others late, so twice as much is allowed.
     step = min(max(step, -2 * min(lost_by.values(), default=0)), seconds / 2)
     runs = [[0]]
     for record, lost in lost_by.items():
@@ -202,7 +221,10 @@ def find_runs(
 def _time_lost(
     stamp_of: Callable[[int], float], n_records: int, seconds: float
 ) -> dict[int, float]:
-    """By record, since the one listed before it. Bisects where needed, so few stamps are read."""
+    """For some of the records, return the seconds lost since the previous record in the result.
+
+    An interval is bisected only if time was lost in it, so that few time stamps need to be read.
+    """
     lost_by = {}
     pending = list(pairwise([*range(0, n_records - 1, _CHECKED_EVERY), n_records - 1]))[::-1]
     while pending:
@@ -218,7 +240,7 @@ def _time_lost(
 def _run(records: list[int], times: list[float], seconds: float) -> RecordRun:
     run = RecordRun(np.array([*records, records[-1] + 1]), np.array([*times, times[-1] + seconds]))
     drift = run.times - times[0] - (run.records - records[0]) * seconds
-    # Stamps that jitter about an exact clock say nothing of the samples, which are left whole.
+    # If the stamps only jitter around an exact clock, the samples are used as they are stored.
     jitter = 2 * min(np.diff(drift).max(), -np.diff(drift).min(), _STEP)
     if np.abs(drift).max() > max(_ON_TIME, jitter):
         return run
@@ -226,13 +248,13 @@ def _run(records: list[int], times: list[float], seconds: float) -> RecordRun:
 
 
 def parse_stamp(content: bytes) -> float | None:
-    """The time with which the annotation signal of a record begins."""
+    """Parse the time stamp at the start of a record's annotation signal, in seconds."""
     time = _TIME.fullmatch(content.partition(b"\x14")[0]) if b"\x14" in content else None
     return _seconds(time[1]) if time else None
 
 
 def with_texts(records: np.ndarray) -> bytes:
-    """The rows of an annotation signal's bytes, but for the many that hold only their stamp."""
+    """Concatenate the records of an annotation signal, except those with only a time stamp."""
     separators = (records == 0x14).sum(axis=1)
     last_but_one = np.maximum(np.count_nonzero(records, axis=1) - 2, 0)
     is_bare = (separators == 2) & (records[np.arange(len(records)), last_but_one] == 0x14)
@@ -241,14 +263,15 @@ def with_texts(records: np.ndarray) -> bytes:
 
 
 def parse_annotations(content: bytes, origin: float) -> Iterator[Annotation]:
-    """Lists that end in a zero byte: a time, perhaps a duration, and texts that share them.
+    """Parse EDF+ annotation lists, with times in seconds from `origin`.
 
-    A text without a time starts at NaN.
+    Each list has a time, an optional duration and one or more texts, and ends in a zero byte. A
+    text without a time gets the start NaN.
     """
     for entry in re.findall(rb"[^\0]+", content):
         start = stop = math.nan
         for before, part in pairwise([b"", *entry.split(b"\x14")]):
-            # Some recorders go on after a record's own stamp without the zero byte.
+            # Some recorders leave out the zero byte after a record's own time stamp.
             if not before and (time := _TIME.fullmatch(part)):
                 start = round(_seconds(time[1]) - origin, 7)
                 stop = start + _seconds(time[2] or b"")
@@ -264,10 +287,12 @@ SIMULATED_MARK = "ictal-simulated"
 _STAMP_BYTES = 40
 _DAY = 86_400
 _RECORDS_AT_ONCE = 4096
-_READ_OUTRIGHT = 2**21  # bytes; more are mapped, as few of their channels may be wanted
+_READ_OUTRIGHT = 2**21  # bytes; larger reads are memory-mapped, as few channels may be needed
 
 
 class EdfRecording(Recording):
+    """An open EDF, EDF+ or BDF file. `unit`, if given, overrides the units in its header."""
+
     def __init__(self, path: Path, unit: str | None) -> None:
         with path.open("rb") as file:
             header = Header(file)
@@ -292,7 +317,9 @@ class EdfRecording(Recording):
         self.subject = to_text(header.identification[:80])
         self.missing_seconds = header.n_missing * header.seconds
         if any(len(run.records) > 2 for run in self._runs):
-            self.notes.append("The time stamps drift from the sampling rate, and are followed")
+            self.notes.append(
+                "The time stamps drift from the sampling rate, so the samples are placed by them"
+            )
 
     @property
     def started(self) -> datetime.datetime | None:
@@ -312,7 +339,7 @@ class EdfRecording(Recording):
 
     @functools.cached_property
     def _origin(self) -> float:
-        """Seconds from the header's start time, which EDF+ counts from, to the first sample."""
+        """The seconds from the header's start time, which EDF+ counts from, to the first sample."""
         if not self._header.annotating:
             return 0.0
         with self._path.open("rb") as file:
@@ -338,7 +365,7 @@ class EdfRecording(Recording):
         return found
 
     def _records(self, first: int, last: int) -> np.ndarray:
-        """The bytes of the file, with a row for each record."""
+        """Read the records `first` up to `last` as bytes, with a row for each record."""
         size = self._header.offsets[-1]
         start = self._header.size + first * size
         try:
@@ -376,7 +403,7 @@ class EdfRecording(Recording):
 
 @functools.lru_cache(maxsize=16)
 def _stamped_runs(path: Path, _stamp: object) -> list[RecordRun]:
-    """Kept, because most stamps of a drifting file must be read, and it is opened many times."""
+    """Find the runs of an EDF+D file. Cached, because with drift most stamps must be read."""
     with path.open("rb") as file:
         header = Header(file)
         if not header.annotating:
@@ -397,6 +424,7 @@ def _read_stamp(file: BinaryIO, header: Header, record: int) -> float | None:
 
 
 def _integers(stored: np.ndarray, width: int) -> np.ndarray:
+    """Convert bytes to signed integers of `width` bytes: 2 for EDF, and 3 for BDF."""
     if width == 2:
         return stored.view("<i2")
     padded = np.zeros((len(stored), stored.shape[1] // 3, 4), np.uint8)

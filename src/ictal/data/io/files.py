@@ -1,4 +1,4 @@
-"""Finding a corpus's files, opening its zip files, and noticing when they change."""
+"""Finds a dataset's files, reads zip archives, and detects when a file has changed."""
 
 import contextlib
 import functools
@@ -14,9 +14,9 @@ from ictal.data.limits import UNPACKED_BYTES, check_size
 
 EDF_SUFFIXES = (".edf", ".bdf", ".rec")
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
-_FOLDERS = (".mefd", ".mff")  # that are one recording each
+_FOLDERS = (".mefd", ".mff")  # formats in which one recording is a folder
 _SELF_CONTAINED = (*EDF_SUFFIXES, *TEXT_SUFFIXES, ".npy", ".mat")
-# Formats that keep their samples or annotations beside the file that is named.
+# The extensions of files that store samples or annotations beside a recording's main file.
 _COMPANIONS = (
     *(".eeg", ".dat", ".fdt", ".fif", ".vhdr", ".vmrk", ".21e", ".log", ".pnt", ".lay", ".dap"),
     *(".dpa", ".head", ".data", ".evt", ".fif.gz"),
@@ -25,11 +25,12 @@ _PROBES, _PROBED_BYTES = 4, 2**16
 
 
 def is_hidden(name: str) -> bool:
+    """Whether a file or folder is hidden, or is the metadata folder that macOS adds to a zip."""
     return (name.startswith(".") and name not in (".", "..")) or name == "__MACOSX"
 
 
 def walk(folder: str | Path, suffixes: tuple[str, ...]) -> list[str]:
-    """The files below `folder` that end in one of `suffixes`, in any case. Links are followed."""
+    """List the files below `folder` that end in one of `suffixes`, in any case, following links."""
     return sorted(_walk(os.fspath(folder), suffixes, {os.path.realpath(folder)}))
 
 
@@ -50,7 +51,10 @@ def _walk(folder: str, suffixes: tuple[str, ...], followed: set[str]) -> Iterato
 
 
 def stamp(path: str | Path) -> tuple[int, int, int] | None:
-    """Changes whenever the file does: the change time cannot be set back by a copy."""
+    """Return a value that changes whenever the file does, or None if the file does not exist.
+
+    It includes the change time (ctime), because a copy can preserve the modification time.
+    """
     try:
         status = os.stat(path)  # noqa: PTH116 (a Path for each file would double the time)
     except (OSError, ValueError):
@@ -61,9 +65,9 @@ def stamp(path: str | Path) -> tuple[int, int, int] | None:
 
 
 def _checksum(path: str | Path, size: int) -> int:
-    """Of all of a small file such as a table, and of the header and a few parts of a large one."""
+    """Checksum all of a small file, or the header and a few parts of a large one."""
     checksum, last = 0, max(size - _PROBED_BYTES, 0)
-    with contextlib.suppress(OSError), Path(path).open("rb") as file:  # a folder has none
+    with contextlib.suppress(OSError), Path(path).open("rb") as file:  # a folder cannot be read
         for start in sorted({last * probe // (_PROBES - 1) for probe in range(_PROBES)}):
             file.seek(start)
             checksum = zlib.crc32(file.read(_PROBED_BYTES), checksum)
@@ -71,7 +75,7 @@ def _checksum(path: str | Path, size: int) -> int:
 
 
 def with_parts(paths: Iterable[str]) -> list[str]:
-    """`paths`, and the other files that their readers may open."""
+    """Return `paths` and the companion files that their readers may open."""
     found, folders = set(paths), set()
     for path in [Path(path) for path in found if not path.lower().endswith(_SELF_CONTAINED)]:
         if stamp(path) is None:
@@ -86,6 +90,7 @@ def with_parts(paths: Iterable[str]) -> list[str]:
 
 
 def open_zip(path: Path) -> zipfile.ZipFile:
+    """Open a zip archive, after checking that its unpacked size is within the limit."""
     with parsing("a zip"):
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
@@ -94,7 +99,7 @@ def open_zip(path: Path) -> zipfile.ZipFile:
 
 
 def unzip(path: Path) -> dict[str, bytes]:
-    """The content of each member that is not hidden."""
+    """Return the bytes of each file in a zip archive that is not hidden, by name."""
     return _unzip(path, stamp(path))
 
 

@@ -1,7 +1,7 @@
-"""Nihon Kohden's `.EEG`, which has a data block for each time that the recorder was started.
+"""Reads Nihon Kohden's `.EEG` files, which have a data block for each start of the recorder.
 
-MNE reads the samples and the log. It does not tell when a block began, and fails to read a part of
-the file that reaches from one block into the next.
+MNE reads the samples and the log. However, it does not report when each block began, and it fails
+on a read that crosses from one block into the next. This module adds both for `vendors`.
 """
 
 import datetime
@@ -19,7 +19,7 @@ from ictal.data.signal.recording import Recording
 
 SIDECAR_SUFFIXES = (".21E", ".LOG", ".PNT")  # as MNE looks for them
 _DEVICES = (b"EEG-", b"QI-4", b"DAE-")
-_ENTRY = 20  # bytes in a list of blocks
+_ENTRY = 20  # bytes per entry in a list of blocks
 _CHANNEL = 10  # bytes that describe a channel
 
 
@@ -31,7 +31,7 @@ class _Block(NamedTuple):
 
 
 def is_nihon_kohden(path: Path) -> bool:
-    """BrainVision's samples have the same extension."""
+    """Check the file's first bytes, because BrainVision's data files have the same extension."""
     if path.suffix.lower() != ".eeg" or not path.is_file():
         return False
     with path.open("rb") as file:
@@ -39,6 +39,7 @@ def is_nihon_kohden(path: Path) -> bool:
 
 
 def read_raw(path: Path) -> Any:
+    """Read the file with MNE, and correct its annotation texts and channel types."""
     import mne
 
     blocks = _blocks(path)
@@ -48,21 +49,21 @@ def read_raw(path: Path) -> Any:
             for number, block in enumerate(blocks, 1)
         )
         raise IctalError(f"its data blocks differ in their channels or rate: {some(described)}.")
-    # MNE drops a note that is not in the encoding it expects, and Latin-1 fits any.
+    # MNE drops an annotation that it cannot decode, and Latin-1 can decode any bytes.
     can_choose = "encoding" in inspect.signature(mne.io.read_raw_nihon).parameters
     options = {"encoding": "latin-1"} if can_choose else {}
     raw = mne.io.read_raw_nihon(path, verbose="error", **options)
     if can_choose:
         texts = set(raw.annotations.description)
         raw.annotations.rename({text: to_text(text.encode("latin-1")) for text in texts})
-    # MNE takes every name with a Z for an auxiliary input, FZ, CZ and PZ included.
+    # MNE treats every name with a Z as an auxiliary input, including FZ, CZ and PZ.
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     midline = {name: "eeg" for name, kind in kinds if kind == "misc" and is_scalp(name)}
     return raw.set_channel_types(midline, verbose="error")
 
 
 def with_pauses(stored: Recording, path: Path) -> Recording:
-    """The recording of `read_raw`, with a gap wherever a block began later than the last ended."""
+    """Add a gap to the recording wherever a block began later than the previous block ended."""
     blocks = _blocks(path)
     firsts = accumulate((block.samples for block in blocks), initial=0)
     stamps = [
@@ -82,7 +83,7 @@ def _blocks(path: Path) -> list[_Block]:
 
 
 def _addresses(file: BinaryIO, at: int) -> list[int]:
-    """Of a list that starts with its length."""
+    """Read a list of block addresses, whose first byte is its length."""
     file.seek(at)
     (count,) = struct.unpack("B", file.read(1))
     return [struct.unpack_from("<I", file.read(_ENTRY))[0] for _ in range(count)]
@@ -92,7 +93,7 @@ def _block(file: BinaryIO, at: int) -> _Block:
     file.seek(at + 0x14)
     clock, rate, tenths, count = struct.unpack("<6sHI6xB", file.read(19))
     try:
-        started = datetime.datetime.strptime(clock.hex(), "%y%m%d%H%M%S")  # two digits to a byte
+        started = datetime.datetime.strptime(clock.hex(), "%y%m%d%H%M%S")  # two digits per byte
     except ValueError:
         started = None
     rate &= 0x3FFF

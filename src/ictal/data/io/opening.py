@@ -1,4 +1,8 @@
-"""Opens a recording with the reader that its extension calls for."""
+"""Opens an EEG file with the reader for its extension.
+
+Datasets and the commands `predict` and `detect` all open their files through this module. It also
+applies the BIDS tables that describe a file, and the user's channel names and unit.
+"""
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,11 +34,27 @@ def open_recording(
     channels: Sequence[str] | None = None,
     rename: Mapping[str, str] | None = None,
 ) -> Recording:
-    """Reads the header of a recording, and logs what had to be put right or left out.
+    """Open an EEG file, and log a warning for everything that was corrected or left out.
 
-    `sfreq` is the rate of a plain array, and `channels` names its rows. `unit` overrides the
-    file's own unit, `rename` gives channels new names, and `member` names a text array inside the
-    zip at `path`.
+    Parameters
+    ----------
+    path : str or Path
+        The file, in any format that ictal reads.
+    sfreq : float, optional
+        The sampling rate in Hz, for a plain array that does not state it.
+    unit : {"uV", "mV", "V", "nV"}, optional
+        The unit of the signal, which overrides the unit that the file states.
+    member : str, optional
+        The name of a text file inside the zip archive at `path`.
+    channels : sequence of str, optional
+        The channel names, for a plain array that has none.
+    rename : mapping of str to str, optional
+        New names for channels, by their old names.
+
+    Returns
+    -------
+    Recording
+        The open recording. For most formats, the signal is read only when it is needed.
     """
     recording = open_quietly(Path(path), sfreq, unit, member, channels, rename)
     log_notes(recording)
@@ -42,6 +62,7 @@ def open_recording(
 
 
 def log_notes(recording: Recording) -> None:
+    """Log the recording's warnings, and the names of its bad channels."""
     for note in recording.notes:
         log.warning("%s: %s.", recording.name, note)
     if bad := recording.bad_names:
@@ -56,7 +77,7 @@ def open_quietly(
     channels: Sequence[str] | None = None,
     rename: Mapping[str, str] | None = None,
 ) -> Recording:
-    """As `open_recording`, for a caller that reports the recording's `notes` itself."""
+    """Like `open_recording`, but the caller reports the warnings in `notes`."""
     check_unit("unit", unit)
     name = f"{path}/{member}" if member else str(path)
     with blaming(name):
@@ -84,7 +105,7 @@ def open_quietly(
 
 
 def with_companions(paths: Iterable[str]) -> list[str]:
-    """`paths`, and every other file on which their reading may depend."""
+    """Return `paths` and all other files that can affect how they are read, such as BIDS tables."""
     found = with_parts(paths)
     return sorted({*found, *Sidecars(CHANNELS).near(found), *Sidecars(SCANS).near(found)})
 
@@ -105,8 +126,8 @@ def _remarks(recording: Recording) -> list[str]:
     stated = (recording.channels[pick] for pick in recording.eeg)
     if inputs := [each.label for each in stated if each.kind == Kind.EEG and is_input(each.label)]:
         notes.append(
-            f"The {CHANNELS} calls {some(inputs)} EEG, which is believed, though such names are "
-            "those of auxiliary inputs"
+            f"The {CHANNELS} gives {some(inputs)} the type EEG, so they are used as EEG, although "
+            "their names are those of auxiliary inputs"
         )
     if recording.missing_seconds:
         notes.append(

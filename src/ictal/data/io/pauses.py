@@ -1,4 +1,7 @@
-"""Formats that store their samples end to end, and note the clock's time at some of them."""
+"""Restores the pauses in formats that store samples without gaps, but with occasional clock times.
+
+The Persyst and Nihon Kohden readers use it.
+"""
 
 import bisect
 import datetime
@@ -11,28 +14,29 @@ import numpy as np
 from ictal.data.signal.intervals import Stretch
 from ictal.data.signal.recording import Annotation, Recording
 
-_JITTER = 0.1  # seconds by which a stamp with a fraction of a second may be off
-_DRIFT = 2e-4  # of the time between two stamps, by which the amplifier's clock may differ
+_JITTER = 0.1  # the tolerance in seconds, for time stamps that have fractions of a second
+_DRIFT = 2e-4  # the relative drift that is allowed between the amplifier's clock and the stamps
 
 
 class Stamp(NamedTuple):
-    """The clock's time at a stored sample."""
+    """The clock time at which one stored sample was recorded."""
 
     sample: int
-    seconds: float | None  # since any one moment, or None if the time is not known
+    seconds: float | None  # since any fixed moment, or None if the time is unknown
 
 
 class PausedRecording(Recording):
-    """A file's samples on the time line that its stamps give, so that a pause is a gap.
+    """A recording in which each pause of the recorder is a gap, as computed from its time stamps.
 
-    `stored` has the samples and annotations without the pauses. It is never asked for samples on
-    both sides of a stamp at once.
+    `stored` has the samples and annotations without the pauses. No single read from it crosses a
+    time stamp.
     """
 
     def __init__(self, stored: Recording, stamps: Sequence[Stamp]) -> None:
         self._stored, rate = stored, stored.channels[0].sfreq
         length = round(stored.duration * rate)
-        stamps = [each for each in stamps if each.sample < length]  # a clip keeps all the stamps
+        # An exported clip keeps the stamps of the whole recording.
+        stamps = [each for each in stamps if each.sample < length]
         self._breaks = [each.sample for each in stamps]
         lost = _time_lost(stamps, rate)
         pauses = {sample: seconds for sample, seconds in lost.items() if seconds}
@@ -77,7 +81,10 @@ class PausedRecording(Recording):
         self._stored.check_annotations()
 
     def _time(self, stored: float, is_end: bool = False) -> float:
-        """Where two parts meet, a start belongs to the later one and an end to the earlier."""
+        """Convert stored seconds to seconds that include the pauses.
+
+        Exactly at a pause, a start belongs to the part after it, and an end to the part before it.
+        """
         find = bisect.bisect_left if is_end else bisect.bisect_right
         sample = round(stored * self.channels[0].sfreq, 3)
         return stored + self._delays[find(self._edges[1:-1], sample)]
@@ -90,7 +97,7 @@ class PausedRecording(Recording):
 
 
 def _time_lost(stamps: Sequence[Stamp], rate: float) -> dict[int, float | None]:
-    """The seconds that were not recorded before each stamped sample, or None if unknown."""
+    """Return the length of the pause before each stamped sample, in seconds, or None if unknown."""
     are_whole = all(float(each.seconds or 0).is_integer() for each in stamps)
     lost: dict[int, float | None] = {}
     for before, stamp in pairwise(stamps):

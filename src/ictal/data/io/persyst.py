@@ -1,6 +1,7 @@
-"""Persyst: a `.lay` file of settings and comments, and a `.dat` file of samples.
+"""Reads Persyst recordings: a `.lay` file of settings and comments, and a `.dat` file of samples.
 
-MNE's reader passes over the pauses, and refuses layouts that Windows or an anonymiser wrote.
+MNE's reader is not used, because it ignores the pauses, and refuses layout files that were written
+by Windows or by an anonymiser.
 """
 
 import contextlib
@@ -30,12 +31,13 @@ _EXPORT = "Export it from Persyst again, or as EDF."
 
 
 def read_persyst(path: Path, unit: str | None) -> Recording:
+    """Open the recording that a `.lay` file describes, with its pauses as gaps."""
     sections = _sections(path)
     return PausedRecording(_StoredSamples(path, sections, unit), _stamps(sections["sampletimes"]))
 
 
 class _StoredSamples(Recording):
-    """The samples end to end, which is also how the comments count their time."""
+    """The samples without the pauses. The times of Persyst's comments leave the pauses out too."""
 
     def __init__(self, path: Path, sections: dict[str, list[str]], unit: str | None) -> None:
         info, self._patient = (_settings(sections[name]) for name in ("fileinfo", "patient"))
@@ -54,20 +56,23 @@ class _StoredSamples(Recording):
         if kind not in _SAMPLE_TYPES:
             raise IctalError(f"its samples have DataType={kind:g}, which is not read. {_EXPORT}")
         if not (1e-3 <= rate <= 1e9 and calibration and count >= 1 and skipped >= 0):
-            raise IctalError(f"its [FileInfo] has a rate, scale or size that cannot be. {_EXPORT}")
+            raise IctalError(f"its [FileInfo] has an invalid rate, scale or size. {_EXPORT}")
         labels = _labels(sections["channelmap"], count)
         self._data, self._skipped = _data_file(path, info.get("file", "")), int(skipped)
         self._frame = np.dtype((_SAMPLE_TYPES[int(kind)], (len(labels),)))
         self._volts = calibration * 1e-6  # as MNE scales them, so that the values are the same
         if (length := (self._data.stat().st_size - self._skipped) // self._frame.itemsize) < 1:
-            raise IctalError(f"{self._data.name} holds no samples. Copy or download it again.")
+            raise IctalError(f"{self._data.name} has no samples. Copy or download it again.")
         channels = [Channel(label, round(rate, 6), unit or "V") for label in labels]
         super().__init__(channels, str(path), [Stretch(0.0, length / channels[0].sfreq)])
         names = (self._patient.get(key, "") for key in ("id", "last", "first"))
         self.subject = " ".join(names).strip()
         self._comments = {line: _comment(line) for line in sections["comments"]}
         if self._data.name.lower() != PureWindowsPath(info.get("file", "")).name.lower():
-            self.notes.append("The data file that it names is missing, so its namesake is read")
+            self.notes.append(
+                "The data file that the layout names is missing, so the .dat file with the "
+                "layout's own name is read"
+            )
         if outside := sum(map(bool, self._comments.values())) - len(self.annotations()):
             self.notes.append(f"Left out {counted(outside, 'comment')} outside the samples")
 
@@ -82,7 +87,7 @@ class _StoredSamples(Recording):
         return time.time() if time else None
 
     def annotations(self) -> list[Annotation]:
-        """A clip keeps the comments of the whole recording, so those outside it are left out."""
+        """Return the comments within the samples. An exported clip also has those outside it."""
         return sorted(
             Annotation(max(start, 0.0), min(stop, self.duration), text)
             for start, stop, text in filter(None, self._comments.values())
@@ -106,7 +111,7 @@ class _StoredSamples(Recording):
 
 
 def _sections(path: Path) -> dict[str, list[str]]:
-    """The lines of each section. Text that is not UTF-8 keeps its bytes, as in EDF."""
+    """Return the lines of each section. Text that is not UTF-8 is decoded as Latin-1, as in EDF."""
     check_size("it", path.stat().st_size, TABLE_BYTES)
     content = path.read_bytes()
     if b"\0" in content[:4]:  # UTF-16
@@ -143,7 +148,7 @@ def _parsed(text: str, forms: Sequence[str]) -> datetime.datetime | None:
 
 
 def _labels(lines: list[str], count: float) -> list[str]:
-    """In the order of their numbers, and spelt as MNE spells them."""
+    """Return the channel names in the order of their numbers, spelt as MNE spells them."""
     pairs = _pairs(lines)
     if len(pairs) != count:
         raise IctalError(
@@ -156,7 +161,7 @@ def _labels(lines: list[str], count: float) -> list[str]:
 
 
 def _data_file(layout: Path, named: str) -> Path:
-    """Beside the layout, in any letter case: the file that it names, or else its namesake."""
+    """Find the data file beside the layout, in any case: the one it names, or else `STEM.dat`."""
     wanted = [PureWindowsPath(named).name, f"{layout.stem}.dat"]
     if layout.parent.joinpath(wanted[0]).is_file():
         return layout.parent / wanted[0]
@@ -176,14 +181,14 @@ def _comment(line: str) -> Annotation | None:
 
 
 def _stamps(lines: list[str]) -> list[Stamp]:
-    """Each line gives a sample's seconds since midnight, which may start again on the next day."""
+    """Parse `[SampleTimes]`, whose times are seconds since midnight and may restart each day."""
     times = {
         int(_number(sample, "sample in [SampleTimes]")): _number(time, "time in [SampleTimes]")
         for sample, time in _pairs(lines)
     }
     stamps, days, before = [], 0, -math.inf
     for sample, time in sorted(times.items()):
-        # A clock that is put right, or set to winter time, goes back by much less.
+        # Going back over 2 hours means a new day. A correction or winter time goes back less.
         days += time < before - 2 * 3600
         stamps.append(Stamp(sample, time + days * _DAY))
         before = time

@@ -1,4 +1,7 @@
-"""CSV, TSV and Excel tables, read as text so that `007` and `NA` stay as typed."""
+"""Reads CSV, TSV and Excel tables, such as manifests and annotation files.
+
+Every cell is read as text, so that values such as `007` and `NA` stay as they were typed.
+"""
 
 import contextlib
 import csv
@@ -17,7 +20,7 @@ from ictal.data.io.files import open_zip
 from ictal.data.io.text import CODE_PAGE, Numbers, read_text
 from ictal.data.limits import TABLE_BYTES, check_size
 
-_HEADER_WITHIN = 100  # rows
+_HEADER_WITHIN = 100  # the header must be within this many rows
 _UNCOMPUTED = "\0="  # stands for a formula that was saved without its value
 Row = dict[str, str]
 Rows = Iterator[tuple[int, list[str]]]
@@ -25,19 +28,24 @@ Rows = Iterator[tuple[int, list[str]]]
 
 @dataclass
 class Table:
+    """The rows of a table as text, by lower-case column name."""
+
     columns: list[str]
     rows: list[tuple[int, Row]]  # each with its line number
     delimiter: str
     notes: list[str] = field(default_factory=list)
-    uncomputed: list[tuple[int, str]] = field(default_factory=list)  # lines and columns, left empty
+    # (line, column) of formulas that have no stored value, and are read as empty.
+    uncomputed: list[tuple[int, str]] = field(default_factory=list)
 
     def numbers(self, *columns: str) -> Numbers:
+        """Return a number parser that uses the decimal mark found in these columns."""
         cells = (row.get(column, "") for _, row in self.rows for column in columns)
         return Numbers.like(cells, "," if self.delimiter == ";" else ".")
 
 
 @contextlib.contextmanager
 def at_line(line: int) -> Iterator[None]:
+    """Add the line number to any `IctalError` that is raised inside the block."""
     try:
         yield
     except IctalError as error:
@@ -50,9 +58,10 @@ def read_table(
     aliases: Mapping[str, str] | None = None,
     words: Sequence[str] = (),
 ) -> Table:
-    """The rows under the first line that names the `required` columns.
+    """Read the table whose header is the first line that names all the `required` columns.
 
-    `words` are expected in it, and tell its code page.
+    `aliases` maps other names of a column to its standard name. `words` are words that the table is
+    expected to contain, which are used to identify its code page.
     """
     check_size("it", path.stat().st_size, TABLE_BYTES)
     with path.open("rb") as file:
@@ -79,7 +88,7 @@ def read_table(
             f"found {some([name[:30] for name in nearest if name], 8) or 'nothing'}."
         )
     if len(tables) > 1:
-        raise IctalError(f"it holds several such tables ({some(map(repr, tables))}). Keep one.")
+        raise IctalError(f"it contains several such tables ({some(map(repr, tables))}). Keep one.")
     (table,) = tables.values()
     if encoding == CODE_PAGE:
         table.notes.append(
@@ -115,7 +124,7 @@ def _table(
         if any(cells[len(columns) :]):
             raise IctalError(
                 f"line {line} has more cells than the header. Put quotes around a cell that "
-                f"holds {delimiter!r}."
+                f"contains {delimiter!r}."
             )
         if any("\n" in cell and cell.count(delimiter) >= len(named) - 1 for cell in cells):
             raise IctalError(f"a quote that is never closed joins the rows up to line {line}.")
@@ -125,7 +134,7 @@ def _table(
 
 
 def _without_row_names(rows: list[tuple[int, list[str]]], width: int) -> Rows:
-    """R's write.table starts each row with its own number or name, which has no header."""
+    """Drop the row numbers or names that R's write.table adds as a column without a header."""
     named = (
         all(len(cells) == width + 1 for _, cells in rows)
         and any(cells[-1] for _, cells in rows)
@@ -156,7 +165,7 @@ def _sheets(path: Path) -> dict[str, Rows]:
         warnings.simplefilter("ignore")  # about styles and extensions, which are not used
         books = (openpyxl.load_workbook(file, read_only=True, data_only=d) for d in (True, False))
         for sheet, typed in zip(*(book.worksheets for book in books), strict=True):
-            sheet.reset_dimensions()  # some writers state them wrongly
+            sheet.reset_dimensions()  # some programs store wrong dimensions
             typed.reset_dimensions()
             both = zip(sheet.iter_rows(), typed.iter_rows(), strict=True)
             rows = [list(map(_as_shown, values, formulas)) for values, formulas in both]
@@ -165,8 +174,10 @@ def _sheets(path: Path) -> dict[str, Rows]:
 
 
 def _as_shown(cell: Any, typed: Any) -> str:
+    """Return an Excel cell as the text that the user sees, such as `007` or `0:12:30`."""
     value = cell.value
-    if value is None and typed.data_type == "f" and cell.data_type != "str":  # str: it gave ""
+    # "str" is an empty result.
+    if value is None and typed.data_type == "f" and cell.data_type != "str":
         return _UNCOMPUTED
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
@@ -179,7 +190,7 @@ def _as_shown(cell: Any, typed: Any) -> str:
 
 
 def _as_typed(total: float, number_format: str) -> str:
-    """A spreadsheet takes 1:30 for hours and minutes, whatever was meant, so that stays 1:30."""
+    """Format a time cell as it was typed. `1:30` stays `1:30`, to be refused later as ambiguous."""
     minutes, seconds = divmod(total, 60)
     typed = f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
     hides_hours = total >= 3600 and not re.search(r"h|\[[ms]", number_format)

@@ -1,4 +1,4 @@
-"""Text and numbers as people, Windows and spreadsheets save them."""
+"""Decodes text files and parses numbers, in any common encoding and with either decimal mark."""
 
 import codecs
 import contextlib
@@ -30,7 +30,10 @@ _CLOCK = re.compile(r"(\d{1,6}):([0-5]?\d):([0-5]?\d([.,]\d+)?)")
 
 
 def decode(content: bytes, words: Sequence[str] = ()) -> tuple[str, str]:
-    """The text, with `\\n` line ends, and its encoding, which any of `words` may give away."""
+    """Decode a file's bytes, and return the text (with `\\n` line ends) and the encoding.
+
+    `words` are words that the text is expected to contain, which are used to identify a code page.
+    """
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:4]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
@@ -48,7 +51,10 @@ def decode(content: bytes, words: Sequence[str] = ()) -> tuple[str, str]:
 
 
 def page_of(content: bytes, words: Sequence[str]) -> str | None:
-    """The code page in which `content` holds one of `words`. Nothing else tells pages apart."""
+    """Find the code page in which `content` contains one of `words`, or return None.
+
+    The bytes alone do not show which code page was used, so an expected word is needed.
+    """
     sought = [_folded(word) for word in words if not word.isascii()]
     for page in _CODE_PAGES if sought else ():
         with contextlib.suppress(UnicodeDecodeError):
@@ -63,18 +69,20 @@ def _folded(text: str) -> str:
 
 
 def read_text(path: Path, words: Sequence[str] = ()) -> tuple[str, str]:
+    """Check a file's size, and decode it with `decode`."""
     check_size("it", path.stat().st_size, TABLE_BYTES)
     return decode(path.read_bytes(), words)
 
 
 @dataclass(frozen=True)
 class Numbers:
-    """Reads the numbers of one file, whose other cells tell 1,234 from 1.234."""
+    """Parses the numbers of one file, given its decimal mark, so that `1,234` is not misread."""
 
     decimal: str = "."
 
     @classmethod
     def like(cls, cells: Iterable[str], usual: str = ".") -> "Numbers":
+        """Infer the decimal mark from the unambiguous `cells`, or use `usual` if there are none."""
         marks = {
             fraction[1]
             for cell in cells
@@ -84,11 +92,12 @@ class Numbers:
         return cls("".join(marks) or usual)
 
     def number(self, cell: str, what: str) -> float:
+        """Parse a cell as a number. `what` is the cell's name in error messages."""
         text = " ".join(cell.replace("−", "-").split())
         if _THOUSAND_OR_FRACTION.fullmatch(text):
             if text[-4] != self.decimal:
                 raise IctalError(
-                    f"{what} {cell!r} may hold a decimal mark or a thousands separator. "
+                    f"{what} {cell!r} may contain a decimal mark or a thousands separator. "
                     "Use one decimal mark throughout, and no separators."
                 )
         elif grouped := _GROUPED.fullmatch(text):
@@ -99,6 +108,7 @@ class Numbers:
         return float(text)
 
     def seconds(self, cell: str, what: str) -> float:
+        """Parse a cell as seconds, written as a number or as h:mm:ss."""
         if clock := _CLOCK.fullmatch(cell):
             return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
         if ":" in cell:

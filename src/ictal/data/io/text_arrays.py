@@ -1,4 +1,8 @@
-"""Signals in text files: in columns or rows, with or without names, times and a title."""
+"""Reads EEG from text files such as CSV. `opening` calls `parse_text`.
+
+The channels may be in columns or in rows. Channel names, a time column and title lines are all
+optional, and the delimiter and the decimal mark are inferred.
+"""
 
 import csv
 import io
@@ -17,11 +21,11 @@ from ictal.data.signal.units import microvolts_per
 NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf)", re.I)
 COMMENT = ("#", "%")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_TITLE_WITHIN = 100  # lines
+_TITLE_WITHIN = 100  # the first row of numbers must be within this many lines
 
 
 def shape_of(lines: list[str], stamps: Stamps) -> tuple[str | None, int, int]:
-    """The delimiter, the cells in a row, and the lines above the first row."""
+    """Infer the delimiter, the number of cells in a row, and the number of lines above the data."""
     # Empty cells may shorten the last row.
     rows = [*lines[_TITLE_WITHIN :: len(lines) // _TITLE_WITHIN + 1], lines[-1]]
     delimiter = next((mark for mark in ";\t" if any(mark in row.strip() for row in rows)), None)
@@ -36,7 +40,7 @@ def shape_of(lines: list[str], stamps: Stamps) -> tuple[str | None, int, int]:
         is_title = has_stamps and (blanked == line or len(blanked.split(delimiter)) < width)
         if not is_title and _is_data(blanked, delimiter, width):
             return delimiter, width, top
-    raise IctalError("it holds no rows of numbers.")
+    raise IctalError("it has no rows of numbers.")
 
 
 def _comma_or_space(lines: list[str]) -> str | None:
@@ -51,6 +55,7 @@ def _comma_or_space(lines: list[str]) -> str | None:
 
 
 def cells_of(line: str, delimiter: str | None) -> list[str]:
+    """Split a line into cells. A `delimiter` of None means white space."""
     if delimiter is None:
         return [cell.strip('"') for cell in line.split()]
     with parsing("a table of numbers"):
@@ -59,7 +64,7 @@ def cells_of(line: str, delimiter: str | None) -> list[str]:
 
 
 def is_numbering(cells: list[str]) -> bool:
-    """Whether these are the names 0, 1, 2... that pandas gives."""
+    """Whether the cells are 0, 1, 2 and so on, the default column names of pandas."""
     numbers = cells[1:] if cells[:1] == [""] else cells
     return bool(numbers) and numbers == [str(number) for number in range(len(numbers))]
 
@@ -75,7 +80,7 @@ def _is_data(line: str, delimiter: str | None, width: int) -> bool:
 
 
 def numbers_in(lines: list[str], delimiter: str | None, width: int = 0) -> np.ndarray:
-    """Under a header of `width` names, an empty cell is NaN."""
+    """Parse lines of numbers into a 2D array. If the header's `width` is given, empty is NaN."""
     if delimiter:
         lines = [_filled(line, delimiter, width) for line in lines]
     text = "\n".join(lines).replace("−", "-")
@@ -92,6 +97,7 @@ def numbers_in(lines: list[str], delimiter: str | None, width: int = 0) -> np.nd
 
 
 def _filled(line: str, delimiter: str, width: int) -> str:
+    """Write `nan` into the empty cells of a line, or strip its trailing delimiters."""
     bare = line.rstrip(f" {delimiter}")
     has_empty = len(bare) < len(line) or 2 * delimiter in line or line[0] == delimiter
     if not (width and has_empty) or line.count(delimiter) < width - 1:
@@ -108,19 +114,20 @@ def _may_group_thousands(text: str) -> bool:
 
 _RATE = re.compile(r"sampl(?:e|ing)[ _]?(?:rate|frequency)\W{1,4}(\d+(?:\.\d+)?) ?Hz", re.I)
 _BLANK = " \t,;\xa0"
-_MOST_SPACERS = 2  # rows of empty cells, one after the other; more are samples that were lost
+_MOST_SPACERS = 2  # more empty rows in a row than this are lost samples, and not spacing
 
 
 def parse_text(content: bytes) -> Array:
-    """Numbers, with an optional title, and channel names above the columns or before the rows."""
+    """Parse a text file's bytes into a signal, with its channel names and times if any."""
     if not content.translate(None, b"-0123456789\r\n") and content.strip():
-        with parsing("a column of numbers"):  # the commonest form, read ten times as fast
+        # The commonest form, which this reads ten times as fast.
+        with parsing("a column of numbers"):
             return Array(np.array(content.split(), dtype=float)[None])
     every = [line for line in decode(content)[0].split("\n") if line.strip(" \xa0")]
     while every and (every[-1].startswith(COMMENT) or not every[-1].strip(_BLANK)):
         every.pop()
     if not (lines := [line for line in every if line.strip(_BLANK)]):
-        raise IctalError("it holds no numbers.")
+        raise IctalError("it contains no numbers.")
     stamps = Stamps(with_commas=bool(re.search(r"[;\t]", lines[-1])))
     delimiter, width, top = shape_of(lines, stamps)
     notes: list[str] = []
@@ -130,7 +137,7 @@ def parse_text(content: bytes) -> Array:
         lines = [line for line in every if line.strip(_BLANK)]
     header, body = _header(lines[:top], delimiter, width), lines[top:]
     stamped = stamps.columns(body[0], delimiter)
-    if stamped and not delimiter and len(header) == width + 1:  # a date and a time make one stamp
+    if stamped and not delimiter and len(header) == width + 1:  # a date and a time are one stamp
         del header[stamped[0]]
     if delimiter and len(header) == width and len(every) > len(lines) and not stamped:
         body, spaced = _with_lost_rows(every[every.index(lines[top - 1]) + 1 :], delimiter, width)
@@ -149,7 +156,7 @@ def parse_text(content: bytes) -> Array:
 
 
 def _idle_columns(header: str, row: str, delimiter: str, width: int) -> list[str]:
-    """Headsets end each row with cells for events, which are empty until one happens."""
+    """Name the trailing columns that are empty. Headsets write these for occasional events."""
     is_aligned = header.count(delimiter) == row.count(delimiter)
     names = cells_of(header, delimiter)[width:]
     return names if is_aligned and width > 1 and not any(map(is_scalp, names)) else []
@@ -169,6 +176,7 @@ def _header(title: list[str], delimiter: str | None, width: int) -> list[str]:
 def _signal(
     header: list[str], body: list[str], delimiter: str | None, width: int, in_columns: bool
 ) -> tuple[np.ndarray, list[str] | None]:
+    """Return the signal as (channels, times), and the channel names if there are any."""
     has_row_names = header[:1] == [""] or not NUMBER.fullmatch(cells_of(body[0], delimiter)[0])
     if has_row_names and width > len(body) and not in_columns:
         labels = [cells_of(line, delimiter)[0] for line in body]
@@ -190,7 +198,7 @@ def _without(
 
 
 def _with_lost_rows(lines: list[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:
-    """pandas writes NaN as an empty cell, and people leave rows empty to space a table."""
+    """Turn long runs of empty rows into NaN, and drop short runs, which are only spacing."""
     body, spacers = [], 0
     for is_filled, group in groupby(lines, lambda line: bool(line.strip(_BLANK))):
         rows = list(group)
@@ -198,4 +206,4 @@ def _with_lost_rows(lines: list[str], delimiter: str, width: int) -> tuple[list[
             body += rows if is_filled else [delimiter.join(["nan"] * width)] * len(rows)
         else:
             spacers += len(rows)
-    return body, ["Single rows of empty cells are passed over"] * bool(spacers)
+    return body, ["Single rows of empty cells are ignored"] * bool(spacers)

@@ -1,4 +1,9 @@
-"""The time column of a plain array: finding it, and reading the rate and the gaps from it."""
+"""Finds the time column of a plain array, and derives the sampling rate and the gaps from it.
+
+`Stamps` parses time stamps that are written as dates or clock times. `find_axes` finds the numeric
+columns that are times or counters, and `follow` computes the rate and the gaps. The readers
+`arrays` and `text_arrays` call them.
+"""
 
 import datetime
 import math
@@ -21,7 +26,10 @@ Began = datetime.datetime | datetime.time | None
 
 
 class Stamps:
-    """Finds the stamps of a table whose decimal mark may be a comma unless it parts the cells."""
+    """Finds and parses time stamps, such as `2024-03-31 19:58:36.004`, in the lines of a table.
+
+    Set `with_commas` if the decimal mark may be a comma, because commas do not separate the cells.
+    """
 
     def __init__(self, with_commas: bool) -> None:
         mark = "[.,:]" if with_commas else "[.:]"
@@ -31,7 +39,7 @@ class Stamps:
         )
 
     def blanked(self, line: str, delimiter: str | None) -> str:
-        """With 0 for each stamp. A date in a cell of its own stays a cell."""
+        """Replace each time stamp in the line by 0, without changing the number of cells."""
 
         def zeros(stamp: re.Match[str]) -> str:
             return f"0{delimiter}0" if delimiter and delimiter in stamp[0] else "0"
@@ -39,12 +47,15 @@ class Stamps:
         return self._time.sub(zeros, line) if ":" in line else line
 
     def columns(self, line: str, delimiter: str | None) -> list[int]:
-        """The cells of a row that hold a date or a time."""
+        """Return the indices of the cells that contain a date or a time."""
         cells = self._time.sub(lambda s: self.blanked(s[0], delimiter).replace("0", "@"), line)
         return [at for at, cell in enumerate(cells.split(delimiter)) if "@" in cell]
 
     def read(self, lines: Sequence[str]) -> tuple[np.ndarray, Began]:
-        """Seconds since the first row, by the first stamp of each, and when that was."""
+        """Return each line's seconds since the first line, and the first line's time if known.
+
+        If a line has several time stamps, the first one is used.
+        """
         rows = []
         for line in lines:
             if (stamp := self._time.search(line)) is None:
@@ -73,7 +84,7 @@ def _floats(cells: Sequence[str]) -> np.ndarray:
 
 
 def _days(dates: Sequence[str]) -> np.ndarray:
-    """Since the first. Where day and month could be swapped, the shorter recording is meant."""
+    """Count days since the first date. If day and month are ambiguous, take the fewest."""
     distinct = list(dict.fromkeys(dates))
     readings = [[_day(date, day_first) for date in distinct] for day_first in (True, False)]
     valid = [np.array(days) for days in readings if None not in days]
@@ -97,7 +108,7 @@ def _day(date: str, day_first: bool) -> int | None:
 
 
 def _began(date: str, clock: float) -> Began:
-    """The date counts only with its year first. A clock that starts at 0 is a stopwatch."""
+    """Return the start, dated only if the year comes first. A start at 0 is elapsed time."""
     day = _day(date, True) if date[:4].isdigit() else None
     if "day" in date or clock >= _DAY or not (clock or day):
         return None
@@ -121,21 +132,22 @@ _UNITS = {
     "h|hrs?|hours?": 3600.0,
     "days?": 86_400.0,
 }
-_UNIX_TIME = 1e9  # seconds, since 2001
-_FEWEST, _TELLING = 9, 50  # steps that show a ramp, and that show any other column that only rises
+_UNIX_TIME = 1e9  # a Unix time in seconds is above this since 2001
+_FEWEST = 9  # steps needed to recognise a column that rises evenly
+_FEWEST_UNEVEN = 50  # steps needed to recognise a column that rises unevenly
 
 
 class Axis(NamedTuple):
-    """The time of each sample, as a column gives it."""
+    """A time column or a counter, with one value for each point in time."""
 
     values: np.ndarray
-    unit: float | None = None  # in seconds, if the column says
-    counts: bool = False  # samples, so that it shows gaps but no rate
+    unit: float | None = None  # seconds per unit of the column, if the column states its unit
+    counts: bool = False  # whether it counts samples, in which case it shows gaps but no rate
     began: Began = None
 
 
 def find_axes(signal: np.ndarray, labels: Sequence[str] | None) -> tuple[list[int], Axis | None]:
-    """The rows of `signal` that are times or counters, and the one that says most."""
+    """Return the rows of `signal` that are times or counters, and the most precise of them."""
     rows, axes = [], []
     for row, values in enumerate(signal):
         name = labels[row] if labels else ""
@@ -165,19 +177,19 @@ def find_axes(signal: np.ndarray, labels: Sequence[str] | None) -> tuple[list[in
 
 
 def _completed(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Times for the rows that have none, at the pace of the others."""
+    """Fill in missing times, by interpolating or by continuing at the median step."""
     rows, step = np.arange(len(values)), np.median(np.diff(values[known]) / np.diff(known))
     return np.interp(rows, known, values[known] - step * known) + step * rows
 
 
 def _unpacked(values: np.ndarray) -> np.ndarray | None:
-    """Seconds, if these are clock times written as numbers, such as 221959.996 before 222000."""
+    """Convert clock times written as numbers (221959.996, 222000) to seconds, else None."""
     minutes, seconds = np.divmod(values % 1e6, 100)
     hours, minutes = np.divmod(minutes, 100)
     turns = np.flatnonzero(np.diff(values // 100))
     on_the_minute = (seconds[turns] >= 59) & (seconds[turns + 1] < 1)
     is_clock = max(seconds.max(), minutes.max()) < 60 and hours.max() < 24 and values.min() >= 0
-    may_be_a_pause = values[0] < 100 and len(turns) == 1  # from 60 s to 100 s
+    may_be_a_pause = values[0] < 100 and len(turns) == 1  # a single jump from 60 s to 100 s
     if may_be_a_pause or not (is_clock and 2 * on_the_minute.sum() > len(turns)):
         return None
     clock = hours * 3600 + minutes * 60 + seconds
@@ -189,9 +201,9 @@ def _coarseness(axis: Axis) -> tuple[bool, int]:
 
 
 def _mostly_rises(values: np.ndarray, steps: np.ndarray) -> bool:
-    """Stamps may repeat, jitter and start again, but they do not swing as a signal does."""
+    """Whether a column rises overall. Times may repeat, jitter or restart, but do not oscillate."""
     rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    far = np.subtract(values[_TELLING:], values[:-_TELLING]) if len(steps) else steps
+    far = np.subtract(values[_FEWEST_UNEVEN:], values[:-_FEWEST_UNEVEN]) if len(steps) else steps
     return bool(rising > 1 and (falling < rising / 10 or (len(far) and np.all(far > 0))))
 
 
@@ -199,7 +211,7 @@ def _only_rises(steps: np.ndarray) -> bool:
     if len(steps) < _FEWEST or steps.min() < 0:
         return False
     is_ramp = 0 < steps.max() <= 2.001 * steps.min()
-    return bool(is_ramp or np.count_nonzero(steps) >= _TELLING)
+    return bool(is_ramp or np.count_nonzero(steps) >= _FEWEST_UNEVEN)
 
 
 def _unit(name: str) -> float | None:
@@ -211,46 +223,51 @@ def _unit(name: str) -> float | None:
 _UNSTATED = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _RARE_UNITS = (60.0, 3600.0, 86_400.0, 1e-7)  # minutes, hours, a spreadsheet's days, Windows' ticks
 _COMMON_RATES = (100.0, 125.0, 128.0, 200.0, 250.0, 256.0, 500.0, 512.0, 1000.0, 1024.0, 2048.0)
-_LOWEST_RATE, _HIGHEST_RATE = 9.9, 5_900.0  # that a column without a unit is taken to show
-_CLOCKS_DIFFER = 0.01  # the share by which a recorder's rate may be off
-_BLOCK = 512  # rows, within which late stamps catch up
-_FEWEST_LOST = 25  # samples, that uneven stamps can show to be missing
+_LOWEST_RATE, _HIGHEST_RATE = 9.9, 5_900.0  # Hz; the plausible rates for a column without a unit
+_CLOCKS_DIFFER = 0.01  # the relative error that a recorder's sampling rate may have
+_BLOCK = 512  # delayed time stamps are expected to catch up within this many rows
+_FEWEST_LOST = 25  # the fewest lost samples that can be detected from uneven time stamps
 
 
 class Timing(NamedTuple):
+    """A signal with its sampling rate and its gaps."""
+
     signal: np.ndarray
     sfreq: float
-    resumes: list[tuple[int, float]]  # the sample and the second after each gap
+    resumes: list[tuple[int, float]]  # the index and the time in seconds at the end of each gap
     notes: list[str]
 
 
 def follow(signal: np.ndarray, axis: Axis, sfreq: float | None, is_stated: bool) -> Timing | None:
-    """None if the rate is unknown. One that the file itself `is_stated` to have is believed."""
+    """Derive the sampling rate and the gaps from a time column, or return None if it has no rate.
+
+    If `sfreq` is given, it is checked against the column. A mismatch is an error, unless
+    `is_stated` shows that the file itself states this rate. Jumps of up to `BRIEF` seconds are
+    interpolated linearly, and longer jumps become gaps.
+    """
     values = axis.values - axis.values[0]
-    jumps, setbacks, period, doubt = _steps(values)
+    jumps, setbacks, period, rtol = _steps(values)
     if not period > 0 or (axis.counts and sfreq is None):
         return None
     notes = ["The time column starts again or is set back, and the rows are read in their order"]
     notes *= bool(len(setbacks))
     unit = axis.unit or next((u for u in _UNSTATED if period * u <= 1 / _LOWEST_RATE), 1.0)
     if sfreq is None:
-        sfreq = _rounded(1 / (period * unit), doubt)
-        if not axis.unit and sfreq > _HIGHEST_RATE:  # it may as well count minutes or days
+        sfreq = _rounded(1 / (period * unit), rtol)
+        if not axis.unit and sfreq > _HIGHEST_RATE:  # the unit could equally be minutes or days
             return None
         if not axis.unit and unit != 1:
-            notes.append(
-                f"The time column is taken for {_UNSTATED[unit]}, which gives {sfreq:g} Hz"
-            )
-        if doubt > _CLOCKS_DIFFER:
-            notes.append(f"The time column is rough, and taken for {sfreq:g} Hz: give sfreq")
-    elif axis.counts or _is_in_ticks(axis, unit, period, doubt, sfreq):
+            notes.append(f"The time column is read as {_UNSTATED[unit]}, which gives {sfreq:g} Hz")
+        if rtol > _CLOCKS_DIFFER:
+            notes.append(f"The time column is imprecise, and is read as {sfreq:g} Hz: give sfreq")
+    elif axis.counts or _is_in_ticks(axis, unit, period, rtol, sfreq):
         unit = 1 / (period * sfreq)
         if not axis.counts:
             notes.append(f"The time column is in no known unit, so it cannot confirm {sfreq:g} Hz")
     else:
-        unit = _agreeing_unit(axis, unit, period * sfreq, doubt, sfreq, is_stated)
+        unit = _agreeing_unit(axis, unit, period * sfreq, rtol, sfreq, is_stated)
         off = abs(period * unit * sfreq - 1)
-        if off > doubt and off * len(values) > sfreq:
+        if off > rtol and off * len(values) > sfreq:
             notes.append(
                 f"The time column runs at {1 / (period * unit):.5g} Hz, and times are counted "
                 f"at {sfreq:g} Hz"
@@ -264,7 +281,7 @@ def follow(signal: np.ndarray, axis: Axis, sfreq: float | None, is_stated: bool)
         zip(after[~is_brief].tolist(), seconds[~is_brief].round(6).tolist(), strict=True)
     )
     if filled.any():
-        notes.append(f"The time column skips up to {BRIEF:g} s, which straight lines bridge")
+        notes.append(f"The time column skips up to {BRIEF:g} s, which is interpolated linearly")
         signal = _bridged(signal, jumps, filled)
     if resumes:
         notes.append("The time column jumps, and the time that it skips is a gap")
@@ -272,7 +289,7 @@ def follow(signal: np.ndarray, axis: Axis, sfreq: float | None, is_stated: bool)
 
 
 def _steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """The rows before each jump and each setback, the usual step, and its relative error."""
+    """Return the rows before jumps forward and back, the mean step, and its relative error."""
     steps = np.diff(values)
     tick = float(np.median(steps[steps > 0]))
     blocks = np.array_split(steps, max(len(steps) // _BLOCK, min(len(steps), 5)))
@@ -286,25 +303,25 @@ def _steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
         is_jump = (steps > limit) & _lasts(values - usual * np.arange(len(values)), limit / 2)
     is_setback = steps < -limit
     own = steps[~is_jump & ~is_setback]
-    # Each unbroken run may be off by the stamps' unevenness.
+    # The length of each unbroken run is uncertain by the spread of the steps.
     error = (len(steps) - len(own) + 1) ** (0.5 if is_even else 1) * float(np.ptp(own))
-    doubt = error / max(float(own.sum()), 1e-300) + 1e-9
-    return np.flatnonzero(is_jump), np.flatnonzero(is_setback), float(own.mean()), doubt
+    rtol = error / max(float(own.sum()), 1e-300) + 1e-9
+    return np.flatnonzero(is_jump), np.flatnonzero(is_setback), float(own.mean()), rtol
 
 
 def _is_even(steps: np.ndarray, tick: float, longest: float) -> bool:
-    """Whether each stamp is that of its own sample, so that a single lost one shows."""
+    """Whether the time stamps are regular enough to show the loss of a single sample."""
     ticks = steps / tick
     is_one = np.abs(ticks - 1) < 0.3
     catches_up = np.any((ticks > -1.6) & (ticks < 0.6))
     comes_in_bursts = longest > _FEWEST_LOST * tick and ticks[is_one].sum() < 0.1 * ticks.sum()
-    # 800 Hz in whole milliseconds takes steps of one and of two.
+    # At 800 Hz, times in whole milliseconds have steps of both one and two.
     is_rounded = abs(math.log10(tick) - round(math.log10(tick))) < 1e-3 and is_one.mean() < 0.98
     return bool(is_one.mean() > 0.8 and not (catches_up or comes_in_bursts or is_rounded))
 
 
 def _lasts(delays: np.ndarray, least: float) -> np.ndarray:
-    """For each step, whether the stamps stay later after it, and were not merely held up."""
+    """For each step, whether the delay after it persists, which distinguishes a gap from a lag."""
     from scipy.ndimage import minimum_filter1d
 
     size = _BLOCK + 1
@@ -315,37 +332,41 @@ def _lasts(delays: np.ndarray, least: float) -> np.ndarray:
     return after[1:] - before[:-1] > least
 
 
-def _rounded(rate: float, doubt: float) -> float:
-    """The plainest number that the stamps allow: 256, and not 255.9994."""
+def _rounded(rate: float, rtol: float) -> float:
+    """Round a rate as far as its relative error allows: to 256, for example, from 255.9994."""
     plain = [min(_COMMON_RATES, key=lambda each: abs(each - rate))]
     plain += [round(rate, digits) for digits in range(7)]
-    return next((each for each in plain if abs(each - rate) <= doubt * rate), rate)
+    return next((each for each in plain if abs(each - rate) <= rtol * rate), rate)
 
 
-def _fitting_unit(axis: Axis, per_second: float, doubt: float) -> float | None:
+def _fitting_unit(axis: Axis, per_second: float, rtol: float) -> float | None:
+    """Find a unit, in seconds, with which the column agrees with the given sampling rate."""
     units = [axis.unit] if axis.unit else [*_UNSTATED, *_RARE_UNITS]
-    return next((u for u in units if abs(per_second * u - 1) <= _CLOCKS_DIFFER + doubt), None)
+    return next((u for u in units if abs(per_second * u - 1) <= _CLOCKS_DIFFER + rtol), None)
 
 
-def _is_in_ticks(axis: Axis, likely: float, period: float, doubt: float, sfreq: float) -> bool:
-    """Of a device's own clock: no unit fits `sfreq`, and the likely one gives no rate of EEG.
+def _is_in_ticks(axis: Axis, likely: float, period: float, rtol: float, sfreq: float) -> bool:
+    """Whether the column counts ticks of the device's own clock, and not a known unit of time.
 
-    A column from 0 to exactly 1 is a share of the file.
+    That is so if no unit agrees with `sfreq`, and the `likely` unit gives a rate that is
+    implausible for EEG. A column that runs from 0 to exactly 1 is a fraction of the file, and is
+    treated alike.
     """
     rate = 1 / (period * likely)
     is_plausible = rate >= _LOWEST_RATE and bool(axis.unit or rate <= _HIGHEST_RATE)
     is_plausible &= bool(axis.unit or (axis.values[0], axis.values[-1]) != (0, 1))
-    return not (is_plausible or _fitting_unit(axis, period * sfreq, doubt))
+    return not (is_plausible or _fitting_unit(axis, period * sfreq, rtol))
 
 
 def _agreeing_unit(
-    axis: Axis, likely: float, per_second: float, doubt: float, sfreq: float, is_stated: bool
+    axis: Axis, likely: float, per_second: float, rtol: float, sfreq: float, is_stated: bool
 ) -> float:
-    if unit := _fitting_unit(axis, per_second, doubt):
+    """Return the column's unit, or raise an error if the column contradicts the user's `sfreq`."""
+    if unit := _fitting_unit(axis, per_second, rtol):
         return unit
     if is_stated:
         return likely
-    rate = _rounded(sfreq / (per_second * likely), doubt)
+    rate = _rounded(sfreq / (per_second * likely), rtol)
     raise IctalError(
         f"sfreq is given as {sfreq:g} Hz, but its time column says {rate:g} Hz. Correct sfreq or "
         "leave it out. If the column is wrong, remove it."
@@ -353,6 +374,7 @@ def _agreeing_unit(
 
 
 def _bridged(signal: np.ndarray, jumps: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """Insert `filled` linearly interpolated samples after each of the `jumps`."""
     places = np.ones(signal.shape[1], int)
     places[jumps + 1] += filled
     places = np.cumsum(places) - 1

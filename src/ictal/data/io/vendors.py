@@ -1,4 +1,8 @@
-"""Recorders' own formats: through MNE where it reads them, and otherwise with advice."""
+"""Opens the file formats of EEG vendors, most of them through MNE.
+
+`opening` calls `open_vendor_file` for every file that is neither EDF nor a plain array. For a
+closed format, the error tells the user to export the file as EDF.
+"""
 
 import datetime
 import inspect
@@ -20,11 +24,12 @@ from ictal.data.io.persyst import read_persyst
 from ictal.data.signal.recording import Recording
 from ictal.data.signal.sources import MneRecording
 
-_SETUP, _ELECTRODE = 900, 75  # bytes of the header, and of each channel's
-_PROBED = 2000  # samples of each channel
+_SETUP, _ELECTRODE = 900, 75  # bytes in a Neuroscan header, and in each channel's header
+_PROBED = 2000  # samples of each channel that are used to infer the sample width
 
 
 def read_neuroscan(path: Path) -> Any:
+    """Read a Neuroscan `.cnt` file with MNE, after inferring whether it has 16 or 32 bits."""
     import mne
 
     with path.open("rb") as file:
@@ -42,14 +47,15 @@ def read_neuroscan(path: Path) -> Any:
     )
     options: dict[str, Any] = {"data_format": f"int{8 * width}", "verbose": "error"}
     can_count = "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters
-    # A little that is no EEG may lie before the events, but a count far off is not to be believed.
+    # A few bytes that are not EEG may precede the events. If the header's sample count is further
+    # from the file's size than that, MNE is asked to recompute it.
     if can_count and not 0.9 * size <= width * channels * promised <= size and size < 2e9:
         options["recompute_n_samples"] = True
     return mne.io.read_raw_cnt(path, **options)
 
 
 def _width(content: bytes, channels: int) -> int:
-    """Read as four bytes, two samples of two make steps that no amplifier gives."""
+    """Infer the bytes per sample, 2 or 4. Two-byte samples read as four make implausible jumps."""
     count = len(content) // (4 * channels)
     frames = np.frombuffer(content, "<i4", count * channels).reshape(count, channels)
     steps = np.abs(np.diff(frames.astype(float), axis=0))
@@ -72,7 +78,7 @@ _CLOSED_FORMATS = {
     "Lab Streaming Layer": (".xdf",),
     "DICOM": (".dcm",),
 }
-# Parts of a recording, and the part beside them by which it is opened.
+# For the extension of a companion file, the extension of the file that must be opened instead.
 _OPENED_BY = {
     ".eeg": ".vhdr",
     ".vmrk": ".vhdr",
@@ -85,13 +91,13 @@ _OPENED_BY = {
 _SEGMENT = re.compile(rb"(?m)^Mk\d+=New Segment,[^,]*,(\d+)(?:,[^,\n]*,[^,\n]*,(\d{20}))?")
 
 
-class _SoundFileError(IctalError):
-    """The fault is not in the file, so no advice on damage fits."""
+class _IntactFileError(IctalError):
+    """An error for a file that is not damaged, so no advice about damage is added to it."""
 
 
 class _BrainVision(MneRecording):
     def resumptions(self) -> list[tuple[float, datetime.datetime | None]]:
-        """From the marker file, since MNE keeps only the first segment's stamp."""
+        """Read the joins from the marker file, because MNE keeps only the first segment's time."""
         header = Path(self.name)
         named = re.search(rb"(?im)^MarkerFile=(.*\S)", header.read_bytes())
         names = [to_text(named[1]) if named else "", f"{header.stem}.vmrk", f"{header.stem}.VMRK"]
@@ -112,6 +118,7 @@ def _stamp(digits: bytes) -> datetime.datetime:
 
 
 def open_vendor_file(path: Path, unit: str | None) -> Recording:
+    """Open a file in a vendor's format. `unit`, if given, overrides the file's own unit."""
     suffix = path.suffix.lower()
     for name, suffixes in _CLOSED_FORMATS.items():
         if suffix in suffixes:
@@ -120,7 +127,7 @@ def open_vendor_file(path: Path, unit: str | None) -> Recording:
         return read_persyst(path, unit)
     try:
         return _through_mne(path, unit)
-    except _SoundFileError:
+    except _IntactFileError:
         raise
     except IctalError as error:
         for main in (_OPENED_BY.get(suffix, ""), _OPENED_BY.get(suffix, "").upper()):
@@ -130,9 +137,9 @@ def open_vendor_file(path: Path, unit: str | None) -> Recording:
 
 
 def _names_for_mne(path: Path) -> dict[str, Path]:
-    """The files that MNE would not find, by the name under which it looks for each.
+    """Find the files that MNE would miss because of letter case, by the name that MNE expects.
 
-    There are none where the file system ignores letter case, as on Windows and a Mac.
+    The result is empty where the file system ignores letter case, as on Windows and macOS.
     """
     names = {path.stem + path.suffix.lower(): path}
     if nihon_kohden.is_nihon_kohden(path):
@@ -148,25 +155,25 @@ def _names_for_mne(path: Path) -> dict[str, Path]:
 
 
 def _linked(path: Path, names: dict[str, Path]) -> tempfile.TemporaryDirectory:
-    """A folder of links to the file and its companions, and to the files of `names`."""
+    """Make a temporary folder with links to the file, its companions and the files in `names`."""
     files = [*map(Path, with_parts([str(path)]))]
     targets = {file.stem + file.suffix.lower(): file for file in files}
     targets |= {file.name: file for file in files} | names
     links = tempfile.TemporaryDirectory()
     try:
         for name, file in targets.items():
-            # The temporary folder may ignore letter case, though the file's own does not.
+            # The temporary folder may ignore letter case even if the file's own folder does not.
             if not (link := Path(links.name, name)).exists():
                 link.symlink_to(file.absolute())
-    except OSError:  # Windows lets few users make links
+    except OSError:  # on Windows, most users may not create links
         links.cleanup()
         changes = some(f"{file.name} to {name}" for name, file in names.items())
-        raise _SoundFileError(f"its reader minds letter case. Rename {changes}.") from None
+        raise _IntactFileError(f"its reader is case-sensitive. Rename {changes}.") from None
     return links
 
 
 def _read_raw(path: Path) -> Any:
-    """`mne.io.read_raw`, and the readers that it cannot choose or call."""
+    """Call `mne.io.read_raw`, or a specific reader where that function would not work."""
     import mne
 
     if nihon_kohden.is_nihon_kohden(path):
@@ -182,12 +189,12 @@ def _read_raw(path: Path) -> Any:
     if not is_ant:
         return _by_own_clock(read_neuroscan(path))
     if find_spec("antio") is None:
-        raise _SoundFileError("it is in ANT Neuro's format. To read it: pip install antio")
+        raise _IntactFileError("it is in ANT Neuro's format. To read it: pip install antio")
     return mne.io.read_raw_ant(path, verbose="error")
 
 
 def _by_own_clock(raw: Any) -> Any:
-    """These readers take the header's time for one in this computer's zone, and convert it."""
+    """Restore the header's start time, which these MNE readers convert from local time to UTC."""
     if date := raw.info["meas_date"]:
         raw.set_meas_date(date.astimezone().replace(tzinfo=datetime.UTC))
     return raw

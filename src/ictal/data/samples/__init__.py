@@ -1,1 +1,6 @@
-"""From a dataset's index to its checked, sealed and cached samples. Start at `loading`."""
+"""Turns a dataset's index into checked, preprocessed and cached samples.
+
+Start with `loading`, which calls the other modules in order: `sealing` sets sealed patients aside,
+`headers` chooses the channels and the sampling rate, and `checking` reads every signal once. The
+result is a `loaded.Data`, which `summary` describes for `ictal inspect`.
+"""

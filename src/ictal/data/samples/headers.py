@@ -1,4 +1,8 @@
-"""A first look at every file's header, to settle the channels and the rate of a dataset."""
+"""Reads every file's header, and chooses the channels and the sampling rate of a dataset.
+
+`loading` calls it before the signals are checked. A *layout* is the list of channels of one file,
+which many files usually share. docs/data.md gives the rules for the choice.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -36,17 +40,23 @@ from ictal.data.signal.roles import Kind, is_input, roles_of
 
 @dataclass(frozen=True)
 class ChannelChoice:
+    """Chooses the channels of a dataset that does not name them, and explains the choice."""
+
     layouts: Counter[ChannelInfo]  # with the number of files that have each
 
     def usual(self, names: Sequence[str]) -> tuple[str, ...]:
-        """Those of `names` that at least half of the files can give."""
+        """Return those of `names` that can be read or derived in at least half of the files."""
         counts: Counter[str] = Counter()
         for layout, files in self.layouts.items():
             counts.update(dict.fromkeys(available_channels(layout, names), files))
         return tuple(name for name in names if 2 * counts[name] >= self.layouts.total())
 
     def choose(self, pooled: bool, everything: bool) -> tuple[tuple[str, ...], list[str]]:
-        """With `everything`, inputs of which nothing is known count as EEG too."""
+        """Return the channels to use, and warnings about the choice.
+
+        With `pooled`, a file need not have all of them. With `everything`, inputs of unknown type
+        count as EEG too.
+        """
         own = [each.possible_names if everything else each.eeg_names for each in self.layouts]
         held = self._one_name_each(own)
         if len(held) != 1 and not everything and all(map(_has_one_channel, self.layouts)):
@@ -76,7 +86,7 @@ class ChannelChoice:
         return chosen, notes
 
     def _one_name_each(self, own: Sequence[Sequence[str]]) -> tuple[str, ...]:
-        """The names of all the files, but for those that some file declares to be no EEG."""
+        """Collect all files' channel names, except those that a file declares as not EEG."""
         held = {name for names in own for name in names}
         declared = {
             name
@@ -91,15 +101,15 @@ class ChannelChoice:
         return in_order(held)
 
     def _without_bad(self, chosen: tuple[str, ...]) -> tuple[tuple[str, ...], list[str]]:
-        """A feature with values for each channel needs the same channels from every file."""
-        spoilt: Counter[str] = Counter()
+        """Drop channels that are bad in any file, as the feature needs the same ones in all."""
+        bad_in: Counter[str] = Counter()
         for layout, files in self.layouts.items():
-            spoilt.update(dict.fromkeys(spoilt_channels(layout, chosen), files))
-        kept = tuple(name for name in chosen if name not in spoilt)
-        if not kept or not spoilt:
+            bad_in.update(dict.fromkeys(spoilt_channels(layout, chosen), files))
+        kept = tuple(name for name in chosen if name not in bad_in)
+        if not kept or not bad_in:
             return chosen, []
         return kept, [
-            f"Left out of every file, because some mark them bad: {some(in_order(spoilt), 12)}. "
+            f"Left out of every file, because some mark them bad: {some(in_order(bad_in), 12)}. "
             "A feature that pools channels, such as feature=broad, leaves them out of those files "
             "alone. Or name them in dataset.channels, and skip the files with "
             "dataset.on_error=skip."
@@ -127,7 +137,7 @@ class ChannelChoice:
         shown = [f"{name} (marked bad)" for name in in_order(unused & bad)]
         advice = "Choose others with dataset.channels"
         if unknown := unknown & unused:
-            advice += f", or set dataset.channels=all to take {some(in_order(unknown), 3)} for EEG"
+            advice += f", or set dataset.channels=all to use {some(in_order(unknown), 3)} as EEG"
         return [
             f"Using {counted(len(chosen), 'EEG channel')}, and not "
             f"{some([*shown, *in_order(unused - bad)], 24)}. {advice}."
@@ -144,7 +154,7 @@ class ChannelChoice:
             return []
         return [
             f"{some(alike)} look like scalp electrodes, but lie among numbered contacts. So all "
-            f"{len(chosen)} channels are used, as dataset.channels=all would have it."
+            f"{len(chosen)} channels are used, as with dataset.channels=all."
         ]
 
     def _about_shafts(self, chosen: Sequence[str]) -> list[str]:
@@ -161,7 +171,7 @@ class ChannelChoice:
             return []
         return [
             f"{some(used)} are named like other signals, but lie among numbered contacts, and are "
-            "used. If they are no EEG, name the EEG in dataset.channels."
+            "used. If they are not EEG, list the EEG channels in dataset.channels."
         ]
 
     def _about_guessed(self, chosen: Sequence[str]) -> list[str]:
@@ -174,8 +184,8 @@ class ChannelChoice:
         if not (used := in_order(guessed & {*chosen})):
             return []
         return [
-            f"No electrode is recognised in {some(used, 12)}, so all are taken for EEG. Another "
-            "signal among them can give the label away: name the EEG in dataset.channels."
+            f"No electrode is recognised in {some(used, 12)}, so all are used as EEG. If one is "
+            "another signal, it can reveal the label: list the EEG channels in dataset.channels."
         ]
 
 
@@ -184,37 +194,40 @@ def _gives_all(layout: ChannelInfo, names: Sequence[str]) -> bool:
 
 
 def _loses_most(layout: ChannelInfo, names: Sequence[str]) -> bool:
-    """Whether `names` would leave over half of a file's EEG unread."""
+    """Whether using only `names` would leave out more than half of a file's EEG channels."""
     derived = derive(layout, available_channels(layout, names), None)
     return 2 * len({pick for terms in derived for pick in terms}) < len(layout.eeg_names)
 
 
 def _has_one_channel(layout: ChannelInfo) -> bool:
-    """As recorded: the last good one of several is not the same channel in every file."""
+    """Whether the file has just one EEG channel, even when its bad channels are counted."""
     return len(layout.eeg_names) == len(without_marks(layout).eeg_names) == 1
 
 
 def _has_both_ears(names: Iterable[str]) -> bool:
-    """Whether a file has, say, both A1 and M1, which are then two electrodes."""
+    """Whether a file has both A1 and M1, or both A2 and M2, which are then different electrodes."""
     return max(Counter(map(with_ears, names)).values(), default=0) > 1
 
 
 def by_file(spans: Sequence[Span]) -> Iterator[list[Span]]:
-    """Runs of spans that one opening of a file serves."""
+    """Group adjacent spans of the same file, so that the file is opened once for all of them."""
     return (list(run) for _, run in groupby(spans, lambda s: (s.file, s.sfreq, s.unit)))
 
 
 @dataclass
 class Headers:
+    """A dataset's index, together with the channels of each of its files."""
+
     corpus: Corpus
     index: Index
     layout_of: dict[str, ChannelInfo]  # by file
 
     @classmethod
     def of(cls, corpus: Corpus, index: Index) -> "Headers":
+        """Open every file of the index, and add the damaged files and the warnings to the index."""
         index.spans = sorted(map(corpus.settled, index.spans), key=lambda s: (s.file, s.start))
         layout_of: dict[str, ChannelInfo] = {}
-        layouts: dict[tuple, ChannelInfo] = {}  # most files share theirs, which saves memory
+        layouts: dict[tuple, ChannelInfo] = {}  # most files share one layout, which saves memory
         noted = defaultdict(list)
         old_labels: set[str] = set()
         broken, files_of = [], dict[str, Sequence[str]]()
@@ -246,8 +259,8 @@ class Headers:
             )
         if pieces := later_pieces(files_of):
             index.notes.append(
-                f"The first piece of a split file is read to the end of the last, so its time "
-                f"includes that of {some((Path(piece).name for piece in pieces), 3)}."
+                "The first piece of a split file is read together with the later pieces, so its "
+                f"time includes that of {some((Path(piece).name for piece in pieces), 3)}."
             )
         index.notes += _idle_renaming(corpus, old_labels)
         index.spans = [_with_own_name(span, layout_of.get(span.file)) for span in index.spans]
@@ -259,7 +272,7 @@ class Headers:
 
     @property
     def choices(self) -> tuple[str, ...]:
-        """The montage, where each sample is one channel out of it."""
+        """If each sample is a single channel, the channels that it can be. Otherwise empty."""
         named = {span.channel for span in self.index.spans if span.channel}
         return tuple(self._stated() or in_order(named)) if named else ()
 
@@ -269,18 +282,18 @@ class Headers:
         return self.index.channels
 
     def coverage(self) -> Counter[str]:
-        """The number of files that hold each EEG channel."""
+        """Count the files that contain each EEG channel."""
         counts: Counter[str] = Counter()
         for header, files in self.layouts.items():
             counts.update(dict.fromkeys(header.eeg_names, files))
         return counts
 
     def usual(self, names: Sequence[str]) -> tuple[str, ...]:
-        """Those of `names` that at least half of the files can give."""
+        """Return those of `names` that can be read or derived in at least half of the files."""
         return ChannelChoice(self.layouts).usual(names)
 
     def choose_channels(self, pooled: bool = False) -> tuple[str, ...]:
-        """The channels to read. If a feature pools them, a file need not have them all."""
+        """Return the channels to read. If the feature pools channels, a file need not have all."""
         if self.choices:
             return (ANY_CHANNEL,)
         everything = self.corpus.channels == ALL_CHANNELS
@@ -291,7 +304,7 @@ class Headers:
         return chosen
 
     def rates(self, channels: Sequence[str], reference: str | None) -> Counter[float]:
-        """The number of files at each rate, counting the channels in use."""
+        """Count the files at each sampling rate, considering only the channels in use."""
         counts: Counter[float] = Counter()
         wanted = self.choices or channels
         for header, files in self.layouts.items():
@@ -310,6 +323,7 @@ def _check_whole(recording: Recording, spans: Sequence[Span]) -> None:
 
 
 def _idle_renaming(corpus: Corpus, labels: set[str]) -> list[str]:
+    """Return a warning if `dataset.rename` names a channel that no file has."""
     idle = [
         old
         for old in corpus.rename or {}
@@ -325,7 +339,7 @@ def _with_own_name(span: Span, layout: ChannelInfo | None) -> Span:
 
 
 def common_channels(train: Headers, test: Headers) -> tuple[tuple[str, ...], list[str]]:
-    """The channels for both datasets, and a note that says which they are."""
+    """Return the channels that both datasets of cv=external provide, and a note that lists them."""
     ours, theirs = train.choose_channels(), test.choose_channels()
     common: tuple[str, ...]
     if ANY_CHANNEL in (*ours, *theirs):
@@ -347,13 +361,18 @@ def common_channels(train: Headers, test: Headers) -> tuple[tuple[str, ...], lis
 def choose_rate(
     preprocess: Preprocess, default: float | None, rates: Counter[float]
 ) -> tuple[float, list[str]]:
+    """Return the sampling rate to resample to, and warnings.
+
+    It is `preprocess.sfreq` if that is a number, or else the dataset's `default` under `auto`, or
+    else the lowest of the files' `rates`. With `preprocess.sfreq=null`, mixed rates are an error.
+    """
     listed = ", ".join(f"{rate:g} Hz ({counted(n, 'file')})" for rate, n in sorted(rates.items()))
     if isinstance(preprocess.sfreq, int | float):
         return float(preprocess.sfreq), []
     if preprocess.sfreq == AUTO and default:
         return default, []
     if len(rates) <= 1:
-        return next(iter(rates), 1.0), []  # without a rate every file is refused further on
+        return next(iter(rates), 1.0), []  # if there is no rate, a later step refuses every file
     if preprocess.sfreq is None:
         raise IctalError(
             f"preprocess.sfreq=null does not resample, but the rates are mixed: {listed}. "

@@ -1,4 +1,8 @@
-"""The loaded dataset, whose preprocessed signals stream from the cache in small blocks."""
+"""`Data`, the loaded dataset that features and protocols work on, and the store of its signals.
+
+The preprocessed signals are read from the cache in small blocks, so a dataset does not have to fit
+in memory.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
@@ -18,12 +22,14 @@ from ictal.data.signal.reading import read_excerpt
 from ictal.data.signal.recording import Recording
 
 _KIND = "signals"
-# Small, so that asking for rows out of order never reads much more than was asked for.
+# Blocks are small, so that reading clips out of order never reads much more than is needed.
 _BLOCK_VALUES = 500_000
 SOURCE_COLUMNS = (*(each.name for each in fields(Span)), "context", "channels")
 
 
 class SignalStore:
+    """Provides the preprocessed signals of the clips, computing and caching them in blocks."""
+
     def __init__(
         self,
         sources: dict[str, list],
@@ -32,7 +38,7 @@ class SignalStore:
         cache: Cache,
     ) -> None:
         self._sources = sources
-        # A sample that is one channel out of a montage goes by the dataset's name for it.
+        # If each sample is a single channel, all samples get the dataset's one channel name.
         self.channels = [
             tuple(channels if single else own)
             for single, own in zip(sources["channel"], sources["channels"], strict=True)
@@ -45,10 +51,12 @@ class SignalStore:
         self._blocks += np.cumsum(is_large)  # a large span gets a block to itself
 
     def spans(self) -> list[Span]:
+        """Return the span of each clip."""
         columns = (self._sources[each.name] for each in fields(Span))
         return [Span(*values) for values in zip(*columns, strict=True)]
 
     def read(self, rows: Sequence[int]) -> Iterator[np.ndarray]:
+        """Yield the signal of each of the clips `rows`, in µV, with shape (channels, times)."""
         opened: dict[tuple, Recording] = {}
         members, values = range(0), np.empty(0)
         for row in map(range(len(self._blocks)).__getitem__, rows):
@@ -59,7 +67,7 @@ class SignalStore:
             yield values[first:last].reshape(len(self.channels[row]), -1).copy()
 
     def _fetch(self, rows: range, opened: dict[tuple, Recording]) -> Entry:
-        """While another job builds this block, the later ones are built, so that none queues."""
+        """Return a block. While another job is computing it, compute later blocks meanwhile."""
         wanted, ahead = (_KIND, self._key(rows), partial(self._build, rows, opened)), rows
         while (entry := self._cache.fetch(*wanted, wait=ahead.stop == len(self._blocks))) is None:
             ahead = self._members(self._blocks[ahead.stop])
@@ -93,48 +101,54 @@ class SignalStore:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`samples` has a row per clip, and per seizure and background of each whole recording."""
+    """A loaded dataset, as `load` returns it.
+
+    The table `samples` has a row for each clip. A whole recording has a row for each of its
+    seizures, and one for its background.
+    """
 
     samples: pd.DataFrame
     task: str
     channels: tuple[str, ...]
-    channel_choices: tuple[str, ...]  # the montage, where each sample is one channel out of it
+    channel_choices: tuple[str, ...]  # if each sample is a single channel, those that it can be
     sfreq: float
     preprocess: Preprocess
     simulated: bool
-    digest: str  # of content, labels and groups
-    key: str  # of the preprocessed signals
+    digest: str  # a fingerprint of the signals, labels and groups
+    key: str  # the cache key of the preprocessed signals
     skipped: list[tuple[str, str]]
     notes: list[str]
-    coverage: dict[str, float]  # the share of the files that hold each EEG channel
+    coverage: dict[str, float]  # the fraction of the files that contain each EEG channel
     store: SignalStore = field(repr=False)
     recordings: list[WholeRecording] = field(default_factory=list)
-    sealed: dict[str, list[str]] = field(default_factory=dict)  # the files of each such patient
+    sealed: dict[str, list[str]] = field(default_factory=dict)  # the files of each sealed patient
     digests: Digests = field(default_factory=Digests, repr=False)
-    pools_channels: bool = False  # whether it was read for a feature that takes any channels
+    pools_channels: bool = False  # whether it was loaded for a feature that pools channels
     part: str = ""  # which part of a published corpus this is; empty for all of it
     external_part: str = ""  # the same for the test data of cv=external
 
     @property
     def clips(self) -> pd.DataFrame:
+        """The rows of `samples` that are clips, and not parts of whole recordings."""
         return self.samples[~self.samples["whole"]].reset_index(drop=True)
 
     @property
     def clip_channels(self) -> list[tuple[str, ...]]:
-        """Fewer than `channels` where the feature pools them and a file lacks some."""
+        """Each clip's channels, which may be fewer than `channels` for a pooling feature."""
         return self.store.channels
 
     @property
     def units(self) -> pd.DataFrame:
-        """The samples as a protocol may split them: a whole recording is never divided."""
+        """The samples for a protocol to split. Those of a whole recording share one id."""
         samples = self.samples
         return samples.assign(sample=samples["sample"].mask(samples["whole"], samples["recording"]))
 
     @cached_property
     def spans(self) -> pd.DataFrame:
-        """What features are computed of: the clips, then the spans of each whole recording.
+        """The spans from which features are computed: the clips, then those of whole recordings.
 
-        `row` is the position of each one's sample, and `fit` tells if training may take it.
+        `row` is the position of the span's sample in `samples`, `start` and `stop` are in seconds,
+        and `fit` is true if the span may be used for training.
         """
         samples = self.samples
         clips = np.flatnonzero(~samples["whole"])
@@ -150,7 +164,7 @@ class Data:
         return pd.DataFrame(named, copy=False)
 
     def span_ids(self) -> pd.DataFrame:
-        """Each span's `sample`, `patient`, `recording`, `seizure` and `label`."""
+        """Return each span's `sample`, `patient`, `recording`, `seizure` and `label`."""
         ids = self.samples.iloc[self.spans["row"]].reset_index(drop=True)
         if self.recordings:
             start, stop = (self.spans[edge].map("{:.10g}".format) for edge in ("start", "stop"))
@@ -160,9 +174,9 @@ class Data:
 
     @property
     def labels(self) -> np.ndarray:
-        """Of the spans."""
+        """The label of each span."""
         return self.samples["label"].to_numpy(str)[self.spans["row"]]
 
     def signals(self, rows: Sequence[int] | None = None) -> Iterator[np.ndarray]:
-        """Float64 microvolts of shape (channels, times), for each of `rows` of the clips."""
+        """Yield the clips `rows` (by default all) as float64 µV, shaped (channels, times)."""
         return self.store.read(range(len(self.store.channels)) if rows is None else rows)

@@ -1,4 +1,8 @@
-"""From a dataset's settings to checked samples, through the cache."""
+"""`load`, which turns a dataset into checked samples, and caches the result.
+
+Every job and `ictal inspect` load their data here. `_build` has the steps: index the dataset, seal
+patients, choose the channels and the sampling rate, and check the signals.
+"""
 
 import contextlib
 import re
@@ -35,7 +39,7 @@ from ictal.data.signal.preprocess import Preprocess
 
 @contextlib.contextmanager
 def external_keys(position: int) -> Iterator[None]:
-    """Makes errors about the second dataset name its own config keys."""
+    """In errors about the test dataset (`position` 1), rename `dataset` to `cv.dataset`."""
     try:
         yield
     except IctalError as error:
@@ -48,9 +52,10 @@ def external_keys(position: int) -> Iterator[None]:
 def join_external(
     train: Rows, test: Rows, recordings: list[WholeRecording]
 ) -> tuple[Rows, list[WholeRecording], list[str]]:
-    """All the rows, the test data's whole `recordings` under their new names, and notes.
+    """Combine the training and the test dataset of cv=external.
 
-    Patients keep their ids, so that one who is in both datasets is seen to be.
+    Return all rows, the test dataset's whole `recordings` under their new ids, and warnings.
+    Patient ids are not changed, so that a patient who is in both datasets is detected as a leak.
     """
     ours = sorted({row["label"] for row in train})
     known = {label.casefold(): label for label in ours}
@@ -67,7 +72,7 @@ def join_external(
     for row in test:
         ids = {name: EXTERNAL + row[name] for name in ("sample", "recording", "seizure", "file")}
         if twin := by_path.get((row["path"], row["member"])):
-            # One file in both datasets keeps one id, so that its leak is seen.
+            # A file that is in both datasets keeps one id, so that the leak is detected.
             shared = ["file"] if row["whole"] or twin["whole"] else ["file", "recording"]
             ids |= {name: twin[name] for name in shared}
         rows.append(row | ids | {"split": "test", "label": known[row["label"].casefold()]})
@@ -96,6 +101,10 @@ _OTHER_CHANNELS = (
 
 
 def check_settings(preprocess: Preprocess, names: Sequence[str], at_once: int) -> list[str]:
+    """Check that the preprocessing suits the channels, and return warnings.
+
+    `at_once` is the number of channels in each sample.
+    """
     if preprocess.reference and all(is_bipolar(name) or name == ANY_CHANNEL for name in names):
         raise IctalError(
             f"preprocess.reference={preprocess.reference} cannot change bipolar or unnamed "
@@ -109,9 +118,10 @@ def check_settings(preprocess: Preprocess, names: Sequence[str], at_once: int) -
 
 
 def check_damage(headers: Headers, rows: Rows) -> list[tuple[str, str]]:
+    """Return the skipped files with their reasons, or raise an error that lists them all."""
     problems = sorted(headers.index.problems.items())
     if problems and (headers.corpus.on_error == "stop" or not rows):
-        advice = "Mend them, or go on without them with dataset.on_error=skip"
+        advice = "Correct them, or continue without them with dataset.on_error=skip"
         if not rows:
             advice = "No sample is left without them"
         if any("lacks the channels" in reason for _, reason in problems):
@@ -125,6 +135,7 @@ def check_damage(headers: Headers, rows: Rows) -> list[tuple[str, str]]:
 
 
 def check_classes(index: Index, rows: Rows) -> None:
+    """Raise an error if the samples have fewer than two classes."""
     if len({row["label"] for row in rows}) < 2:
         hints = " ".join(index.notes)
         lost = "".join(f"\n  skipped {file}: {why}" for file, why in sorted(index.problems.items()))
@@ -136,6 +147,7 @@ def check_classes(index: Index, rows: Rows) -> None:
 
 
 def findings(rows: Rows, skipped: list[tuple[str, str]]) -> list[str]:
+    """Return warnings about skipped files, flat channels, shared files and identical signals."""
     notes = []
     if skipped:
         names = (Path(file).name for file, _ in skipped)
@@ -171,6 +183,8 @@ _COLUMNS = (*_IDENTITY, *_MEASURES, "n_times", "flat_channels", "file", "whole")
 
 @dataclass(frozen=True)
 class _Request:
+    """The arguments of one call of `load`, which are part of its cache key."""
+
     corpora: list[tuple[Corpus, Path, list[str]]]  # each with its root and its files
     preprocess: Preprocess
     pooled: bool
@@ -188,10 +202,30 @@ def load(
     seal: sealing.Seal = None,
     opened: bool = False,
 ) -> Data:
-    """The samples of `dataset`, followed by those of `external` if it is given.
+    """Load a dataset's samples, from the cache if its files and settings have not changed.
 
-    With `pooled`, files may differ in their channels. The patients of `seal` are left out; with
-    `opened` they alone are given, in the channels and at the rate of the others.
+    Parameters
+    ----------
+    dataset : Corpus or Dataset
+        A built-in dataset, or any object whose method ``spans()`` yields `Span` objects.
+    preprocess : Preprocess
+        The reference, the filters and the sampling rate.
+    cache : Cache
+        Where the index and the preprocessed signals are stored.
+    external : Corpus or Dataset, optional
+        The test dataset of ``cv=external``. Its samples follow those of `dataset`.
+    pooled : bool, default False
+        Whether the feature pools channels, so that the files may differ in their channels.
+    seal : optional
+        The patients to leave out, as in the setting ``seal``.
+    opened : bool, default False
+        If true, load only the sealed patients, with the channels and the sampling rate that were
+        chosen for the other patients.
+
+    Returns
+    -------
+    Data
+        The table of samples, with access to their signals.
     """
     corpora = []
     for position, each in enumerate([dataset] if external is None else [dataset, external]):
@@ -238,6 +272,7 @@ def _load(request: _Request, cache: Cache) -> Data:
 
 
 def _build(request: _Request, cache: Cache) -> dict[str, Any]:
+    """Index and check the datasets, and return the description that `_load` caches as JSON."""
     indexes = []
     for position, (corpus, root, files) in enumerate(request.corpora):
         with external_keys(position):
@@ -267,7 +302,7 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
             else:
                 checked.append(check_signals(side.index, replace(reading, foreign=request.opened)))
             skipped += check_damage(side, checked[-1].rows)
-            # Whole recordings without a seizure still show false alarms.
+            # Whole test recordings need no seizure, because they still measure false alarms.
             if not (request.opened or (position and side.index.annotated)):
                 check_classes(side.index, checked[-1].rows)
                 if side.index.annotated:
@@ -309,10 +344,10 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
 
 
 def _settle(request: _Request, sides: list[Headers]) -> tuple[ReadSettings, list[str]]:
-    """The channels and the rate that the files are read in."""
+    """Choose the channels and the sampling rate with which all files are read."""
     first, preprocess = sides[0], request.preprocess
     notes: list[str] = []
-    # A detector meets each new recording in the channels that it happens to have.
+    # A detector that pools channels reads each test recording in whatever channels it has.
     if len(sides) == 1 or (request.pooled and sides[1].index.annotated and not first.choices):
         channels = first.choose_channels(request.pooled)
     else:

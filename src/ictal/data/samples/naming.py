@@ -1,4 +1,4 @@
-"""The ids of samples, recordings and seizures, and which label means a seizure."""
+"""Builds the ids of samples, recordings and seizures, and finds which label means a seizure."""
 
 import os
 import re
@@ -9,11 +9,11 @@ from pathlib import Path, PurePosixPath
 
 from ictal.data.datasets.base import Span
 
-EXTERNAL = "external/"  # before the ids of the test data of cv=external
+EXTERNAL = "external/"  # the prefix of the ids in the test dataset of cv=external
 
 
 def file_names(files: Iterable[str]) -> dict[str, str]:
-    """Each file's stem or, where stems repeat, its path below the folder that holds them all."""
+    """Name each file by its stem or, if stems repeat, by its path below the common folder."""
     stems = {file: Path(file).stem for file in files}
     if len(set(stems.values())) == len(stems):
         return stems
@@ -22,7 +22,7 @@ def file_names(files: Iterable[str]) -> dict[str, str]:
 
 
 def with_groups(spans: Sequence[Span], names: dict[str, str]) -> list[Span]:
-    """The spans with every recording and seizure named, uniquely across patients."""
+    """Give every span a recording id and a seizure id that no other patient has."""
     spans = [replace(span, recording=span.recording or names[span.file]) for span in spans]
     spans = _qualified(spans, "recording")
     spans = [replace(s, seizure=s.seizure or f"{s.recording}/{s.label}") for s in spans]
@@ -30,7 +30,7 @@ def with_groups(spans: Sequence[Span], names: dict[str, str]) -> list[Span]:
 
 
 def _qualified(spans: list[Span], group: str) -> list[Span]:
-    """Labs number recordings and seizures from 1 for each patient."""
+    """Prefix the ids with the patient if patients share one, as when each is numbered from 1."""
     owners = defaultdict(set)
     for span in spans:
         owners[getattr(span, group)].add(span.patient)
@@ -41,6 +41,7 @@ def _qualified(spans: list[Span], group: str) -> list[Span]:
 
 
 def sample_ids(spans: Sequence[Span], names: dict[str, str]) -> list[str]:
+    """Return a unique id for each span, of the form `FILE@START-STOP`, with its channel if any."""
     seen: Counter[str] = Counter()
     ids = []
     for span in spans:
@@ -52,7 +53,7 @@ def sample_ids(spans: Sequence[Span], names: dict[str, str]) -> list[str]:
 
 
 def stem_of(name: str) -> str:
-    """The stem of the file behind one of `file_names`, of either dataset."""
+    """Return the file's stem for a name from `file_names`, with or without `EXTERNAL`."""
     own = name.removeprefix(EXTERNAL)
     return PurePosixPath(own).stem if "/" in own else own
 
@@ -65,7 +66,7 @@ _BACKGROUND = {
 
 
 def positive_class(classes: Sequence[str]) -> str | None:
-    """Of two classes, the seizure class, if the names tell."""
+    """Return which of two classes means a seizure, or None if their names do not show it."""
     if len(classes) != 2:
         return None
     words = [re.sub(r"[\s_-]", "", name.lower()) for name in classes]

@@ -1,4 +1,4 @@
-"""What `ictal inspect` shows about a dataset."""
+"""Computes the tables and the warnings about confounds that `ictal inspect` prints."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,14 @@ import pandas as pd
 from ictal.base.errors import counted, some
 from ictal.data.samples.loaded import Data
 
-# A class is confounded with a rate when it has this much more of it than the other classes do.
+# A class is confounded with the sampling rate if its distribution of rates differs from that of the
+# other classes by at least this total variation distance.
 _CONFOUNDED = 0.5
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Plain tables, whose columns are ready to print."""
+    """The tables that describe a dataset, ready to print, and the warnings about confounds."""
 
     classes: pd.DataFrame  # class, patients, recordings, samples
     rates: pd.DataFrame  # Hz, then the samples of each class
@@ -24,6 +25,18 @@ class Summary:
 
 
 def summarise(data: Data) -> Summary:
+    """Count a dataset's classes, sampling rates, channels and duplicates, and look for confounds.
+
+    Parameters
+    ----------
+    data : Data
+        The result of `load`.
+
+    Returns
+    -------
+    Summary
+        The tables and warnings that ``ictal inspect`` prints.
+    """
     samples = data.samples
     classes = samples.groupby("label").agg(
         patients=("patient", lambda patients: len(set(patients) - {""})),
@@ -59,9 +72,9 @@ def summarise(data: Data) -> Summary:
 
 def _about_patients(classes: pd.DataFrame) -> list[str]:
     if not classes["patients"].any():
-        return ["There are no patient ids, so no score can be said to hold for new patients."]
+        return ["There are no patient ids, so the scores may not apply to new patients."]
     return [
-        f"The class {label} comes from one patient, so it cannot be told from who that patient is."
+        f"The class {label} comes from one patient, so a model may learn to recognise the patient."
         for label in classes.index[classes["patients"] == 1]
     ]
 
@@ -77,8 +90,8 @@ def _about_rates(rates: pd.DataFrame) -> list[str]:
                 f"The class {label} is confounded with the sampling rate: "
                 f"{own[typical].sum() / own.sum():.0%} of its samples were recorded at "
                 f"{some(f'{rate:g}' for rate in typical)} Hz, against "
-                f"{rest[typical].sum() / rest.sum():.0%} of the others. A model may learn the "
-                "recorder."
+                f"{rest[typical].sum() / rest.sum():.0%} of the others. A model may learn to "
+                "recognise the recording equipment."
             )
     return warnings
 

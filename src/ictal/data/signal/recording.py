@@ -1,4 +1,8 @@
-"""An open recording, of one file or of several in a row: its channels, time line and samples."""
+"""`Recording`, the interface through which all of ictal reads channels, times and signal values.
+
+Each reader in `ictal.data.io` subclasses it. `JoinedRecording` presents several consecutive files
+as one recording. In this module, a sample is a point in time.
+"""
 
 import datetime
 import functools
@@ -18,7 +22,10 @@ from ictal.data.signal.units import microvolts_per
 
 
 class ChannelInfo:
-    # Models of ictal 0.1 call a contact T7 by the scalp's name T3, where there is no other T3.
+    """The channels of a recording: their standard names, and which of them are EEG."""
+
+    # Models of ictal 0.1 call an intracranial contact T7 by the scalp name T3. If this is set, such
+    # a contact is also found as T3, provided that there is no other T3.
     answers_to_old_names = False
 
     def __init__(self, channels: Sequence[Channel]) -> None:
@@ -26,6 +33,7 @@ class ChannelInfo:
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """Each channel's name as the file spells it, after any renaming."""
         return tuple(channel.label for channel in self.channels)
 
     @property
@@ -34,13 +42,13 @@ class ChannelInfo:
 
     @property
     def names(self) -> list[str]:
-        """The one spelling of each channel's name."""
+        """Each channel's name in its standard spelling."""
         roles = roles_of(self.channels)
         return [canonical(label, roles.scalp) for label in roles.labels]
 
     @property
     def eeg(self) -> list[int]:
-        """The channels that hold EEG and are not marked bad."""
+        """The indices of the channels that contain EEG and are not marked bad."""
         return roles_of(self.channels).eeg
 
     @property
@@ -49,7 +57,7 @@ class ChannelInfo:
 
     @property
     def possible_names(self) -> tuple[str, ...]:
-        """The EEG channels, and the inputs of which nothing is known."""
+        """The names of the EEG channels, and of the inputs whose type is unknown."""
         return self._names_of(roles_of(self.channels).possible)
 
     @property
@@ -58,9 +66,9 @@ class ChannelInfo:
 
     @property
     def identities(self) -> list[tuple[Channel, int]]:
-        """What finds each channel again in another file, however it is spelt or placed there.
+        """For each channel, a key that identifies it in another file, in any spelling or order.
 
-        The number tells channels of one name apart.
+        The number in the key distinguishes channels that have the same name.
         """
         seen, found = Counter[Channel](), []
         for channel, name in zip(self.channels, self.names, strict=True):
@@ -77,14 +85,14 @@ __all__ = ["NEVER_RECORDED", "Annotation", "ChannelInfo", "Recording", "Stretch"
 NEVER_RECORDED = "never recorded (NaN, infinite or marked BAD_ACQ_SKIP)"
 # BrainVision puts a marker's type before its text.
 _SKIP = re.compile(r"(.*/)?bad[ _]acq[ _]skip", re.I)
-# As MNE, EEGLAB and BrainVision mark where two parts were put end to end.
+# The annotations with which MNE, EEGLAB and BrainVision show where two parts were concatenated.
 _JOIN = re.compile(r"(.*/)?((bad|edge)[ _])?boundary|(.*/)?new segment(/.*)?", re.I)
-_SCANNED_VALUES = 2**21  # at once
-SEAM = 1.0  # seconds by which the starts in two headers may be off
+_SCANNED_VALUES = 2**21  # the number of values that are searched for NaN at a time
+SEAM = 1.0  # the tolerance, in seconds, when start times from two headers are compared
 
 
 class Annotation(NamedTuple):
-    """A note in a recording, in seconds from its first sample."""
+    """An annotation stored in an EEG file, with times in seconds from the recording's beginning."""
 
     start: float
     stop: float
@@ -92,24 +100,30 @@ class Annotation(NamedTuple):
 
 
 def may_be_anonymised(date: datetime.date) -> bool:
-    """Anonymisers set the date to a first of January, and often leave the time of day."""
+    """Whether the date is 1 January, which anonymisers often set while keeping the time of day."""
     return (date.month, date.day) == (1, 1)
 
 
 @functools.lru_cache(maxsize=4096)
 def _scans(_key: Hashable) -> dict[int, np.ndarray]:
+    """Return the shared store for the NaN search results of the file that `key` identifies."""
     return {}
 
 
 class Recording(ChannelInfo, ABC):
-    """`parts` is the time for which the file has samples, and `stretches` what is real of it."""
+    """An open EEG recording, whose signal is read on demand.
+
+    `parts` lists the intervals for which the file stores samples. `stretches` lists what remains of
+    them without the time that is NaN or annotated as `BAD_ACQ_SKIP`. All times are in seconds from
+    the first sample, and include the gaps. A subclass implements `_read`.
+    """
 
     answers_to_old_names = True
-    missing_seconds = 0.0  # that the header promises, past the end of the file
-    may_hold_nan = False  # if so, it is searched for them once
-    subject = ""  # who the header says was recorded
-    acquired: datetime.datetime | None = None  # its start by a BIDS scans table
-    given_up = ""  # the channels that are not used for the time that they lack
+    missing_seconds = 0.0  # how much shorter the file is than its header states
+    may_hold_nan = False  # whether the format can contain NaN, in which case it is searched once
+    subject = ""  # the patient, according to the header
+    acquired: datetime.datetime | None = None  # the start time in a BIDS scans table
+    given_up = ""  # names the channels that are left out because they lack too much time
 
     def __init__(
         self,
@@ -120,54 +134,56 @@ class Recording(ChannelInfo, ABC):
     ) -> None:
         super().__init__(channels)
         self.name, self.parts, self.simulated = name, parts, simulated
-        self.files = [name]  # that hold its samples
+        self.files = [name]  # the files that contain its samples
         self.stored_labels = self.labels  # before any renaming
-        self.notes: list[str] = []  # what was put right or left out, in words that fit any file
+        self.notes: list[str] = []  # warnings for the user, worded without the file's name
         self._used: Sequence[int] | None = None
         self._lost: dict[int, np.ndarray] = {}
         self._stretches: dict[tuple[int, ...], list[Stretch]] = {}
 
     @property
     def started(self) -> datetime.datetime | None:
-        """When the first sample was recorded, by the recorder's clock, if the file says."""
+        """The date and time of the first sample by the recorder's clock, or None if not stated."""
         return None
 
     @property
     def start_time(self) -> datetime.time | None:
-        """The time of day of `started`, which may be known though the date is not."""
+        """The time of day of the first sample, which may be known even if the date is not."""
         return self.started.time() if self.started else None
 
     @property
     def dated_start(self) -> datetime.datetime | None:
-        """A start that is fit to measure the pause between two files, with a date that is real.
+        """The start with a real date, for measuring the pause between two files, or None.
 
-        A scans table may round its times, so it stands in only for a header that lacks the date
-        and does not contradict it.
+        A BIDS scans table may round its times. It is therefore used only if the header has no real
+        date, and if the header's time of day does not contradict it.
         """
         if self.started and not may_be_anonymised(self.started):
             return self.started
         if self.acquired is None or may_be_anonymised(self.acquired):
             return None
-        if (time := self.start_time) in (None, datetime.time()):  # midnight, if it was removed
+        if (time := self.start_time) in (None, datetime.time()):  # a removed time reads as midnight
             return self.acquired
         start = datetime.datetime.combine(self.acquired, time or datetime.time())
         return start if abs((start - self.acquired).total_seconds()) <= SEAM else None
 
     def resumptions(self) -> list[tuple[float, datetime.datetime | None]]:
-        """The second of each join, and the clock's time after it if that is known."""
+        """List the joins: the second of each, and the clock time after it if known."""
         joins = {start for start, _, text in self.annotations() if _JOIN.fullmatch(text.strip())}
         sample = 1.5 / max(channel.sfreq for channel in self.channels)
-        # At the edge of a part, the time line itself tells how long the pause was.
+        # A join at the edge of a part is not listed, because the gap already gives its length.
         inner = (at for at in joins if any(a + sample < at < b - sample for a, b in self.parts))
         return [(at, None) for at in sorted(inner)]
 
     def annotations(self) -> list[Annotation]:
+        """Return the annotations that are stored in the file."""
         return []
 
     def check_annotations(self) -> None:
-        """Raises if `annotations` passes over any, for a caller that needs them all."""
+        """Raise an error if `annotations` had to leave out any that are invalid."""
 
     def rename(self, new_names: Mapping[str, str]) -> None:
+        """Rename the channels, given a map from old to new names."""
         self.channels = tuple(c._replace(label=renamed(c.label, new_names)) for c in self.channels)
 
     @property
@@ -175,7 +191,7 @@ class Recording(ChannelInfo, ABC):
         return self.parts[-1].stop
 
     def use(self, picks: Sequence[int]) -> None:
-        """From now on, only NaN in these channels makes a gap."""
+        """Declare which channels are in use. From now on, only NaN in these makes a gap."""
         self._used = picks
 
     @property
@@ -187,28 +203,29 @@ class Recording(ChannelInfo, ABC):
         return self.stretches_of(self.in_use)
 
     def stretches_of(self, picks: Sequence[int]) -> list[Stretch]:
+        """Return the intervals in which all the channels `picks` have a recorded signal."""
         if (key := tuple(picks)) not in self._stretches:
             holes = self.holes(picks)
             self._stretches[key] = [each for part in self.parts for each in around(part, holes)]
         return self._stretches[key]
 
     def holes(self, picks: Sequence[int]) -> np.ndarray:
-        """The times at which the file only pretends to hold any of these channels."""
+        """Return the intervals in which any of these channels has only NaN or filler values."""
         return union([self.skips, *self.lost(picks).values()])
 
     @functools.cached_property
     def skips(self) -> np.ndarray:
-        """The times that are marked as filled in."""
+        """The intervals annotated as `BAD_ACQ_SKIP`, in which the file has filler values."""
         marked = [Stretch(a, b) for a, b, text in self.annotations() if _SKIP.fullmatch(text)]
         times = union([marked]).clip(0, self.duration)
         return times[times[:, 0] < times[:, 1]]
 
     def remember_scans(self, key: Hashable) -> None:
-        """A load opens a file several times. It is searched once for as long as `key` holds."""
+        """Share the search for NaN between all openings of a file with the same `key`."""
         self._lost = _scans(key)
 
     def lost(self, picks: Sequence[int]) -> dict[int, np.ndarray]:
-        """The times at which each channel is NaN or infinite."""
+        """Return, for each of the channels, the intervals in which it is NaN or infinite."""
         if self.may_hold_nan and (new := {*picks} - self._lost.keys()):
             self._lost.update(self._find_lost(sorted({*new, *self.eeg} - self._lost.keys())))
         return {pick: self._lost.get(pick, np.empty((0, 2))) for pick in picks}
@@ -225,14 +242,17 @@ class Recording(ChannelInfo, ABC):
         return {pick: union(holes) for pick, holes in found.items()}
 
     def read(self, picks: Sequence[int], stretch: int, first: int, last: int) -> np.ndarray:
-        """Samples `first` to `last` of a stretch, in µV, for channels that share a rate."""
+        """Read samples `first` up to `last` of one of `stretches`, in µV.
+
+        The channels `picks` must have the same sampling rate. The result has a row for each.
+        """
         start = self.stretches[stretch].start
         part = next(i for i, each in enumerate(self.parts) if start < each.stop)
         lead = round((start - self.parts[part].start) * self.channels[picks[0]].sfreq)
         return self.read_part(picks, part, lead + first, lead + last)
 
     def read_part(self, picks: Sequence[int], part: int, first: int, last: int) -> np.ndarray:
-        """As `read`, counted in one of `parts`."""
+        """Do the same as `read`, but count the samples from the start of one of `parts`."""
         scales = [microvolts_per(self.channels[pick].unit) or 1.0 for pick in picks]
         values = self._read(picks, part, first, last)
         if set(scales) != {1}:
@@ -241,19 +261,21 @@ class Recording(ChannelInfo, ABC):
 
     @abstractmethod
     def _read(self, picks: Sequence[int], part: int, first: int, last: int) -> np.ndarray:
-        """A new float64 array, in each channel's own unit."""
+        """Read from one of `parts` into a new float64 array, in each channel's own unit."""
 
 
-_KEPT_OPEN = 2  # a text file is held whole while it is open
-# Seconds between two files of one recording. This takes in the pauses in which a recorder starts a
-# new file (docs/formats.md has those of CHB-MIT), and is too short to put electrodes on anew.
+_KEPT_OPEN = 2  # files; few, because an open text file is entirely in memory
+# The longest pause between two files of one recording, in seconds. It covers the time that a
+# recorder needs to start a new file (docs/data.md lists those of CHB-MIT), and is too short for
+# applying the electrodes again.
 LONGEST_PAUSE = 60.0
 
 
 def pause_after(duration: float, apart: float) -> float | None:
-    """The seconds between a file of `duration` and one that starts `apart` seconds after it does.
+    """Return the pause in seconds between two files, or None if they are not consecutive.
 
-    It is 0 where the clocks cannot show a pause, and None where the second file does not follow.
+    The first file lasts `duration` seconds, and the second starts `apart` seconds after the first
+    starts. A pause within the tolerance of the headers' clocks is returned as 0.
     """
     pause = round(apart - duration, 6)
     if abs(pause) <= min(SEAM, duration / 20) + 1e-6:
@@ -262,15 +284,15 @@ def pause_after(duration: float, apart: float) -> float | None:
 
 
 def end_to_end(files: Iterable[tuple[float, Sequence[Stretch]]]) -> list[Stretch]:
-    """One time line, from the offset and the stretches of each file."""
+    """Put the stretches of several files on one time line, given each file's offset in seconds."""
     shifted = (np.reshape(stretches, (-1, 2)) + offset for offset, stretches in files)
     return [Stretch(*each) for each in union(shifted).tolist()]
 
 
 class JoinedRecording(Recording):
-    """Files in a row, with the channels that all of them have. A pause between two is a gap.
+    """Consecutive files, read as one recording with the channels that all of them have.
 
-    The files are opened as they are needed.
+    A pause between two files is a gap. The files are opened when they are needed.
     """
 
     def __init__(self, paths: Sequence[str], opener: Callable[[str], Recording]) -> None:
@@ -281,7 +303,7 @@ class JoinedRecording(Recording):
         self.starts: list[datetime.datetime | None] = []  # of each file, by its own header
         self.pieces: list[tuple[str, float, float]] = []  # each file, with its start and stop
         self._marks: list[Annotation] = []
-        self._segments: list[tuple[str, int]] = []  # a part of a file
+        self._segments: list[tuple[str, int]] = []  # each file's parts, as (path, number)
         times, identities, before = [], {}, None
         for path in paths:
             file = self._open(path)
@@ -302,13 +324,13 @@ class JoinedRecording(Recording):
         shared = [c for c in first.identities if all(c in own for own in identities.values())]
         if not shared:
             raise FileError(first.name, "it has no channel in common with the files after it.")
-        # Where each of the recording's channels lies in each file.
+        # For each file, the index in that file of each of the recording's channels.
         self._picks = {path: [own[each] for each in shared] for path, own in identities.items()}
         self.channels = tuple(first.channels[pick] for pick in self._picks[paths[0]])
         self.stored_labels = tuple(first.stored_labels[pick] for pick in self._picks[paths[0]])
 
     def _offset(self, before: datetime.datetime | None, now: datetime.datetime | None) -> float:
-        """The second at which the next file starts, given the last one's start and its own."""
+        """Return the next file's offset in seconds, from the previous file's start and its own."""
         _, start, stop = self.pieces[-1] if self.pieces else ("", 0.0, 0.0)
         if before is None or now is None:
             return stop
@@ -349,5 +371,5 @@ class JoinedRecording(Recording):
                     file = self._open(path)
                     blocks.append(file._read(self._in_file(path, picks), inner, low, high))
         values = np.concatenate(blocks, axis=1)
-        lacking = last - first - values.shape[1]  # by rounding, where a clock drifts
+        lacking = last - first - values.shape[1]  # caused by rounding, where a clock drifts
         return np.pad(values, [(0, 0), (0, lacking)], "edge") if lacking else values
