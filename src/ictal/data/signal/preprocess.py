@@ -18,7 +18,44 @@ _SINC_LOBES, _KAISER_BETA = 10, 5.0  # as in scipy.signal.resample_poly; lobes o
 
 @dataclass(frozen=True)
 class Preprocess:
-    """Re-referencing, a zero-phase Butterworth filter, a notch, then polyphase resampling."""
+    """Re-referencing, filtering and resampling of the signal (the ``preprocess`` options).
+
+    The steps run in this order: the reference, a Butterworth filter, a notch filter, and polyphase
+    resampling. Both filters run forwards and backwards, so they have zero phase. A stored model
+    applies the same steps to new recordings.
+
+    Parameters
+    ----------
+    sfreq : float, "auto" or None, default "auto"
+        The sampling rate to resample to, in Hz. ``"auto"`` is the dataset's own default, or else
+        the lowest rate among its files. With None nothing is resampled, and mixed rates are an
+        error.
+    highpass : float, optional
+        The lower edge of the Butterworth filter, in Hz.
+    lowpass : float, optional
+        The upper edge of the Butterworth filter, in Hz.
+    order : int, default 4
+        The order of the Butterworth filter, from 1 to 16, as given to ``scipy.signal.butter``.
+    notch : float, optional
+        The frequency of the mains interference to remove, in Hz. The filter is an IIR notch with a
+        quality factor of 30.
+    reference : str, optional
+        The new reference for referential channels: ``"average"`` for the mean of the channels in
+        use, or an electrode such as ``"CZ"``.
+
+    Examples
+    --------
+    Remove 50 Hz interference from ten seconds at 500 Hz, and resample them to 250 Hz:
+
+    >>> import numpy as np
+    >>> from ictal.data import Preprocess
+    >>> mains = 100 * np.sin(2 * np.pi * 50 * np.arange(5000) / 500)
+    >>> clean = Preprocess(notch=50).apply(mains[None], source=500, target=250)
+    >>> clean.shape
+    (1, 2500)
+    >>> bool(np.abs(clean[0, 500:-500]).max() < 0.1)
+    True
+    """
 
     sfreq: float | str | None = AUTO
     highpass: float | None = None

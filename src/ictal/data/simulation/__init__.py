@@ -1,1 +1,5 @@
-"""Simulated EEG, for the demo and the tests."""
+"""Simulated EEG, for `dataset=demo`, `ictal simulate` and the tests.
+
+Start with `corpus`, which writes EDF and annotation files in the layout of TUSZ. `signals`
+generates their background, seizures and artefacts.
+"""

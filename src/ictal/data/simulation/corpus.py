@@ -246,6 +246,32 @@ _LONG: dict[str, Any] = {"patients": 8, "recordings": 1, "duration": 900, "seizu
 
 @dataclass(frozen=True)
 class Demo(TuszLayout):
+    """A small simulated corpus in the layout of TUSZ, for trying ictal (``dataset=demo``).
+
+    It has 26 simulated patients, each with two recordings of 90 s and four seizures of two types.
+    Under ``task="continuous"`` it has eight recordings of 15 minutes instead, with artefacts and
+    one seizure each. The files are written into the cache on first use. Runs on them are tagged
+    ``simulated``, and their scores say nothing about real EEG.
+
+    Parameters
+    ----------
+    task, only_sfreq, longest, channels
+        As in `Tuh`. The default task is ``"onset3"``.
+    duration, per_seizure, gap, seed, hop, train_spans
+        As in `Recordings`. `seed` chooses the background clips, and does not change the signals.
+    unit, on_error, rename
+        As in `Manifest`.
+
+    Examples
+    --------
+    The overrides ``dataset=demo dataset.task=detect dataset.duration=2`` build this object:
+
+    >>> from ictal.data import Demo
+    >>> demo = Demo(task="detect", duration=2)
+    >>> demo.task, demo.duration, demo.default_sfreq
+    ('detect', 2, 250.0)
+    """
+
     def locate(self, cache: Cache) -> Path:
         is_long = self.task == CONTINUOUS
         root = cache.folder("demo") / f"{reader_version()}{'-long' * is_long}"
