@@ -10,6 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ictal.analysis.review.items import Intervals, Item, within
@@ -122,7 +123,7 @@ class CorrectedTable:
                 edges = [start, *((one[1] + other[0]) / 2 for one, other in pairwise(shares)), stop]
                 for (_, _, item), share in zip(shares, pairwise(edges), strict=False):
                     scopes[item].append(share)
-        return {item: union([scope]).tolist() for item, scope in scopes.items()}
+        return {item: union([np.array(scope)]).tolist() for item, scope in scopes.items()}
 
     def for_page(self, withheld_at: Path) -> dict[str, Any]:
         """Its text is in cells that are safe to join, and `withheld_at` stands for those files."""
