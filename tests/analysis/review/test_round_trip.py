@@ -152,7 +152,7 @@ def test_a_verdict_on_an_alarm_overrules_the_files_own_seizure(folder, page):
     write_eeg("night.edf", np.random.default_rng(0), annotations=own)
     page_of_alarms("night.edf", [(55, 85, 0.9), (310, 320, 0.8), (440, 450, 0.7)])
     visit(page)
-    assert "applies to the annotation, from 0:00:50 to 0:01:25" in page.text_content("#facts")
+    assert "so it applies from 0:00:50 to 0:01:25" in page.text_content("#facts")
     for key, label in (("a", "background"), ("u", "possible seizure"), ("s", "seizure")):
         press(page, key)
         assert [row for row in rows_of(download(page)) if row[0] < 200] == [[50.5, 34.5, label]]

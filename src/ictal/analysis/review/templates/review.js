@@ -127,7 +127,7 @@ function describe(item, signal) {
     `At ${clock(item.start)}${byClock}, ${item.summary}.`,
     ...item.later_file.map(([name, time]) => `That is ${clock(time)} in ${name}.`),
     item.details,
-    (from < item.start - 0.01 || to > item.stop + 0.01) && `A verdict also applies to the annotation, from ${clock(from)} to ${clock(to)}.`,
+    (from < item.start - 0.01 || to > item.stop + 0.01) && `A verdict includes the annotation, so it applies from ${clock(from)} to ${clock(to)}.`,
     earlier.length && `An earlier review's verdict here: ${earlier.join(" and ")}. The table keeps it unless you give a new one.`,
     signal?.bad.length && `Bad channels, which are not shown: ${signal.bad.join(", ")}.`,
   ].filter(Boolean).join(" ");
