@@ -79,22 +79,25 @@ class Numbers:
     """Parses the numbers of one file, given its decimal mark, so that `1,234` is not misread."""
 
     decimal: str = "."
+    thousands: str = ""  # known only where a cell such as 1,234.5 shows it
 
     @classmethod
     def like(cls, cells: Iterable[str], usual: str = ".") -> "Numbers":
         """Infer the decimal mark from the unambiguous `cells`, or use `usual` if there are none."""
+        cells = list(cells)
         marks = {
             fraction[1]
             for cell in cells
             if (fraction := re.search(r"([.,])\d+$", cell))
             and not _THOUSAND_OR_FRACTION.fullmatch(cell)
         }
-        return cls("".join(marks) or usual)
+        separators = {found[1] for found in map(_GROUPED.fullmatch, cells) if found and found[3]}
+        return cls("".join(marks) or usual, "".join(separators - marks))
 
     def number(self, cell: str, what: str) -> float:
         """Parse a cell as a number. `what` is the cell's name in error messages."""
         text = " ".join(cell.replace("−", "-").split())
-        if _THOUSAND_OR_FRACTION.fullmatch(text):
+        if _THOUSAND_OR_FRACTION.fullmatch(text) and text[-4] not in self.thousands:
             if text[-4] != self.decimal:
                 raise IctalError(
                     f"{what} {cell!r} may contain a decimal mark or a thousands separator. "
