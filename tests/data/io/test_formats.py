@@ -75,7 +75,7 @@ def test_ambiguous_arrays_and_rates_are_refused(tmp_path):
     write_edf(tmp_path / "d.edf", eeg())
     (tmp_path / "e.docx").write_text("notes")
     for name, sfreq, message in [
-        ("a.mat", 100, "holds left, right"),
+        ("a.mat", 100, "has left, right"),
         ("b.npy", None, "Give sfreq"),
         ("c.npy", 100, "cannot be read as a NumPy array"),
         ("d.edf", 250, "given as 250 Hz, but the file says 100 Hz"),

@@ -121,7 +121,7 @@ def test_what_is_odd_in_a_channels_table_is_pointed_out(tmp_path):
     write_table(tmp_path / "sub-1_channels.tsv", "name type status", rows)
     recording = open_recording(file)
     assert recording.eeg_names == ("C3", "X1")
-    assert says(recording.notes, "calls X1 EEG")
+    assert says(recording.notes, "gives X1 the type EEG")
     assert says(recording.notes, "'noisy'", "read as good")
 
 

@@ -126,8 +126,8 @@ def _remarks(recording: Recording) -> list[str]:
     stated = (recording.channels[pick] for pick in recording.eeg)
     if inputs := [each.label for each in stated if each.kind == Kind.EEG and is_input(each.label)]:
         notes.append(
-            f"The {CHANNELS} gives {some(inputs)} the type EEG, so they are used as EEG, although "
-            "their names are those of auxiliary inputs"
+            f"The {CHANNELS} gives {some(inputs)} the type EEG, and that type is used, although "
+            "auxiliary inputs usually have such names"
         )
     if recording.missing_seconds:
         notes.append(
