@@ -3,10 +3,15 @@
 import functools
 import sys
 import tempfile
+import time
 from pathlib import Path
 
+import numpy as np
+
+import ictal
 from benchmarks.long_recordings import scalp_recordings
 from benchmarks.processes import ICTAL, IMPORT_MLFLOW, cost_of, in_turns
+from ictal.data.signal.channels import TEN_TWENTY
 
 _HOURS = (1, 5)
 _SPECTROGRAM = """
@@ -51,6 +56,20 @@ def _per_hour() -> tuple[float, ...]:
     further = _HOURS[1] - _HOURS[0]
     pairs = zip(seconds[::2], seconds[1::2], strict=True)
     return tuple((long - short) / further for short, long in pairs)
+
+
+def live_against_real_time() -> tuple[float, float]:
+    """CPU time for an hour of 19 channels at 256 Hz in pieces of 1 s, against that hour."""
+    names = [name for name in TEN_TWENTY if not name.startswith("A")]
+    live = ictal.load_model("builtin:monitor").live(names, 256)
+    minute = np.random.default_rng(0).normal(0, 3, (len(names), 60 * 256)).cumsum(axis=1)
+    pieces = np.split(minute, 60, axis=1)
+    for piece in pieces:  # loads the compiled loops
+        live.push(piece)
+    started = time.process_time()
+    for piece in 60 * pieces:
+        live.push(piece)
+    return time.process_time() - started, 3600
 
 
 def predict_by_uri() -> tuple[float, float]:

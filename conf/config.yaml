@@ -34,7 +34,9 @@ alarm: # from scores to events, on whole recordings
   smooth: 9 # seconds that scores are averaged over
   min_duration: 10 # seconds; shorter alarms are dropped
   sustain: null # an alarm goes on while the score is above this; null: the threshold
+  quick: null # seconds of a very high score that are enough for an alarm; null: no such rule
   budget: null # false alarms a day; if set, training chooses the threshold to meet it
+  floor: null # the lowest threshold that a budget may choose
   search:
     threshold: [0.2, 0.35, 0.5, 0.65, 0.8, 0.9]
     smooth: [3, 9, 15]

@@ -1,5 +1,5 @@
 # @package _global_
-# The pipeline that we recommend for hours and days of EEG
+# The first pipeline for hours and days of EEG; experiment=ward bears rough recordings better
 defaults:
   - override /feature: rising_rhythm
   - override /baseline: past

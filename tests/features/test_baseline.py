@@ -14,7 +14,9 @@ CHANNELS = ["FP1", "F7", "T3", "T5"]
 def described(feature, eeg):
     describer = FeatureExtractor(feature, Baseline(), CHANNELS, SFREQ, 4 * SFREQ)
     spans = sliding_window_view(eeg, 4 * SFREQ, axis=1)[:, ::SFREQ].swapaxes(0, 1)
-    return np.concatenate(list(describer.along([describer.measure(spans)], 1.0)))
+    return np.concatenate(
+        [each.values for each in describer.along([describer.measure(spans)], 1.0)]
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -82,3 +82,22 @@ def test_a_live_mean_never_waits_past_15_s():
     step = ScoreTimeCourse(np.arange(200), (np.arange(200) >= 100).astype(float))
     assert np.flatnonzero(Alarm(smooth=61).smoothed(step).scores)[0] == 70
     assert np.flatnonzero(Alarm(smooth=61, delay=4).smoothed(step).scores)[0] == 89
+
+
+def test_a_few_very_high_scores_alarm_as_soon_as_they_could_be_known():
+    scores = np.zeros(100)
+    scores[20:25] = scores[50:56] = 0.999
+    scores[80:90] = 0.99
+    alarm = Alarm(0.7, 21, 0, delay=4, quick=6)
+    smoothed = alarm.smoothed(course(scores))
+    assert smoothed.events(alarm.sounding(smoothed)) == [(45, 56)]
+    assert 45 + alarm.wait == 55 + alarm.delay
+    assert_allclose(smoothed.scores[50], expit(np.log(999 / 200)), atol=1e-6)
+
+
+@pytest.mark.parametrize("level, quick, carried", [(0.9, None, 1), (0.9, 6, 0), (0.995, 6, 1)])
+def test_with_the_quick_rule_only_very_strong_evidence_is_carried(level, quick, carried):
+    middles = np.arange(2.0, 99)
+    scores = level * ((middles > 40) & (middles < 50))
+    found = ScoreTimeCourse.of(middles, scores, [(0, 100)], [(50, 90)])
+    assert Alarm(smooth=0, quick=quick).smoothed(found).scores[55] == carried * level

@@ -50,8 +50,9 @@ def test_lost_samples_are_a_gap_in_every_entry(model, caplog):
     loaded = library.load_model(model)
     (found,) = loaded.detect(raw)
     assert (found["onset"], found["duration"]) == pytest.approx((120, 30), abs=4)
-    assert "11 s in 2 gaps" in caplog.text
+    assert "1 s in 1 gap, from 0 s on, is left out; 10 s, from 50 s on, is scored" in caplog.text
     spans = loaded.predict(raw)
+    assert "11 s in 2 gaps" in caplog.text
     assert spans["start"].tolist() == [*range(1, 46, 4), *range(60, 200, 4)]
     request = pd.DataFrame([{"signal": signal.tolist(), "channels": ELECTRODES, "sfreq": SFREQ}])
     assert Served(Path(model)).predict(request)["onset"].tolist() == [found["onset"]]

@@ -18,6 +18,7 @@ from tests.ward import pink_eeg
 CHANNELS = ["Fp1", "F3", "C3", "P3"]
 HEADER = "path,patient,onset,duration\n"
 BOTH = pytest.mark.parametrize("preset", ["detector", "monitor"])
+WITH_WARD = pytest.mark.parametrize("preset", ["detector", "monitor", "ward"])
 
 
 def trained_on(table, preset="monitor"):
@@ -55,7 +56,17 @@ def runs(table):
 @pytest.fixture(scope="module")
 def models(table, runs):
     with contextlib.chdir(table.parent):
-        return {key: library.load_model(f"runs:/{r.info.run_id}/model") for key, r in runs.items()}
+        names = {key: f"runs:/{run.info.run_id}/model" for key, run in runs.items()}
+        names["ward"] = "builtin:monitor"
+        return {key: library.load_model(name) for key, name in names.items()}
+
+
+def seconds_without_baseline(preset):
+    return 0 if preset == "detector" else 21
+
+
+def with_start(preset, *unusable):
+    return [(0, 21)] * bool(seconds_without_baseline(preset)) + list(unusable)
 
 
 def found_in(model, eeg, sfreq=128):
@@ -66,7 +77,7 @@ def found_in(model, eeg, sfreq=128):
 def test_one_table_takes_any_montages_and_rates(preset, runs):
     metrics = runs[preset].data.metrics
     assert (metrics["n_seizures_found"], metrics["n_false_alarms"]) == (3, 0)
-    assert metrics["hours_unusable"] == 0
+    assert metrics["hours_unusable"] * 3600 == pytest.approx(3 * seconds_without_baseline(preset))
 
 
 def test_each_file_is_read_in_all_its_own_channels(table, cache):
@@ -85,7 +96,7 @@ def test_the_run_shows_its_budget_thresholds_and_wait(runs):
     assert "Too few hours" in " ".join(json.loads(artifact(run, "data.json").read_text())["notes"])
 
 
-@BOTH
+@WITH_WARD
 @pytest.mark.parametrize("fault", ["none", "noise", "hum", "suppressed", "clipped"])
 def test_two_spoilt_minutes_raise_no_alarm_and_get_a_notice(preset, fault, models, caplog):
     eeg, off = pink_eeg(0, 900), slice(400 * 128, 520 * 128)
@@ -96,18 +107,18 @@ def test_two_spoilt_minutes_raise_no_alarm_and_get_a_notice(preset, fault, model
     eeg[:, off] = faults[fault]
     found = found_in(models[preset], eeg)
     assert found.events.empty
-    assert found.unusable == ([] if fault == "none" else [(400, 520)])
-    assert ("120 s of EEG is unusable" in caplog.text) == (fault != "none")
+    assert found.unusable == with_start(preset, *[(400, 520)] * (fault != "none"))
+    assert ("400 to 520 s" in caplog.text) == (fault != "none")
 
 
-@BOTH
+@WITH_WARD
 @pytest.mark.parametrize("clips", [308, 330])
 def test_a_seizure_that_ends_in_clipping_is_found(preset, clips, models):
     eeg = pink_eeg(2, 400, seizures=[(300, 360)])
     eeg[:, clips * 128 : 360 * 128] = np.clip(10 * eeg[:, clips * 128 : 360 * 128], -400, 400)
     found = found_in(models[preset], eeg)
     assert found.events["onset"].tolist() == [pytest.approx(300, abs=6)]
-    assert found.unusable == [(clips, 360)]
+    assert found.unusable == with_start(preset, (clips, 360))
 
 
 @BOTH
@@ -117,15 +128,16 @@ def test_a_seizure_in_time_marked_bad_is_missed_and_counted(preset, table, folde
     signals = [edfio.EdfSignal(row, 128, label=name, physical_dimension="uV") for row, name in rows]
     edfio.Edf(signals, annotations=[edfio.EdfAnnotation(180, 90, "BAD_lead")]).write("a.edf")
     Path("a.csv").write_text(HEADER + "a.edf,q,200,40\n")
+    unusable = 90 + seconds_without_baseline(preset)
     assert (
-        "90 s of EEG is unusable"
+        f"{unusable} s of EEG is unusable"
         in ictal("run", *trained_on(table, preset), *on_other("a.csv")).err
     )
     (run,) = stored_runs()
     counts = [run.data.metrics[key] for key in ("n_seizures", "n_seizures_found", "n_false_alarms")]
     assert counts == [1, 0, 0]
-    assert (run.data.metrics["hours"], run.data.metrics["hours_unusable"]) == (0.1, 0.025)
-    assert pd.read_csv(artifact(run, "unusable.csv")).iloc[0].tolist()[2:] == [180, 90]
+    assert (run.data.metrics["hours"], run.data.metrics["hours_unusable"]) == (0.1, unusable / 3600)
+    assert pd.read_csv(artifact(run, "unusable.csv")).iloc[-1].tolist()[2:] == [180, 90]
 
 
 def as_raw(eeg, *marks):
@@ -133,23 +145,25 @@ def as_raw(eeg, *marks):
     return raw.set_annotations(mne.Annotations(*zip(*marks, strict=True))) if marks else raw
 
 
-@BOTH
+@WITH_WARD
 def test_a_dead_stretch_that_is_marked_bad_raises_no_alarm(preset, models):
     eeg = pink_eeg(0, 900)
     eeg[:, 400 * 128 : 520 * 128] *= 0.4  # too mild to be found without the mark
     found = models[preset].find(from_raw(as_raw(eeg, (400, 120, "BAD_disconnected"))))
     assert found.events.empty
-    assert found.unusable == [(400, 520)]
+    assert found.unusable == with_start(preset, (400, 520))
 
 
-@BOTH
+@WITH_WARD
 @pytest.mark.parametrize("lost, marks", [(20, []), (1280, [(100, 10, "BAD_NAN")])])
-def test_lost_samples_are_a_gap_and_the_seizure_is_found(preset, lost, marks, models, caplog):
+def test_lost_samples_are_bridged_or_a_gap_and_the_seizure_is_found(
+    preset, lost, marks, models, caplog
+):
     eeg = pink_eeg(5, 300, seizures=[(200, 240)])
     eeg[:, 100 * 128 : 100 * 128 + lost] = np.nan
     (alarm,) = models[preset].detect(as_raw(eeg, *marks))
     assert (alarm["onset"], alarm["duration"]) == pytest.approx((200, 40), abs=6)
-    assert "gap" in caplog.text
+    assert ("bridged" if lost == 20 else "1 gap") in caplog.text
 
 
 @BOTH
@@ -160,7 +174,8 @@ def test_time_that_was_not_acquired_is_not_scored(preset, table, folder):
     Path("a.csv").write_text("path,patient\na_raw.fif,q\n")
     ictal("run", *trained_on(table, preset), *on_other("a.csv"))
     metrics = stored_runs()[0].data.metrics
-    assert [metrics[key] for key in ("hours", "hours_unusable", "n_seizures_found")] == [0.05, 0, 1]
+    counts = [metrics[key] for key in ("hours", "hours_unusable", "n_seizures_found")]
+    assert counts == [0.05, seconds_without_baseline(preset) / 3600, 1]
 
 
 def test_a_long_seizure_does_not_fade(models):

@@ -21,6 +21,7 @@ from ictal.data.io.bids import bids_place, events_name
 from ictal.data.io.consecutive import MOST_HOURS, chains_of, days_of, notes_on_order
 from ictal.data.io.opening import log_notes
 from ictal.data.signal.recording import JoinedRecording
+from ictal.predict.builtin import record_model
 from ictal.predict.detections import Detections, portion
 from ictal.predict.model import Model
 
@@ -164,6 +165,7 @@ def detect(arguments: Namespace) -> int:
             target.parent.mkdir(parents=True, exist_ok=True)
             with console.replacing(target) as file:
                 file.write_text(own.as_szcore(started), encoding="utf-8")
+            record_model(target, arguments.model)
             if arguments.plot:
                 from ictal.tracking.artifacts.timelines import of_detection
 

@@ -1,4 +1,4 @@
-"""Signal quality: the seconds in which a channel is clipped, dead, or holds only mains hum."""
+"""Signal quality: the seconds in which a channel is clipped, dead, NaN or only mains hum."""
 
 import re
 from collections import deque
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ictal.data.signal.channels import is_bipolar
 from ictal.data.signal.intervals import Stretch, union
 from ictal.data.signal.reading import Excerpt
 from ictal.data.signal.recording import Recording
@@ -25,7 +26,7 @@ class QualityMeasures(NamedTuple):
     hum: np.ndarray
     slow: np.ndarray  # for each Hz
     fast: np.ndarray
-    clipped: np.ndarray
+    spoilt: np.ndarray  # clipped, or NaN as recorded
 
 
 def measure_quality(excerpt: Excerpt, offsets: np.ndarray) -> QualityMeasures:
@@ -39,10 +40,13 @@ def measure_quality(excerpt: Excerpt, offsets: np.ndarray) -> QualityMeasures:
         firsts = firsts.clip(span.start, span.stop - length).clip(0)
         length = min(length, piece.values.shape[1])
         powers = _powers(piece.values, firsts, length)
-        parts.append([*powers, are_clipped(piece.values, firsts, length)])
+        spoilt = are_clipped(piece.values, firsts, length)
+        if piece.lost is not None:
+            spoilt |= sliding_window_view(piece.lost, length, axis=1)[:, firsts].any(axis=-1)
+        parts.append([*powers, spoilt])
     # A channel is 0 in the pieces of other rates.
-    *powers, clipped = np.sum(parts, axis=0).swapaxes(1, 2)
-    return QualityMeasures._make([*powers, clipped > 0])
+    *powers, spoilt = np.sum(parts, axis=0).swapaxes(1, 2)
+    return QualityMeasures._make([*powers, spoilt > 0])
 
 
 def _powers(rows: np.ndarray, firsts: np.ndarray, length: int) -> np.ndarray:
@@ -57,7 +61,7 @@ def _powers(rows: np.ndarray, firsts: np.ndarray, length: int) -> np.ndarray:
 Intervals = list[tuple[float, float]]
 
 # Amplitudes from 2 to 30 Hz, in µV.
-_FLAT, _NOISE, _FAINT = 0.1, 1.5, 5.0
+_FLAT, _NOISE, _FAINT = 0.2, 1.5, 5.0
 _FALL = 3  # times under the channel's lower quartile
 _DROWNED = 10  # times under the hum
 _WHITE = 2.5  # slow against fast power; EEG has more, and an amplifier's noise has 1
@@ -67,7 +71,7 @@ _ROUNDING = 1e-3
 
 
 class BadSegmentFinder:
-    """A channel is faulty where it is clipped, near-dead, or holds hum alone.
+    """A channel is faulty where it is clipped, NaN or near-dead, or holds hum alone.
 
     Near-dead is the white noise of an amplifier, or faint EEG that has fallen far below the
     channel's own level. So EEG that is faint throughout, by its gain or its montage, is sound.
@@ -83,6 +87,7 @@ class BadSegmentFinder:
         own = [(start, stop) for start, stop, text in recording.annotations() if is_bad(text)]
         self._marked = _joined([*own, *marked])
         self._layout = layout_of(tuple(channels))
+        self._is_bipolar = np.array([is_bipolar(name) for name in channels])
         self._unusable: Intervals = []
         self._recent = np.zeros((2, _SLOPE_OVER - 1, len(channels)))
         self._memory: deque[np.ndarray] = deque(maxlen=_MEMORY // _RENEWAL)
@@ -96,8 +101,12 @@ class BadSegmentFinder:
         """The time so far in which no channel is left to go by."""
         return _joined(self._unusable)
 
+    def forget(self, before: float) -> None:
+        """Drops the unusable time that has ended by then, so that a stream takes no more memory."""
+        self._unusable = [(start, stop) for start, stop in self.unusable if stop > before]
+
     def see(self, excerpt: Excerpt, origin: float, starts: np.ndarray, span: float) -> np.ndarray:
-        """(spans, channels): whether each is faulty in any of its seconds.
+        """(spans, channels): whether each is faulty in any second that ends within it.
 
         The spans fill the excerpt, and seconds count from `origin`, the start of their stretch.
         """
@@ -112,19 +121,21 @@ class BadSegmentFinder:
             self._starts = np.concatenate([self._starts, new])
             self._faulty = np.concatenate([self._faulty, faulty])
         counts = np.cumsum(np.insert(self._faulty, 0, False, axis=0), axis=0)
-        edges = starts - 1 + _ROUNDING, starts + span - _ROUNDING
+        edges = starts - 1 + _ROUNDING, starts + span - 1 + _ROUNDING
         first, last = np.searchsorted(self._starts, edges)
         return counts[last] > counts[first]
 
     def _judge(self, signs: QualityMeasures, starts: np.ndarray) -> np.ndarray:
         amplitude = np.sqrt(signs.eeg)
         flat, drowned = amplitude < _FLAT, signs.hum > _DROWNED**2 * signs.eeg
-        faulty = signs.clipped | (self._is_white(signs) & ~flat & ((amplitude < _NOISE) | drowned))
+        faulty = signs.spoilt | (self._is_white(signs) & ~flat & ((amplitude < _NOISE) | drowned))
         faulty |= drowned & flat & (signs.hum > _NOISE**2)
         for start, stop in self._marked:
             faulty[slice(*np.searchsorted(starts + 0.5, [start, stop]))] = True
         faulty |= self._has_fallen(amplitude, faulty | flat)
-        # A channel that is always flat may be the reference, from which others can be derived.
+        # A flat electrode among live ones may be the reference, from which others can be derived.
+        all_flat = (flat | self._is_bipolar).all(axis=1, keepdims=True)
+        faulty |= flat & (self._is_bipolar | all_flat)
         lost = (self._layout.touched(faulty) | self._layout.touched(flat, by_both=True)).all(1)
         self._unusable += _joined([(start, start + 1) for start in starts[lost].tolist()])
         return faulty
@@ -166,8 +177,8 @@ def is_bad(text: str) -> bool:
 def unusable_in_words(seconds: float) -> str:
     time = f"{seconds:.0f} s" if seconds < 3600 else f"{seconds / 3600:.1f} h"
     return (
-        f"{time} of EEG is unusable (dead, hum alone, clipped or marked bad), so a seizure in it "
-        "is missed"
+        f"{time} of EEG is unusable (dead, hum alone, clipped, marked bad or without a baseline "
+        "yet), so a seizure in it is missed"
     )
 
 

@@ -15,13 +15,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ictal.base.cache import Cache
 from ictal.base.errors import IctalError
 from ictal.data import Data
 from ictal.data.samples.naming import positive_class
 from ictal.data.samples.whole_recordings import Intervals, inside
+from ictal.data.signal.intervals import union
 from ictal.evaluate.folds import Grouping, SplitPlan
 from ictal.evaluate.predictions import EventScorer, Timeline, of_clips, of_seconds, tagged
-from ictal.learn.alarms import Alarm, ScoreTimeCourse, from_zero_to_one
+from ictal.features import Baseline, Feature
+from ictal.features.table import have_baseline
+from ictal.learn.alarms import Alarm, ScoreTimeCourse, from_zero_to_one, time_without_baseline
 from ictal.learn.metrics import metric_named
 from ictal.learn.search_space import grid_of, parse_space
 from ictal.learn.tuners import Tuner
@@ -124,11 +128,13 @@ class Detection(Classification):
         alarm: Alarm,
         candidates: Sequence[Alarm] = (),
         unusable: Mapping[str, Intervals] | None = None,
+        without_baseline: Mapping[str, Intervals] | None = None,
     ) -> None:
-        """`unusable` is by recording."""
+        """The last two are by recording. Time without a baseline is reported as unusable too."""
         super().__init__(data.samples)
         self.alarm, self.candidates = alarm, candidates
         self._unusable = [(unusable or {}).get(e.source.recording, ()) for e in data.recordings]
+        self._without_baseline = without_baseline or {}
         self.positive = positive_class(self.classes) or "seizure"
         self._recordings, self._sample_of = data.recordings, data.spans["row"].to_numpy()
         self.labels = BySpan(self.labels, self._sample_of)
@@ -218,7 +224,8 @@ class Detection(Classification):
             if last > first:
                 middles = each.slide.middles(each.stretches)
                 course = ScoreTimeCourse.of(middles, scores[first:last], each.stretches, unusable)
-                yield Timeline(each, course, self.alarm, unusable=unusable)
+                unseen = union([unusable, self._without_baseline.get(each.source.recording, ())])
+                yield Timeline(each, course, self.alarm, unusable=unseen.tolist())
 
     def _best_alarm(self, timelines: Sequence[Timeline], metric: str) -> Alarm:
         """The candidate with the best score per second. The default one wins a tie."""
@@ -260,6 +267,21 @@ class Detection(Classification):
             chance = pd.Series(np.where(fit[own], draws, np.nan))
             turns[own] = (chance.groupby(self._sample_of[own]).rank() + chance).fillna(np.inf)
         return turns
+
+
+def without_baseline(
+    feature: Feature, baseline: Baseline | None, data: Data, cache: Cache
+) -> dict[str, Intervals]:
+    """By recording, the time in which a live baseline has too little past to go by."""
+    if not (baseline and baseline.is_live):
+        return {}
+    pairs = zip(data.recordings, have_baseline(feature, baseline, data, cache), strict=True)
+    return {
+        each.source.recording: time_without_baseline(
+            each.slide.middles(each.stretches), known, each.stretches
+        )
+        for each, known in pairs
+    }
 
 
 def _highest(scores: np.ndarray, count: int) -> np.ndarray:
@@ -304,7 +326,7 @@ def within_budget(alarm: Alarm, timelines: Sequence[Timeline]) -> Alarm:
     threshold = (low + max(low, high)) / 2
     if allowed < 1:  # so little EEG is no reason to go lower than was set
         threshold = max(threshold, alarm.threshold)
-    return replace(alarm, threshold=round(threshold, 6))
+    return replace(alarm, threshold=round(max(threshold, alarm.floor or 0), 6))
 
 
 def budget_notes(alarm: Alarm, trained_hours: float, tested_hours: float) -> list[str]:

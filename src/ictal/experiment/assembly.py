@@ -18,7 +18,7 @@ from ictal.data import Data, load
 from ictal.data.datasets.cutting import CONTINUOUS, JoiningCorpus
 from ictal.data.samples.pieces import CutData, uncut
 from ictal.evaluate.protocols import LeaveOnePatientOut
-from ictal.evaluate.tasks import Classification, Detection, alarm_candidates
+from ictal.evaluate.tasks import Classification, Detection, alarm_candidates, without_baseline
 from ictal.experiment.config.settings import Settings
 from ictal.features.base import require_table
 from ictal.features.table import extract_pieces, unusable_time, warm_up
@@ -86,7 +86,9 @@ class Parts:
         slide = data.recordings[0].slide
         delay = self.baseline.delay(slide, data.preprocess, data.sfreq) if self.baseline else None
         alarm, *others = (replace(each, delay=delay) for each in (self.alarm, *self.alarms_to_try))
-        return Detection(data, alarm, others, unusable_time(uncut(data), self.cache))
+        whole = uncut(data)
+        blind = without_baseline(self.feature, self.baseline, whole, self.cache)
+        return Detection(data, alarm, others, unusable_time(whole, self.cache), blind)
 
     def warm_up(self, data: Data) -> None:
         """While the store opens, loads what each forked worker would. The job reports any fault."""

@@ -1,8 +1,8 @@
 """Features: each turns a span of EEG into a row of named numbers."""
 
-from ictal.features.band_power import LastingPower, RisingRhythm
+from ictal.features.band_power import LastingPower, RisingRhythm, SpectralChange
 from ictal.features.base import Combined, Feature, Illustration, Raw, illustrate, pools_channels
-from ictal.features.baselines import Baseline, PastBaseline
+from ictal.features.baselines import AdaptiveBaseline, Baseline, PastBaseline
 from ictal.features.broad import Broad
 from ictal.features.cumulants import Cumulants
 from ictal.features.ica import Ica
@@ -12,6 +12,7 @@ from ictal.features.wavelets import Dtcwt, Dwt, Modwt
 from ictal.features.windowed import Spectrum, Time
 
 __all__ = [
+    "AdaptiveBaseline",
     "Baseline",
     "Broad",
     "Combined",
@@ -28,6 +29,7 @@ __all__ = [
     "PastBaseline",
     "Raw",
     "RisingRhythm",
+    "SpectralChange",
     "Spectrum",
     "Time",
     "check",

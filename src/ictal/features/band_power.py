@@ -195,10 +195,49 @@ class RisingRhythm(ChannelwiseFeature):
         return bands_of(signals, channels, sfreq, _MUSCLE, rhythm=True)
 
     def pool(self, values: np.ndarray, usual: np.ndarray) -> np.ndarray:
-        rises = np.tanh(np.maximum(values[..., :-1] - usual, 0))
-        rhythm = np.where(np.isnan(rises).all(-1, keepdims=True), np.nan, values[..., -1:])
-        return _pooled(np.concatenate([rises, rhythm], axis=-1))
+        return _pooled(_rises_and_rhythm(values, usual))
+
+
+def _rises_and_rhythm(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    rises = np.tanh(np.maximum(values[..., :-1] - usual, 0))
+    rhythm = np.where(np.isnan(rises).all(-1, keepdims=True), np.nan, values[..., -1:])
+    return np.concatenate([rises, rhythm], axis=-1)
+
+
+@dataclass(frozen=True)
+class SpectralChange(RisingRhythm):
+    """The columns of `RisingRhythm`, and how far the shape of the spectrum has changed.
+
+    A higher gain, and most movement, lift all bands alike, where a seizure lifts some more than
+    others. The last column is the difference between the largest and the smallest change of a
+    band's log amplitude, levelled off by tanh. Without a baseline it is their range.
+
+    Examples
+    --------
+    >>> SpectralChange().names(["C3-P3"], sfreq=128, n_times=512)
+    ['2-4Hz', '4-8Hz', '13-25Hz', 'rhythm', 'shape']
+    """
+
+    def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
+        check_spans("spectral_change", sfreq, n_times)
+        return [*super().names(channels, sfreq, n_times), "shape"]
+
+    def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
+        values, levels = super().by_channel(signals, channels, sfreq)
+        return _pooled(np.concatenate([values, np.ptp(levels, axis=-1, keepdims=True)], axis=-1))
+
+    def by_channel(
+        self, signals: np.ndarray, channels: Sequence[str], sfreq: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        values, levels = super().by_channel(signals, channels, sfreq)
+        return np.concatenate([values, levels], axis=-1), levels
+
+    def pool(self, values: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        values, levels = values[..., : -len(BANDS)], values[..., -len(BANDS) :]
+        shape = np.tanh(np.ptp(levels - usual, axis=-1, keepdims=True))
+        return _pooled(np.concatenate([_rises_and_rhythm(values, usual), shape], axis=-1))
 
 
 def _pooled(values: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(quantile(values, [_POOL], axis=1)[0]).astype(float)
+    pooled = quantile(values, [_POOL], axis=1)[0]
+    return np.where(np.isnan(pooled), 0, pooled).astype(float)

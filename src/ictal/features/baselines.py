@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -11,7 +11,12 @@ from ictal.base.errors import IctalError, counted, some
 from ictal.base.settings import is_number, require, require_positive
 from ictal.data import Data, Preprocess
 from ictal.data.samples.whole_recordings import LONGEST_WAIT, SlidingWindow
+from ictal.features.band_power import LastingPower, RisingRhythm
+from ictal.features.base import Feature
 from ictal.features.frames import quantile
+
+if TYPE_CHECKING:
+    from ictal.features.moving_percentiles import Window
 
 _FEWEST_SPANS = 5
 _LEAST_SECONDS, _ADVISED_SECONDS = 10, 30
@@ -26,6 +31,7 @@ class Baseline:
     window: float = 900
 
     is_live: ClassVar[bool] = False
+    _stored_flags: ClassVar[tuple[str, ...]] = ()
     short: ClassVar[str] = (
         f"under {_ADVISED_SECONDS} s of EEG for a baseline, so a seizure that fills it is missed"
     )
@@ -46,9 +52,13 @@ class Baseline:
             )
         return seconds >= _ADVISED_SECONDS - 1e-3
 
+    def check_feature(self, feature: Feature) -> None:
+        """Raises if this baseline does not work with the feature."""
+
     @property
     def stored(self) -> dict[str, Any]:
-        return vars(self) | ({"past": True} if self.is_live else {})
+        """What a model keeps of it, for `from_stored`."""
+        return vars(self) | dict.fromkeys(self._stored_flags, True)
 
     def delay(self, slide: SlidingWindow, preprocess: Preprocess, sfreq: float) -> float | None:
         """The seconds of later EEG that a second's score needs, if it can be given live."""
@@ -98,6 +108,7 @@ class PastBaseline(Baseline):
     percentile: float = 80
 
     is_live: ClassVar[bool] = True
+    _stored_flags: ClassVar[tuple[str, ...]] = ("past",)
     short: ClassVar[str] = f"under {2 * _LEAST} s of EEG, of which {_LEAST} s go to the baseline"
 
     def check(self, name: str, seconds: float, spans: int, fix: str) -> bool:
@@ -108,26 +119,75 @@ class PastBaseline(Baseline):
         seconds = 1 + slide.hop + slide.duration / 2 + preprocess.margin(sfreq, sfreq) / sfreq
         if seconds > LONGEST_WAIT:
             raise IctalError(
-                f"baseline=past looks at most {LONGEST_WAIT} s ahead, and these spans and filters "
+                f"A live score looks at most {LONGEST_WAIT} s ahead, and these spans and filters "
                 f"need {seconds:.3g} s. Shorten dataset.duration or dataset.hop, or raise "
                 "preprocess.highpass."
             )
         return seconds
 
     def follower(self, hop: float) -> Callable[[np.ndarray], np.ndarray]:
-        from ictal.features.moving_percentiles import MovingPercentiles, Window
+        from ictal.features.moving_percentiles import MovingPercentiles
+
+        return MovingPercentiles(self._in_steps(hop))
+
+    def _in_steps(self, hop: float) -> "Window":
+        from ictal.features.moving_percentiles import Window
 
         size = max(1, round(_STEP / hop))
         least, lag = (max(1, round(each / (size * hop))) for each in (_LEAST, _LAG))
         length = max(round(self.window / (size * hop)), least) + lag
-        return MovingPercentiles(Window(size, least, lag, length, self.percentile / 100))
+        return Window(size, least, lag, length, self.percentile / 100)
+
+
+@dataclass(frozen=True)
+class AdaptiveBaseline(PastBaseline):
+    """A `PastBaseline` that follows a change of gain, and recovers from a loud or a dead start.
+
+    If a channel has lain below its past in every band for 30 s, that past is moved down to it. It
+    is moved back if the earlier level returns. A past too faint to be EEG is dropped as soon as
+    the signal grows to three times its size.
+
+    Parameters
+    ----------
+    percentile : float
+        The percentile of the past that counts as its usual level, from 1 to 99.
+    window : float
+        The seconds of the past that it remembers.
+
+    Examples
+    --------
+    >>> AdaptiveBaseline(percentile=80, window=900).is_live
+    True
+    """
+
+    _stored_flags: ClassVar[tuple[str, ...]] = ("past", "adaptive")
+
+    def check_feature(self, feature: Feature) -> None:
+        if not isinstance(feature, LastingPower | RisingRhythm):
+            raise IctalError(
+                "baseline=adaptive compares the band amplitudes of each channel, which only "
+                "feature=spectral_change, rising_rhythm and lasting_power give. Use one of them, "
+                "or baseline=past."
+            )
+
+    def follower(self, hop: float) -> Callable[[np.ndarray], np.ndarray]:
+        from ictal.features.moving_percentiles import AdaptivePercentiles
+
+        return AdaptivePercentiles(self._in_steps(hop))
+
+
+def from_stored(stored: dict[str, Any]) -> Baseline:
+    """The baseline that a model's description holds."""
+    settings = dict(stored)
+    past, adaptive = settings.pop("past", False), settings.pop("adaptive", False)
+    return (AdaptiveBaseline if adaptive else PastBaseline if past else Baseline)(**settings)
 
 
 def check_amounts(baseline: Baseline, data: Data) -> list[str]:
     """Raises if a recording has too little EEG, and notes those that have little."""
     if baseline.is_live and len(data.clips):
         raise IctalError(
-            "baseline=past follows whole recordings, and clips have no past. Use "
+            "A live baseline follows whole recordings, and clips have no past. Use "
             "dataset.task=continuous, or baseline=recording."
         )
     for each in data.recordings[:1]:

@@ -1,6 +1,6 @@
 """From signals to rows of features: the one path, for training, prediction and detection."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,6 +21,13 @@ class Measures(NamedTuple):
 
     values: np.ndarray
     levels: np.ndarray  # what the baseline of the values is taken from
+
+
+class SpanFeatures(NamedTuple):
+    """Of consecutive spans of a whole recording."""
+
+    values: np.ndarray  # (spans, features)
+    has_baseline: np.ndarray  # False while a live baseline has too little past to go by
 
 
 @dataclass(frozen=True)
@@ -78,22 +85,31 @@ class FeatureExtractor:
             return [baseline.overall(part.levels) for part in measures]
         return [baseline.follower(hop)(part.levels) for part in measures]
 
-    def along(self, batches: Iterable[list[Measures]], hop: float) -> Iterator[np.ndarray]:
+    def follower(self, hop: float) -> Callable[[list[Measures]], SpanFeatures]:
+        """Takes a recording's batches of spans in turn. The baseline must be live, or None."""
+        followers = [self.baseline.follower(hop) for _ in self._parts] if self.baseline else []
+
+        def follow(batch: list[Measures]) -> SpanFeatures:
+            if not followers:
+                return _with_baseline(self.finish(batch, []))
+            usual = [each(part.levels) for each, part in zip(followers, batch, strict=True)]
+            known = [_is_known(part.levels, own) for part, own in zip(batch, usual, strict=True)]
+            return SpanFeatures(self.finish(batch, usual), np.any(known, axis=0))
+
+        return follow
+
+    def along(self, batches: Iterable[list[Measures]], hop: float) -> Iterator[SpanFeatures]:
         """The features of a whole recording, in batches. Only a live baseline streams."""
-        if self.baseline is None:
-            yield from (self.finish(batch, []) for batch in batches)
-            return
-        if self.baseline.is_live:
-            followers = [self.baseline.follower(hop) for _ in self._parts]
-            for batch in batches:
-                pairs = zip(followers, batch, strict=True)
-                yield self.finish(batch, [follow(part.levels) for follow, part in pairs])
+        if self.baseline is None or self.baseline.is_live:
+            yield from map(self.follower(hop), batches)
             return
         measures = joined(list(batches))
         usual = self.usual(measures, hop)
         for top in range(0, len(usual[0]), _SPANS_AT_ONCE):
             rows = slice(top, top + _SPANS_AT_ONCE)
-            yield self.finish(subset(measures, rows), [level[rows] for level in usual])
+            yield _with_baseline(
+                self.finish(subset(measures, rows), [each[rows] for each in usual])
+            )
 
     def _spoilt_columns(self, part: Feature, faulty: np.ndarray, n_times: int) -> np.ndarray:
         """A column that is named after a channel goes by that one, and any other by most."""
@@ -132,6 +148,16 @@ class FeatureExtractor:
             factors = twice / np.where(once > 0, once, np.nan)
             found.append((factors[0] > 1.01) & np.isclose(factors, factors[0], 1e-3).all(axis=0))
         return found
+
+
+def _with_baseline(values: np.ndarray) -> SpanFeatures:
+    return SpanFeatures(values, np.ones(len(values), bool))
+
+
+def _is_known(levels: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Whether a sound channel of each span has a baseline or, if none is sound, any channel."""
+    sound, known = (~np.isnan(each).reshape(len(levels), -1) for each in (levels, usual))
+    return (known & (sound | ~sound.any(axis=1, keepdims=True))).any(axis=1)
 
 
 class NotFinite(IctalError):

@@ -102,8 +102,8 @@ def one_by_one(tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
 
 def describe_all(
     feature: Feature, baseline: Baseline | None, version: str, data: Data, cache: Cache, run: Runner
-) -> Iterator[np.ndarray]:
-    """The values of each recording. `version` stands for the feature and the baseline."""
+) -> Iterator[Entry]:
+    """The `SpanFeatures` of each recording. `version` stands for the feature and the baseline."""
     fetches, missing = [], []
     for whole in data.recordings:
         key = _key(whole, data.preprocess, version)
@@ -114,7 +114,15 @@ def describe_all(
     # First those that no other job is working on, so that jobs share the work and do not queue.
     for _ in track(run(missing) if missing else (), "Extracting features", len(missing)):
         pass
-    return (fetch().arrays["values"] for fetch in fetches)
+    return (fetch() for fetch in fetches)
+
+
+def have_baseline(
+    feature: Feature, baseline: Baseline, data: Data, cache: Cache
+) -> Iterator[np.ndarray]:
+    """For each recording, which of its spans have a baseline. Call it after `extract`."""
+    entries = describe_all(feature, baseline, _version(feature, baseline), data, cache, one_by_one)
+    return (entry.arrays["has_baseline"] for entry in entries)
 
 
 def unusable_time(data: Data, cache: Cache) -> dict[str, Intervals]:
@@ -163,9 +171,9 @@ def _describe(
     with blaming(whole.source.file):
         batches, watch = _read(whole, preprocess, describer.is_live)
         measures = (describer.measure(batch.spans, batch.faulty) for batch in batches)
-        values = np.concatenate(list(describer.along(measures, slide.hop)))
+        values, known = map(np.concatenate, zip(*describer.along(measures, slide.hop), strict=True))
     cache.fetch(_QUALITY, _key(whole, preprocess), lambda: Entry(watch.unusable))
-    return Entry(arrays={"values": values})
+    return Entry(arrays={"values": values, "has_baseline": known})
 
 
 _BATCH_VALUES = 2**18
@@ -189,6 +197,7 @@ def check(feature: Feature, data: Data, baseline: Baseline | None = None) -> lis
     _names(feature, data)
     if baseline:
         require_table(feature, "A baseline")
+        baseline.check_feature(feature)
     notes = notes_of(feature, data.sfreq, int(data.samples["n_times"].min()))
     return list(dict.fromkeys(notes + (check_amounts(baseline, data) if baseline else [])))
 
@@ -206,7 +215,8 @@ def extract(
         return FeatureTable(LazySignals(data, np.arange(len(data.spans))), names)
     build = partial(_describe_clips, feature, baseline, data, len(names))
     parts = [cache.fetch("features", fingerprint(data.key, version), build).arrays["values"]]
-    parts += describe_all(feature, baseline, version, data, cache, run)
+    entries = describe_all(feature, baseline, version, data, cache, run)
+    parts += (entry.arrays["values"] for entry in entries)
     return FeatureTable(np.concatenate(parts, dtype=float), names)
 
 

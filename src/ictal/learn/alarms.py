@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ictal.base.settings import is_number, require, require_positive
 from ictal.data.annotations.marks import Mark, merge
@@ -12,11 +13,10 @@ from ictal.data.samples.whole_recordings import LONGEST_WAIT, inside
 
 _DECIMALS = 6  # so that a stored score lies on the same side of the threshold
 _LONGEST_SMOOTHING = 3600
-_STRONG, _EVIDENCE, _CARRIED = (
-    0.8,
-    4,
-    15,
-)  # a score, the seconds that it must last, and that it holds
+_STRONG, _EVIDENCE, _CARRIED = 0.8, 4, 15  # a score, the seconds it must last, and those it holds
+CARRY_MEMORY = _EVIDENCE + _CARRIED  # seconds
+_QUICK_ODDS = 200  # times by which the odds of a few seconds must pass those of the threshold
+_VERY_STRONG = 0.99
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class ScoreTimeCourse:
 
     seconds: np.ndarray
     scores: np.ndarray
+    carried: np.ndarray | None = None  # the seconds whose score is held over unusable time
 
     @classmethod
     def of(
@@ -35,33 +36,23 @@ class ScoreTimeCourse:
         unusable: Sequence[Sequence[float]] = (),
     ) -> "ScoreTimeCourse":
         """From the scores of spans. Unusable time scores 0, as does a stretch without spans."""
-        seconds, values = [], []
+        parts = []
         for start, stop in stretches:
-            seconds.append(np.arange(np.ceil(start - 0.5), np.ceil(stop - 0.5), dtype=int))
+            seconds = np.arange(np.ceil(start - 0.5), np.ceil(stop - 0.5), dtype=int)
             own = slice(*np.searchsorted(middles, [start, stop]))
             known = (middles[own], scores[own]) if own.stop > own.start else ([start], [0.0])
-            values.append(np.interp(seconds[-1] + 0.5, *known))
-        course = cls(np.concatenate(seconds), np.concatenate(values))
-        if len(unusable) and len(middles):
-            half = middles[0] - max(start for start, _ in stretches if start < middles[0])
-            course._blind(unusable, half)
-        return course
-
-    def _blind(self, unusable: Sequence[Sequence[float]], half_span: float) -> None:
-        """Strong evidence carries a little way in, as a seizure may clip soon after it starts."""
-        times, seen = self.seconds + 0.5, self.scores.copy()
-        self.scores[inside(unusable, times)] = 0
-        for event in merge(Mark(a - half_span, b + half_span, "") for a, b in unusable):
-            edges = [event.start - _EVIDENCE, event.start, min(event.stop, event.start + _CARRIED)]
-            earlier, first, last = np.searchsorted(times, edges)
-            if first - earlier == _EVIDENCE and (level := seen[earlier:first].min()) > _STRONG:
-                self.scores[first:last] = np.maximum(self.scores[first:last], level)
+            values, carried = np.interp(seconds + 0.5, *known), np.zeros(len(seconds), bool)
+            if met := [(a, b) for a, b in unusable if a < stop and b > start]:
+                _blind(seconds + 0.5, values, carried, met, known[0][0] - start)
+            parts.append((seconds, values, carried))
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def runs(self, mask: np.ndarray) -> np.ndarray:
         """(runs, 2): the first and past-the-last position of each unbroken run of `mask`."""
-        goes_on = mask[:-1] & mask[1:] & (np.diff(self.seconds) == 1)
-        firsts, lasts = mask & ~np.append(False, goes_on), mask & ~np.append(goes_on, False)
-        return np.column_stack([np.flatnonzero(firsts), np.flatnonzero(lasts) + 1])
+        goes_on = np.zeros(len(mask) + 1, bool)  # from the second before
+        goes_on[1:-1] = mask[:-1] & mask[1:] & (self.seconds[1:] - self.seconds[:-1] == 1)
+        (firsts,), (lasts,) = (mask & ~goes_on[:-1]).nonzero(), (mask & ~goes_on[1:]).nonzero()
+        return np.array([firsts, lasts + 1]).T
 
     def events(self, mask: np.ndarray) -> list[tuple[int, int]]:
         """The start and the stop of each run of `mask`, in seconds."""
@@ -71,13 +62,42 @@ class ScoreTimeCourse:
         return [round(float(self.scores[a:b].mean()), 4) for a, b in self.runs(mask)]
 
 
+def _blind(
+    times: np.ndarray,
+    scores: np.ndarray,
+    carried: np.ndarray,
+    unusable: Sequence[Sequence[float]],
+    half_span: float,
+) -> None:
+    """Strong evidence carries a little way in, as a seizure may clip soon after it starts."""
+    seen = scores.copy()
+    scores[inside(unusable, times)] = 0
+    for event in merge(Mark(a - half_span, b + half_span, "") for a, b in unusable):
+        edges = [event.start - _EVIDENCE, event.start, min(event.stop, event.start + _CARRIED)]
+        earlier, first, last = np.searchsorted(times, edges)
+        if first - earlier == _EVIDENCE and (level := seen[earlier:first].min()) > _STRONG:
+            carried[first:last] = scores[first:last] < level
+            scores[first:last] = np.maximum(scores[first:last], level)
+
+
+def time_without_baseline(
+    middles: np.ndarray, has_baseline: np.ndarray, stretches: Sequence[Sequence[float]]
+) -> list[tuple[int, int]]:
+    """The seconds whose nearest span has no baseline, or whose stretch is too short for a span."""
+    course = ScoreTimeCourse.of(middles, has_baseline.astype(float), stretches)
+    return course.events(course.scores < 0.5)
+
+
 @dataclass(frozen=True)
 class Alarm:
     """It sounds where the mean score of `smooth` seconds passes `threshold` for `min_duration`.
 
     It then goes on while that mean is above `sustain`. With a `budget` of false alarms a day,
-    training chooses the threshold. `delay` is set where scores can be given live: it is the
-    seconds of later EEG that each one needs before smoothing.
+    training chooses the threshold, and none below `floor`. `delay` is set where scores can be given
+    live: it is the seconds of later EEG that each one needs before smoothing.
+
+    With `quick`, so many seconds in a row are enough if each has 200 times the threshold's odds.
+    As that finds brief evidence, only a score above 0.99 is then carried into unusable time.
     """
 
     threshold: float = 0.5
@@ -86,6 +106,8 @@ class Alarm:
     sustain: float | None = None
     budget: float | None = None
     delay: float | None = None
+    quick: float | None = None
+    floor: float | None = None
 
     def __post_init__(self) -> None:
         valid = is_number(self.threshold) and 0 <= self.threshold <= 1
@@ -93,9 +115,16 @@ class Alarm:
         valid = is_number(self.smooth) and 0 <= self.smooth <= _LONGEST_SMOOTHING
         require(valid, "alarm.smooth", self.smooth, f"from 0 to {_LONGEST_SMOOTHING} seconds")
         require_positive("alarm.min_duration", self.min_duration, "seconds", zero=True)
-        valid = self.sustain is None or (is_number(self.sustain) and 0 <= self.sustain <= 1)
-        require(valid, "alarm.sustain", self.sustain, "a score from 0 to 1, or null")
+        for name, score in {"sustain": self.sustain, "floor": self.floor}.items():
+            valid = score is None or (is_number(score) and 0 <= score <= 1)
+            require(valid, f"alarm.{name}", score, "a score from 0 to 1, or null")
         require_positive("alarm.budget", self.budget, "false alarms a day", optional=True)
+        valid = self.quick is None or (
+            is_number(self.quick) and 1 <= self.quick <= _LONGEST_SMOOTHING
+        )
+        require(
+            valid, "alarm.quick", self.quick, f"from 1 to {_LONGEST_SMOOTHING} seconds, or null"
+        )
 
     @property
     def settings(self) -> dict[str, float]:
@@ -107,14 +136,20 @@ class Alarm:
         """The seconds from an alarm's onset until it could be raised, if that can be done live."""
         if self.delay is None:
             return 0.0
-        return self.delay + self._ahead + max(math.ceil(self.min_duration) - 1, 0)
+        return self.delay + self.ahead + max(math.ceil(self.min_duration) - 1, 0)
+
+    @property
+    def memory(self) -> int:
+        """The earlier seconds, at most, whose scores bear on a second's smoothed one."""
+        return 2 * self._reach + math.ceil(self.quick or 0)
 
     @property
     def _reach(self) -> int:
         return math.ceil(max(self.smooth - 1, 0) / 2)
 
     @property
-    def _ahead(self) -> int:
+    def ahead(self) -> int:
+        """The later seconds whose scores bear on a second's smoothed one."""
         if self.delay is None:
             return self._reach
         return min(self._reach, math.floor(LONGEST_WAIT - self.delay))
@@ -124,20 +159,35 @@ class Alarm:
 
         It is centred, as far as a live score may wait.
         """
-        reach, ahead = self._reach, self._ahead
+        reach, ahead = self._reach, self.ahead
         kernel = np.clip(max(self.smooth, 1) / 2 + 0.5 - abs(np.arange(-reach, reach + 1)), 0, 1)
-        scores = np.empty(len(course.scores))
+        given = seen = course.scores
+        if self.quick and course.carried is not None:
+            seen = np.where(course.carried, 0, given)
+            given = np.where(given > _VERY_STRONG, given, seen)
+        scores = np.empty(len(given))
         for first, last in course.runs(np.ones(len(scores), bool)):
             total, weight = (
                 np.convolve(values, kernel)[ahead : ahead + last - first]
-                for values in (course.scores[first:last], np.ones(last - first))
+                for values in (given[first:last], np.ones(last - first))
             )
-            scores[first:last] = total / weight
+            quick = self._quick_scores(seen[first:last]) if self.quick else 0
+            scores[first:last] = np.maximum(total / weight, quick)
         return ScoreTimeCourse(course.seconds, scores.round(_DECIMALS))
+
+    def _quick_scores(self, scores: np.ndarray) -> np.ndarray:
+        """The least score of `quick` seconds, at lower odds. It looks as far ahead as the mean."""
+        length = math.ceil(self.quick or 1)
+        padded = np.concatenate([np.zeros(length - 1), scores, np.zeros(self.ahead)])
+        least = sliding_window_view(padded, length).min(axis=1)
+        best = sliding_window_view(least, self.ahead + 1).max(axis=1)
+        return best / (best + _QUICK_ODDS * (1 - best))
 
     def sounding(self, smoothed: ScoreTimeCourse) -> np.ndarray:
         """Whether it sounds in each second."""
         mask = smoothed.scores > self.threshold
+        if not mask.any():
+            return mask
         lengths = np.diff(smoothed.runs(mask))[:, 0]
         mask[mask] = np.repeat(lengths >= self.min_duration, lengths)
         if self.sustain is not None and self.sustain < self.threshold and mask.any():

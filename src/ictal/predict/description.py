@@ -11,7 +11,7 @@ from ictal.base.errors import IctalError
 from ictal.base.settings import is_number, targets
 from ictal.features.baselines import least_seconds
 
-FORMAT_VERSION = 3  # the latest that can be read
+FORMAT_VERSION = 4  # the latest that can be read
 WHY_NO_MODEL = "why_no_model.txt"  # all that the folder holds of a model that cannot be stored
 
 
@@ -24,7 +24,12 @@ def lowest_format(description: dict[str, Any]) -> int:
         "past" in (description["baseline"] or {}),
         "ictal.features.RisingRhythm" in targets(description["feature"]),
     ]
-    return 3 if any(needs_3) else 2
+    needs_4 = [
+        description["alarm"].keys() & {"quick", "floor"},
+        "adaptive" in (description["baseline"] or {}),
+        "ictal.features.SpectralChange" in targets(description["feature"]),
+    ]
+    return 4 if any(needs_4) else 3 if any(needs_3) else 2
 
 
 def _names(value: Any) -> bool:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,23 +17,33 @@ from ictal.data.quality import BadSegmentFinder
 from ictal.data.samples.naming import positive_class
 from ictal.data.samples.whole_recordings import SlidingWindow
 from ictal.data.signal.channels import ANY_CHANNEL, is_scalp
-from ictal.data.signal.gaps import about_gaps, use_channels
+from ictal.data.signal.gaps import (
+    about_gaps,
+    stretches_to_score,
+    unmark_empty_channels,
+    use_channels,
+)
+from ictal.data.signal.intervals import Stretch, seconds_in, union
 from ictal.data.signal.montage import channels_offered
 from ictal.data.signal.reading import read_excerpt
 from ictal.data.signal.recording import NEVER_RECORDED
-from ictal.features import Baseline, Feature, PastBaseline, pools_channels
+from ictal.features import Baseline, Feature, pools_channels
 from ictal.features.base import require_table
+from ictal.features.baselines import from_stored
 from ictal.features.extractor import FeatureExtractor, Measures, joined
-from ictal.learn.alarms import Alarm, ScoreTimeCourse, from_zero_to_one
+from ictal.learn.alarms import Alarm, ScoreTimeCourse, from_zero_to_one, time_without_baseline
 from ictal.predict.detections import Detections
 from ictal.predict.drift import DriftCheck
 from ictal.predict.epochs import is_epochs, predict_epochs
 from ictal.predict.pipeline import Pipeline
 
+if TYPE_CHECKING:
+    from ictal.predict.live import LiveDetector
+
 log = logging.getLogger(__name__)
 
-
 _ROUNDING_SECONDS = 1e-3
+_USE_LIVE = " To score a recording piece by piece, use model.live(channels, sfreq)."
 
 
 def tiles(
@@ -83,10 +93,14 @@ def with_gaps(
     with blaming(recording.name):
         wanted = [name for montage in montages for name in montage]
         channels = use_channels(recording, wanted, reference, pooled)
-    if gaps := about_gaps(recording):
+    _warn_of_gaps(recording, recording.stretches)
+    return [channels] if pooled else montages
+
+
+def _warn_of_gaps(recording: Recording, stretches: Sequence[Stretch]) -> None:
+    if gaps := about_gaps(recording, stretches):
         message = f"%s: some time was {NEVER_RECORDED}: %s."
         log.warning(message, recording.name, gaps, extra={"always": True})
-    return [channels] if pooled else montages
 
 
 def montages_for(
@@ -97,14 +111,6 @@ def montages_for(
     The recording's channels first get the new names that those of training got.
     """
     _rename(recording, description.get("rename") or {})
-    chosen = _choose(description, feature, recording, channel)
-    reference = description["preprocess"]["reference"]
-    return with_gaps(chosen, recording, reference, pools_channels(feature))
-
-
-def _choose(
-    description: dict[str, Any], feature: Feature, recording: Recording, channel: str | None
-) -> list[Sequence[str]]:
     trained_on, reference = description["channels"], description["preprocess"]["reference"]
     if trained_on != [ANY_CHANNEL]:
         if channel is not None:
@@ -141,11 +147,12 @@ def _rename(recording: Recording, new_names: dict[str, str]) -> None:
 
 
 _BATCH_VALUES = 2**19
+_USUAL_START = 30  # seconds
 
 
 @dataclass(frozen=True)
 class Model:
-    """Get one from `ictal.load_model`. Only `predict`, `features` and `detect` are public."""
+    """Get one from `ictal.load_model`. `predict`, `features`, `detect` and `live` are public."""
 
     description: dict[str, Any]
     preprocess: Preprocess
@@ -187,6 +194,39 @@ class Model:
         """The seizures in an MNE `Raw`, as `mne.Annotations` that `raw.set_annotations` takes."""
         return self.find(from_raw(raw), channel).as_annotations()
 
+    def live(
+        self, channels: Sequence[str], sfreq: float, *, channel: str | None = None
+    ) -> "LiveDetector":
+        """Starts to detect seizures in EEG that arrives piece by piece.
+
+        Pieces of any length give the scores and alarms that `detect` gives on the whole recording.
+        A model with `baseline=recording` looks minutes ahead, and is refused.
+
+        Parameters
+        ----------
+        channels : sequence of str
+            The name of each row of the signal, as a file would have it.
+        sfreq : float
+            The signal's sampling rate, in Hz.
+        channel : str, optional
+            The one to use, if the model takes a single channel.
+
+        Returns
+        -------
+        LiveDetector
+            Its `push` takes the next piece, and its `close` ends the recording.
+
+        Examples
+        --------
+        >>> live = ictal.load_model("builtin:monitor").live(["C3-P3", "C4-P4"], sfreq=256)
+        >>> rows = live.push(np.random.default_rng(0).normal(0, 20, (2, 60 * 256)))
+        >>> list(rows.columns)
+        ['time', 'score', 'alarm', 'usable']
+        """
+        from ictal.predict.live import LiveDetector
+
+        return LiveDetector(self, channels, sfreq, channel)
+
     def stream(
         self, recording: Recording, start: float | None, stop: float | None, channel: str | None
     ) -> Iterator[pd.DataFrame]:
@@ -216,25 +256,38 @@ class Model:
 
     def find(self, recording: Recording, channel: str | None = None) -> Detections:
         """The score of every second, and the alarms."""
+        pooled, is_live = pools_channels(self.feature), self.baseline and self.baseline.is_live
+        if pooled and is_live:
+            unmark_empty_channels(recording)
+        montage = self.montage_to_search(recording, channel)
+        with blaming(recording.name):
+            stretches = stretches_to_score(recording, montage, self.preprocess.reference, pooled)
+        _warn_of_gaps(recording, stretches)
+        doubts, watch = self.drift_check(recording), BadSegmentFinder(recording, montage)
+        batches = self._slide_over(recording, stretches, montage, doubts, watch)
+        scores, known = [], []
+        for values, has_baseline in self.extractor(montage).along(batches, self.slide.hop):
+            doubts.see_features(values)
+            scores.append(self.seizure_scores(values))
+            known.append(has_baseline)
+        middles, faulty = self.slide.middles(stretches), watch.unusable
+        course = ScoreTimeCourse.of(middles, np.concatenate(scores), stretches, faulty)
+        blind = time_without_baseline(middles, np.concatenate(known), stretches) if is_live else []
+        unusable = [(start, stop) for start, stop in union([faulty, blind]).tolist()]
+        # Every recording starts without a baseline, which deserves no warning of its own.
+        is_usual = not faulty and seconds_in(blind) <= _USUAL_START
+        doubts.conclude([] if is_usual else unusable)
+        return Detections(course, self.alarm, recording.duration, unusable)
+
+    def montage_to_search(self, recording: Recording, channel: str | None) -> Sequence[str]:
+        """The channels in which seizures are looked for."""
         self.require_detector()
         montage, *others = montages_for(self.description, self.feature, recording, channel)
         if others:
             raise IctalError(
                 f"The model takes one channel. Choose it, as in --channel {montage[0]}."
             )
-        doubts, describer = self._doubts(recording), self._describer(montage)
-        scores = []
-        watch = BadSegmentFinder(recording, montage)
-        batches = self._slide_over(recording, montage, doubts, watch)
-        for values in describer.along(batches, self._slide.hop):
-            doubts.see_features(values)
-            scores.append(self.seizure_scores(values))
-        stretches, unusable = recording.stretches, watch.unusable
-        doubts.conclude(unusable)
-        course = ScoreTimeCourse.of(
-            self._slide.middles(stretches), np.concatenate(scores), stretches, unusable
-        )
-        return Detections(course, self.alarm, recording.duration, unusable)
+        return montage
 
     @cached_property
     def alarm(self) -> Alarm:
@@ -242,42 +295,44 @@ class Model:
 
     @cached_property
     def baseline(self) -> Baseline | None:
-        if not (settings := dict(self.description.get("baseline") or {})):
-            return None
-        return (PastBaseline if settings.pop("past", False) else Baseline)(**settings)
+        stored = self.description.get("baseline")
+        return from_stored(stored) if stored else None
 
     @cached_property
-    def _slide(self) -> SlidingWindow:
+    def slide(self) -> SlidingWindow:
         span = self.description["span"]
         return SlidingWindow(span, min(self.description.get("hop", 1.0), span))
 
-    def _doubts(self, recording: Recording) -> DriftCheck:
+    def drift_check(self, recording: Recording) -> DriftCheck:
         return DriftCheck(recording, self.description, self.feature, self.pipeline)
 
-    def _describer(self, montage: Sequence[str]) -> FeatureExtractor:
+    def extractor(self, montage: Sequence[str]) -> FeatureExtractor:
         trained_on, sfreq = self.description["channels"], self.description["sfreq"]
         names = trained_on if trained_on == [ANY_CHANNEL] else montage
         return FeatureExtractor(
-            self.feature, self.baseline, names, sfreq, self._slide.n_times(sfreq)
+            self.feature, self.baseline, names, sfreq, self.slide.n_times(sfreq)
         )
 
     def _slide_over(
         self,
         recording: Recording,
+        stretches: Sequence[Stretch],
         montage: Sequence[str],
         doubts: DriftCheck,
         watch: BadSegmentFinder,
     ) -> Iterator[list[Measures]]:
-        slide, stretches, describer = self._slide, recording.stretches, self._describer(montage)
+        slide, describer = self.slide, self.extractor(montage)
+        advice = _USE_LIVE * describer.is_live
         if not (count := len(slide.starts(stretches))):
             raise IctalError(
                 f"{recording.name} has no {slide.duration:g} s without a gap, as the model needs."
+                + advice
             )
         seconds = sum(stop - start for start, stop in stretches)
         fix = "Give the model a longer recording."
         if self.baseline and not self.baseline.check(recording.name, seconds, count, fix):
-            log.warning(f"%s has {self.baseline.short}.", recording.name)
-        for spans, faulty, excerpt in slide.read(
+            log.warning(f"%s has {self.baseline.short}.{advice}", recording.name)
+        for spans, faulty, excerpt, _ in slide.read(
             recording, stretches, montage, self.preprocess, watch, describer.is_live
         ):
             doubts.see_signals([excerpt])
@@ -286,24 +341,25 @@ class Model:
     def _extract(
         self, recording: Recording, start: float | None, stop: float | None, channel: str | None
     ) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
-        montages, doubts = (
-            montages_for(self.description, self.feature, recording, channel),
-            self._doubts(recording),
-        )
-        describer, sfreq = self._describer(montages[0]), self.description["sfreq"]
+        montages = montages_for(self.description, self.feature, recording, channel)
+        pooled = pools_channels(self.feature)
+        montages = with_gaps(montages, recording, self.preprocess.reference, pooled)
+        doubts = self.drift_check(recording)
+        describer, sfreq = self.extractor(montages[0]), self.description["sfreq"]
         # The baseline is that of the whole recording, as in `find`.
         watches = [
             BadSegmentFinder(recording, each) for each in (montages if self.baseline else [])
         ]
         usual = [
             describer.usual(
-                joined(list(self._slide_over(recording, each, doubts, watch))), self._slide.hop
+                joined(list(self._slide_over(recording, recording.stretches, each, doubts, watch))),
+                self.slide.hop,
             )
             for each, watch in zip(montages, watches, strict=False)
         ]
         spans = tiles(self.description, recording, start, stop)
         todo = ((*span, pick) for span in spans for pick in range(len(montages)))
-        size = max(1, int(_BATCH_VALUES / (self._slide.duration * sfreq * len(montages[0]))))
+        size = max(1, int(_BATCH_VALUES / (self.slide.duration * sfreq * len(montages[0]))))
         while batch := list(itertools.islice(todo, size)):
             excerpts = [
                 read_excerpt(recording, montages[pick], begin, end, self.preprocess)
@@ -330,7 +386,7 @@ class Model:
         """Each span's baseline is that of the nearest sliding span."""
         if not usual:
             return []
-        middles = self._slide.middles(recording.stretches)
+        middles = self.slide.middles(recording.stretches)
         wanted = [(begin + end) / 2 for begin, end, _ in batch]
         nearest = np.interp(wanted, middles, np.arange(len(middles))).round().astype(int)
         return [

@@ -21,11 +21,11 @@ from ictal.data.samples.headers import Headers, by_file
 from ictal.data.samples.naming import file_names, sample_ids, with_groups
 from ictal.data.samples.whole_recordings import Marks, Sampling, SlidingWindow, WholeRecording
 from ictal.data.signal.digest import digest_of
-from ictal.data.signal.gaps import use_channels
+from ictal.data.signal.gaps import about_gaps, stretches_to_score
 from ictal.data.signal.montage import channels_held, channels_offered
 from ictal.data.signal.preprocess import Preprocess
 from ictal.data.signal.reading import Excerpt, read_excerpt
-from ictal.data.signal.recording import Recording
+from ictal.data.signal.recording import NEVER_RECORDED, Recording
 from ictal.data.signal.units import doubt_about_unit
 
 Rows = list[dict[str, Any]]
@@ -54,6 +54,7 @@ class CheckedSamples:
     simulated: bool = False
     digests: dict[str, str] = field(default_factory=dict)  # by file
     doubts: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    gaps: list[str] = field(default_factory=list)  # of each whole recording that has some
 
     def note_file(self, recording: Recording, excerpts: Iterable[Excerpt]) -> None:
         amplitudes, units = [], set()
@@ -175,6 +176,11 @@ def check_whole(
         with index.trying(source.file):
             found[source.file] = _check(source, index, reading, cutting, cache, result)
     index.notes += result.unit_notes()
+    if result.gaps:
+        index.notes.append(
+            f"Some time was {NEVER_RECORDED} in {counted(len(result.gaps), 'file')}: "
+            f"{some(result.gaps, 3)}. NaN counts only in a channel that is used."
+        )
     names = file_names(found)
     files = sorted(found, key=names.__getitem__)
     # Each file has a timeline of its own, so no two share a recording's name.
@@ -222,10 +228,11 @@ def _check(
 ) -> tuple[WholeRecording, dict[str, Any]]:
     recording, annotated, slide = open_span(source), index.annotated[source.file], cutting[0]
     channels = reading.channels_of(recording, source)
-    channels = use_channels(recording, channels, reading.preprocess.reference, reading.pooled)
-    if names := recording.given_up:
-        index.notes.append(f"{Path(source.file).name}: {names} is left out, as much of it is NaN.")
-    stretches = [tuple(stretch) for stretch in recording.stretches]
+    reference = reading.preprocess.reference
+    scored = stretches_to_score(recording, channels, reference, reading.pooled)
+    if gaps := about_gaps(recording, scored):
+        result.gaps.append(f"{Path(source.file).name} ({gaps})")
+    stretches = [tuple(stretch) for stretch in scored]
     if not len(starts := slide.starts(stretches)):
         raise IctalError(
             f"it has no {slide.duration:g} s without a gap, which a span needs. Leave it out, or "
@@ -235,7 +242,7 @@ def _check(
     first, last = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
     length = min(AnnotatedCorpus.duration, last - first)
     probes = [
-        read_excerpt(recording, channels, start, start + length, reading.preprocess)
+        read_excerpt(recording, channels, start, start + length, reading.preprocess, (first, last))
         for start in np.linspace(first, last - length, _PROBES).tolist()
     ]
     result.note_file(recording, probes)

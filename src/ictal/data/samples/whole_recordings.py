@@ -25,6 +25,7 @@ class Batch(NamedTuple):
     spans: np.ndarray  # (spans, channels, times), which may be read-only
     faulty: np.ndarray  # (spans, channels)
     excerpt: Excerpt
+    starts: np.ndarray  # of the spans, in seconds
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,11 @@ class SlidingWindow:
     def n_times(self, sfreq: float) -> int:
         return round(round(self.duration, 6) * sfreq)
 
+    def count_in(self, start: float, stop: float) -> int:
+        return max(math.floor((stop - start - self.duration + _ROUNDING_SECONDS) / self.hop) + 1, 0)
+
     def starts_in(self, start: float, stop: float) -> np.ndarray:
-        count = math.floor((stop - start - self.duration + _ROUNDING_SECONDS) / self.hop) + 1
-        return start + self.hop * np.arange(max(count, 0))
+        return start + self.hop * np.arange(self.count_in(start, stop))
 
     def starts(self, stretches: Intervals) -> np.ndarray:
         return np.concatenate([self.starts_in(*stretch) for stretch in stretches])
@@ -57,25 +60,51 @@ class SlidingWindow:
         live: bool = False,
     ) -> Iterator[Batch]:
         """All the spans, in order. Without a `watch`, their quality is not judged."""
-        rate = max(channel.sfreq for channel in recording.channels)
-        size = max(1, int(_BATCH_VALUES / (max(self.duration, self.hop) * rate * len(channels))))
-        for first, last in stretches:
-            starts = self.starts_in(first, last)
-            for top in range(0, len(starts), size):
-                batch = starts[top : top + size]
-                stop = min(batch[-1] + self.duration, last)
-                excerpt = read_excerpt(recording, channels, batch[0], stop, preprocess)
-                faulty = watch.see(excerpt, first, batch, self.duration) if watch else np.empty(0)
-                spans = self._cut(excerpt.preprocessed(preprocess, live), batch, excerpt.sfreq)
-                yield Batch(spans, faulty, excerpt)
+        for start, stop in stretches:
+            reader = SpanReader(self, recording, start, channels, preprocess, watch, live)
+            yield from reader.read(stop)
 
-    def _cut(self, signal: np.ndarray, starts: np.ndarray, sfreq: float) -> np.ndarray:
+    def cut(self, signal: np.ndarray, starts: np.ndarray, sfreq: float) -> np.ndarray:
         length, step = self.n_times(sfreq), self.hop * sfreq
         offsets = np.round((starts - starts[0]) * sfreq).astype(int)
         if (lacking := offsets[-1] + length - signal.shape[1]) > 0:  # by rounding
             signal = np.pad(signal, ((0, 0), (0, lacking)), "edge")
         spans = sliding_window_view(signal, length, axis=1).swapaxes(0, 1)
         return spans[: offsets[-1] + 1 : int(step)] if float(step).is_integer() else spans[offsets]
+
+
+@dataclass
+class SpanReader:
+    """Reads the spans of the stretch that begins at `start`, at once or as the stretch grows."""
+
+    slide: SlidingWindow
+    recording: Recording
+    start: float
+    channels: Sequence[str]
+    preprocess: Preprocess
+    watch: BadSegmentFinder | None
+    live: bool  # if so, a span depends on nothing past its margin
+    count: int = 0  # of the spans read so far
+    _offsets: list[np.ndarray] | None = None
+
+    def read(self, until: float, stop: float | None = None) -> Iterator[Batch]:
+        """The spans that end by `until` and are not read yet. The stretch lasts until `stop`."""
+        slide, recording, channels = self.slide, self.recording, self.channels
+        rate = max(channel.sfreq for channel in recording.channels)
+        size = max(1, int(_BATCH_VALUES / (max(slide.duration, slide.hop) * rate * len(channels))))
+        stretch, total = (self.start, stop or until), slide.count_in(self.start, until)
+        while (top := self.count) < total:
+            self.count = min(total, top - top % size + size)
+            starts = self.start + slide.hop * np.arange(top, self.count)
+            end = min(starts[-1] + slide.duration, stretch[1])
+            excerpt = read_excerpt(recording, channels, starts[0], end, self.preprocess, stretch)
+            if self.live and top % size == 0:  # at the same spans, however the stretch grows
+                self._offsets = excerpt.offsets
+            faulty = np.empty(0)
+            if self.watch:
+                faulty = self.watch.see(excerpt, self.start, starts, slide.duration)
+            signal = excerpt.preprocessed(self.preprocess, self._offsets)
+            yield Batch(slide.cut(signal, starts, excerpt.sfreq), faulty, excerpt, starts)
 
 
 @dataclass(frozen=True)

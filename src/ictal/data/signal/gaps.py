@@ -1,12 +1,23 @@
 """Time that was never recorded: in which channels it counts, what fills it, and its warnings."""
 
 import bisect
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ictal.base.errors import IctalError, counted, some
-from ictal.data.signal.intervals import seconds_in, union
+from ictal.data.signal.intervals import (
+    BRIEF,
+    Stretch,
+    are_brief,
+    around,
+    intersection,
+    runs_of,
+    seconds_in,
+    subtract,
+    union,
+)
 from ictal.data.signal.montage import available_channels, derive
 from ictal.data.signal.recording import Recording
 
@@ -21,12 +32,41 @@ def mark_empty_channels(recording: Recording) -> list[str]:
         return []
     if np.isfinite(recording.read_part(eeg, 0, 0, 1)).all():
         return []
-    whole = seconds_in(recording.parts) - 0.5 / recording.channels[eeg[0]].sfreq
-    empty = [pick for pick, holes in recording.lost(eeg).items() if seconds_in(holes) > whole]
+    empty = _empty_among(recording, eeg)
     if empty == eeg:
         raise IctalError("its EEG is all NaN or infinite. Export it again, or leave it out.")
     names = _mark_bad(recording, empty)
     return [f"Channels that are NaN throughout count as bad: {names}"] if empty else []
+
+
+def unmark_empty_channels(recording: Recording) -> None:
+    """Whether a channel stays NaN is known only at the end, so a live score cannot go by it."""
+    bad = [pick for pick, channel in enumerate(recording.channels) if channel.bad]
+    empty = _empty_among(recording, bad)
+    recording.channels = tuple(
+        channel._replace(bad=False) if pick in empty else channel
+        for pick, channel in enumerate(recording.channels)
+    )
+
+
+def _empty_among(recording: Recording, picks: Sequence[int]) -> list[int]:
+    whole = seconds_in(recording.parts) - 0.5 / max(each.sfreq for each in recording.channels)
+    return [pick for pick, holes in recording.lost(picks).items() if seconds_in(holes) > whole]
+
+
+def stretches_to_score(
+    recording: Recording, channels: Sequence[str], reference: str | None, pooled: bool
+) -> list[Stretch]:
+    """The time between the gaps of a recording that is scored from end to end.
+
+    For a feature that is `pooled`, NaN makes a gap only where it is in all the channels. Brief
+    dropouts are no gaps. So what counts as a gap depends on at most `LOOK_AROUND` later seconds.
+    """
+    recording.use(picks := picks_of(recording, channels, reference))
+    lost = list(recording.lost(picks).values())
+    holes = union([recording.skips, *([intersection(lost)] if pooled and lost else lost)])
+    stretches = [each for part in recording.parts for each in around(part, holes, bridge_lone=True)]
+    return _require_some(stretches, channels)
 
 
 def use_channels(
@@ -45,12 +85,17 @@ def use_channels(
         else:
             recording.channels = before
     recording.use(picks)
-    if not recording.stretches:
+    _require_some(recording.stretches, channels)
+    return list(channels)
+
+
+def _require_some(stretches: list[Stretch], channels: Sequence[str]) -> list[Stretch]:
+    if not stretches:
         raise IctalError(
             f"at no time does it hold all of {some(channels)}: the rest is NaN, infinite or marked "
             "BAD_ACQ_SKIP. Choose other channels, or leave it out."
         )
-    return list(channels)
+    return stretches
 
 
 def picks_of(recording: Recording, channels: Sequence[str], reference: str | None) -> list[int]:
@@ -76,25 +121,37 @@ def _mark_bad(recording: Recording, picks: Sequence[int]) -> str:
     return some(recording.labels[pick] for pick in picks)
 
 
-def about_gaps(recording: Recording) -> str:
-    """What became of the time that the channels in use lack. Empty if they lack none."""
-    picks, stretches = recording.in_use, recording.stretches
+def about_gaps(recording: Recording, stretches: Sequence[Stretch] | None = None) -> str:
+    """What became of the time that the channels in use lack. Empty if they lack none.
+
+    `stretches` are those of `stretches_to_score`, and by default the recording's own.
+    """
+    picks, stretches = recording.in_use, recording.stretches if stretches is None else stretches
     holes = recording.holes(picks)
     said = [f"{recording.given_up} is left out, as much of it is NaN"] * bool(recording.given_up)
     if not len(holes):
         return "".join(said)
-    starts, stops = np.array(stretches or np.zeros((1, 2))).T
-    within = (np.searchsorted(starts, holes[:, 0], "right") - 1).clip(0)
-    is_bridged = (starts[within] < holes[:, 0]) & (holes[:, 1] < stops[within])
-    if len(gaps := holes[~is_bridged]):
+    gaps = union([subtract(recording.parts, stretches)])
+    inner = intersection([holes, np.reshape(stretches, (-1, 2))])
+    lengths = np.diff(inner)[:, 0]
+    bridged, longer = (
+        inner[(lengths > 1e-6) & (lengths <= BRIEF + 1e-6)],
+        inner[lengths > BRIEF + 1e-6],
+    )
+    if len(gaps):
         said.append(
             f"{_seconds(gaps)} in {counted(len(gaps), 'gap')}, from {gaps[0, 0]:.6g} s on, is "
             "left out"
         )
-    if is_bridged.any():
+    if len(bridged):
         said.append(
-            f"{_seconds(holes[is_bridged])} in {counted(int(is_bridged.sum()), 'brief dropout')} "
-            "is bridged by straight lines"
+            f"{_seconds(bridged)} in {counted(len(bridged), 'brief dropout')} is bridged by "
+            "straight lines"
+        )
+    if len(longer):
+        said.append(
+            f"{_seconds(longer)}, from {longer[0, 0]:.6g} s on, is scored without the channels "
+            "that lack it"
         )
     if len(short := union([[s for s in stretches[1:-1] if s.stop - s.start < _TOO_SHORT]])):
         said.append(f"{_seconds(short)} between gaps is too broken for a seizure to show")
@@ -138,6 +195,51 @@ def mend(
             row[: before[-1] + 1] = row[before[-1] + 1]
         if len(after := holes[holes >= span.stop]):
             row[after[0] :] = row[after[0] - 1]
+
+
+LOOK_AROUND = 2 * BRIEF  # seconds beside a sample that tell whether its dropout is brief
+
+
+def read_mended(
+    recording: Recording, picks: Sequence[int], part: int, samples: range, stretch: Sequence[float]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Samples of a part, from one of `stretches_to_score` and perhaps a margin beyond its ends.
+
+    Brief dropouts are bridged. Where a channel lacks more of the stretch, it is 0, and True in the
+    second array. Past a gap, the last value is held. No value depends on which samples are read.
+    """
+    rate, (begins, ends) = recording.channels[picks[0]].sfreq, recording.parts[part]
+    values = recording.read_part(picks, part, samples.start, samples.stop)
+    skips = np.round((recording.skips - begins) * rate).astype(int)
+    is_skipped = (skips[:, 0] < samples.stop) & (skips[:, 1] > samples.start)
+    if not is_skipped.any() and np.isfinite(values).all():
+        return values, None
+    reach = math.ceil(LOOK_AROUND * rate)
+    low, high = (
+        max(samples.start - reach, 0),
+        min(samples.stop + reach, round((ends - begins) * rate)),
+    )
+    values = recording.read_part(picks, part, low, high)
+    lost = ~np.isfinite(values)
+    for start, stop in (skips[(skips[:, 0] < high) & (skips[:, 1] > low)] - low).clip(0):
+        lost[:, start:stop] = True
+    first, last = (round((edge - begins) * rate) - low for edge in stretch)
+    for row, is_lost in zip(values, lost, strict=True):
+        if not is_lost.any():
+            continue
+        runs, holes = runs_of(is_lost), np.flatnonzero(is_lost)
+        is_brief = are_brief(Stretch(0, len(row)), runs, BRIEF * rate)
+        row[holes] = 0
+        if len(bridged := holes[np.repeat(is_brief, np.diff(runs)[:, 0])]):
+            row[bridged] = np.interp(bridged, np.flatnonzero(~is_lost), row[~is_lost])
+            is_lost[bridged] = False
+        holes = np.flatnonzero(is_lost)
+        if len(before := holes[holes < first]):
+            row[: before[-1] + 1] = row[before[-1] + 1]
+        if len(after := holes[holes >= last]):
+            row[after[0] :] = row[after[0] - 1]
+    own = slice(samples.start - low, samples.stop - low)
+    return values[:, own], lost[:, own]
 
 
 def _require_no_gap(

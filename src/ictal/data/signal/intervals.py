@@ -17,7 +17,7 @@ class Stretch(NamedTuple):
     stop: float
 
 
-def union(holes: Iterable[np.ndarray | Sequence[Stretch]]) -> np.ndarray:
+def union(holes: Iterable[np.ndarray | Sequence[Sequence[float]]]) -> np.ndarray:
     if not (given := [np.reshape(each, (-1, 2)) for each in holes if len(each)]):
         return np.empty((0, 2))
     every = np.concatenate(given, dtype=float)
@@ -41,7 +41,18 @@ def subtract(
     return [part for part in left if part.start < part.stop]
 
 
-def seconds_in(holes: np.ndarray | Sequence[Stretch]) -> float:
+def intersection(holes: Sequence[np.ndarray]) -> np.ndarray:
+    """The time that all of them hold. Within each, the intervals do not overlap."""
+    if not all(map(len, holes)):
+        return np.empty((0, 2))
+    edges = np.concatenate(holes).T.ravel()
+    steps = np.repeat([1, -1], len(edges) // 2)
+    order = np.lexsort((steps, edges))
+    starts = np.flatnonzero(np.cumsum(steps[order]) == len(holes))
+    return np.column_stack([edges[order][starts], edges[order][starts + 1]])
+
+
+def seconds_in(holes: np.ndarray | Sequence[Sequence[float]]) -> float:
     return float(np.diff(np.reshape(holes, (-1, 2))).sum())
 
 
@@ -50,18 +61,25 @@ def runs_of(mask: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def around(part: Stretch, holes: np.ndarray) -> list[Stretch]:
-    """What the sorted `holes` leave of `part`. Brief ones that crowd together are no gaps."""
+def are_brief(part: Stretch, holes: np.ndarray, longest: float = BRIEF) -> np.ndarray:
+    """Which of the sorted `holes` in `part` have enough signal beside them to be bridged."""
+    kept = np.diff(holes.ravel(), prepend=part.start, append=part.stop)[::2]
+    before, after, lengths = kept[:-1], kept[1:], np.diff(holes)[:, 0]
+    is_short = lengths <= np.minimum(longest, np.maximum(before, after)) + _TOUCHING
+    return is_short & (np.minimum(before, after) > _TOUCHING)
+
+
+def around(part: Stretch, holes: np.ndarray, bridge_lone: bool = False) -> list[Stretch]:
+    """What the sorted `holes` leave of `part`. Brief ones that crowd together are no gaps.
+
+    With `bridge_lone` no brief one is a gap, so the result does not depend on later holes.
+    """
     holes = holes[(holes[:, 1] > part.start) & (holes[:, 0] < part.stop)].clip(*part)
     if not len(holes):
         return [part]
-    kept = np.diff(holes.ravel(), prepend=part.start, append=part.stop)[::2]
-    before, after, lengths = kept[:-1], kept[1:], np.diff(holes)[:, 0]
-    apart = np.concatenate([[np.inf], kept[1:-1], [np.inf]])
-    is_bridged = (
-        (np.minimum(apart[:-1], apart[1:]) < _CROWDED)
-        & (lengths <= np.minimum(BRIEF, np.maximum(before, after)) + _TOUCHING)
-        & (np.minimum(before, after) > _TOUCHING)
-    )
+    is_bridged = are_brief(part, holes)
+    if not bridge_lone:
+        apart = np.concatenate([[np.inf], holes[1:, 0] - holes[:-1, 1], [np.inf]])
+        is_bridged &= np.minimum(apart[:-1], apart[1:]) < _CROWDED
     left = subtract([part], holes[~is_bridged].tolist())
     return [each for each in left if each.stop - each.start > _TOUCHING]

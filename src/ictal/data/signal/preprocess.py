@@ -108,11 +108,12 @@ class Preprocess:
         return math.ceil(seconds * source)
 
     def apply(
-        self, values: np.ndarray, source: float, target: float, live: bool = False
+        self, values: np.ndarray, source: float, target: float, offsets: np.ndarray | None = None
     ) -> np.ndarray:
         """(channels, times) at the rate `source`, filtered and brought to `target`.
 
-        If `live`, nothing past the margin has any effect.
+        Resampling works around each channel's mean. Given their `offsets` in its place, nothing
+        past the margin has any effect.
         """
         if self._frequencies():
             from scipy.signal import sosfiltfilt
@@ -120,13 +121,15 @@ class Preprocess:
             for sections in _filters(self, source):
                 too_short = values.shape[1] <= 3 * (2 * len(sections) + 1)
                 values = sosfiltfilt(sections, values, padlen=0 if too_short else None)
+            if offsets is not None:  # which the filters may have taken off
+                offsets = values[:, : math.ceil(source)].mean(axis=1)
         up, down = ratio(source, target)
         if up == down:
             return values
         from ictal.data.signal import kernels
 
         # The phases of the filter differ slightly in gain, which would turn an offset into a tone.
-        offsets = values[:, : math.ceil(source) if live else None].mean(axis=1)
+        offsets = values.mean(axis=1) if offsets is None else offsets
         rows = np.require(values, np.float64, ["C", "W"])
         resampled = np.empty((len(rows), -(-rows.shape[1] * up // down)))
         kernels.resample(rows, offsets, up * _sinc(max(up, down)), up, down, resampled)

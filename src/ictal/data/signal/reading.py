@@ -1,13 +1,14 @@
 """From a recording to a preprocessed span: the one path, for training and for prediction."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ictal.base.errors import IctalError, blaming, some
 from ictal.data.limits import SPAN_VALUES
-from ictal.data.signal.gaps import mend
+from ictal.data.signal.gaps import mend, read_mended
 from ictal.data.signal.montage import Terms, derive, twins
 from ictal.data.signal.preprocess import Preprocess, ratio
 from ictal.data.signal.recording import ChannelInfo, Recording
@@ -26,6 +27,7 @@ class ChannelGroup:
     sfreq: float
     span: slice  # of `values`
     lead: int  # samples before the span, once resampled
+    lost: np.ndarray | None = None  # which of `values` stand in for NaN
 
 
 @dataclass(frozen=True)
@@ -44,14 +46,22 @@ class Excerpt:
         rows = piece.values[:, piece.span]
         return rows[:, :: 1 + rows.shape[1] // _ENOUGH_FOR_AMPLITUDE].std(1).tolist()
 
-    def preprocessed(self, preprocess: Preprocess, live: bool = False) -> np.ndarray:
-        """Float64 microvolts of shape (channels, times)."""
+    @property
+    def offsets(self) -> list[np.ndarray]:
+        """Of each piece, the level of each channel in its first second."""
+        return [piece.values[:, : math.ceil(piece.sfreq)].mean(axis=1) for piece in self.pieces]
+
+    def preprocessed(
+        self, preprocess: Preprocess, offsets: Sequence[np.ndarray] | None = None
+    ) -> np.ndarray:
+        """Float64 microvolts of shape (channels, times). See `Preprocess.apply` for `offsets`."""
         signal = np.zeros((len(self.flat), self.n_times))
-        for piece in self.pieces:
+        for number, piece in enumerate(self.pieces):
             step = max(1, _BATCH_VALUES // piece.values.shape[1])
             for top in range(0, len(signal), step):
                 rows = piece.values[top : top + step]
-                whole = preprocess.apply(rows, piece.sfreq, self.sfreq, live)
+                own = None if offsets is None else offsets[number][top : top + step]
+                whole = preprocess.apply(rows, piece.sfreq, self.sfreq, own)
                 done = whole[:, piece.lead : piece.lead + self.n_times]
                 if whole is rows or done.shape[1] < self.n_times:
                     # Rounding can ask for a sample past the end of the file: the last one is held.
@@ -72,7 +82,9 @@ def read_excerpt(
     start: float,
     stop: float,
     preprocess: Preprocess,
+    stretch: Sequence[float] | None = None,
 ) -> Excerpt:
+    """A span that meets a gap is refused, unless it lies in a `stretch` of `stretches_to_score`."""
     with blaming(recording.name):
         terms = derive(recording, channels, preprocess.reference)
         used = sorted({pick for channel in terms for pick in channel})
@@ -96,10 +108,11 @@ def read_excerpt(
         for rate in rates:
             preprocess.check_rate(rate)
             picks = [pick for pick in used if recording.channels[pick].sfreq == rate]
-            piece = _read_piece(recording, picks, part, start, stop, target, preprocess)
+            piece = _read_piece(recording, picks, part, (start, stop), target, preprocess, stretch)
             dead |= set(np.array(picks)[_is_flat(piece.values[:, piece.span])].tolist())
             values = _combine(piece.values, picks, terms)
-            pieces.append(ChannelGroup(values, rate, piece.span, piece.lead))
+            lost = None if piece.lost is None else _lost_channels(piece.lost, picks, terms)
+            pieces.append(replace(piece, values=values, lost=lost))
     flat = np.all([_is_constant(piece.values[:, piece.span]) for piece in pieces], axis=0)
     for row, channel in enumerate(terms if dead else ()):
         # Under an average reference every electrode has a small share in every channel.
@@ -129,11 +142,12 @@ def _read_piece(
     recording: Recording,
     picks: list[int],
     part: int,
-    start: float,
-    stop: float,
+    seconds: tuple[float, float],
     target: float,
     preprocess: Preprocess,
+    stretch: Sequence[float] | None,
 ) -> ChannelGroup:
+    start, stop = seconds
     rate = recording.channels[picks[0]].sfreq
     begins, ends = recording.parts[part]
     length = round((ends - begins) * rate)
@@ -142,9 +156,12 @@ def _read_piece(
     last = min(first + max(round(round(stop - start, 6) * rate), 1), length)
     margin = preprocess.margin(rate, target)
     low, high = _on_grid(max(first - margin, 0), rate, target), min(last + margin, length)
-    values = recording.read_part(picks, part, low, high)
     span = slice(first - low, last - low)
-    mend(recording, picks, values, span, begins + low / rate)
+    if stretch is None:
+        values, lost = recording.read_part(picks, part, low, high), None
+        mend(recording, picks, values, span, begins + low / rate)
+    else:
+        values, lost = read_mended(recording, picks, part, range(low, high), stretch)
     namesakes = twins(recording.channels)
     for pick in picks:
         for twin in namesakes.get(pick, []):
@@ -155,9 +172,14 @@ def _read_piece(
                     f"two channels named {recording.channels[pick].label} hold different signals. "
                     "Rename one in the file, or choose other channels."
                 )
-    return ChannelGroup(
-        values, rate, span, max(round(offset * target) - round(low * target / rate), 0)
-    )
+    lead = max(round(offset * target) - round(low * target / rate), 0)
+    return ChannelGroup(values, rate, span, lead, lost)
+
+
+def _lost_channels(lost: np.ndarray, picks: list[int], terms: Sequence[Terms]) -> np.ndarray:
+    """Under an average reference, the small share that every electrode has does not count."""
+    shares = [[abs(channel.get(pick, 0)) >= 0.5 for pick in picks] for channel in terms]
+    return np.array([lost[own].any(axis=0) for own in shares])
 
 
 def _are_alike(rows: np.ndarray) -> bool:

@@ -28,7 +28,7 @@ def spectra_of(rows: np.ndarray, starts: np.ndarray, taper: np.ndarray, bins: in
         raise IndexError("A window lies outside the signal.")  # which a kernel would not notice
     means = np.empty((len(rows), len(starts)))
     windows = np.empty((*means.shape, len(taper)), np.float32)
-    kernels.tapered(np.require(rows, np.float64, ["C", "W"]), starts, scaled(taper), windows, means)
+    kernels.tapered(_for_kernel(rows, np.float64), starts, scaled(taper), windows, means)
     parts = rfft(windows, overwrite_x=True).view(np.float32)
     power = np.empty((*means.shape, min(bins, parts.shape[-1] // 2)), np.float32)
     kernels.powers(parts.reshape(means.size, -1), power.reshape(means.size, -1))
@@ -40,8 +40,16 @@ def range_sums(values: np.ndarray, edges: Any, weights: np.ndarray | None = None
     from ictal.data.signal import kernels
 
     bins = values.shape[-1]
-    rows = np.require(values, np.float32, ["C", "W"]).reshape(-1, bins)
-    weights = np.broadcast_to(1 if weights is None else weights, bins).astype(np.float32)
+    rows = _for_kernel(values, np.float32).reshape(-1, bins)
+    weights = np.ones(bins, np.float32) if weights is None else weights.astype(np.float32)
+    if weights.shape != (bins,):
+        raise IndexError("There must be a weight for each bin.")  # which a kernel would not notice
     sums = np.empty((len(rows), len(edges)), np.float32)
-    kernels.range_sums(rows, weights, np.clip(edges, 0, bins), sums)
+    kernels.range_sums(rows, weights, np.maximum(np.minimum(edges, bins), 0), sums)
     return sums.reshape(*values.shape[:-1], -1)
+
+
+def _for_kernel(values: np.ndarray, dtype: type) -> np.ndarray:
+    """Contiguous and writeable. `np.require` takes longer than the kernels do on a live second."""
+    values = np.ascontiguousarray(values, dtype)
+    return values if values.flags.writeable else values.copy()

@@ -21,6 +21,7 @@ from ictal.data.io.edf import SIMULATED_MARK
 from ictal.data.io.files import stamp, walk
 from ictal.data.signal.channels import TCP, TEN_TWENTY
 from ictal.data.simulation.signals import PatientTraits, add_artefacts, background_eeg, seizure_eeg
+from ictal.data.simulation.ward import ARTEFACTS, FAULTS, roughen
 
 _RANGE = (-3276.8, 3276.7)  # µV, which makes one digital step 0.1 µV
 
@@ -127,6 +128,7 @@ class _Plan:
     duration: int
     release: str
     artefacts: bool
+    ward: bool
 
     def write(self, top: Path, patient: int, session: int, seizures: range) -> None:
         traits = PatientTraits.draw(np.random.default_rng([self.seed, 0, patient]))
@@ -154,6 +156,8 @@ class _Plan:
             for name in montage:
                 if delays := [arrivals[e] for e in name.split("-") if e in arrivals]:
                     marks.append(Mark(start + min(delays), end, kind, name))
+        if self.ward:
+            self._roughen(eeg, sfreq, patient, session)
         ears = eeg[[TEN_TWENTY.index("A1"), TEN_TWENTY.index("A2")]]
         eeg -= (ears if reference == "LE" else eeg).mean(axis=0)
         signals: dict[str, tuple[np.ndarray, float]] = {
@@ -171,6 +175,14 @@ class _Plan:
             write_csv(path, marks, self.duration)
         else:
             write_tse_and_lbl(path, marks, self.duration, montage, reference)
+
+    def _roughen(self, eeg: np.ndarray, sfreq: float, patient: int, session: int) -> None:
+        """One fault, of each kind in turn, and an episode of each rhythmic artefact."""
+        random = np.random.default_rng([self.seed, 3, patient, session])
+        for kind in ARTEFACTS:
+            roughen(eeg, kind, random.uniform(0.1, 0.8) * self.duration, sfreq, random)
+        fault = FAULTS[(patient + session) % len(FAULTS)]
+        roughen(eeg, fault, min(0.1 * self.duration, 120), sfreq, random)
 
     def _path(self, patient: int, session: int, montage: str) -> str:
         split = _HELD_OUT.get(patient % (2 * len(_TYPES)), "train")
@@ -207,12 +219,14 @@ def simulate(
     seed: int = 0,
     release: str = "v2",
     artefacts: bool = False,
+    ward: bool = False,
 ) -> Path:
     """Writes a simulated corpus into `directory`, which must be new or empty.
 
     Each patient has `recordings` files of `duration` seconds. `seizures` is the total, by default
     two a file. They come early in a file, so a longer `duration` keeps the same seizures. With
     `artefacts` the files are like long monitoring: their seizures last longer and come at any time.
+    `ward` adds to those chewing, brushing and patting, and a rough start or a change of gain.
     """
     require_whole("patients", patients, 1, 100_000)
     require_whole("recordings", recordings, 1, 999)
@@ -229,7 +243,7 @@ def simulate(
         if root.exists() and (not root.is_dir() or set(root.iterdir()) - {partial}):
             raise IctalError(f"{root} already holds files. Simulate into a new or empty folder.")
         shutil.rmtree(partial, ignore_errors=True)
-        plan = _Plan(seed, duration, release, artefacts)
+        plan = _Plan(seed, duration, release, artefacts or ward, ward)
         for file in track(range(files), "Simulating", files):
             numbers = range(file * total // files, (file + 1) * total // files)
             plan.write(partial, *divmod(file, recordings), numbers)

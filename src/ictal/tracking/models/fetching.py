@@ -6,6 +6,7 @@ import sqlite3
 from pathlib import Path
 
 from ictal.base.errors import IctalError
+from ictal.predict.builtin import builtin_folder, is_builtin
 from ictal.tracking.store.address import MODEL_URI, public_uri, registry_uri, sqlite_path
 from ictal.tracking.store.locations import artifact_root, local_path, reading
 
@@ -26,11 +27,13 @@ _QUERIES = {
 
 def download_model(model_uri: str, tracking_uri: str | None, folder: Path) -> Path:
     """The model's own folder if that is on this machine, else a copy within `folder`."""
+    if is_builtin(model_uri):
+        return builtin_folder(model_uri)
     match = MODEL_URI.fullmatch(model_uri)
     if match is None:
         raise IctalError(
             f"{model_uri} is not a model. Give models:/NAME@champion, models:/NAME/VERSION, "
-            "runs:/RUN_ID/model or a model's folder."
+            "runs:/RUN_ID/model, builtin:monitor or a model's folder."
         )
     tracking = public_uri(tracking_uri)
     uri = registry_uri(tracking) if match["name"] else tracking

@@ -1,0 +1,31 @@
+"""A built-in model's alarms, scored on patients that it was trained on, are a leak."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ictal.base.errors import counted, some
+from ictal.base.leakage import is_leaky
+from ictal.experiment.outside.study import Study
+from ictal.predict.builtin import patients_seen
+
+
+def with_builtin_leak(study: Study, path: Path) -> Study:
+    """The study, tagged as leaking patients if the model behind the events in `path` saw any."""
+    if not (path.is_dir() and study.tests_recordings):
+        return study
+    tested = [
+        (each.source.patient, str(file))
+        for fold in study.folds
+        for each in study.recordings_in(fold.test)
+        for file in (each.source.file, *each.source.following)
+    ]
+    if not (seen := patients_seen(path, tested)):
+        return study
+    notes = [
+        f"{model} was trained on {counted(len(patients), 'tested patient')} ({some(patients)}), "
+        "so this score is leaky. Leave them out for a fair one."
+        for model, patients in seen.items()
+    ]
+    others = study.leakage.split(",") if is_leaky(study.leakage) else []
+    leakage = ",".join(dict.fromkeys(["patients", *others]))
+    return replace(study, leakage=leakage, notes=[*study.notes, *notes])

@@ -1,0 +1,347 @@
+"""Detecting seizures in EEG as it arrives.
+
+The signal is held as a recording that grows, so the code that reads, measures and scores a file
+does the same here. What this module adds is when a span can be read and when a second is final.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ictal.base.errors import IctalError, blaming
+from ictal.base.settings import require_positive
+from ictal.data.limits import check_channel_count
+from ictal.data.quality import BadSegmentFinder, Intervals
+from ictal.data.samples.whole_recordings import SpanReader, inside
+from ictal.data.signal.gaps import LOOK_AROUND
+from ictal.data.signal.intervals import Stretch, around, runs_of, union
+from ictal.data.signal.montage import derive
+from ictal.data.signal.preprocess import ratio
+from ictal.data.signal.recording import Recording
+from ictal.data.signal.roles import Channel
+from ictal.features import pools_channels
+from ictal.learn.alarms import CARRY_MEMORY, Alarm, ScoreTimeCourse, time_without_baseline
+
+if TYPE_CHECKING:
+    from ictal.predict.model import Model
+
+_CHECKS_A_SECOND = 4  # shorter pieces are only collected
+_LONGEST_STEP = 300  # seconds of a long piece that are worked on at once
+_ROUNDING = 1e-6
+
+_COLUMNS = pd.Index(["time", "score", "alarm", "usable"])
+_Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+class LiveDetector:
+    """Scores one recording piece by piece. Get one from `model.live(channels, sfreq)`.
+
+    Each second gets one row, in order, as soon as no later EEG can change it. With a live baseline
+    that takes at most 15 s. Memory and time for a piece do not grow with the recording's length.
+
+    ======  ===========================================================================
+    time    The start of the second, counted from the first sample.
+    score   The smoothed score from 0 to 1, which the model compares with its threshold.
+    alarm   Whether the alarm sounds.
+    usable  False where a seizure would not show: in a gap, in faulty EEG, and while
+            there is no baseline.
+    ======  ===========================================================================
+    """
+
+    def __init__(
+        self, model: "Model", channels: Sequence[str], sfreq: float, channel: str | None
+    ) -> None:
+        if model.baseline and not model.baseline.is_live:
+            raise IctalError(
+                "The model cannot run live: with baseline=recording, each score depends on up to "
+                f"{model.baseline.window:g} s of later EEG. Use `detect` on the whole recording, "
+                "or a model trained with experiment=ward, such as builtin:monitor."
+            )
+        self._model = model
+        self._recording = recording = _GrowingRecording(channels, sfreq)
+        self._montage = model.montage_to_search(recording, channel)
+        rate, target = recording.sfreq, model.description["sfreq"]
+        with blaming(recording.name):
+            terms = derive(recording, self._montage, model.preprocess.reference)
+            model.preprocess.check_rate(rate)
+            self._margin = (model.preprocess.margin(rate, target) + 1) / rate
+            # Reading starts at a sample on which one of the resampled signal falls.
+            self._look_back = self._margin + LOOK_AROUND + (ratio(rate, target)[1] + 2) / rate
+        self._picks = sorted({pick for each in terms for pick in each})
+        self._drift = model.drift_check(recording)
+        self._watch = BadSegmentFinder(recording, self._montage)
+        self._extractor = model.extractor(self._montage)
+        self._follow = self._extractor.follower(model.slide.hop)
+        self._pending: list[np.ndarray] = []
+        self._n_pending = 0
+        self._holes = np.empty((0, 2))  # the latest time that is NaN in the way that makes a gap
+        self._done = 0.0  # the end of the last stretch that is complete
+        self._open: tuple[SpanReader, _StretchScores] | None = None
+        self._alarms, self._is_closed = _Alarms(model.alarm), False
+        self._no_rows = _as_table([_gap(0, 0)])
+
+    def push(self, signal: Any) -> pd.DataFrame:
+        """Takes the next piece of the recording.
+
+        Parameters
+        ----------
+        signal : array of shape (channels, samples)
+            Microvolts, from one sample up. Give NaN for what was not recorded, so that times stay
+            right. NaN in some channels costs only those, if the model's feature pools channels.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each second that has become final, which may be none: `time`, `score`,
+            `alarm` and `usable`. A second in a gap has the score 0, and is not usable.
+
+        Examples
+        --------
+        >>> rows = live.push(piece)
+        >>> rows.loc[rows["alarm"], "time"]
+        """
+        if self._is_closed:
+            raise IctalError("This stream is closed. Start another with model.live(...).")
+        piece, rate = self._checked(signal), self._recording.sfreq
+        rows, step = [], math.ceil(_LONGEST_STEP * rate)
+        for first in range(0, piece.shape[1], step):
+            # A copy, as the caller may fill its array again.
+            self._pending.append(np.array(piece[:, first : first + step], float))
+            self._n_pending += self._pending[-1].shape[1]
+            if self._n_pending * _CHECKS_A_SECOND >= rate:
+                rows += self._advance()
+        return _as_table(rows) if rows else self._no_rows.copy()
+
+    def close(self) -> pd.DataFrame:
+        """Ends the recording.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of the seconds that are left, as from `push`. A second call returns none.
+
+        Examples
+        --------
+        >>> rows = pd.concat([*map(live.push, pieces), live.close()], ignore_index=True)
+        """
+        was_closed, self._is_closed = self._is_closed, True
+        rows = [] if was_closed else self._advance()
+        return _as_table(rows) if rows else self._no_rows.copy()
+
+    def _checked(self, signal: Any) -> np.ndarray:
+        count = len(self._recording.channels)
+        try:
+            piece = np.ma.filled(signal.astype(float), np.nan) if np.ma.isMA(signal) else signal
+            piece = np.asarray(piece)
+        except ValueError:  # rows of differing length
+            piece = np.asarray(signal, object)
+        piece = piece[None] if count == piece.ndim == 1 else piece
+        if piece.ndim != 2 or len(piece) != count or piece.dtype.kind not in "iuf":
+            raise IctalError(
+                f"push takes microvolts of shape (channels, samples), here ({count}, n), and got "
+                f"{piece.dtype} of shape {piece.shape}."
+                + " Transpose it."
+                * (piece.ndim == 2 and piece.shape[1] == count != len(piece))
+            )
+        return piece
+
+    def _advance(self) -> list[_Rows]:
+        recording, rows = self._recording, []
+        if self._pending:
+            self._take(np.concatenate(self._pending, axis=1))
+            self._pending, self._n_pending = [], 0
+        # Up to here it is known what is a gap.
+        settled = recording.duration - LOOK_AROUND * (not self._is_closed)
+        for start, stop in around(recording.parts[0], self._holes, bridge_lone=True):
+            if stop <= self._done + _ROUNDING:
+                continue
+            if not self._open and start >= settled:
+                break
+            reader, scores = self._open = self._open or self._begin(start)
+            rows += self._alarms.gap_until(reader.start)
+            is_complete = self._is_closed or stop + self._margin <= settled
+            self._score(reader, scores, stop if is_complete else settled - self._margin, stop)
+            self._alarms.add(
+                *scores.final_seconds(self._watch.unusable, stop if is_complete else None)
+            )
+            if not is_complete:
+                break
+            self._done, self._open = stop, None
+        if not self._open:
+            rows += self._alarms.gap_until(settled)
+        self._forget(settled)
+        return rows + self._alarms.final_rows(is_end=self._is_closed)
+
+    def _take(self, piece: np.ndarray) -> None:
+        recording, lost = self._recording, ~np.isfinite(piece[self._picks])
+        if lost.any():
+            gone = lost.all(axis=0) if pools_channels(self._model.feature) else lost.any(axis=0)
+            self._holes = union(
+                [self._holes, (recording.n_times + runs_of(gone)) / recording.sfreq]
+            )
+        recording.extend(piece)
+
+    def _begin(self, start: float) -> tuple[SpanReader, "_StretchScores"]:
+        model, is_live = self._model, self._extractor.is_live
+        reader = SpanReader(
+            model.slide,
+            self._recording,
+            start,
+            self._montage,
+            model.preprocess,
+            self._watch,
+            is_live,
+        )
+        return reader, _StretchScores(start, model.slide.duration)
+
+    def _score(
+        self, reader: SpanReader, scores: "_StretchScores", until: float, stop: float
+    ) -> None:
+        for spans, faulty, excerpt, starts in reader.read(until, stop):
+            self._drift.see_signals([excerpt])
+            values, has_baseline = self._follow(self._extractor.measure(spans, faulty))
+            scores.add(starts, self._model.seizure_scores(values), has_baseline)
+
+    def _forget(self, settled: float) -> None:
+        needed = settled
+        if self._open:
+            reader, scores = self._open
+            needed = reader.start + reader.count * reader.slide.hop
+        self._recording.forget(needed - self._look_back)
+        self._watch.forget(scores.oldest if self._open else settled)
+        # What seems a stretch where older holes are forgotten counts as done, unless it is open.
+        horizon = min(needed, settled) - self._look_back
+        self._holes = self._holes[self._holes[:, 1] >= horizon - LOOK_AROUND]
+        self._done = max(self._done, horizon)
+
+
+class _StretchScores:
+    """Turns the scores of a stretch's spans into those of its seconds, before smoothing."""
+
+    def __init__(self, start: float, span: float) -> None:
+        self._start, self._half = start, span / 2
+        self._middles, self._scores = np.empty(0), np.empty(0)
+        self._has_baseline = np.empty(0, bool)
+        self._next_second = math.ceil(start - 0.5)
+
+    @property
+    def oldest(self) -> float:
+        """No earlier time bears on a second that is still to come."""
+        return self._next_second - CARRY_MEMORY - 4 * self._half - 1
+
+    def add(self, starts: np.ndarray, scores: np.ndarray, has_baseline: np.ndarray) -> None:
+        kept = self._middles >= self.oldest
+        self._middles = np.concatenate([self._middles[kept], starts + self._half])
+        self._scores = np.concatenate([self._scores[kept], scores])
+        self._has_baseline = np.concatenate([self._has_baseline[kept], has_baseline])
+
+    def final_seconds(self, faulty: Intervals, stop: float | None) -> tuple[np.ndarray, ...]:
+        """The score of each second that has become final, whether that is carried, and usable.
+
+        `stop` is the end of a stretch that is complete.
+        """
+        middles, first = self._middles, self._next_second
+        if stop is None:
+            # Quality is judged by whole seconds, and a fault reaches half a span back.
+            seen = middles[-1] + self._half - self._start if len(middles) else 0
+            stop = self._start + math.floor(seen + _ROUNDING)
+            last = math.ceil(stop - self._half - 0.5 - _ROUNDING)
+        else:
+            last = math.ceil(stop - 0.5)
+        if last <= first:
+            return _gap(0, 0)[1:]
+        stretch = [(middles[0] - self._half if len(middles) else self._start, stop)]
+        course, unusable = ScoreTimeCourse.of(middles, self._scores, stretch, faulty), list(faulty)
+        if not (len(middles) and self._has_baseline.all()):
+            unusable += time_without_baseline(middles, self._has_baseline, stretch)
+        self._next_second, new = last, slice(first - course.seconds[0], last - course.seconds[0])
+        usable = ~inside(unusable, course.seconds[new] + 0.5)
+        return course.scores[new], np.asarray(course.carried)[new], usable
+
+
+class _Alarms:
+    """Applies the alarm rule to consecutive seconds, and keeps only the latest."""
+
+    def __init__(self, alarm: Alarm) -> None:
+        self._alarm, self._is_sounding = alarm, False
+        self._first = self._next = 0  # the first second that is kept, and the first without a row
+        self._kept = _gap(0, 0)[1:]  # the score of each, whether that is carried, and usable
+
+    def add(self, *columns: np.ndarray) -> None:
+        old = max(self._next - self._first - self._alarm.memory, 0)
+        pairs = zip(self._kept, columns, strict=True)
+        self._kept = tuple(np.concatenate([kept[old:], new]) for kept, new in pairs)
+        self._first += old
+
+    def gap_until(self, time: float) -> list[_Rows]:
+        """A gap that holds a second ends the smoothing and any alarm, as in a file."""
+        first, last = self._first + len(self._kept[0]), math.ceil(time - 0.5)
+        if last <= first:
+            return []
+        rows = [*self.final_rows(is_end=True), _gap(first, last)]
+        self._kept, self._is_sounding = _gap(0, 0)[1:], False
+        self._first = self._next = last
+        return rows
+
+    def final_rows(self, is_end: bool) -> list[_Rows]:
+        alarm, (scores, carried, usable) = self._alarm, self._kept
+        least = math.ceil(alarm.min_duration)
+        waiting = 0 if is_end else alarm.ahead + max(least - 1, 0)
+        new = slice(self._next - self._first, len(scores) - waiting)
+        if new.stop <= new.start:
+            return []
+        seconds = self._first + np.arange(len(scores))
+        smoothed = alarm.smoothed(ScoreTimeCourse(seconds, scores, carried)).scores
+        # An alarm that sounds goes on as if it had started just before.
+        lead = np.ones((least + 1) * self._is_sounding)
+        later = np.concatenate([lead, smoothed[new.start :]])
+        sounding = alarm.sounding(ScoreTimeCourse(np.arange(len(later)), later))
+        sounding = sounding[len(lead) :][: new.stop - new.start]
+        self._next, self._is_sounding = self._first + new.stop, bool(sounding[-1])
+        return [(seconds[new], smoothed[new], sounding, usable[new])]
+
+
+class _GrowingRecording(Recording):
+    """Its time counts from the first sample ever, and it holds only the latest ones."""
+
+    def __init__(self, labels: Sequence[str], sfreq: float) -> None:
+        require_positive("sfreq", sfreq, "the sampling rate in Hz")
+        names = [] if isinstance(labels, str) or not np.iterable(labels) else list(labels)
+        if not names or not all(isinstance(name, str) for name in names):
+            raise IctalError(
+                "channels must be a list with the name of each row, such as ['C3-P3', 'C4-P4']."
+            )
+        check_channel_count(len(names))
+        self.sfreq, self.n_times = round(float(sfreq), 6), 0
+        channels = [Channel(str(name), self.sfreq, "uV") for name in names]
+        super().__init__(channels, "The stream", [Stretch(0.0, 0.0)])
+        self._signal = np.empty((len(names), 0))
+
+    def extend(self, piece: np.ndarray) -> None:
+        self._signal = np.concatenate([self._signal, piece], axis=1)
+        self.n_times += piece.shape[1]
+        self.parts = [Stretch(0.0, self.n_times / self.sfreq)]
+
+    def forget(self, before: float) -> None:
+        kept = self.n_times - math.floor(before * self.sfreq)
+        self._signal = self._signal[:, max(self._signal.shape[1] - kept, 0) :]
+
+    def _read(self, picks: Sequence[int], part: int, first: int, last: int) -> np.ndarray:
+        dropped = self.n_times - self._signal.shape[1]
+        if first < dropped:
+            raise IndexError("These samples are no longer held.")
+        return self._signal[list(picks), first - dropped : last - dropped]
+
+
+def _gap(first: int, last: int) -> _Rows:
+    seconds = np.arange(first, last)
+    return seconds, np.zeros(len(seconds)), *np.zeros((2, len(seconds)), bool)
+
+
+def _as_table(rows: Sequence[_Rows]) -> pd.DataFrame:
+    table = pd.DataFrame(dict(enumerate(map(np.concatenate, zip(*rows, strict=True)))), copy=False)
+    table.columns = _COLUMNS  # far quicker than making an index of names for every piece
+    return table
