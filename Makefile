@@ -14,7 +14,7 @@ unexport PYTHONDONTWRITEBYTECODE
 COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib || true)
 
 .PHONY: help setup setup-deep demo test test-slow test-deep lint test-cluster test-install \
-	test-python test-docs reproduce methods networks calibration detector monitor bench scale lock
+	test-python test-docs reproduce methods networks calibration detector monitor builtin bench scale lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
@@ -71,6 +71,9 @@ detector: $(VENV)/.ictal ## the detector's figures on real EEG
 
 monitor: $(VENV)/.ictal ## the monitor and the detector on real hours of EEG
 	$(BIN)/python -m benchmarks.monitor
+
+builtin: $(VENV)/.ictal ## train builtin:monitor, the model in the package
+	$(BIN)/python -m benchmarks.builtin
 
 bench: $(VENV)/.dev ## speed, as ratios to baselines
 	$(BIN)/python -m benchmarks.speed

@@ -31,6 +31,7 @@ ROWS = {
     "logging one run": (tracking.logging_one_run, 5),
     "detect, a further hour, detector": (prediction.detector_per_hour, 1.5),
     "detect, a further hour, monitor": (prediction.monitor_per_hour, 1),
+    "live, against real time": (prediction.live_against_real_time, 200),
     "ictal predict, by URI": (prediction.predict_by_uri, 1 / 1.5),
     "ictal predict, by folder": (prediction.predict_by_folder, 1 / 1.5),
     "opening a review of 200 items": (review.opening, 1 / 5),

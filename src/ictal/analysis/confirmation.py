@@ -19,7 +19,7 @@ from ictal.data.samples.digests import Digests
 from ictal.data.samples.naming import stem_of
 from ictal.data.signal.digest import matching
 from ictal.evaluate import Fold, predictions
-from ictal.evaluate.tasks import Detection
+from ictal.evaluate.tasks import Detection, without_baseline
 from ictal.features.table import unusable_time
 from ictal.predict.model import Model
 from ictal.tracking.artifacts.files import Scores
@@ -104,7 +104,9 @@ def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:
     if data.recordings:
         seizure = model.seizure_scores(table.values)
         spans = np.arange(len(seizure))
-        detection = Detection(data, model.alarm, unusable=unusable_time(data, cache_of(config)))
+        cache = cache_of(config)
+        blind = without_baseline(model.feature, model.baseline, data, cache)
+        detection = Detection(data, model.alarm, (), unusable_time(data, cache), blind)
         timelines = list(detection.timelines(spans, seizure))
         positive = str(known[model.require_detector()])
         return Scores.of(predictions.of_seconds(timelines, known.tolist(), positive), timelines)

@@ -51,7 +51,7 @@ _SELECTION = [
     _STORE,
 ]
 _MODEL_AND_FILES = [
-    _flag("model MODEL", "models:/NAME@champion, runs:/ID/model, or a folder"),
+    _flag("model MODEL", "builtin:monitor, models:/NAME@champion, runs:/ID/model, or a folder"),
     _flag("files FILE", nargs="+", type=Path),
     _flag("--sfreq HZ", "the rate of plain arrays", type=float),
     _flag("--unit UNIT", "uV, mV or V, in place of what the files say"),
@@ -214,6 +214,9 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         _flag("--seed N", type=int),
         _flag("--release NAME", "the layout: v2 (default) or v1.5.2"),
         _flag("--artefacts", "add blinks, muscle, electrode pops and sleep", default=None),
+        _flag(
+            "--ward", "also add rhythmic artefacts, rough starts and changes of gain", default=None
+        ),
     ),
     "cache": (
         "cache",

@@ -244,7 +244,8 @@ class Headers:
                 files_of[file] = opened.files[: len(opened.files) * (not run[0].following)]
                 if corpus.named_channels:
                     opened.use(picks_of(opened, corpus.named_channels, None))
-                if gaps := about_gaps(opened):
+                # The gaps of whole recordings are noted once their channels are chosen.
+                if file not in index.annotated and (gaps := about_gaps(opened)):
                     broken.append(f"{Path(file).name} ({gaps})")
                 for note in opened.notes:
                     noted[note].append(Path(file).name)

@@ -15,6 +15,7 @@ from ictal.base.cache import code_version, fingerprint
 from ictal.base.errors import IctalError, blaming
 from ictal.evaluate.intervals import COUNTED_COLUMNS, interval_notes
 from ictal.experiment.outside.alarms import read_alarms
+from ictal.experiment.outside.builtin_leak import with_builtin_leak
 from ictal.experiment.outside.predictions import read_predictions
 from ictal.experiment.outside.study import Study
 from ictal.experiment.planning import PlannedJob, plan_alone
@@ -106,11 +107,11 @@ _ABOUT_DATA = ("dataset", "cv", "seal", "seed")
 
 def log_run(path: Path, name: str, study: Study) -> tuple[str, list[str]]:
     """Returns the table of the new latest sweep, which holds the run and its rivals, and notes."""
-    scored = OutsideScores.of(path, study)
+    scored = OutsideScores.of(path, study := with_builtin_leak(study, path))
     store = Store(study.parts.settings.store[0], study.parts.cache)
     rivals = _ranked_with(store, study)
     other = None if rivals else study.in_pooled_channels()
-    if other and (rivals := _ranked_with(store, other)):
+    if other and (rivals := _ranked_with(store, other := with_builtin_leak(other, path))):
         scored = OutsideScores.of(path, other)
     job = _as_job(scored, path, name)
     rivals = [run for run in rivals if run.tags["job"] != job.key]
@@ -140,9 +141,9 @@ def log_opening(path: Path, name: str, study: Study) -> tuple[Run, OutsideScores
     """Scores the sealed patients for the run of that name. Also returns their history in words."""
     sealed = study.opened()
     store = Store(study.parts.settings.store[0], study.parts.cache)
-    run = _named(store, study, name)
+    run = _named(store, with_builtin_leak(study, path), name)
     if run is None and (other := study.in_pooled_channels()):
-        run, sealed = _named(store, other, name), other.opened()
+        run, sealed = _named(store, with_builtin_leak(other, path), name), other.opened()
     if run is None:
         raise IctalError(
             f"--sealed: no run named {name!r} was scored with these settings. Score it without "
@@ -150,7 +151,7 @@ def log_opening(path: Path, name: str, study: Study) -> tuple[Run, OutsideScores
         )
     store.check_writable()
     (result,) = queries.load(store, [run])
-    scored = OutsideScores.of(path, sealed)
+    scored = OutsideScores.of(path, with_builtin_leak(sealed, path))
     with tempfile.TemporaryDirectory() as folder:
         scored.write_scores(Path(folder))
         logged = seals.record(store, run, scored.metrics, Path(folder), sealed.data.digests.used)
