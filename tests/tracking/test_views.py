@@ -129,27 +129,29 @@ def view_of_new_runs(link, sweep, axes):
 
 @pytest.mark.slow
 def test_the_view_stays_after_back_and_reload_and_in_a_copied_address(link, page):
-    def top_run(tab):
+    def top_run(tab, model):
+        """Waits for the view's columns, and for that run to lead the table."""
         for name in ("mcc", "model"):
             header(tab, name).wait_for()
-        links = tab.get_by_role("link", name="model=")
-        wait_until(lambda: links.count() == 2)
-        return min(links.all(), key=lambda each: each.bounding_box()["y"])
+        leading = tab.locator("[row-index='0']").get_by_role("link", name=f"model={model}")
+        leading.wait_for()
+        return leading
 
     page.goto(link)
-    top_run(page).click()
+    top_run(page, "rbf_svm").click()
     page.get_by_text("About this run").wait_for()
     page.go_back()
-    assert top_run(page).inner_text() == "model=rbf_svm"
+    top_run(page, "rbf_svm")
 
     header(page, "mcc").click()  # the user's own order must stay too
     page.wait_for_url(re.compile("orderByAsc=true"))
     page.reload()
-    assert top_run(page).inner_text() == "model=dummy"
+    top_run(page, "dummy")
     colleague = page.context.browser.new_page()
     colleague.set_default_timeout(60_000)
     colleague.goto(page.url)
-    assert top_run(colleague).inner_text() == "model=dummy"
+    top_run(colleague, "dummy")
+    assert colleague.url == page.url
 
 
 FOUR_AXES = {

@@ -36,12 +36,16 @@ function reopenView() {
 
 history.replaceState = (state, title, address) => {
   if (wanted && address && hasFacets(address)) {
-    if (viewOf(address) === viewOf(wanted)) address = wanted;
+    if (viewOf(address) === viewOf(wanted)) {
+      address = wanted;
+      // MLflow reads the address again only on this event.
+      setTimeout(() => dispatchEvent(new PopStateEvent("popstate", { state })));
+    }
     wanted = null;
   }
   replaceState(state, title, address);
 };
-addEventListener("popstate", reopenView);
+addEventListener("popstate", (event) => event.isTrusted && reopenView());
 reopenView();
 })()</script>"""
 
