@@ -88,7 +88,7 @@ def test_files_a_few_seconds_apart_give_alarms_in_their_own_times(model):
     assert events_in("out/a_events.tsv") == []
     np.testing.assert_allclose(events_in("out/b_events.tsv"), [(73, 103)], atol=4)
     said = ictal("detect", model, "undated_a.edf", "undated_b.edf", "-o", "out").err
-    assert "order of 2 files cannot be told" in said
+    assert "order of 2 files is unknown" in said
 
 
 def test_the_pieces_of_a_split_file_give_one_events_file(model):
