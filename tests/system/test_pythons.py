@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 from ictal.learn.recipe import Recipe
 from ictal.learn.training import fit_model
-from tests.app import output_of, python_m_run, statuses, write_edf
+from tests.app import output_of, process, python_m_run, statuses, write_edf
 from tests.ward import ELECTRODES, SFREQ, detector_on, ward_eeg, write_ward
 
 pytestmark = pytest.mark.python
@@ -34,6 +34,23 @@ def test_the_demo_runs(folder):
         assert "deprecat" not in output_of(demo).lower()
     assert statuses() == ["FINISHED"] * 6
     assert "--multirun" in command("run", "--hydra-help")
+
+
+WITHOUT_FORK = """
+import sys
+from ictal.cli.main import main
+from ictal.experiment import processes
+
+processes._CAN_FORK = False
+sys.exit(main())
+"""
+
+
+def test_a_sweep_runs_in_workers_that_start_afresh_as_on_macos_and_windows(folder, clinic):
+    sweep = ["run", *clinic, "feature=hjorth", "cv=holdout", "workers=2", "-m", "seed=0,1"]
+    with process(sys.executable, "-c", WITHOUT_FORK, *sweep) as started:
+        assert "2 at a time" in output_of(started)
+    assert statuses() == ["FINISHED"] * 2
 
 
 def test_a_detector_is_trained_and_registered_and_finds_a_seizure(folder):
