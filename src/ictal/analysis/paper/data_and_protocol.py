@@ -142,6 +142,11 @@ def _counts(stored: Stored) -> Text:
             f"{opening} comprised {counted(total['samples'], 'sample')} of {seconds} s from "
             f"{source}. The classes were {classes}."
         ]
+    if unusable := run.metrics.get("hours_unusable"):
+        text.append(
+            f"Of that time, {unusable:.2g} h had no usable channel. It stayed in the scores, so a "
+            "seizure in it could be missed."
+        )
     channels = summary["channels"]
     if summary.get("pools_channels"):
         text.append("The channels could differ between recordings, as the features pooled them.")
@@ -199,7 +204,7 @@ def _given(result: Result, part: Part) -> Text:
     if part.kind == "Official":
         split = (
             "The corpus's own split was followed: models were trained on its training set and "
-            "tested on its evaluation set, or on its development set if it had none."
+            "tested on its evaluation set, or on its development set if it lacked one."
         )
     # Older runs of this benchmark dropped them from training, which their params say once read.
     is_benchmark = part.kind == "Official" and result.run.tags["task"] == "tang4"
@@ -263,7 +268,7 @@ _LEAKS = {
 def leakage(result: Result) -> str:
     if not (run := result.run).leaky:
         return _NO_LEAK[run.leakage]
-    leaks = listed(_LEAKS.get(leak, leak) for leak in run.leakage.split(","))
+    leaks = ", and ".join(_LEAKS.get(leak, leak) for leak in run.leakage.split(","))
     return (
         f"This protocol is leaky: {leaks}. Its scores are optimistic, and do not show how a model "
         "does on new patients."

@@ -93,7 +93,7 @@ def _intervals(figure: Any, labels: list[str], estimates: Any, is_filled: list[b
 def _short_name(entry: RankedRun, ranking: Ranking) -> str:
     """Without the settings' names, for which a column has no room. The caption gives them."""
     values = [entry.run.settings.get(key, "–") for key in _named_settings(ranking)]
-    return f"{entry.rank}. {entry.label if entry.run.outside or not values else ', '.join(values)}"
+    return f"#{entry.rank}: {entry.label if entry.run.outside or not values else ', '.join(values)}"
 
 
 def _named_settings(ranking: Ranking) -> list[str]:
@@ -227,8 +227,13 @@ def _false_alarms(figure: Any, experiment: Experiment) -> str:
         x, y = ([row[key] for row in curve] for key in (RATE, FOUND))
         look = {"color": "black" if index == 0 else "0.45", "linestyle": _DASHES[index]}
         axes.plot(rate_axis(x), y, **look)
-        marker = {"marker": _MARKERS[index], "ms": 5, "mfc": "white" if index else "black"}
-        handles += axes.plot(rate_axis(own[RATE]), own[FOUND], zorder=5 - index, **look, **marker)
+        # They grow, so that one shows behind another where pipelines score alike.
+        marker = {
+            "marker": _MARKERS[index],
+            "ms": 4 + 2 * index,
+            "mfc": "white" if index else "black",
+        }
+        handles += axes.plot(rate_axis(own[RATE]), own[FOUND], zorder=6 - index, **look, **marker)
         names.append(shorten(_short_name(entry, ranking), 44) if entries[1:] else "the pipeline")
         rates += [*x, own[RATE]]
     has_intervals = all(f"{key}_ci_high" in first for key in (RATE, FOUND))
@@ -241,11 +246,11 @@ def _false_alarms(figure: Any, experiment: Experiment) -> str:
         axes.plot(rate_axis([first[RATE]] * 2), up, **bar)
         rates += across
     always_on = rate_axis(rates[0]), first[f"always_on_{FOUND}"]
-    handles += axes.plot(*always_on, "x", color="black", zorder=6)
+    handles += axes.plot(*always_on, "x", color="black", zorder=7)
     names.append("always on")
     if BUDGET in first:
-        handles.append(axes.axvline(rate_axis(first[BUDGET]), color="black", linewidth=0.4))
-        names.append("budget")
+        axes.axvline(budget := rate_axis(first[BUDGET]), color="black", linewidth=0.4)
+        axes.text(budget, 0, " budget", size=7)
     ticks = rate_ticks(max(rates))
     axes.set_xticks(rate_axis(ticks), [f"{tick:g}" for tick in ticks], size=7)
     axes.set(xlim=(-0.2, rate_axis(ticks[-1]) + 0.2), ylim=(-0.03, 1.05))

@@ -80,7 +80,7 @@ def _write(
     entries = sources.entries(prose.cited_keys(sections))
     files["methods.tex"] = prose.as_latex(sections)
     files["references.bib"] = citations.bibliography(entries.values())
-    unprintable = sorted(filter(_lacks_glyph, set("".join(files.values()))))
+    unprintable = sorted(filter(prose.lacks_glyph, set("".join(files.values()))))
     files |= {"main.tex": _main(floats, unprintable), "methods.md": prose.as_markdown(sections)}
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
@@ -121,11 +121,6 @@ def _figure(name: str, caption: str) -> str:
         r"\end{figure}",
     ]
     return "\n".join(lines) + "\n"
-
-
-def _lacks_glyph(character: str) -> bool:
-    """pdfLaTeX knows Europe's Latin letters but for a few, and stops at any other character."""
-    return character in "ĦħĸĿŀŉŦŧſ" or (character > "ž" and character not in "–—‘’“”„…")  # noqa: RUF001
 
 
 def _main(floats: Sequence[str], unprintable: Sequence[str]) -> str:

@@ -109,12 +109,15 @@ def _svm(name: str, *keys: str) -> Describe:
     def describe(part: Part) -> Text:
         kernel, scale, cost = map(part.tell, ("kernel", "scale", "C"))
         details = [_KERNELS.get(kernel, kernel)] if kernel else []
-        if kernel and (degree := part.tell("degree")) and kernel == "poly":
+        degree = part.tell("degree")
+        if degree and kernel == "poly":
             details[0] += f" of degree {degree}"
         details += [f"C = {shown(cost)}"] * (cost is not None)
         text = cited(f"The classifier was {name}{',' if details else '.'}", *keys)
         if details:
             text.append(f"with {listed(details)}.")
+        if degree and not kernel:  # the kernel was tuned
+            text.append(f"A polynomial kernel had degree {degree}.")
         if scale in _SCALES:
             scale = f"{_SCALES[scale]}the square root of their summed variances"
         if scale is not None:

@@ -106,7 +106,8 @@ def _subsections(experiment: Experiment) -> Iterator[tuple[str, list[Text]]]:
     ranking = experiment.ranking
     first = experiment.stored[(experiment.own or ranking.entries)[0].rank]
     yield "Data", data_and_protocol.data(first)
-    yield "Pipelines", [_pipelines(experiment), *_presets(experiment), *_outside(experiment)]
+    presets = [piece for text in _presets(experiment) for piece in text]
+    yield "Pipelines", [_pipelines(experiment), presets, *_outside(experiment)]
     for title, (describe, keys) in _STEPS.items():
         yield title, list(_step(experiment, describe, keys.split()))
     yield "Validation", [data_and_protocol.protocol(first), _seeds(ranking)]
@@ -232,7 +233,8 @@ def _notes(experiments: Sequence[Experiment], of_selection: Sequence[str]) -> li
     for number, experiment in enumerate(experiments, 1):
         place = f"Experiment {number}: " * (len(experiments) > 1)
         for result in experiment.ranking.results:
-            notes += [place + note for note in result.data["notes"]]
+            # The methods tell of the seal already, and of all its openings.
+            notes += [place + n for n in result.data["notes"] if not n.startswith("Sealed ")]
         if experiment.explained:
             notes += [place + note for note in experiment.explained[1].notes]
         if not all(stored.config for stored in experiment.stored.values()):

@@ -124,7 +124,3 @@ class Stored:
     @property
     def tests_recordings(self) -> bool:
         return "events" in self.result.data
-
-    @property
-    def trains_on_recordings(self) -> bool:
-        return self.result.run.params.get("dataset.task") == "continuous"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ictal.base.text import latex_text, markdown_text
 
 TO_FILL = "TO FILL IN"
+_UNKNOWN_LATIN, _PUNCTUATION = "ĦħĸĿŀŉŦŧ", "–—‘’“”„…"  # noqa: RUF001
 
 
 @dataclass(frozen=True)
@@ -101,18 +102,29 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text))
 
 
-LONGEST_WORD = 14  # characters; a line may end within a longer one
+def printed_width(text: str) -> float:
+    """Roughly, in units of a digit's width."""
+    return sum(
+        8 if lacks_glyph(c) else 1.6 if c.isupper() or c in "mw%&@#=+<>" else 1 for c in text
+    )
 
 
-def latex(text: str) -> str:
-    """Users' text stays text, and a long name can be broken over lines."""
+def lacks_glyph(character: str) -> bool:
+    """pdfLaTeX knows Europe's Latin letters but for a few, and stops at any other character."""
+    return character in _UNKNOWN_LATIN or (character > "ž" and character not in _PUNCTUATION)
+
+
+def latex(text: str, room: float = 24) -> str:
+    """Users' text stays text. A word that is wider than `room` can be broken over lines."""
+
+    def breakable(stretch: str) -> str:
+        parts = list(stretch) if printed_width(stretch) > room else [stretch]
+        return r"\allowbreak{}".join(map(latex_text, parts))
+
     words = []
     for word in _printable(text).split():
-        parts = [word]
-        if len(word) > LONGEST_WORD and not re.fullmatch(r"\(?[^\W\d_]{1,19}\W*|[a-z-]+\W*", word):
-            stretch = rf"[^/_=]{{0,{LONGEST_WORD - 1}}}[/_=]|.{{1,{LONGEST_WORD}}}"
-            parts = re.findall(stretch, word)
-        words.append(r"\allowbreak{}".join(map(latex_text, parts)))
+        stretches = re.findall(r"[^/_=]*[/_=]|.+", word) if printed_width(word) > room else [word]
+        words.append(r"\allowbreak{}".join(map(breakable, stretches)))
     # TeX would set each of these pairs as one other character.
     text = re.sub(r"([-,'`!?])(?=[-,'`])", r"\1{}", " ".join(words))
     text = re.sub(r"(?<![^ (])-(?=\d+\.\d)", "$-$", text)

@@ -52,7 +52,10 @@ def _preprocess(part: Part, sfreq: float) -> Text:
         text.append("No high-pass, low-pass or notch filter was applied at this step.")
     if part.tell("sfreq") is None:
         return [*text, f"The signals kept their sampling rate of {sfreq:g} Hz."]
-    return [*text, f"The sampling rate was {sfreq:g} Hz; recordings at another were resampled."]
+    return [
+        *text,
+        f"The sampling rate was {sfreq:g} Hz; any recording with another rate was resampled.",
+    ]
 
 
 def features(stored: Stored) -> Text:
@@ -117,7 +120,9 @@ def _wavelets(part: Part, transform: str, *keys: str, of: str = "") -> Text:
         *cited(
             f"Each channel was decomposed into {counted(level, 'level')} by {transform}.", *keys
         ),
-        *_statistics(part, f"{of}the band{'s' * (len(bands) > 1)} {listed(bands)}"),
+        *_statistics(
+            part, f"{of}{'each of the bands' if bands[1:] else 'the band'} {listed(bands)}"
+        ),
     ]
 
 
@@ -159,6 +164,9 @@ def _cumulants(part: Part) -> Text:
     return [*cited(words, "deepthi2021"), *_windows(part)]
 
 
+_DESIGNED_ON = "These features were designed on {}, so scores on those data are optimistic."
+
+
 def _broad(part: Part) -> Text:
     return [
         "For the features, the signal was resampled to 128 Hz and limited to 0.5 to 44 Hz, and "
@@ -166,6 +174,7 @@ def _broad(part: Part) -> Text:
         "features were the log amplitude, left-right asymmetry, rhythmicity, synchrony and time "
         "course of eight frequency bands, the shape of the spectrum, and measures of the waveform, "
         "all pooled over the channels.",
+        _DESIGNED_ON.format("the Bonn segments and clips of the Siena database"),
         *_windows(part),
     ]
 
@@ -181,8 +190,8 @@ _RISING = (
 )
 
 
-def _fixed(words: str) -> Callable[[Part], Text]:
-    return lambda _: [words]
+def _band_power(words: str) -> Callable[[Part], Text]:
+    return lambda _: [words, _DESIGNED_ON.format("excerpts of the CHB-MIT and Siena databases")]
 
 
 _FEATURES: dict[str, Callable[[Part], Text]] = {
@@ -202,15 +211,15 @@ _FEATURES: dict[str, Callable[[Part], Text]] = {
     "Ica": _ica,
     "Cumulants": _cumulants,
     "Broad": _broad,
-    "LastingPower": _fixed(
+    "LastingPower": _band_power(
         f"{_BAND_POWER} The features were the median and the 80th percentile over the channels."
     ),
-    "RisingRhythm": _fixed(_RISING),
-    "SpectralChange": _fixed(
+    "RisingRhythm": _band_power(_RISING),
+    "SpectralChange": _band_power(
         f"{_RISING} A further feature was how far the shape of the spectrum had changed: the range "
         "of the bands' changes in log amplitude."
     ),
-    "Raw": _fixed("No features were computed: the classifier received the signal itself."),
+    "Raw": lambda _: ["No features were computed: the classifier received the signal itself."],
 }
 
 

@@ -1,20 +1,21 @@
 """The ranking, the effects, the event scores and the matrix as LaTeX tables that fit a page."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from ictal.analysis import event_summary
 from ictal.analysis.comparable import leakage_in_words
 from ictal.analysis.effects import Effects
 from ictal.analysis.matrix import Matrix
-from ictal.analysis.paper.prose import LONGEST_WORD, latex
+from ictal.analysis.paper.prose import latex, printed_width
 from ictal.analysis.ranking import Ranking, interval
 from ictal.base.text import Rows
 from ictal.tracking.record import SEALED
 
 # What a page holds at the tables' font size, if its text is 16 cm by 21 cm or more.
-_CHARACTERS, _LINES = 112, 52
-_GAP = 2  # characters between two columns
+_CHARACTERS, _LINES = 106, 50  # a character is as wide as a digit
+_GAP = 1.5  # characters between two columns
+_LONGEST_WORD = 14  # characters; a column need not hold a longer one on one line
 _MOST_SETTING_COLUMNS, _MOST_DATASETS = 4, 4
 
 
@@ -92,10 +93,14 @@ def effects_table(ranking: Ranking, effects: Effects, label: str) -> str:
 
 def events_table(ranking: Ranking, label: str) -> str:
     header, *body = ranking.event_rows
-    rows = [["Pipeline", *map(capitalised, header[1:])], *body]
+    rows = [["Pipeline", *map(capitalised, header[1:])]]
+    # With a dash an interval stays on one line, and none of these scores is negative.
+    rows += [[name, *(cell.replace(" to ", "–") for cell in cells)] for name, *cells in body]
     note = f"In brackets are 95 % intervals. {event_summary.RULES}"
     if not ranking.leader.run.tested_no_seizure:
         note += " The last row is an alarm that never stops."
+        if event_summary.caution(ranking.leader.run.metrics):
+            note += " Its F1 is no worse than the first pipeline's, so these scores say little."
     return table(rows, f"Scores by event {place(ranking)}.", note, label)
 
 
@@ -140,8 +145,11 @@ def table(rows: Rows, caption: str, note: str, label: str) -> str:
             rf"\caption{{{latex(caption + ' Continued.' * bool(number))}}}",
             *[rf"\label{{tab:{label}}}"] * (bool(label) and not number),
             r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            r"\renewcommand{\arraystretch}{1.15}",
             rf"\begin{{tabular}}{{{chr(10)}{columns}}}",
-            *(r"\hline", _row(header), r"\hline", *map(_row, page), r"\hline"),
+            *(r"\hline", _row(header, widths), r"\hline"),
+            *(_row(row, widths) for row in page),
+            r"\hline",
             r"\end{tabular}",
             *[rf"\par\smallskip\raggedright {latex(note)}\par"] * (page is pages[-1]),
             r"\end{table*}",
@@ -149,31 +157,30 @@ def table(rows: Rows, caption: str, note: str, label: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _row(cells: Sequence[str]) -> str:
-    # TeX never hyphenates a cell's first word, unless something comes before it.
-    fragile = (r"\hspace{0pt}" * (len(c.partition(" ")[0]) > 8) + latex(c) for c in cells)
-    return " & ".join(fragile) + r" \\"
+def _row(cells: Sequence[str], widths: Sequence[int]) -> str:
+    return " & ".join(map(latex, cells, widths)) + r" \\"
 
 
 def _widths(rows: Rows) -> list[int]:
-    """In characters. The column with most to spare gives way first, and a header may wrap."""
+    """In characters. Headers wrap first, then cells, and at last long words are broken."""
+
+    def widest(texts: Iterable[str]) -> int:
+        return math.ceil(max(map(printed_width, texts), default=1))
+
     columns = list(zip(*rows, strict=True))
-    least = [
-        min(max((len(word) for cell in own for word in cell.split()), default=1), LONGEST_WORD) + 1
-        for own in columns
-    ]
-    widths = [max(low, *map(len, own)) for low, own in zip(least, columns, strict=True)]
-    bodies = [max(low, *map(len, own[1:]), 0) for low, own in zip(least, columns, strict=True)]
-    for floor in (bodies, least):
-        while sum(widths) + _GAP * len(widths) > _CHARACTERS and widths != floor:
+    words = [min(widest(" ".join(own).split()), _LONGEST_WORD) for own in columns]
+    bodies = [max(word, widest(own[1:])) for word, own in zip(words, columns, strict=True)]
+    widths = [max(widest(own), 1) for own in columns]
+    for floor in (bodies, words, [1] * len(columns)):
+        while sum(widths) + _GAP * len(widths) > _CHARACTERS:
             spare = [width - low for width, low in zip(widths, floor, strict=True)]
+            if max(spare) <= 0:
+                break
             widths[spare.index(max(spare))] -= 1
     return widths
 
 
 def _height(row: Sequence[str], widths: Sequence[int]) -> int:
     """In lines. A cell that wraps leaves some of each line empty."""
-    return max(
-        1 if len(cell) <= width else math.ceil(1.3 * len(cell) / width)
-        for cell, width in zip(row, widths, strict=True)
-    )
+    shares = (printed_width(cell) / width for cell, width in zip(row, widths, strict=True))
+    return max(1 if share <= 1 else math.ceil(1.3 * share) for share in shares)
