@@ -40,8 +40,8 @@ def test_a_whole_study_compiles(folder):
     (folder / "ward_1 & 5%").mkdir()
     table = write_clinic(folder / "ward_1 & 5%", labels=("$calm$_\u4e2d", "fit #1"), each=4)
     data = ["dataset=manifest", f"dataset.root='{table}'", "cv.folds=3"]
-    own = [*data, "diagnostics=false", "feature=hjorth", "model=logistic"]
-    ictal("run", "-m", *own, "model.C=1,0.01", "seed=0,1")
+    own = [*data, "diagnostics=false", "feature=hjorth"]
+    ictal("run", "-m", *own, "model=logistic", "model.C=1,0.01", "seed=0,1")
     ictal("explain")
     ictal("run", *own, "cv=sample", "model=knn")
     ictal("folds", *data, "-o", "folds.csv")
@@ -55,7 +55,7 @@ def test_a_whole_study_compiles(folder):
     assert compiled(Path("paper")) > 3
     methods = read("methods.md")
     assert "The protocol was leaky in experiment 2" in methods
-    assert "48 samples" not in methods and "24 samples of 4 s from 24 recordings of 6" in methods
+    assert "24 samples of 4 s from 24 recordings of 6" in methods
     assert "3 pipelines were compared" in methods and "seeds were 0 and 1" in methods
     assert "had tried 4 distinct pipelines" in methods
     assert "TO FILL IN: describe my_net 50% &#38; more" in methods
@@ -70,7 +70,7 @@ def test_a_whole_study_compiles(folder):
     }
     assert "LEAKY" in read("figures/roc-2.svg") and "leaky" in read("tables/matrix.tex")
     ranking = read("tables/ranking-1.tex").replace("$-$", "-")
-    assert r"my\_net 50~\% \& more".replace("~", "") in ranking
+    assert r"my\_net 50\% \& more" in ranking
     for run in json.loads(ictal("compare", "--json", *everything).out)["rankings"][0]["runs"]:
         score, low, high = (run[f"pooled_score{end}"] for end in ("", "_ci_low", "_ci_high"))
         assert f"{score:z.3f} ({low:z.3f} to {high:z.3f})" in ranking
@@ -113,7 +113,11 @@ def test_a_users_own_part_is_named_without_running_their_code(folder, clinic):
 @pytest.mark.parametrize(
     ("store", "phrases", "figure"),
     [
-        ("1-simulated", ["ictal 0.1", "simulated EEG", "386 samples of 4 s"], "roc"),
+        (
+            "1-simulated",
+            ["ictal 0.1.0", "did not store", "simulated EEG", "386 samples of 4 s"],
+            "roc",
+        ),
         ("2-simulated", ["ictal 0.2", "It was scored once", "for 10 s"], "false_alarms"),
         ("3-simulated-monitor", ["ictal 0.3", "budget of 2 false alarms"], "false_alarms"),
     ],

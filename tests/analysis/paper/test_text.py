@@ -1,5 +1,6 @@
 """Citations, the description of each built-in option, and users' text in tables and prose."""
 
+import functools
 import random
 import re
 from pathlib import Path
@@ -34,6 +35,7 @@ STEPS = {
 USUAL = {"feature": "hjorth", "balance": "weights", "model": "rbf_svm"}
 
 
+@functools.cache
 def option(group, name):
     section = OmegaConf.load(BUILT_IN / group / f"{name}.yaml")
     whole = OmegaConf.create({"wavelet": "db4", "kernel": "rbf", "own": section})
@@ -43,7 +45,7 @@ def option(group, name):
 def described(group, name, leakage="none", params=(), patients=4, **settings):
     choices = USUAL | {group: name}
     config = {each: option(each, own) for each, own in choices.items()}
-    config[group] |= settings
+    config[group] = config[group] | settings
     tags = {"leakage": leakage, "simulated": "false", "task": "detect"}
     run = Run("", "", "", choices | dict(params), {"n_samples": 8}, tags)
     data = {
@@ -58,6 +60,7 @@ def described(group, name, leakage="none", params=(), patients=4, **settings):
     return prose.as_markdown([prose.Section(1, "", [STEPS[group](stored)])])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", STEPS)
 def test_every_built_in_option_is_described(group):
     for file in (BUILT_IN / group).glob("*.yaml"):

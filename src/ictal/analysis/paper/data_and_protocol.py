@@ -47,8 +47,13 @@ def _dataset(stored: Stored, part: Part, opening: str, part_tag: str) -> Text:
 
     def describe(part: Part) -> Text:
         text: Text
-        if part.kind == "Demo" or (run.simulated and is_alone):
+        if part.kind == "Demo":
             text = [f"{opening} simulated EEG, made by ictal. It comes from no patient."]
+        elif run.simulated and is_alone:
+            text = [
+                f"{opening} simulated EEG, wholly or in part: it held files that ictal had made.",
+                ToFill("say how it was simulated, and describe any real recordings among it."),
+            ]
         elif part.kind in _CORPORA:
             name, *keys = _CORPORA[part.kind]
             text = cited(f"{opening} {name}.", *keys)

@@ -12,6 +12,7 @@ from ictal.evaluate.intervals import DRAWS, as_repeats, interval_notes, variance
 from ictal.evaluate.measures import ALPHA, MCC, OfEvents
 from ictal.learn.metrics import METRICS
 from ictal.tracking.artifacts.explanation import Explanation
+from ictal.tracking.record import Run
 
 
 def scores(ranking: Ranking) -> Text:
@@ -148,6 +149,12 @@ def _libraries(stored: Stored) -> list[str]:
     return used + [name for name in others if f"version.{name}" in run.tags]
 
 
+def _version(run: Run, library: str) -> str:
+    """Release 0.1 stored only its own, with the digest of its code."""
+    own = run.tags.get("code_version", "").partition("+")[0] if library == "ictal" else ""
+    return run.tags.get(f"version.{library}", own)
+
+
 def software(runs: Sequence[Stored], has_head: bool) -> Text:
     """`has_head` says whether a figure shows channels on a head."""
     users: dict[str, list[Stored]] = {}
@@ -155,11 +162,13 @@ def software(runs: Sequence[Stored], has_head: bool) -> Text:
         for library in _libraries(stored):
             users.setdefault(library, []).append(stored)
 
+    unknown = []
+
     def versioned(title: str, library: str, own: Sequence[Stored]) -> str:
-        numbers = sorted(
-            {each.result.run.tags.get(f"version.{library}", "") for each in own} - {""}
-        )
-        return f"{title} {' or '.join(numbers)}".strip()
+        numbers = {_version(each.result.run, library) for each in own}
+        if "" in numbers:
+            unknown.append(title)
+        return f"{title} {' or '.join(sorted(numbers - {''}))}".strip()
 
     ictal = versioned("ictal", "ictal", runs)
     text: Text = [
@@ -170,6 +179,8 @@ def software(runs: Sequence[Stored], has_head: bool) -> Text:
         title, *key = _LIBRARIES.get(name, (name,))
         ending = {0: ".", -1: ""}.get(place, ",")
         text += cited(f"{'and ' * (place == 0)}{versioned(title, name, users[name])}{ending}", *key)
+    if unknown:
+        text.append(ToFill(f"give the version of {listed(unknown)}, which a run did not store."))
     if uncited := [name for name in names if name not in _LIBRARIES]:
         text.append(ToFill(f"cite {listed(uncited)}."))
     if ictal != f"ictal {__version__}":

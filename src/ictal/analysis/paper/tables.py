@@ -138,7 +138,7 @@ def table(rows: Rows, caption: str, note: str, label: str) -> str:
             used = 0
         pages[-1].append(row)
         used += _height(row, widths)
-    lines = []
+    lines, alignment = [], r"\raggedright" * (len(note) > _CHARACTERS)
     for number, page in enumerate(pages):
         lines += [
             r"\begin{table*}[tp]",
@@ -151,7 +151,7 @@ def table(rows: Rows, caption: str, note: str, label: str) -> str:
             *(_row(row, widths) for row in page),
             r"\hline",
             r"\end{tabular}",
-            *[rf"\par\smallskip\raggedright {latex(note)}\par"] * (page is pages[-1]),
+            *[rf"\par\smallskip{alignment} {latex(note)}\par"] * (page is pages[-1]),
             r"\end{table*}",
         ]
     return "\n".join(lines) + "\n"
