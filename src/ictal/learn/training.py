@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -141,7 +140,7 @@ def _penalty_as_alpha(model: Any) -> None:
     for part in (model, *model.get_params().values()):
         # Where alpha is set too, scikit-learn refuses the pair.
         alpha_is_unset = type(part) is LogisticRegression and getattr(part, "alpha", None) == 1
-        if alpha_is_unset and isinstance(part.C, Real) and part.C > 0:
+        if alpha_is_unset and isinstance(part.C, int | float) and part.C > 0:
             part.set_params(alpha=1 / part.C, C=LogisticRegression().C)
 
 
