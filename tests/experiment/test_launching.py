@@ -7,6 +7,7 @@ import yaml
 from hydra.core.hydra_config import HydraConfig
 
 import ictal as library
+from ictal.experiment.config.composer import _help_as_text
 from tests.app import (
     add_probe_feature,
     free_port,
@@ -119,7 +120,8 @@ def test_ictal_runs_inside_a_users_hydra_app(folder, clinic, monkeypatch):
         seen.extend([HydraConfig.get().job.name, hydra.compose("theirs").name])
         seen.append(str(hydra.version.getbase()))
 
-    app()
+    with _help_as_text():  # without which their app does not start on Python 3.14
+        app()
     assert seen == [1, "theirs", "first", "1.2"]
     assert len(library.load_results("from the environment")) == 1
 
