@@ -12,6 +12,7 @@ from unittest import mock
 import pytest
 import yaml
 
+from ictal.experiment.config.composer import _help_as_text
 from tests.app import ROOT, add_probe_feature, ictal, stored_runs
 
 STOCK_APP = Path(__file__).with_name("stock_app.py")
@@ -47,6 +48,7 @@ def stock(*words):
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
         mock.patch.multiple(logging.root, handlers=[], level=logging.root.level),
         contextlib.redirect_stdout(out),
+        _help_as_text(),  # without which stock Hydra does not start on Python 3.14
     ):
         runpy.run_path(str(STOCK_APP), run_name="__main__")
     return out.getvalue()
