@@ -27,7 +27,7 @@ Examples:
   python -m run                                  one job on simulated data
   python -m run dataset=tuh feature=modwt_skew model=rbf_svm -m window=0.5,1 overlap=0,25,50
   python -m run dataset=manifest dataset.root=clips.csv experiment=best
-  python -m run dataset=recordings dataset.root=seizures.csv experiment=monitor seal=0.3
+  python -m run dataset=recordings dataset.root=seizures.csv experiment=ward seal=0.3
   python -m run experiment=dtcwt_hybrid -m cv=seizure,patient
   python -m run dataset=bonn feature=hjorth+mfcc selector=pca model=svm tuner=bayes
 
