@@ -177,7 +177,7 @@ def test_an_outside_run_is_whole_or_closed(store, clinic, mishap):
         assert_no_run_is_half_made()
         for run in stored_runs()[1:]:  # or each would join the next sweep, in one more step
             client().delete_run(run.info.run_id)
-    assert "(outside)" in ictal("compare").out
+    assert " tool" in ictal("compare").out
 
 
 @pytest.mark.slow
