@@ -20,7 +20,9 @@ MODELS = [
 
 @pytest.mark.parametrize(("model", "studies"), MODELS)
 def test_a_planted_signal_comes_first_and_none_is_found_in_noise(model, studies):
-    assert benchmark.is_found(*benchmark.importances(model, 1, 30))
+    (planted,) = benchmark.importances(model, 1, 30)
+    assert benchmark.come_first(planted)
+    assert benchmark.are_clear(planted)
     false = benchmark.excludes_zero(benchmark.importances(model, studies, 0))
     assert false.mean() <= benchmark.MOST_FALSE
 

@@ -6,7 +6,7 @@ from ictal.base.errors import some
 from ictal.evaluate.intervals import interval_notes
 from ictal.evaluate.probabilities import Calibration
 
-_MOST_NAMED = 4
+_MOST_NAMED = 7  # which is all the bands
 _MUSCLE_FROM = 30  # Hz
 
 
