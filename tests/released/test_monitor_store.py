@@ -76,7 +76,9 @@ def test_it_is_confirmed_and_registered_as_it_was(store):
     said = ictal("confirm", "--run", run.info.run_id, "--root", "ward/ward.csv").out
     assert "opened 2 times" in said and "finds 2 of 2 seizures and gives 1 false alarm" in said
     assert then["sealed_mcc"] == pytest.approx(0.814, abs=5e-4)
-    assert_values_kept(stored_runs()[0].data.metrics, then)
+    # That release left out each file's first 21 s, in which the monitor has no baseline yet.
+    corrected = {"sealed_hours_unusable": 2 * 21 / 3600}
+    assert_values_kept(stored_runs()[0].data.metrics, then | corrected)
 
     ictal("register", "--name", "again")
     version = client().get_model_version_by_alias("again", "champion")
