@@ -196,10 +196,11 @@ def _k_fold(result: Result, part: Part) -> Text:
 
 def _holdout(result: Result, part: Part) -> Text:
     unit, repeats = _unit(result, part.tell("group")), part.tell("repeats", 1)
-    whole = f", made up of whole {unit}s," * (unit != "sample")
+    whole = f" of whole {unit}s" * (unit != "sample")
     return [
-        f"A stratified share of about {100 * part.tell('test_size'):g} % of the samples{whole} was "
-        f"held out for testing{f', in each of {repeats} random splits' * (repeats > 1)}.",
+        f"A stratified test set{whole} was held out, with a target of "
+        f"{100 * part.tell('test_size'):g} % of the samples"
+        f"{f', in each of {repeats} random splits' * (repeats > 1)}.",
         _tested(result),
     ]
 
@@ -234,12 +235,16 @@ def _tested(result: Result) -> str:
 
 
 def _chronological(result: Result, part: Part) -> Text:
+    order = "as the dataset listed them"
+    if part.tell("order", "start") == "start":
+        order = f"by their start times where those were usable, and otherwise {order}"
     return [
         *cited("Each patient had models of their own, as in SzCORE.", "dan2024"),
         f"The first was trained on at least the first {shown(part.tell('train_hours'))} h, which "
         f"had to hold a seizure, and tested on the next {shown(part.tell('test_hours'))} h. That "
         "stretch then joined the training data, and so on. Patients with fewer than "
         f"{part.tell('seizures')} seizures, or too few hours, were left out.",
+        f"Files were ordered {order}.",
         _tested(result),
     ]
 

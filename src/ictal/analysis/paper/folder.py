@@ -64,7 +64,8 @@ def _write(
 ) -> list[str]:
     (folder / "figures").mkdir()
     (folder / "tables").mkdir()
-    files, floats, has_head = {}, [], False
+    files: dict[str, str] = {}
+    floats, has_head = [], False
     for number, experiment in enumerate(track(experiments, "Drawing", len(experiments)), 1):
         ending = f"-{number}" * (len(experiments) > 1)
         own = dict(_tables(experiment, ending))

@@ -6,6 +6,7 @@ from typing import Any
 
 from ictal.analysis.paper.parts import Part, Stored, shown
 from ictal.analysis.paper.prose import Text, ToFill, cited, listed
+from ictal.base.errors import counted
 from ictal.learn.metrics import METRICS
 
 Describe = Callable[[Part], Text]
@@ -144,9 +145,9 @@ def _network(part: Part) -> Text:
     text = part.inner("module").described(known, "network")
     part.skip("device")
     epochs, patience = part.tell("max_epochs"), part.tell("patience")
-    limit = f", for at most {epochs} epochs" if epochs else ""
+    limit = f", for at most {counted(epochs, 'epoch')}" if epochs else ""
     if patience:
-        limit += f", and stopped after {patience} epochs without a lower validation loss"
+        limit += f", and stopped after {counted(patience, 'epoch')} without a lower validation loss"
     folds = part.tell("folds")
     return [
         *text,

@@ -245,4 +245,5 @@ def _notes(experiments: Sequence[Experiment], of_selection: Sequence[str]) -> li
         f"the runs gave {counted(len(notes), 'note')}. Move what a reader needs into the text "
         "above, and delete this section."
     )
-    return [[ToFill(request)], *([note] for note in notes)]
+    paragraphs: list[Text] = [[note] for note in notes]
+    return [[ToFill(request)], *paragraphs]

@@ -51,6 +51,8 @@ def intervals(ranking: Ranking) -> Text:
             *["nadeau2003"] * (predictions["fold"].nunique() > 1),
         )
     text.append("Intervals near a perfect score were widened to an exact binomial bound.")
+    if result.run.metrics.get("n_patients") == 1:
+        text.append("As one patient was tested, they say nothing about other patients.")
     if interval_notes(ranking.n_groups):
         text.append(f"With so few {ranking.unit}, the intervals are too narrow to trust.")
     if "events" in result.data:
