@@ -129,4 +129,7 @@ def test_the_runs_of_each_release(folder, store, phrases, figure):
     methods = read("methods.md")
     assert [phrase for phrase in phrases if phrase not in methods] == []
     assert ("dan2024" in references()) == (figure == "false_alarms")
+    if figure == "false_alarms":
+        assert r"\#1, on the sealed patients &" in read("tables/events.tex")
+        compiled(Path("paper"))
     assert any(name.startswith(figure) for name in figures())

@@ -110,6 +110,15 @@ def test_a_class_of_the_users_is_not_taken_for_ictals_of_that_name():
     assert "svm (mine.Svm)" in text and prose.TO_FILL in text and "@" not in text
 
 
+def test_a_users_option_of_a_built_in_class_brings_its_citation(tmp_path):
+    (tmp_path / "model").mkdir()
+    (tmp_path / "model" / "ours.yaml").write_text("# @misc{lab1, title = {T}}")
+    run = Run("", "", "", {"model": "ours"}, {}, {})
+    config, sources = {"model": option("model", "svm")}, Citations([BUILT_IN, tmp_path])
+    text = learning_steps.classifier(Stored(Result(run, pd.DataFrame(), {}), config, sources))
+    assert prose.cited_keys([prose.Section(1, "", [text])]) == ["cortes1995", "lab1"]
+
+
 def test_every_citation_is_used_and_every_used_one_exists():
     here = Path(paper.__file__).parent
     code = "".join(file.read_text() for file in here.glob("*.py"))

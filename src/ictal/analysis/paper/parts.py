@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from ictal.analysis.paper.citations import Citations
-from ictal.analysis.paper.prose import Text, ToFill, cited, listed
+from ictal.analysis.paper.prose import Cite, Text, ToFill, cited, listed
 from ictal.base.errors import IctalError
 from ictal.base.settings import leaves, targets
 from ictal.tracking.record import Result
@@ -67,12 +67,15 @@ class Part:
 
     def described(self, descriptions: Mapping[str, Callable[["Part"], Text]], role: str) -> Text:
         """By the description of its class. One that has none is named, and left to the author."""
+        keys = self.citations.of_option(self.group, self.option, own=True)
         if describe := descriptions.get(self.kind):
-            return [*describe(self), *self.rest()]
+            text = [*describe(self), *self.rest()]
+            if keys and Cite(tuple(keys)) not in text:  # the user's option, of one of our classes
+                text += cited(f"The {role} {self.option} has been described before.", *keys)
+            return text
         others = self.other_settings()
         words = f"The {role} was {self.option} ({self.target or 'its class is not stored'})"
         words += f", with {listed(others)}." if others else "."
-        keys = self.citations.of_option(self.group, self.option, own=True)
         request = f"describe the {role} {self.option}{'' if keys else ', and cite its source'}."
         return [*cited(words, *keys), ToFill(request)]
 

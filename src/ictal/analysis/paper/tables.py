@@ -94,9 +94,15 @@ def effects_table(ranking: Ranking, effects: Effects, label: str) -> str:
 def events_table(ranking: Ranking, label: str) -> str:
     header, *body = ranking.event_rows
     rows = [["Pipeline", *map(capitalised, header[1:])]]
-    # With a dash an interval stays on one line, and none of these scores is negative.
-    rows += [[name, *(cell.replace(" to ", "–") for cell in cells)] for name, *cells in body]
-    note = f"In brackets are 95 % intervals. {event_summary.RULES}"
+    for name, *cells in body:
+        # Only the rank is kept, as a label would be squeezed into many lines.
+        for entry in ranking.entries:
+            if name.startswith(labelled := f"{entry.rank}. {entry.label}"):
+                name = f"#{entry.rank}{name.removeprefix(labelled)}"
+        # With a dash an interval stays on one line, and none of these scores is negative.
+        rows.append([name, *(cell.replace(" to ", "–") for cell in cells)])
+    note = "Pipelines are numbered by their rank. In brackets are 95 % intervals. "
+    note += event_summary.RULES
     if not ranking.leader.run.tested_no_seizure:
         note += " The last row is an alarm that never stops."
         if event_summary.caution(ranking.leader.run.metrics):
