@@ -33,6 +33,8 @@ def of_importance(
             sentences.append(
                 f"The model relies on {which}: {'; '.join(clear[:_MOST_NAMED])}{more}."
             )
+            if rows["low"].iloc[0] <= 0:
+                sentences.append(f"The loss is larger, but less certain, for {losses[0]}.")
         elif losses and rows["loss"].max() <= 0:
             sentences.append(f"The score does not fall when any one {kind} is taken out.")
         elif losses:

@@ -170,10 +170,9 @@ class _SlidingWithout(SlidingWindow):
         seconds = self.stand_in[1] - self.stand_in[0]
         in_one = SlidingWindow(seconds, seconds)
         other = next(in_one.read(recording, [self.stand_in], channels, preprocess, None)).spans[0]
-        starts, sfreq, done = self.starts(stretches), preprocess.sfreq, 0
+        sfreq = preprocess.sfreq
         for batch in super().read(recording, stretches, channels, preprocess, *more, **kw):
-            firsts = np.round(starts[done : done + len(batch.spans)] * sfreq).astype(int)
-            length, done = batch.spans.shape[-1], done + len(firsts)
+            firsts, length = np.round(batch.starts * sfreq).astype(int), batch.spans.shape[-1]
             signal, offsets = end_to_end(batch.spans)
             if len(firsts) > 1 and offsets[1] < length:  # overlapping windows of one signal
                 stand_in = _repeated(other, firsts[0], signal.shape[1])
