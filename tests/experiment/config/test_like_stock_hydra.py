@@ -127,7 +127,8 @@ def test_both_have_hydras_help(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["run", "--hydra-help"])
     ours = capsys.readouterr().out.partition("--shell-completion")[0]
-    with pytest.raises(SystemExit, match="0"), mock.patch.object(sys, "argv", ["", "--hydra-help"]):
+    argv = mock.patch.object(sys, "argv", ["", "--hydra-help"])
+    with pytest.raises(SystemExit, match="0"), argv, _help_as_text():
         runpy.run_path(str(STOCK_APP), run_name="__main__")
     assert "--multirun" in ours
     assert capsys.readouterr().out.startswith(ours)
