@@ -36,7 +36,7 @@ _COLUMNS = {
 }
 
 
-def measure(data: Path, overrides: list[str]) -> pd.DataFrame:
+def measure(data: Path, pipelines: list[str], overrides: list[str]) -> pd.DataFrame:
     """A row for each pipeline and study. It writes tables into the working folder."""
     everything = data / "all_recordings.csv"
     rows = pd.read_csv(everything)
@@ -56,7 +56,7 @@ def measure(data: Path, overrides: list[str]) -> pd.DataFrame:
     common = ["dataset=recordings", "diagnostics=false", *overrides]
     results = {
         (pipeline, name): ictal.run(f"experiment={pipeline}", *common, *study).iloc[0]
-        for pipeline in (*_LIVE, "detector")
+        for pipeline in pipelines
         for name, study in studies.items()
     }
     return pd.DataFrame(results).T
@@ -88,7 +88,7 @@ def on_a_ward(data: Path, models: dict[str, Model]) -> pd.DataFrame:
 
 if __name__ == "__main__":
     with in_scratch_store("all_recordings.csv and healthy/") as (real, store):
-        runs = measure(real, [store, *sys.argv[1:]])
+        runs = measure(real, [*_LIVE, "detector"], [store, *sys.argv[1:]])
         trained = {
             name: ictal.load_model(
                 f"runs:/{runs.loc[(name, _HELD_OUT), 'run_id']}/model",

@@ -8,7 +8,7 @@ defaults:
 serve: events
 alarm:
   budget: 2
-  floor: 0.7
+  floor: 0.75
   sustain: 0.5
   smooth: 21
   min_duration: 0

@@ -97,3 +97,13 @@ def test_the_verdict_does_not_depend_on_how_much_is_read_at_once(hop, monkeypatc
     at_once = watched(signal, 128, hop=hop)
     monkeypatch.setattr(whole_recordings, "_BATCH_VALUES", 17 * 4 * 128 * 2)
     assert watched(signal, 128, hop=hop)[0] == at_once[0] != []
+
+
+def test_a_lead_that_only_drifts_at_the_start_is_dead_and_a_brief_later_block_spoils_nothing():
+    signal = pink_eeg(7, SECONDS, 128, 2)
+    signal[:, : 60 * 128] = np.random.default_rng(0).normal(0, 0.05, (2, 60 * 128)).cumsum(axis=1)
+    signal[0, 100 * 128 : 102 * 128] = 0
+    unusable, faulty = watched(signal, 128)
+    assert unusable == [(0, 60)]
+    assert faulty[:60].all()
+    assert not faulty[60:].any()

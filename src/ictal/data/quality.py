@@ -61,7 +61,7 @@ def _powers(rows: np.ndarray, firsts: np.ndarray, length: int) -> np.ndarray:
 Intervals = list[tuple[float, float]]
 
 # Amplitudes from 2 to 30 Hz, in µV.
-_FLAT, _NOISE, _FAINT = 0.2, 1.5, 5.0
+_FLAT, _UNPLUGGED, _NOISE, _FAINT = 0.1, 0.25, 1.5, 5.0
 _FALL = 3  # times under the channel's lower quartile
 _DROWNED = 10  # times under the hum
 _WHITE = 2.5  # slow against fast power; EEG has more, and an amplifier's noise has 1
@@ -88,6 +88,7 @@ class BadSegmentFinder:
         self._marked = _joined([*own, *marked])
         self._layout = layout_of(tuple(channels))
         self._is_bipolar = np.array([is_bipolar(name) for name in channels])
+        self._excess = np.zeros(len(channels))  # of power, over that of an unplugged lead
         self._unusable: Intervals = []
         self._recent = np.zeros((2, _SLOPE_OVER - 1, len(channels)))
         self._memory: deque[np.ndarray] = deque(maxlen=_MEMORY // _RENEWAL)
@@ -133,12 +134,19 @@ class BadSegmentFinder:
         for start, stop in self._marked:
             faulty[slice(*np.searchsorted(starts + 0.5, [start, stop]))] = True
         faulty |= self._has_fallen(amplitude, faulty | flat)
-        # A flat electrode among live ones may be the reference, from which others can be derived.
-        all_flat = (flat | self._is_bipolar).all(axis=1, keepdims=True)
-        faulty |= flat & (self._is_bipolar | all_flat)
+        faulty |= self._is_unplugged(amplitude)
+        # A channel that is always flat may be the reference, from which others can be derived.
         lost = (self._layout.touched(faulty) | self._layout.touched(flat, by_both=True)).all(1)
         self._unusable += _joined([(start, start + 1) for start in starts[lost].tolist()])
         return faulty
+
+    def _is_unplugged(self, amplitude: np.ndarray) -> np.ndarray:
+        """Next to nothing since the recording began, when there is no level to have fallen from."""
+        # By the mean power so far, as that of one second of drift varies widely.
+        excess = self._excess + np.cumsum(amplitude**2 - _UNPLUGGED**2, axis=0)
+        silent, self._excess = (excess < 0) & (amplitude < _NOISE), excess[-1]
+        # A silent electrode among live ones may be the reference.
+        return silent & (self._is_bipolar | (silent | self._is_bipolar).all(axis=1, keepdims=True))
 
     def _is_white(self, signs: QualityMeasures) -> np.ndarray:
         """Over a few seconds, as the spectrum of one is too noisy."""

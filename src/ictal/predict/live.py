@@ -5,8 +5,8 @@ does the same here. What this module adds is when a span can be read and when a 
 """
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +15,17 @@ from ictal.base.errors import IctalError, blaming
 from ictal.base.settings import require_positive
 from ictal.data.limits import check_channel_count
 from ictal.data.quality import BadSegmentFinder, Intervals
-from ictal.data.samples.whole_recordings import SpanReader, inside
+from ictal.data.samples.whole_recordings import SlidingWindow, SpanReader, inside
 from ictal.data.signal.gaps import LOOK_AROUND
 from ictal.data.signal.intervals import Stretch, around, runs_of, union
 from ictal.data.signal.montage import derive
-from ictal.data.signal.preprocess import ratio
+from ictal.data.signal.preprocess import Preprocess, ratio
 from ictal.data.signal.recording import Recording
 from ictal.data.signal.roles import Channel
 from ictal.features import pools_channels
+from ictal.features.extractor import FeatureExtractor
 from ictal.learn.alarms import CARRY_MEMORY, Alarm, ScoreTimeCourse, time_without_baseline
-
-if TYPE_CHECKING:
-    from ictal.predict.model import Model
+from ictal.predict.drift import DriftCheck
 
 _CHECKS_A_SECOND = 4  # shorter pieces are only collected
 _LONGEST_STEP = 300  # seconds of a long piece that are worked on at once
@@ -52,35 +51,35 @@ class LiveDetector:
     """
 
     def __init__(
-        self, model: "Model", channels: Sequence[str], sfreq: float, channel: str | None
+        self,
+        recording: "GrowingRecording",
+        montage: Sequence[str],
+        preprocess: Preprocess,
+        slide: SlidingWindow,
+        extractor: FeatureExtractor,
+        score: Callable[[np.ndarray], np.ndarray],
+        alarm: Alarm,
+        drift: DriftCheck,
     ) -> None:
-        if model.baseline and not model.baseline.is_live:
-            raise IctalError(
-                "The model cannot run live: with baseline=recording, each score depends on up to "
-                f"{model.baseline.window:g} s of later EEG. Use `detect` on the whole recording, "
-                "or a model trained with experiment=ward, such as builtin:monitor."
-            )
-        self._model = model
-        self._recording = recording = _GrowingRecording(channels, sfreq)
-        self._montage = model.montage_to_search(recording, channel)
-        rate, target = recording.sfreq, model.description["sfreq"]
+        """`score` gives the seizure's score, from 0 to 1, for each row of features."""
+        self._recording, self._montage, self._preprocess = recording, montage, preprocess
+        self._slide, self._extractor, self._score_of, self._drift = slide, extractor, score, drift
+        rate, target = recording.sfreq, extractor.sfreq
         with blaming(recording.name):
-            terms = derive(recording, self._montage, model.preprocess.reference)
-            model.preprocess.check_rate(rate)
-            self._margin = (model.preprocess.margin(rate, target) + 1) / rate
+            terms = derive(recording, montage, preprocess.reference)
+            preprocess.check_rate(rate)
+            self._margin = (preprocess.margin(rate, target) + 1) / rate
             # Reading starts at a sample on which one of the resampled signal falls.
             self._look_back = self._margin + LOOK_AROUND + (ratio(rate, target)[1] + 2) / rate
         self._picks = sorted({pick for each in terms for pick in each})
-        self._drift = model.drift_check(recording)
-        self._watch = BadSegmentFinder(recording, self._montage)
-        self._extractor = model.extractor(self._montage)
-        self._follow = self._extractor.follower(model.slide.hop)
+        self._watch = BadSegmentFinder(recording, montage)
+        self._follow = extractor.follower(slide.hop)
         self._pending: list[np.ndarray] = []
         self._n_pending = 0
         self._holes = np.empty((0, 2))  # the latest time that is NaN in the way that makes a gap
         self._done = 0.0  # the end of the last stretch that is complete
         self._open: tuple[SpanReader, _StretchScores] | None = None
-        self._alarms, self._is_closed = _Alarms(model.alarm), False
+        self._alarms, self._is_closed = _Alarms(alarm), False
         self._no_rows = _as_table([_gap(0, 0)])
 
     def push(self, signal: Any) -> pd.DataFrame:
@@ -178,24 +177,16 @@ class LiveDetector:
     def _take(self, piece: np.ndarray) -> None:
         recording, lost = self._recording, ~np.isfinite(piece[self._picks])
         if lost.any():
-            gone = lost.all(axis=0) if pools_channels(self._model.feature) else lost.any(axis=0)
+            gone = lost.all(axis=0) if pools_channels(self._extractor.feature) else lost.any(axis=0)
             self._holes = union(
                 [self._holes, (recording.n_times + runs_of(gone)) / recording.sfreq]
             )
         recording.extend(piece)
 
     def _begin(self, start: float) -> tuple[SpanReader, "_StretchScores"]:
-        model, is_live = self._model, self._extractor.is_live
-        reader = SpanReader(
-            model.slide,
-            self._recording,
-            start,
-            self._montage,
-            model.preprocess,
-            self._watch,
-            is_live,
-        )
-        return reader, _StretchScores(start, model.slide.duration)
+        reading = self._montage, self._preprocess, self._watch, self._extractor.is_live
+        reader = SpanReader(self._slide, self._recording, start, *reading)
+        return reader, _StretchScores(start, self._slide.duration)
 
     def _score(
         self, reader: SpanReader, scores: "_StretchScores", until: float, stop: float
@@ -203,7 +194,7 @@ class LiveDetector:
         for spans, faulty, excerpt, starts in reader.read(until, stop):
             self._drift.see_signals([excerpt])
             values, has_baseline = self._follow(self._extractor.measure(spans, faulty))
-            scores.add(starts, self._model.seizure_scores(values), has_baseline)
+            scores.add(starts, self._score_of(values), has_baseline)
 
     def _forget(self, settled: float) -> None:
         needed = settled
@@ -268,7 +259,8 @@ class _Alarms:
     def __init__(self, alarm: Alarm) -> None:
         self._alarm, self._is_sounding = alarm, False
         self._first = self._next = 0  # the first second that is kept, and the first without a row
-        self._kept = _gap(0, 0)[1:]  # the score of each, whether that is carried, and usable
+        # The score of each, whether that is carried, and whether it is usable.
+        self._kept: tuple[np.ndarray, ...] = _gap(0, 0)[1:]
 
     def add(self, *columns: np.ndarray) -> None:
         old = max(self._next - self._first - self._alarm.memory, 0)
@@ -304,7 +296,7 @@ class _Alarms:
         return [(seconds[new], smoothed[new], sounding, usable[new])]
 
 
-class _GrowingRecording(Recording):
+class GrowingRecording(Recording):
     """Its time counts from the first sample ever, and it holds only the latest ones."""
 
     def __init__(self, labels: Sequence[str], sfreq: float) -> None:
@@ -338,7 +330,8 @@ class _GrowingRecording(Recording):
 
 def _gap(first: int, last: int) -> _Rows:
     seconds = np.arange(first, last)
-    return seconds, np.zeros(len(seconds)), *np.zeros((2, len(seconds)), bool)
+    never = np.zeros(len(seconds), bool)
+    return seconds, np.zeros(len(seconds)), never, never
 
 
 def _as_table(rows: Sequence[_Rows]) -> pd.DataFrame:

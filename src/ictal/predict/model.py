@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,10 +35,8 @@ from ictal.learn.alarms import Alarm, ScoreTimeCourse, from_zero_to_one, time_wi
 from ictal.predict.detections import Detections
 from ictal.predict.drift import DriftCheck
 from ictal.predict.epochs import is_epochs, predict_epochs
+from ictal.predict.live import GrowingRecording, LiveDetector
 from ictal.predict.pipeline import Pipeline
-
-if TYPE_CHECKING:
-    from ictal.predict.live import LiveDetector
 
 log = logging.getLogger(__name__)
 
@@ -196,7 +194,7 @@ class Model:
 
     def live(
         self, channels: Sequence[str], sfreq: float, *, channel: str | None = None
-    ) -> "LiveDetector":
+    ) -> LiveDetector:
         """Starts to detect seizures in EEG that arrives piece by piece.
 
         Pieces of any length give the scores and alarms that `detect` gives on the whole recording.
@@ -223,9 +221,24 @@ class Model:
         >>> list(rows.columns)
         ['time', 'score', 'alarm', 'usable']
         """
-        from ictal.predict.live import LiveDetector
-
-        return LiveDetector(self, channels, sfreq, channel)
+        if self.baseline and not self.baseline.is_live:
+            raise IctalError(
+                "The model cannot run live: with baseline=recording, each score depends on up to "
+                f"{self.baseline.window:g} s of later EEG. Use `detect` on the whole recording, or "
+                "a model trained with experiment=ward, such as builtin:monitor."
+            )
+        recording = GrowingRecording(channels, sfreq)
+        montage = self._montage_to_search(recording, channel)
+        return LiveDetector(
+            recording,
+            montage,
+            self.preprocess,
+            self._slide,
+            self._extractor(montage),
+            self.seizure_scores,
+            self.alarm,
+            self._drift_check(recording),
+        )
 
     def stream(
         self, recording: Recording, start: float | None, stop: float | None, channel: str | None
@@ -259,18 +272,18 @@ class Model:
         pooled, is_live = pools_channels(self.feature), self.baseline and self.baseline.is_live
         if pooled and is_live:
             unmark_empty_channels(recording)
-        montage = self.montage_to_search(recording, channel)
+        montage = self._montage_to_search(recording, channel)
         with blaming(recording.name):
             stretches = stretches_to_score(recording, montage, self.preprocess.reference, pooled)
         _warn_of_gaps(recording, stretches)
-        doubts, watch = self.drift_check(recording), BadSegmentFinder(recording, montage)
+        doubts, watch = self._drift_check(recording), BadSegmentFinder(recording, montage)
         batches = self._slide_over(recording, stretches, montage, doubts, watch)
         scores, known = [], []
-        for values, has_baseline in self.extractor(montage).along(batches, self.slide.hop):
+        for values, has_baseline in self._extractor(montage).along(batches, self._slide.hop):
             doubts.see_features(values)
             scores.append(self.seizure_scores(values))
             known.append(has_baseline)
-        middles, faulty = self.slide.middles(stretches), watch.unusable
+        middles, faulty = self._slide.middles(stretches), watch.unusable
         course = ScoreTimeCourse.of(middles, np.concatenate(scores), stretches, faulty)
         blind = time_without_baseline(middles, np.concatenate(known), stretches) if is_live else []
         unusable = [(start, stop) for start, stop in union([faulty, blind]).tolist()]
@@ -279,7 +292,7 @@ class Model:
         doubts.conclude([] if is_usual else unusable)
         return Detections(course, self.alarm, recording.duration, unusable)
 
-    def montage_to_search(self, recording: Recording, channel: str | None) -> Sequence[str]:
+    def _montage_to_search(self, recording: Recording, channel: str | None) -> Sequence[str]:
         """The channels in which seizures are looked for."""
         self.require_detector()
         montage, *others = montages_for(self.description, self.feature, recording, channel)
@@ -299,18 +312,18 @@ class Model:
         return from_stored(stored) if stored else None
 
     @cached_property
-    def slide(self) -> SlidingWindow:
+    def _slide(self) -> SlidingWindow:
         span = self.description["span"]
         return SlidingWindow(span, min(self.description.get("hop", 1.0), span))
 
-    def drift_check(self, recording: Recording) -> DriftCheck:
+    def _drift_check(self, recording: Recording) -> DriftCheck:
         return DriftCheck(recording, self.description, self.feature, self.pipeline)
 
-    def extractor(self, montage: Sequence[str]) -> FeatureExtractor:
+    def _extractor(self, montage: Sequence[str]) -> FeatureExtractor:
         trained_on, sfreq = self.description["channels"], self.description["sfreq"]
         names = trained_on if trained_on == [ANY_CHANNEL] else montage
         return FeatureExtractor(
-            self.feature, self.baseline, names, sfreq, self.slide.n_times(sfreq)
+            self.feature, self.baseline, names, sfreq, self._slide.n_times(sfreq)
         )
 
     def _slide_over(
@@ -321,7 +334,7 @@ class Model:
         doubts: DriftCheck,
         watch: BadSegmentFinder,
     ) -> Iterator[list[Measures]]:
-        slide, describer = self.slide, self.extractor(montage)
+        slide, describer = self._slide, self._extractor(montage)
         advice = _USE_LIVE * describer.is_live
         if not (count := len(slide.starts(stretches))):
             raise IctalError(
@@ -344,8 +357,8 @@ class Model:
         montages = montages_for(self.description, self.feature, recording, channel)
         pooled = pools_channels(self.feature)
         montages = with_gaps(montages, recording, self.preprocess.reference, pooled)
-        doubts = self.drift_check(recording)
-        describer, sfreq = self.extractor(montages[0]), self.description["sfreq"]
+        doubts = self._drift_check(recording)
+        describer, sfreq = self._extractor(montages[0]), self.description["sfreq"]
         # The baseline is that of the whole recording, as in `find`.
         watches = [
             BadSegmentFinder(recording, each) for each in (montages if self.baseline else [])
@@ -353,13 +366,13 @@ class Model:
         usual = [
             describer.usual(
                 joined(list(self._slide_over(recording, recording.stretches, each, doubts, watch))),
-                self.slide.hop,
+                self._slide.hop,
             )
             for each, watch in zip(montages, watches, strict=False)
         ]
         spans = tiles(self.description, recording, start, stop)
         todo = ((*span, pick) for span in spans for pick in range(len(montages)))
-        size = max(1, int(_BATCH_VALUES / (self.slide.duration * sfreq * len(montages[0]))))
+        size = max(1, int(_BATCH_VALUES / (self._slide.duration * sfreq * len(montages[0]))))
         while batch := list(itertools.islice(todo, size)):
             excerpts = [
                 read_excerpt(recording, montages[pick], begin, end, self.preprocess)
@@ -386,7 +399,7 @@ class Model:
         """Each span's baseline is that of the nearest sliding span."""
         if not usual:
             return []
-        middles = self.slide.middles(recording.stretches)
+        middles = self._slide.middles(recording.stretches)
         wanted = [(begin + end) / 2 for begin, end, _ in batch]
         nearest = np.interp(wanted, middles, np.arange(len(middles))).round().astype(int)
         return [
