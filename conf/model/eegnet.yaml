@@ -4,15 +4,15 @@ module:
   _target_: ictal.learn.eegnet
   _partial_: true
   filters: 8  # temporal filters
-  depth: 2  # spatial filters for each of them
+  depth: 2  # spatial filters for each temporal filter
   kernel: 64  # samples in a temporal filter: half a second at 128 Hz
-  dropout: 0.25  # the paper takes 0.5 within one subject
+  dropout: 0.25  # the paper uses 0.5 when it trains and tests on one subject
 lr: 0.001  # Adam's learning rate
 weight_decay: 0.0
 batch_size: 32
 max_epochs: 500
-patience: 100  # epochs without a lower validation loss that end a fit; null: none do
-folds: 5  # one of this many inner folds gives that loss
+patience: 100  # training stops after this many epochs without a lower validation loss; null: never
+folds: 5  # the training data is split into this many folds, and one is used for validation
 device: auto  # a GPU if there is one; or cpu, cuda, mps
 search:
   lr: {low: 0.0001, high: 0.01, log: true}

@@ -1,4 +1,8 @@
-"""The cache: work that is done once and shared between processes, and the keys that name it."""
+"""The cache on disk, which lets jobs and processes share work such as computed features.
+
+`Cache.fetch` returns a stored entry or builds it. `fingerprint` and `code_version` make the keys,
+which change whenever the inputs, the settings or the code change.
+"""
 
 import contextlib
 import functools
@@ -23,7 +27,10 @@ log = logging.getLogger(__name__)
 
 
 def fingerprint(*things: Any) -> str:
-    """A key for JSON values, paths, arrays and components (by class, settings and source)."""
+    """A short hash of JSON values, paths, arrays and objects, for use as a key.
+
+    An object is described by its class, its attributes and the source file of its class.
+    """
     text = json.dumps(things, sort_keys=True, default=_describe)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -41,7 +48,7 @@ def _describe(thing: Any) -> Any:
         return [thing.func, thing.args, thing.keywords]
     if inspect.isroutine(thing) or inspect.isclass(thing) or isinstance(thing, np.ufunc):
         module = getattr(thing, "__module__", None) or ""
-        # The source counts, so that editing a user's own component renews its entries.
+        # The source file is hashed too, so that editing a user's own class changes the key.
         source = getattr(sys.modules.get(module), "__file__", None)
         return [module, thing.__name__, source and file_digest(Path(source))]
     if is_dataclass(thing):
@@ -51,11 +58,15 @@ def _describe(thing: Any) -> Any:
 
 @functools.cache
 def file_digest(path: Path) -> str:
+    """The SHA-256 of a file, or "" if it does not exist. It is read once per process."""
     return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
 
 
 def source_folder(package: str) -> Path:
-    """The folder `ictal/<package>/`. A missing one would hash, or ship, as if it were empty."""
+    """The folder `ictal/<package>/`, which must exist.
+
+    Without this check, a wrong name would be hashed or copied as an empty package.
+    """
     folder = Path(__file__).parents[1] / package
     if not (folder / "__init__.py").is_file():
         raise ModuleNotFoundError(f"ictal has no package {package} in {folder.parent}.")
@@ -70,25 +81,29 @@ def code_version(package: str, *libraries: str) -> str:
 
 
 def reader_version() -> str:
-    """What tells one reading of a file from another's."""
+    """A key that changes with the code and libraries that read EEG files."""
     return code_version("data", "numpy", "scipy", "mne")
 
 
-# Everything lives under this name, so that clearing never touches a user's own files.
+# All entries are in a subfolder of this name, so that clearing never deletes a user's own files.
 _ENTRIES = "ictal-entries-v1"
 _META = "__meta__"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """JSON values and plain arrays. Nothing is pickled."""
+    """One item of the cache: JSON values in `meta`, and NumPy arrays. Nothing is pickled."""
 
     meta: Any = None
     arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 class Cache:
-    """Entries by kind and key, in `directory`, else `$ICTAL_CACHE`, else the user's cache."""
+    """A folder of entries, each identified by a kind and a key.
+
+    The folder is `directory` if that is given, or else `$ICTAL_CACHE`, or else the user's cache
+    folder. If it cannot be written to, entries are built each time, with a warning.
+    """
 
     def __init__(self, directory: str | Path | None = None) -> None:
         chosen = directory or os.environ.get("ICTAL_CACHE") or user_cache_path("ictal")
@@ -114,16 +129,16 @@ class Cache:
     def fetch(
         self, kind: str, key: str, build: Callable[[], Entry], wait: bool = True
     ) -> Entry | None:
-        """The stored entry. If it is missing or damaged, one process builds it.
+        """Returns the stored entry. If it is missing or damaged, calls `build` and stores that.
 
-        The others wait for it, or with `wait=False` get None at once.
+        Only one process builds an entry. The others wait for it, or with `wait=False` get None.
         """
         path = self._path(kind, key)
         if (entry := _read(path)) is not None:
             return entry
         with contextlib.ExitStack() as stack:
             try:
-                path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)  # holds EEG
+                path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)  # EEG is private.
                 path.parent.mkdir(exist_ok=True)
                 stack.enter_context(FileLock(path.with_suffix(".lock"), blocking=wait))
             except Timeout:
@@ -148,9 +163,10 @@ class Cache:
         return usage
 
     def prune(self, limit_gb: float | None) -> int:
-        """Removes the least recently used entries past the limit. Returns the bytes freed.
+        """Deletes the least recently used entries down to the limit. Returns the bytes freed.
 
-        Whoever needs one of them builds it again. Corpora, which jobs read in place, stay.
+        A deleted entry is built again when it is needed. Corpora in the cache are not deleted,
+        because running jobs read their files directly.
         """
         if limit_gb is None:
             return 0
@@ -162,7 +178,7 @@ class Cache:
             if freed >= excess:
                 break
             if path.parent.parent == root and path.suffix in (".npz", ".partial"):
-                # An entry that is being built is locked, and another user's may be out of reach.
+                # Skip entries that are locked while being built, or that belong to another user.
                 lock = FileLock(path.with_suffix(".lock"), blocking=False)
                 with contextlib.suppress(OSError), lock:
                     path.unlink()
@@ -178,7 +194,7 @@ class Cache:
 
 
 def _files(folder: Path) -> dict[Path, os.stat_result]:
-    """All but the locks. Other processes may be adding and removing some meanwhile."""
+    """The status of each file below `folder` except locks, skipping files that vanish meanwhile."""
     files = {}
     for parent, _, names in os.walk(folder):
         for path in (Path(parent, name) for name in names if not name.endswith(".lock")):
@@ -195,7 +211,7 @@ def _read(path: Path) -> Entry | None:
     except Exception:  # The zip's checksums turn damage into errors of many types.
         return None
     with contextlib.suppress(OSError):
-        os.utime(path)  # Pruning goes by this time, as many file systems do not record reads.
+        os.utime(path)  # Record the use for `prune`, as many file systems do not record reads.
     return Entry(meta, arrays) if names == list(arrays) else None
 
 

@@ -1,4 +1,7 @@
-"""Text for the terminal, the shell, Markdown and LaTeX. Users' text stays text in each."""
+"""Formatting text and tables for the terminal, the shell, Markdown and LaTeX.
+
+Special characters are escaped, so that a user's text is never interpreted as markup or a command.
+"""
 
 import re
 import shlex
@@ -8,7 +11,7 @@ Rows = list[list[str]]  # the header first
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*"},  # each means something after \\
+    **{character: f"{{{character}}}" for character in "[]*"},  # special after a line break
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -25,7 +28,7 @@ def shell_words(*words: object) -> str:
 
 
 def _windows_word(word: str) -> str:
-    """Double quotes serve both cmd and PowerShell. Where they cannot, PowerShell's are used."""
+    """Quotes a word for both cmd and PowerShell, or only for PowerShell if that is impossible."""
     if re.fullmatch(r"[\w+=:./\\-][\w+=:./\\@-]*", word):
         return word
     # PowerShell expands $ and ` within double quotes, and takes typographic quotes for plain ones.
@@ -36,6 +39,7 @@ def _windows_word(word: str) -> str:
 
 
 def text_table(rows: Rows) -> str:
+    """A table with aligned columns for the terminal. Unprintable characters become spaces."""
     cells = [["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)) for row in cells)
@@ -43,7 +47,7 @@ def text_table(rows: Rows) -> str:
 
 
 def markdown_text(text: str) -> str:
-    """Uses entities, which work in every dialect."""
+    """Escapes text for Markdown with HTML entities, which work in every dialect."""
     marks = r"[&<>\[\]*`|\\~$]|(?<![^\W_])_|_(?![^\W_])"
     return re.sub(marks, lambda match: f"&#{ord(match[0])};", " ".join(text.split()))
 
@@ -54,6 +58,7 @@ def markdown_table(rows: Rows) -> str:
 
 
 def latex_text(text: str) -> str:
+    """Escapes text for LaTeX, and puts it on one line."""
     return " ".join(text.split()).translate(str.maketrans(_LATEX))
 
 

@@ -1,4 +1,7 @@
-"""Worker processes and threads, which give the same results as working in turn."""
+"""Running tasks in threads or processes, with the same results as running them one by one.
+
+`run_all` is the entry point. The evaluation loop uses it to fit folds in parallel.
+"""
 
 import contextlib
 import functools
@@ -15,11 +18,15 @@ from threadpoolctl import ThreadpoolController
 
 
 def end_with(parent: int) -> None:
-    """Ends this process if its `parent` is killed, so that nothing runs on unseen."""
-    import psutil  # not at the top, as a stored model takes this package to where psutil is absent
+    """Starts a thread that ends this process when the process `parent` has ended.
+
+    Otherwise a worker would keep running unnoticed after its parent was killed.
+    """
+    # A stored model includes this module, and may be loaded where psutil is not installed.
+    import psutil
 
     def watch() -> None:
-        # Not by `os.getppid`, which on Windows goes on naming a parent that has ended.
+        # `os.getppid` cannot be used, because on Windows it still names a parent that has ended.
         with contextlib.suppress(psutil.NoSuchProcess):
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
@@ -33,14 +40,18 @@ def end_with(parent: int) -> None:
 T = TypeVar("T")
 Caught = list[tuple[type[Warning], str]]
 
-# Seconds of remaining work from which each way repays its start-up.
+# The seconds of remaining work above which it is worth starting threads, and processes.
 THREADS_FROM = 0.5
 PROCESSES_FROM = 10.0
 
 
 @contextlib.contextmanager
 def controlled() -> Iterator[Caught]:
-    """Holds BLAS and OpenMP to one thread, as sums depend on their count. Collects warnings."""
+    """Limits BLAS and OpenMP to one thread for the block, and collects its warnings.
+
+    The limit makes results reproducible, because the rounding of sums depends on the number of
+    threads. The list that is yielded is filled when the block ends.
+    """
     caught: Caught = []
     with thread_pools().limit(limits=1), warnings.catch_warnings(record=True) as records:
         warnings.simplefilter("always", UserWarning)
@@ -49,9 +60,10 @@ def controlled() -> Iterator[Caught]:
 
 
 def run_all(tasks: Sequence[Callable[[], T]], workers: int, threads: bool) -> Iterator[T]:
-    """The results in order; call it under `controlled`.
+    """Runs the tasks and yields their results in order. Call it inside `controlled`.
 
-    Tasks run one by one until the time that one takes shows that the rest are worth sharing out.
+    Tasks run one by one until the duration of one shows that the rest are worth running in
+    parallel, on up to `workers` cores. `threads` says whether the tasks may safely share a process.
     """
     for done, task in enumerate(tasks, 1):
         start = time.perf_counter()
@@ -92,5 +104,5 @@ def _in_thread(task: Callable[[], T]) -> T:
 
 @functools.cache
 def thread_pools() -> Any:
-    """Cached, as finding them means a search of every loaded library."""
+    """The controller of native thread pools. Creating it is slow, so it is cached."""
     return ThreadpoolController()

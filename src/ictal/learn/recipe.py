@@ -1,4 +1,8 @@
-"""What to learn with (balancing, selector, model and tuner), and whether that can work."""
+"""`Recipe`, which joins a model with its selector, tuner and class balancing.
+
+`Recipe.check` finds combinations that cannot work before anything is trained, and `training` fits a
+recipe. The three options of `balance` are defined here too.
+"""
 
 import math
 import re
@@ -21,6 +25,17 @@ from ictal.learn.tuners import Tuner
 
 @dataclass(frozen=True)
 class NoBalance:
+    """Trains on all samples without weights, however unequal the classes are (`balance=none`).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ictal.learn import NoBalance
+    >>> labels = np.array(["bckg", "bckg", "bckg", "seiz"])
+    >>> NoBalance().rows(labels, seed=0).tolist(), NoBalance().weighted
+    ([0, 1, 2, 3], False)
+    """
+
     weighted: ClassVar[bool] = False
 
     def rows(self, labels: np.ndarray, seed: int) -> np.ndarray:
@@ -30,14 +45,43 @@ class NoBalance:
 
 @dataclass(frozen=True)
 class Weights(NoBalance):
-    """Every class gets the same total weight."""
+    """Gives every class the same total weight in training (`balance=weights`, the default).
+
+    All samples are trained on. With n samples of c classes, the weight of a sample is::
+
+        n / (c * the number of samples in its class)
+
+    The model receives the weights as `sample_weight`, or else as ``class_weight="balanced"``. A
+    model that has its own `class_weight` keeps that instead, and a model that accepts no weights is
+    trained without them. The run gives a warning in both cases.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ictal.learn import Weights
+    >>> labels = np.array(["bckg", "bckg", "bckg", "seiz"])
+    >>> Weights().rows(labels, seed=0).tolist(), Weights().weighted
+    ([0, 1, 2, 3], True)
+    """
 
     weighted: ClassVar[bool] = True
 
 
 @dataclass(frozen=True)
 class Undersample(NoBalance):
-    """Every class is cut, at random, to the size of the smallest."""
+    """Trains on the same number of samples from each class (`balance=undersample`).
+
+    Each class is reduced, at random, to the size of the smallest one. That is done in each training
+    fold separately. Test data is never undersampled, not even in inner folds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ictal.learn import Undersample
+    >>> labels = np.array(["bckg", "bckg", "bckg", "seiz"])
+    >>> labels[Undersample().rows(labels, seed=0)].tolist()
+    ['bckg', 'seiz']
+    """
 
     def rows(self, labels: np.ndarray, seed: int) -> np.ndarray:
         rng = np.random.default_rng(seed)
@@ -47,15 +91,16 @@ class Undersample(NoBalance):
 
 
 def balanced_weights(labels: np.ndarray) -> np.ndarray:
-    """Per sample, n / (classes x size of its class)."""
+    """Each sample's weight: all samples / (number of classes x samples in its class)."""
     _, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     return (len(labels) / (len(sizes) * sizes))[codes]
 
 
 def weighting_of(model: Any) -> str | None:
-    """The key by which `model` takes weights, which ends in `sample_weight` or `class_weight`.
+    """The name of the argument through which `model` accepts weights, or None if it has none.
 
-    "own" if it has some, and None if it takes none.
+    The name ends in `sample_weight` or `class_weight`. The result is "own" if the model's
+    `class_weight` is already set.
     """
     if isinstance(model, Pipeline):
         name, last = model.steps[-1]
@@ -71,7 +116,11 @@ def weighting_of(model: Any) -> str | None:
 
 @dataclass(frozen=True)
 class Recipe:
-    """`model` and `selector` are unfitted scikit-learn estimators, and stay so."""
+    """Everything that decides how a model is trained on a table of features, or on signals.
+
+    `model` and `selector` are unfitted scikit-learn estimators, of which `training` fits only
+    copies. `search` is the model's search space, as its YAML file gives it.
+    """
 
     model: Any
     search: dict[str, Any] = field(default_factory=dict)
@@ -85,9 +134,9 @@ class Recipe:
         return parse_space(self.search or {}, self.model.get_params())
 
     def check(self, n_samples: int, n_features: int, signals: bool = False) -> list[str]:
-        """Raises IctalError for settings that cannot work, and returns notes on the rest.
+        """Raises an `IctalError` for settings that cannot work, and returns warnings about others.
 
-        With `signals`, a sample is (channels, times) and not a row of features.
+        With `signals`, each sample is an array (channels, times) instead of a row of features.
         """
         require_whole("seed", self.seed, 0)
         _check_estimator("model", self.model, "predict")
@@ -109,13 +158,13 @@ class Recipe:
         return notes
 
     def fits_in_memory(self, n_samples: int) -> int:
-        """How many fits at once have room for their kernel matrices."""
+        """How many fits can keep their kernel matrices in half of the memory at the same time."""
         import psutil
 
         return psutil.virtual_memory().total // 2 // max(1, self._kernel_bytes(n_samples))
 
     def fits_at_once(self, n_samples: int, shape: tuple[int, ...]) -> int:
-        """How many fits on samples of this `shape` the memory and any GPU allow."""
+        """How many fits can run at the same time on samples of this `shape`. On a GPU it is one."""
         import psutil
 
         if len(shape) > 1:
@@ -187,9 +236,10 @@ class Recipe:
 
 
 def unused_settings(model: Any, searched: Collection[str] = ()) -> dict[str, str]:
-    """The constructor keys that this configuration ignores, and why.
+    """The model's settings that have no effect, each with the reason.
 
-    A key that depends on one of the `searched` keys counts as used.
+    For example, `degree` has an effect only if `kernel` is `poly`. If `kernel` is among the
+    `searched` settings, the tuner may choose `poly`, so `degree` counts as used.
     """
     conditions = model.unused_settings() if hasattr(model, "unused_settings") else {}
     return {
@@ -208,8 +258,8 @@ def _check_estimator(group: str, estimator: Any, method: str) -> None:
     if hasattr(estimator, "check_settings"):
         estimator.check_settings()
     elif hasattr(estimator, "_parameter_constraints"):
-        # scikit-learn has no public way to check settings without fitting. Should this one go or
-        # change, the first fit reports the same mistake.
+        # scikit-learn has no public way to check settings without fitting. If this private method
+        # is removed or changed, the first fit reports the same mistake instead.
         try:
             estimator._validate_params()
         except ValueError as error:

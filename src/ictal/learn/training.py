@@ -1,4 +1,9 @@
-"""From training rows to a fitted pipeline: balance, scale, select, tune and fit, from one seed."""
+"""Fitting a `Recipe` on the rows of one training fold. `ictal.evaluate.loop` calls it.
+
+There are three steps. `prepare` balances the classes and fits the scaler and the selector.
+`tune_within` searches the model's settings on inner folds. `fit_pipeline` fits the model with the
+chosen settings. Every random choice is derived from one seed.
+"""
 
 import contextlib
 import math
@@ -27,12 +32,12 @@ from ictal.learn.svm import KernelMachine
 
 
 def derive_seed(seed: int, *path: int) -> int:
-    """An independent seed for the part of the work that `path` names."""
+    """Derives an independent seed from `seed` for the part of the work that `path` numbers."""
     return int(np.random.SeedSequence(seed, spawn_key=path).generate_state(1)[0] >> 1)
 
 
 def seeded(estimator: BaseEstimator, seed: int) -> BaseEstimator:
-    """An unfitted copy with each open `random_state` set, those of its parts included."""
+    """An unfitted copy in which every `random_state` that was None is set, nested ones included."""
     copy = clone(estimator)
     keys = [
         key
@@ -44,7 +49,10 @@ def seeded(estimator: BaseEstimator, seed: int) -> BaseEstimator:
 
 @contextlib.contextmanager
 def seeding_torch(estimator: BaseEstimator, seed: int) -> Iterator[None]:
-    """An outside estimator may draw from PyTorch's global state, as those of skorch do."""
+    """Seeds PyTorch's global generator for the block, if the estimator is not ictal's own.
+
+    Other libraries' estimators, such as those of skorch, may draw random numbers from it.
+    """
     torch = sys.modules.get("torch")
     if torch is None or type(estimator).__module__.startswith("ictal."):
         yield
@@ -54,12 +62,15 @@ def seeding_torch(estimator: BaseEstimator, seed: int) -> Iterator[None]:
         yield
 
 
-# (rows, folds, seed) -> (train, test) positions within those rows; none if they cannot be split.
+# Takes rows, a number of folds and a seed. Returns inner folds as (train, test) positions within
+# those rows, or an empty list if the rows cannot be split.
 InnerSplitter = Callable[[np.ndarray, int, int], Splits]
 
 
 @dataclass(frozen=True)
 class Problem:
+    """The inputs and labels of all rows, with a function that splits rows into inner folds."""
+
     values: Any  # a table, or signals (spans, channels, times) that `np.asarray` reads
     labels: np.ndarray
     inner_splits: InnerSplitter
@@ -67,10 +78,10 @@ class Problem:
 
 @dataclass(frozen=True)
 class Prepared:
-    """The rows left after balancing, and the steps fitted on them."""
+    """The training rows left after balancing, with the scaler and selector fitted on them."""
 
     rows: np.ndarray
-    scaler: StandardScaler | None  # signals go to the model in microvolts
+    scaler: StandardScaler | None  # None for signals, which the model receives in microvolts
     selector: Any
     seed: int
 
@@ -82,11 +93,12 @@ class Prepared:
 
 
 def validates_itself(part: Any) -> bool:
-    """Whether a selector or a model takes inner folds, as `Bpso` and `Network` do."""
+    """Whether a selector or model needs inner folds for fitting, as `Bpso` and `Network` do."""
     return hasattr(part, "folds") and has_fit_parameter(part, "splits")
 
 
 def prepare(problem: Problem, rows: np.ndarray, recipe: Recipe, seed: int) -> Prepared:
+    """Balances the classes among `rows`, then fits the scaler and the selector on the result."""
     rows = rows[recipe.balance.rows(problem.labels[rows], derive_seed(seed, 0))]
     if problem.values.ndim == 3:
         return Prepared(rows, None, None, derive_seed(seed, 3))
@@ -112,9 +124,10 @@ def fit_model(
     seed: int,
     inner_splits: Callable[[int, int], Splits] | None = None,
 ) -> Any:
-    """The recipe's model with `params`. With one class to learn from, a model that predicts it.
+    """Fits a copy of the recipe's model with the settings `params`.
 
-    `inner_splits(folds, seed)` divides the rows of `X`, for a model that stops early.
+    If the labels contain only one class, the result is a `Dummy` that predicts that class.
+    ``inner_splits(folds, seed)`` splits the rows of `X` for a model that stops its training early.
     """
     if (labels == labels[0]).all():
         return Dummy().fit(X, labels)
@@ -136,9 +149,9 @@ def fit_model(
 
 
 def _penalty_as_alpha(model: Any) -> None:
-    """scikit-learn 1.10 deprecates the `C` of logistic regression for its inverse, `alpha`."""
+    """Passes logistic regression's `C` as `alpha` = 1 / C, as scikit-learn 1.10 expects."""
     for part in (model, *model.get_params().values()):
-        # Where alpha is set too, scikit-learn refuses the pair.
+        # If the user has set alpha too, both are left, so that scikit-learn reports the conflict.
         alpha_is_unset = type(part) is LogisticRegression and getattr(part, "alpha", None) == 1
         if alpha_is_unset and isinstance(part.C, int | float) and part.C > 0:
             part.set_params(alpha=1 / part.C, C=LogisticRegression().C)
@@ -146,7 +159,10 @@ def _penalty_as_alpha(model: Any) -> None:
 
 @contextlib.contextmanager
 def _blaming(group: str, estimator: Any, X: np.ndarray) -> Iterator[None]:
-    """Estimators reject some mixes of settings and data only when they are fitted."""
+    """Turns an estimator's `ValueError` during fitting into an `IctalError` that names `group`.
+
+    Estimators reject some combinations of settings and data only when they are fitted.
+    """
     try:
         yield
     except IctalError:
@@ -166,13 +182,20 @@ _MEMORY_BYTES = 400e6
 
 @dataclass(frozen=True)
 class ValidationFold:
+    """A fold on which a tuner scores settings: its prepared training rows and its test rows."""
+
     prepared: Prepared
     test: np.ndarray
     repeat: int = 0
 
 
 class Validation:
-    """The score of pooled predictions, averaged over repeats: what a run itself reports."""
+    """The function that a tuner maximises: it takes a model's settings and returns their score.
+
+    The score is computed as a run's own is, from the pooled predictions of each repeat's folds,
+    averaged over repeats. Arrays that all trials share, such as the scaled features and an SVM's
+    pairwise distances, are kept between trials up to `_MEMORY_BYTES`.
+    """
 
     def __init__(
         self, problem: Problem, folds: Sequence[ValidationFold], recipe: Recipe, metric: str
@@ -232,6 +255,7 @@ class Validation:
     def _keep(
         self, key: Any, size: int, build: Callable[[], tuple[np.ndarray, ...]]
     ) -> tuple[np.ndarray, ...]:
+        """The result of `build`, which is kept for later calls if `size` bytes are free."""
         if key in self._kept:
             return self._kept[key]
         arrays = build()
@@ -243,11 +267,14 @@ class Validation:
 
 @dataclass(frozen=True)
 class Tuning:
+    """The settings that a tuner chose, and a row for each trial. Both are empty without tuning."""
+
     params: dict[str, Any] = field(default_factory=dict)
     trials: list[dict[str, Any]] = field(default_factory=list)
 
 
 def tune_on(problem: Problem, folds: Sequence[ValidationFold], recipe: Recipe, seed: int) -> Tuning:
+    """Runs the recipe's tuner, and scores its trials on these `folds`."""
     if recipe.tuner is None or not folds:
         return Tuning()
     score = Validation(problem, folds, recipe, recipe.tuner.metric)
@@ -255,12 +282,13 @@ def tune_on(problem: Problem, folds: Sequence[ValidationFold], recipe: Recipe, s
 
 
 def tune_within(problem: Problem, rows: np.ndarray, outer: Prepared, recipe: Recipe) -> Tuning:
-    """Tunes on inner folds of `rows`, each balanced, scaled and selected by itself."""
+    """Tunes on inner folds of `rows`. Each is balanced, scaled and selected separately."""
     if recipe.tuner is None:
         return Tuning()
     splits = problem.inner_splits(rows, recipe.tuner.folds, derive_seed(outer.seed, 100, 0))
     if validates_itself(outer.selector):
-        # Selecting again would need a third level of folds.
+        # This selector uses inner folds itself, so fitting it again in each inner fold would need a
+        # third level of folds. The features that it chose on all of `rows` are kept instead.
         problem = replace(problem, values=problem.values[:, outer.selector.get_support()])
         recipe = replace(recipe, selector=None)
     folds = [
@@ -273,6 +301,7 @@ def tune_within(problem: Problem, rows: np.ndarray, outer: Prepared, recipe: Rec
 
 
 def fit_pipeline(problem: Problem, prepared: Prepared, recipe: Recipe, tuning: Tuning) -> Pipeline:
+    """Fits the model, and returns it in one pipeline with the fitted scaler and selector."""
     X, labels = prepared.transform(problem.values[prepared.rows]), problem.labels[prepared.rows]
     inner_splits = partial(problem.inner_splits, prepared.rows)
     steps = {

@@ -1,4 +1,4 @@
-"""EEGNet, by Table 2 of Lawhern et al. 2018 (doi:10.1088/1741-2552/aace8c)."""
+"""The EEGNet architecture, from Table 2 of Lawhern et al. 2018 (doi:10.1088/1741-2552/aace8c)."""
 
 from typing import Self
 
@@ -14,7 +14,7 @@ _SPATIAL_NORM, _DENSE_NORM = 1.0, 0.25
 
 
 class EegNet(nn.Module):
-    """`filters` temporal filters of `kernel` samples, each with `depth` spatial filters."""
+    """EEGNet as a PyTorch module. `ictal.learn.eegnet` describes its layers and arguments."""
 
     def __init__(
         self,
@@ -55,18 +55,19 @@ class EegNet(nn.Module):
         return self.dense(maps.flatten(1))
 
     def train(self, mode: bool = True) -> Self:
-        if self.training and not mode:  # the last step's weights are yet to be limited
+        if self.training and not mode:  # The last training step may have exceeded the limits.
             self._limit_norms()
         return super().train(mode)
 
     @torch.no_grad()
     def _limit_norms(self) -> None:
+        """Applies the paper's max-norm constraints to the spatial and the dense weights."""
         self.spatial.weight.renorm_(2, 0, _SPATIAL_NORM)
         self.dense.weight.renorm_(2, 0, _DENSE_NORM)
 
 
 def _along_time(inputs: int, outputs: int, length: int) -> list[nn.Module]:
-    """Filters each map by itself, and keeps its length."""
+    """Layers that filter each feature map separately over time, padded to keep its length."""
     return [
         nn.ZeroPad2d(((length - 1) // 2, length // 2, 0, 0)),
         nn.Conv2d(inputs, outputs, (1, length), groups=inputs, bias=False),

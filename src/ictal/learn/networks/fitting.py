@@ -1,4 +1,7 @@
-"""Training a PyTorch module with skorch, from a seed alone, and exporting it as an ONNX graph."""
+"""Training a PyTorch module reproducibly with skorch, and exporting it as an ONNX graph.
+
+`Network` imports this module only when it needs PyTorch.
+"""
 
 import contextlib
 import copy
@@ -20,7 +23,10 @@ from ictal.base.progress import track
 
 
 class Standardised(nn.Module):
-    """`module` behind a mean and a scale for each channel, which so travel with its weights."""
+    """Standardises each channel of the input, and then applies `module`.
+
+    The means and scales come from the training data `X`, and are stored with the weights.
+    """
 
     def __init__(self, module: nn.Module, X: np.ndarray) -> None:
         super().__init__()
@@ -35,13 +41,14 @@ class Standardised(nn.Module):
             self.register_buffer(name, torch.tensor(shaped, dtype=torch.float32))
 
     def forward(self, X: torch.Tensor) -> torch.Tensor:
-        # A module that ends in `.squeeze()` drops the batch's axis if that holds one span.
+        # A module that ends in `.squeeze()` drops the batch axis if the batch has only one span.
         return self.module((X - self.mean) / self.scale).reshape(X.shape[0], -1)
 
 
 class _Net(skorch.NeuralNet):
     def get_loss(self, *arguments: Any, **options: Any) -> torch.Tensor:
-        # PyTorch's own mean divides by the batch's weights, which undoes them in a one-class batch.
+        # PyTorch's weighted mean divides by the sum of the batch's weights. That would cancel the
+        # class weights in a batch of one class, so a plain mean is used.
         return super().get_loss(*arguments, **options).mean()
 
 
@@ -53,7 +60,11 @@ def fit_module(
     split: tuple[np.ndarray, np.ndarray] | None,
     settings: Any,
 ) -> tuple[nn.Module, dict[str, list[float]]]:
-    """The module, on the CPU, and its losses by epoch. `settings` are those of a `Network`."""
+    """Builds and trains a module. Returns it, on the CPU, with its losses in each epoch.
+
+    `split` gives the rows to train on and the rows that decide when to stop. If it is None, all
+    rows are trained on for `max_epochs`. `settings` is the `Network` that is being fitted.
+    """
     device, data = device_of(settings.device), Dataset(X, codes.astype(np.int64))
     train, valid = split or (np.arange(len(X)), None)
     with _reproducibly(settings.random_state, device):
@@ -77,6 +88,7 @@ def fit_module(
 
 
 def probabilities(module: nn.Module, X: np.ndarray, batch_size: int, device: str) -> np.ndarray:
+    """The module's class probabilities for `X`, as an array of shape (samples, classes)."""
     placed = module if device == "cpu" else _laid_out_for(device, copy.deepcopy(module)).to(device)
     with _one_thread(), torch.no_grad():
         logits = [placed(batch.to(device)).cpu() for batch in torch.from_numpy(X).split(batch_size)]
@@ -84,7 +96,7 @@ def probabilities(module: nn.Module, X: np.ndarray, batch_size: int, device: str
 
 
 def _laid_out_for(device: str, module: nn.Module) -> nn.Module:
-    """Apple's GPUs do not reliably handle weights in `channels_last`, which EEGNet asks for."""
+    """Undoes the `channels_last` layout on Apple's GPUs, which do not handle it reliably."""
     if device == "mps":
         for weights in module.parameters():
             weights.data = weights.data.clone(memory_format=torch.contiguous_format)
@@ -92,9 +104,10 @@ def _laid_out_for(device: str, module: nn.Module) -> nn.Module:
 
 
 def device_of(setting: str) -> str:
+    """The device that `model.device` stands for on this computer: cpu, cuda or mps."""
     if setting == "cpu":
         return setting
-    # Counting GPUs does not start CUDA, which would not survive a fork.
+    # Counting GPUs does not initialise CUDA. Once initialised, it would fail in forked workers.
     present = {"cuda": torch.cuda.device_count() > 0, "mps": torch.backends.mps.is_available()}
     if setting == "auto":
         return next((name for name in present if present[name]), "cpu")
@@ -104,7 +117,11 @@ def device_of(setting: str) -> str:
 
 
 def _train(net: _Net, data: Any, epochs: int, patience: int | None) -> dict[str, list[float]]:
-    """Epoch by epoch, as skorch's `fit` takes a Ctrl-C for the end of training and goes on."""
+    """Trains with early stopping, restores the best epoch's weights, and returns the losses.
+
+    skorch's own `fit` is not used, because it swallows a Ctrl-C and returns as if training had
+    ended.
+    """
     losses: dict[str, list[float]] = (
         {"train": [], "valid": []} if net.train_split else {"train": []}
     )
@@ -128,7 +145,7 @@ def _train(net: _Net, data: Any, epochs: int, patience: int | None) -> dict[str,
 
 
 def _checked(build: Callable[[], nn.Module], X: np.ndarray, n_classes: int) -> nn.Module:
-    """The new module, once it has shown that it fits the data."""
+    """Builds the module, and checks on a small batch that it returns one logit per class."""
     try:
         module = build()
         with torch.no_grad():
@@ -154,7 +171,10 @@ def _subset(data: Dataset, rows: np.ndarray) -> Any:
 
 @contextlib.contextmanager
 def _reproducibly(seed: int | None, device: str) -> Iterator[None]:
-    """Seeds the CPU and the GPU in use. Reading the random state of any other would start it."""
+    """Makes PyTorch deterministic for the block, and seeds the CPU and the GPU that is in use.
+
+    Other GPUs are not touched, because reading their random state would initialise them.
+    """
     gpus = [] if device == "cpu" else [torch.cuda.current_device() if device == "cuda" else 0]
     forked = torch.random.fork_rng(gpus, seed is not None, device_type=device)
     exact = torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)
@@ -168,7 +188,10 @@ def _reproducibly(seed: int | None, device: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _one_thread() -> Iterator[None]:
-    """Sums depend on the number of threads, and a pool of them does not survive a fork."""
+    """Limits PyTorch to one thread for the block.
+
+    The rounding of sums depends on the number of threads, and a thread pool fails after a fork.
+    """
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -178,12 +201,12 @@ def _one_thread() -> Iterator[None]:
 
 
 def to_onnx(module: nn.Module, shape: tuple[int, ...]) -> bytes:
-    """From a batch of any size, `input`, to `probabilities`."""
+    """Exports the module as an ONNX graph from `input`, a batch of any size, to `probabilities`."""
     from onnxscript import ir
 
     exporter = logging.getLogger("torch.onnx")
     level = exporter.level
-    exporter.setLevel(logging.ERROR)  # it reports every optional package that it misses
+    exporter.setLevel(logging.ERROR)  # It would warn of every missing optional package.
     try:
         with warnings.catch_warnings(action="ignore"):
             program = torch.onnx.export(
@@ -199,5 +222,5 @@ def to_onnx(module: nn.Module, shape: tuple[int, ...]) -> bytes:
         exporter.setLevel(level)
     assert program
     for node in ir.traversal.RecursiveGraphIterator(program.model.graph):
-        node.metadata_props.clear()  # stack traces, with the paths and the source of its author
+        node.metadata_props.clear()  # These contain the author's file paths and source lines.
     return bytes(program.model_proto.SerializeToString())

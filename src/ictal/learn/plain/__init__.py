@@ -1,5 +1,10 @@
-"""Fitted scalers, selectors and models as plain arrays, which need no scikit-learn to apply.
+"""Fitted scalers, selectors and models as plain arrays, which are applied without scikit-learn.
 
-Each form is a dataclass that is called with rows of features. A model returns (rows, classes).
-The names of the fields are part of the stored format: see docs/models.md.
+ictal stores models in this way, so that they give the same scores after scikit-learn is upgraded.
+Each kind of fitted step has a *form*: a dataclass whose method `of` copies the numbers from a
+fitted estimator, and which is then called with rows of features. A model's form returns scores of
+shape (rows, classes).
+
+Start with `forms`, which lists the form of each estimator. `linear`, `kernels` and `trees` define
+them. Their field names are part of the stored format, which docs/models.md describes.
 """

@@ -1,4 +1,4 @@
-"""Which plain form each built-in estimator has. A network's is an ONNX graph."""
+"""The table of forms: their stored names, and the form of each built-in estimator."""
 
 import os
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ _ROWS_AT_ONCE = 32  # a layer's output may be many times the size of the input
 
 @dataclass(frozen=True)
 class Onnx:
+    """The form of a neural network: an ONNX graph, which ONNX Runtime runs on the CPU."""
+
     graph: bytes
 
     gives_probabilities: ClassVar[bool] = True
@@ -41,17 +43,17 @@ class Onnx:
 
     @cached_property
     def _session(self) -> Any:
-        # Its official builds send usage data unless this is set when they load.
+        # The official builds of ONNX Runtime send usage data unless this is set before the import.
         os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
         import onnxruntime
 
         options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = 1  # a pool of threads does not survive a fork
-        options.log_severity_level = 4  # what it would log, it also raises
+        options.intra_op_num_threads = 1  # A thread pool would fail after a fork.
+        options.log_severity_level = 4  # Errors are raised anyway, and need not be logged too.
         return onnxruntime.InferenceSession(self.graph, options, ["CPUExecutionProvider"])
 
 
-# By the names that stored models give them.
+# The keys are the names under which the forms are stored in model.json.
 FORMS: dict[str, Any] = {
     "standardise": Standardise,
     "keep_columns": KeepColumns,
@@ -93,5 +95,8 @@ _BY_CLASS: dict[str, dict[str, Any]] = {
 
 
 def form_of(module: str, class_name: str) -> Any:
-    """None for any other class, and so for a subclass, which may score in its own way."""
+    """The form of a built-in estimator class, or None for any other class.
+
+    A subclass gives None too, because it may compute its scores differently.
+    """
     return _BY_CLASS.get(module.partition(".")[0], {}).get(class_name)

@@ -1,4 +1,4 @@
-"""The models that compare a row with training rows: SVMs, kernel ridge and nearest neighbours."""
+"""The forms of models that compare a row with training rows: SVMs, kernel ridge and k-NN."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,10 @@ VOTE_WEIGHTS = ("uniform", "distance")
 
 
 def pairwise(kernel: str, A: np.ndarray, B: np.ndarray) -> np.ndarray:
-    """The part of a kernel matrix that no hyperparameter changes: |a - b|^2 for rbf, else a.b."""
+    """For each row a of `A` and b of `B`: |a - b|^2 for the rbf kernel, or else a.b.
+
+    No setting of an SVM changes this part of its kernel matrix, so a tuner computes it only once.
+    """
     table = A @ B.T
     if kernel == "rbf":
         table *= -2
@@ -25,10 +28,10 @@ def pairwise(kernel: str, A: np.ndarray, B: np.ndarray) -> np.ndarray:
 
 
 def kernel_matrix(table: np.ndarray, kernel: str, scale: float, degree: int) -> np.ndarray:
-    """From a table that `pairwise` gave."""
+    """The kernel matrix for a `table` that `pairwise` returned."""
     if kernel == "rbf":
         gram = table * -(scale**-2)
-        # Values this small change nothing, and their underflow is slow.
+        # Values below exp(-80) do not affect the result, and underflowing numbers are slow.
         return np.exp(np.maximum(gram, -80, out=gram), out=gram)
     gram = table * scale**-2
     if kernel == "poly":
@@ -40,6 +43,7 @@ def kernel_matrix(table: np.ndarray, kernel: str, scale: float, degree: int) -> 
 def laplace_kernel(
     X: np.ndarray, bounds: np.ndarray, landmarks: np.ndarray, rate: float
 ) -> np.ndarray:
+    """exp(-rate |x - z|) for each row x of `X`, clipped to `bounds`, and each landmark z."""
     from scipy.spatial.distance import cdist
 
     return np.exp(-rate * cdist(X.clip(bounds[0], bounds[1]), landmarks))
@@ -47,7 +51,12 @@ def laplace_kernel(
 
 @dataclass(frozen=True)
 class KernelVotes:
-    """One kernel expansion per pair of classes, in which the second class is positive."""
+    """An SVM: for each pair of classes, a weighted sum of kernels plus an intercept.
+
+    A positive value is a vote for the pair's second class. With two classes, that value is the
+    decision value. With more, a class's score is half of its wins minus its losses, plus a small
+    term from the decision values that breaks ties.
+    """
 
     kernel: str
     scale: float
@@ -93,6 +102,8 @@ class KernelVotes:
 
 @dataclass(frozen=True)
 class LaplaceExpansion:
+    """A fitted `LaplaceRidge`: each class's prior plus a weighted sum of Laplace kernels."""
+
     rate: float
     bounds: np.ndarray
     landmarks: np.ndarray
@@ -119,6 +130,8 @@ class LaplaceExpansion:
 
 @dataclass(frozen=True)
 class Neighbours:
+    """A fitted `Knn`. `votes` gives each training sample's vote, as (samples, classes)."""
+
     k: int
     weights: str
     metric: str
@@ -150,9 +163,9 @@ class Neighbours:
         options = {"p": self.p} if metric == "minkowski" else {}
         distances = cdist(X, self.samples, metric, **options)
         nearest = np.argsort(distances, axis=1, kind="stable")[:, : self.k]
-        say = np.ones(nearest.shape)
+        vote_weights = np.ones(nearest.shape)
         if self.weights == "distance":
             near = np.take_along_axis(distances, nearest, axis=1)
-            # Relative to the nearest, so that exact matches take the whole vote.
-            np.divide(near[:, :1], near, out=say, where=near > 0)
-        return np.einsum("nk,nkc->nc", say, self.votes[nearest])
+            # Weights are relative to the nearest neighbour's, so exact matches decide alone.
+            np.divide(near[:, :1], near, out=vote_weights, where=near > 0)
+        return np.einsum("nk,nkc->nc", vote_weights, self.votes[nearest])

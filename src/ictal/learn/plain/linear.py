@@ -1,4 +1,4 @@
-"""The steps that keep a few numbers per feature: scaler, selectors and parametric models."""
+"""The forms of the scaler, the selectors and the simplest models, and helpers for all forms."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,12 +10,12 @@ _BLOCK_CELLS = 2**22
 
 
 def per_class(decision: np.ndarray) -> np.ndarray:
-    """Gives the single decision value of a two-class problem one column per class."""
+    """Turns a two-class decision value d into the columns (-d, d). Other scores are unchanged."""
     return np.column_stack([-decision, decision]) if decision.ndim == 1 else decision
 
 
 def softmax(logits: np.ndarray) -> np.ndarray:
-    """Probabilities by class. A single column is the log odds of the second of two classes."""
+    """Turns logits into probabilities. A single column is the log odds of the second class."""
     if logits.shape[1] == 1:
         logits = np.column_stack([np.zeros(len(logits)), logits])
     odds = np.exp(logits - logits.max(1, keepdims=True))
@@ -25,13 +25,16 @@ def softmax(logits: np.ndarray) -> np.ndarray:
 def in_blocks(
     score: Callable[[np.ndarray], np.ndarray], X: np.ndarray, cells_per_row: int
 ) -> np.ndarray:
-    """`score(X)` in bounded memory, where `score` works on a table that wide."""
+    """Computes `score(X)` for a block of rows at a time, to limit the use of memory.
+
+    `cells_per_row` is the number of intermediate values that `score` needs for one row.
+    """
     step = max(1, _BLOCK_CELLS // max(1, cells_per_row))
     return np.concatenate([score(X[start : start + step]) for start in range(0, len(X), step)])
 
 
 def as_read(score: Callable[[np.ndarray], np.ndarray], X: Any) -> np.ndarray:
-    """`score(X)`. Signals (spans, channels, times) may be on disk, and are read block by block."""
+    """Computes `score(X)`. Signals, which may still be on disk, are read a block at a time."""
     if getattr(X, "ndim", 2) < 3:
         return score(X)
     return in_blocks(lambda block: score(np.asarray(block)), X, X.shape[1] * X.shape[2])
@@ -39,6 +42,8 @@ def as_read(score: Callable[[np.ndarray], np.ndarray], X: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Constant:
+    """The same probabilities for every row."""
+
     probabilities: np.ndarray
 
     gives_probabilities: ClassVar[bool] = True
@@ -53,6 +58,8 @@ class Constant:
 
 @dataclass(frozen=True)
 class Logistic:
+    """Logistic regression: the softmax of ``X @ coefficients.T + intercepts``."""
+
     coefficients: np.ndarray
     intercepts: np.ndarray
 
@@ -68,6 +75,8 @@ class Logistic:
 
 @dataclass(frozen=True)
 class NaiveBayes:
+    """Gaussian naive Bayes. `means` and `variances` have the shape (classes, features)."""
+
     priors: np.ndarray
     means: np.ndarray
     variances: np.ndarray
@@ -89,6 +98,8 @@ class NaiveBayes:
 
 @dataclass(frozen=True)
 class Standardise:
+    """Standardises each feature as ``(X - mean) / scale``."""
+
     mean: np.ndarray
     scale: np.ndarray
 
@@ -105,6 +116,8 @@ class Standardise:
 
 @dataclass(frozen=True)
 class KeepColumns:
+    """Keeps the columns in which the mask `kept` is true."""
+
     kept: np.ndarray
 
     @classmethod
@@ -117,6 +130,8 @@ class KeepColumns:
 
 @dataclass(frozen=True)
 class Project:
+    """Projects the rows on principal components, as ``(X - mean) @ axes.T``."""
+
     mean: np.ndarray
     axes: np.ndarray
 

@@ -1,4 +1,4 @@
-"""Decision trees, forests and boosted trees."""
+"""The forms of decision trees, forests and boosted trees."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from ictal.learn.plain.linear import in_blocks, softmax
 
-_WALKS_AT_ONCE = 2**14  # few enough for the processor's cache
+_WALKS_AT_ONCE = 2**14  # A walk is one row in one tree. This many fit the processor's cache.
 
 
 class Tree(NamedTuple):
@@ -24,9 +24,10 @@ class Tree(NamedTuple):
 
 @dataclass(frozen=True)
 class Trees:
-    """The nodes of all trees in one table. A leaf has the feature -1.
+    """The nodes of all trees in one table. `roots` gives the first node of each tree.
 
-    A row goes to a node's first child if its feature is at most the threshold, else to the second.
+    A row goes to a node's first child if its value of the node's `feature` is at most the
+    `threshold`, and otherwise to the second. A leaf has the feature -1, and its output in `values`.
     """
 
     roots: np.ndarray
@@ -40,7 +41,8 @@ class Trees:
     def __post_init__(self) -> None:
         n_nodes, forks = len(self.feature), np.flatnonzero(self.feature >= 0)
         children = self.children[forks]
-        # With children after their parent, every walk ends.
+        # Children must come after their parent, so that a damaged file cannot cause an endless
+        # loop.
         if not (
             self.children.shape == (n_nodes, 2)
             and self.threshold.shape == self.values.shape[:1] == (n_nodes,)
@@ -78,7 +80,10 @@ class Trees:
         return total
 
     def _leaves(self, X: np.ndarray, roots: np.ndarray) -> np.ndarray:
-        """(trees, rows). All walks take a step together, and those at a leaf drop out."""
+        """The leaf that each row reaches in each tree, as an array of shape (trees, rows).
+
+        All rows move down one level at a time in all trees, and drop out when they reach a leaf.
+        """
         cells, children = X.ravel("F"), self.children.ravel()
         node = np.repeat(roots, len(X))
         reached, walk = np.empty_like(node), np.arange(len(node))
@@ -95,7 +100,7 @@ class Trees:
 
 
 class Forest(Trees):
-    """The mean of the trees' probabilities."""
+    """A forest or a single decision tree. Its probabilities are the mean over the trees."""
 
     @classmethod
     def of(cls, model: Any) -> Self:
@@ -103,17 +108,17 @@ class Forest(Trees):
         return cls._joining([_decision_tree(tree) for tree in trees])
 
     def __call__(self, X: np.ndarray) -> np.ndarray:
-        # scikit-learn's trees see their inputs in single precision.
+        # scikit-learn's trees round their inputs to float32, and the results must be identical.
         with np.errstate(over="ignore"):
             return self._total(X.astype(np.float32)) / len(self.roots)
 
 
 class Boosting(Trees):
-    """The trees' values add up to logits. The first tree is one leaf, with the starting values."""
+    """Boosted trees, whose values add up to logits. The first tree is a leaf with the baseline."""
 
     @classmethod
     def of(cls, model: Any) -> Self:
-        """scikit-learn has no public view of these trees, so compare the result with `model`."""
+        """Copies the trees from private attributes, so the caller must check their scores."""
         if model.is_categorical_ is not None:
             raise ValueError("it has categorical features")
         start, zero = np.reshape(model._baseline_prediction, (1, -1)), np.zeros(1, int)
