@@ -14,7 +14,8 @@ unexport PYTHONDONTWRITEBYTECODE
 COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib || true)
 
 .PHONY: help setup setup-deep demo test test-slow test-deep lint test-cluster test-install \
-	test-python test-docs reproduce methods networks calibration detector monitor builtin bench scale lock
+	test-python test-docs docs reproduce methods networks calibration detector monitor builtin \
+	bench scale lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
@@ -53,6 +54,9 @@ test-python: $(VENV)/.dev ## run the demo and a detector on one Python: PYTHON=.
 
 test-docs: $(VENV)/.examples ## run the commands of the README and of docs/
 	$(BIN)/python -m pytest -m docs -n 2 -rs
+
+docs: $(VENV)/.dev ## build the manual as a site, in site/
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs site
 
 reproduce: $(VENV)/.ictal ## published beside measured, on the corpora at hand
 	$(BIN)/python -m benchmarks.reproduce

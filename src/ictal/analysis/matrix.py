@@ -59,7 +59,7 @@ class Matrix:
 def _column_names(rankings: Sequence[Ranking]) -> list[str]:
     """The data's name, and its protocol too where the data has several columns."""
     runs = [ranking.leader.run for ranking in rankings]
-    names = []
+    names: list[str] = []
     for ranking, run in zip(rankings, runs, strict=True):
         alike = [other for other in runs if other.data == run.data]
         name = run.data + ranking.distinction

@@ -82,7 +82,7 @@ COMMANDS: dict[str, tuple[Any, ...]] = {
         _flag("--patients A,B", "only these patients"),
         _flag("--small", "the least that supports a sweep with patients held out"),
         _flag("--to DIR", "default: the user's data folder", type=Path),
-        _flag("--url URL", "a mirror: the folder that holds the corpus's RECORDS"),
+        _flag("--url URL", "a mirror: the folder that contains the corpus's RECORDS"),
     ),
     "inspect": ("data", "show a dataset's patients, classes, rates and problems", *_OVERRIDES),
     "features": (

@@ -164,8 +164,8 @@ def plan(jobs: list[Settings], flags: Sequence[str] = ()) -> Sweep:
         notes += job.notes
         planned = _planned(job.parts, job.data, job.key, sweep, flags)
         if typed_values:
-            swept = (each for each in parts.settings.overrides if each.key in typed_values)
-            places = {each.key: typed_values[each.key].index(each.value) for each in swept}
+            own = (each for each in parts.settings.overrides if each.key in typed_values)
+            places = {each.key: typed_values[each.key].index(each.value) for each in own}
             planned.tags[TYPED_ORDER + sweep] = json.dumps(places)
         planned_jobs.setdefault(job.key, planned)
     job.parts.warm_up(job.data)
