@@ -29,7 +29,7 @@ def test_the_resolved_config_is_shown_and_nothing_runs(folder):
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        ("ictal re", ["register", "report", "review"]),
+        ("ictal re", ["register", "report", "rerun", "review"]),
         ("ictal register --al", ["--allow-leaky"]),
         ("python -m run model=svm,du", ["model=svm,dummy"]),
         ("ictal run -m ove", ["overlap="]),
