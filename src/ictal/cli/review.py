@@ -1,4 +1,4 @@
-"""`ictal review`."""
+"""`ictal review`: writes a page with the EEG behind each error of a run."""
 
 import tempfile
 from argparse import Namespace
@@ -17,6 +17,7 @@ from ictal.tracking.record import PREDICTION_TEXT
 
 
 def review(arguments: Namespace) -> None:
+    """Write the review page of the leading run, or of the run that the arguments select."""
     console.check_output(arguments.output, PAGE_SUFFIXES)
     store, ranking = leader.best(
         arguments.tracking_uri, selection(arguments), allow_leaky=False, by=arguments.by

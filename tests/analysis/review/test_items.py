@@ -2,7 +2,16 @@ import numpy as np
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
-from ictal.analysis.review.items import FALSE, FOUND, MISSED, Contents, Item, Track, judged, worst
+from ictal.analysis.review.items import (
+    FALSE,
+    FOUND,
+    MISSED,
+    Contents,
+    Item,
+    Track,
+    event_items,
+    worst,
+)
 from ictal.learn.alarms import ScoreTimeCourse
 
 
@@ -17,7 +26,7 @@ def test_the_items_add_up_to_the_counts_of_timescoring():
         edges = (np.sort(rng.choice(4000, 2 * rng.integers(0, 12), replace=False)) for _ in "ab")
         seizures, alarms = ([*map(tuple, each.reshape(-1, 2).tolist())] for each in edges)
         seizures = [(a + rng.random() / 2, b) for a, b in seizures[::2]]
-        kinds = [item.kind for item in judged(*track_of(seizures, alarms[::2]))]
+        kinds = [item.kind for item in event_items(*track_of(seizures, alarms[::2]))]
         scoring = EventScoring(Annotation(seizures, 1, 4000), Annotation(alarms[::2], 1, 4000))
         counts = [kinds.count(kind) for kind in (FOUND, MISSED, FALSE)]
         assert counts == [scoring.tp, scoring.refTrue - scoring.tp, scoring.fp]
@@ -26,7 +35,9 @@ def test_the_items_add_up_to_the_counts_of_timescoring():
 
 
 def test_joined_and_split_events_say_so():
-    items = judged(*track_of([(100, 800), (2000, 2020)], [(110, 130), (3000, 3010), (3050, 3060)]))
+    items = event_items(
+        *track_of([(100, 800), (2000, 2020)], [(110, 130), (3000, 3010), (3050, 3060)])
+    )
     assert [(item.kind, item.start, item.stop) for item in items] == [
         (FOUND, 100, 400),
         (MISSED, 400, 700),

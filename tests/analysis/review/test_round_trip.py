@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from edfio import Edf, EdfAnnotation, EdfSignal, Recording
 
-from ictal.analysis.review.items import FALSE, FOUND, MISSED, Contents, judged
+from ictal.analysis.review.items import FALSE, FOUND, MISSED, Contents, event_items
 from ictal.analysis.review.of_run import HeldOutItems, table_of
 from ictal.analysis.review.sources import Sources
 from ictal.base.cache import Cache
@@ -88,7 +88,7 @@ def review_page(table, sealed, rng, key):
     tested = HeldOutItems(pd.concat(predictions), alarms, None, summary, sources, False)
     tracks, changed = tested.recordings("seizure")
     assert not changed
-    items = [item for track in tracks for item in judged(track, track.course)]
+    items = [item for track in tracks for item in event_items(track, track.course)]
     config = {"dataset": {"_target_": "ictal.data.Recordings"}}
     corrected, _ = table_of(tested, tracks, sealed, config, "dataset")
     contents = Contents(key, "Run", "", [MISSED, FALSE, FOUND], items)

@@ -76,14 +76,14 @@ def test_what_was_interpreted_is_said(table, cache):
     table.write_bytes(text.encode("cp1252"))
     notes = load_lab(table, cache).notes
     assert says(notes, "'Seizure', 'seizure'", "read as one")
-    assert says(notes, "007 and 7", "kept apart")
+    assert says(notes, "007 and 7", "treated as different")
     assert says(notes, "Windows-1252")
     assert says(notes, "age", "not used")
 
 
 def test_labels_that_look_alike_are_pointed_out(table, cache):
     table.write_text(CLEAN.replace("NA", "seizure."), encoding="utf-8")
-    assert says(load_lab(table, cache).notes, "seizure and seizure.", "kept apart")
+    assert says(load_lab(table, cache).notes, "seizure and seizure.", "treated as different")
 
 
 def test_a_mix_of_encodings_is_refused(table, cache):
@@ -197,7 +197,7 @@ def test_what_would_change_the_samples_in_silence_is_refused(table, cache, old, 
 def test_one_file_under_two_patients_is_reported(table, cache):
     table.write_text(CLEAN.replace("007", "12").replace(",7,None", ",7.0,None"))
     notes = " ".join(load_lab(table, cache).notes)
-    assert "The patients 7 and 7.0 are kept apart" in notes
+    assert "The patients 7 and 7.0 look alike, but are treated as different" in notes
     assert "Several patients are named for one file: b.edf (7, 7.0)" in notes
 
 

@@ -1,8 +1,8 @@
-"""Chooses which seconds of EEG fit on a review page, and reads and packs them.
+"""Chooses which seconds of EEG fit on a review page, and reads and compresses them for `page`.
 
-Each item's time is divided into blocks of a few seconds. The blocks of all items share one
-allowance of bytes, and are taken in order of need: onsets, then ends and peak scores, then the time
-ever further from those.
+The time around each item is divided into blocks of 5 s. The blocks of all items share one size
+limit, and are added in order of priority: first the onsets, then the ends and the peak scores, and
+then the remaining blocks, nearest first.
 """
 
 import base64
@@ -24,34 +24,36 @@ from ictal.data.signal.montage import derive
 from ictal.data.signal.reading import read_excerpt, source_rates
 
 HIGHPASS = 0.5  # Hz
-_MARGIN = 4  # seconds in which that filter settles
-_BEFORE, _AFTER = 30, 60  # seconds: as far as an alarm may lie from the seizure that it finds
-_FULL_RATE, _REDUCED_RATE = 256, 128
+_MARGIN = 4  # seconds of extra EEG on each side, in which the high-pass filter settles
+_BEFORE, _AFTER = 30, 60  # seconds: how far from a seizure an alarm still counts as finding it
+_FULL_RATE, _REDUCED_RATE = 256, 128  # Hz
 _BLOCK, _LONGEST_READ = 5, 120  # seconds
 _FIRST_VIEW = 15  # seconds that the page shows when an item is opened
-_BYTES_PER_VALUE = 0.75  # of text, for ordinary EEG
-_BYTES_PER_BLOCK = 60  # of text besides its values
-# What a block shows, from the most needed to the least.
+_BYTES_PER_VALUE = 0.75  # the usual size of one compressed value of EEG
+_BYTES_PER_BLOCK = 60  # the size of a block's other fields
+# What a block shows, from the highest priority to the lowest.
 _OWN_ONSET, _OTHER_ONSET, _END_OR_PEAK, _CONTEXT = range(4)
 
 
 def reach(item: Item, first: float, last: float) -> tuple[float, float]:
-    """The time that can be paged through, of a recording between these seconds."""
+    """Return the time from 30 s before an item to 60 s after it, clipped to `first` and `last`."""
     return max(math.floor(item.start) - _BEFORE, first), min(math.ceil(item.stop) + _AFTER, last)
 
 
 class OpenRecording(NamedTuple):
+    """The opened files that contain an item, and the channels to draw."""
+
     recording: Recording
-    offset: float  # the second at which it starts, on the time line of its items
+    offset: float  # where these files start in the whole recording, in seconds
     channels: list[str]
 
 
 class _Block(NamedTuple):
-    """Some seconds of an item's recording, in that recording's own time."""
+    """A few seconds of EEG. Sorting blocks puts those with the highest priority first."""
 
-    shows: int
+    shows: int  # _OWN_ONSET, _OTHER_ONSET, _END_OR_PEAK or _CONTEXT
     distance: float  # in seconds, from the nearest onset, end or peak
-    start: float
+    start: float  # in seconds from the start of the opened files
     stop: float
 
 
@@ -60,11 +62,13 @@ _Packed = dict[str, Any]  # a block as the page's script reads it
 
 @dataclass
 class _Excerpt:
+    """The blocks around one item: all that are `wanted`, and those `included` so far."""
+
     wanted: list[_Block]
     n_channels: int
     full_rate: float
     rate: float
-    held: dict[_Block, _Packed]
+    included: dict[_Block, _Packed]
 
     def expected_bytes(self, block: _Block) -> float:
         values = (block.stop - block.start) * self.rate * self.n_channels
@@ -72,7 +76,10 @@ class _Excerpt:
 
 
 class Excerpts:
-    """The EEG of a page. `plan` each item, then `read` them all, then ask for their `blocks`."""
+    """The EEG of all the items of a page.
+
+    Call `plan` for each item, then `read` once, and then `blocks` for each item.
+    """
 
     def __init__(self) -> None:
         self.faults: dict[Item, str] = {}  # why an item has no EEG
@@ -80,7 +87,10 @@ class Excerpts:
         self._last: tuple[Track, OpenRecording] | None = None
 
     def plan(self, item: Item) -> OpenRecording:
-        """Lists the blocks that the item wants. Items of one recording should come together."""
+        """List the blocks around an item, and return its opened recording.
+
+        Only the last recording is kept open, so plan the items of one recording together.
+        """
         recording, offset, channels = opened = self._open(item)
         rate = min(max(source_rates(recording, derive(recording, channels, None))), _FULL_RATE)
         wanted = sorted(
@@ -96,9 +106,11 @@ class Excerpts:
         return opened
 
     def read(self, ranked: Sequence[Item], allowance: float) -> None:
-        """Fills `allowance` bytes, or more if the items' own onsets alone need more.
+        """Read as many of the planned blocks as fit into `allowance` bytes.
 
-        The rate is lowered before any time is left out. `ranked` has the worst items first.
+        Each item's own onset is always read, even if that exceeds the allowance. The sampling rate
+        is lowered to 128 Hz before any block is left out. If there is room left, items get their
+        full rate back in the order of `ranked`.
         """
         excerpts = {item: self._excerpts[item] for item in ranked if item in self._excerpts}
         queue = [(item, block) for item, each in excerpts.items() for block in each.wanted]
@@ -108,20 +120,22 @@ class Excerpts:
                 each.rate = min(each.rate, _REDUCED_RATE)
         room = self._fill(queue, allowance)
         for item, each in excerpts.items():
-            if room > 0 and each.rate < each.full_rate and each.held:
+            if room > 0 and each.rate < each.full_rate and each.included:
                 room -= self._raise_rate(item, room)
 
     def blocks(self, item: Item) -> list[_Packed]:
-        """In order of time."""
-        return sorted(self._excerpts[item].held.values(), key=lambda block: block["start"])
+        """Return the item's compressed blocks, in order of time."""
+        return sorted(self._excerpts[item].included.values(), key=lambda block: block["start"])
 
     def is_partial(self, item: Item) -> bool:
-        return len(self._excerpts[item].held) < len(self._excerpts[item].wanted)
+        """Return whether some of the item's blocks did not fit on the page."""
+        return len(self._excerpts[item].included) < len(self._excerpts[item].wanted)
 
     def _fill(self, queue: list[tuple[Item, _Block]], room: float) -> float:
-        """Takes blocks until one does not fit, and returns the room that is left.
+        """Add blocks until one does not fit, and return the number of bytes that are left.
 
-        A block's size is known only once it is read, so they are read in batches that should fit.
+        A block's size is known only after it is compressed, so blocks are read in batches whose
+        estimated size fits. Each batch corrects the estimate for the next.
         """
         correction = 1.0
         while queue:
@@ -135,7 +149,7 @@ class Excerpts:
                     size = _size(read[item][block])
                     if size > room and block.shows != _OWN_ONSET:
                         return 0
-                    self._excerpts[item].held[block], room = read[item][block], room - size
+                    self._excerpts[item].included[block], room = read[item][block], room - size
             correction = (before - room) / sizes[len(batch) - 1]
         return room
 
@@ -143,7 +157,7 @@ class Excerpts:
         blocks = defaultdict(list)
         for item, block in batch:
             blocks[item].append(block)
-        # In the order of planning, so that each recording is opened once.
+        # Items are read in the order of planning, so that each recording is opened once.
         items = [item for item in self._excerpts if item in blocks and item not in self.faults]
         return {
             item: self._read(item, blocks[item], self._excerpts[item].rate)
@@ -151,19 +165,19 @@ class Excerpts:
         }
 
     def _raise_rate(self, item: Item, room: float) -> float:
-        """Reads the item again at its full rate if that fits, and returns the bytes that adds."""
+        """Read the item again at its full sampling rate if that fits. Return the added bytes."""
         excerpt = self._excerpts[item]
-        size = sum(map(_size, excerpt.held.values()))
+        size = sum(map(_size, excerpt.included.values()))
         if size * (excerpt.full_rate / excerpt.rate - 1) > room:
             return 0
-        finer = self._read(item, list(excerpt.held), excerpt.full_rate)
+        finer = self._read(item, list(excerpt.included), excerpt.full_rate)
         if (added := sum(map(_size, finer.values())) - size) > room:
             return 0
-        excerpt.held = finer
+        excerpt.included = finer
         return added
 
     def _read(self, item: Item, blocks: list[_Block], rate: float) -> dict[_Block, _Packed]:
-        """Nothing if the file cannot be read, which is noted in `faults`."""
+        """Read and compress blocks. If the file is unreadable, note why in `faults` instead."""
         packed = {}
         try:
             recording, offset, channels = self._open(item)
@@ -196,10 +210,10 @@ def _size(block: _Packed) -> int:
 
 
 def _blocks_of(item: Item, offset: float, duration: float) -> Iterator[_Block]:
-    """All the item's time, on its own time line and without regard to gaps."""
+    """Divide the time around an item into blocks, on the item's time line and ignoring gaps."""
     low, high = reach(item, offset, offset + duration)
     track = item.track
-    # The page opens a third of a view before an onset, and with a short clip in the middle.
+    # The first view starts a third of its length before the onset, or centres a short clip.
     lead = _FIRST_VIEW / 3
     if not track.course:
         lead = min(lead, max(_FIRST_VIEW - (item.stop - item.start), 0) / 2)
@@ -211,7 +225,7 @@ def _blocks_of(item: Item, offset: float, duration: float) -> Iterator[_Block]:
     places += [(_END_OR_PEAK, time - _BLOCK, time + _BLOCK) for time in (item.stop, *_peak(item))]
     edges = opens + _BLOCK * np.arange(math.floor((low - opens) / _BLOCK), (high - opens) / _BLOCK)
     for edge in edges.tolist():
-        # Negative where the block overlaps the place.
+        # The distance is negative where the block overlaps the place.
         apart = [(shows, max(a - edge - _BLOCK, edge - b) + 1e-6) for shows, a, b in places]
         shows = min((shows for shows, distance in apart if distance < 0), default=_CONTEXT)
         distance = round(max(min(distance for _, distance in apart), 0) / _BLOCK) * _BLOCK
@@ -220,7 +234,7 @@ def _blocks_of(item: Item, offset: float, duration: float) -> Iterator[_Block]:
 
 
 def _peak(item: Item) -> list[float]:
-    """The time of the item's highest score, if it has scores."""
+    """Return the time of the item's highest score in a list, which is empty without scores."""
     if course := item.track.course:
         own = slice(*np.searchsorted(course.seconds, [item.start, item.stop]))
         if own.stop > own.start:
@@ -229,7 +243,7 @@ def _peak(item: Item) -> list[float]:
 
 
 def _adjoining(blocks: list[_Block], recording: Recording) -> list[list[_Block]]:
-    """Blocks that follow one another, which are quicker to read and filter as one."""
+    """Group consecutive blocks, because it is quicker to read and filter them together."""
     runs: list[list[_Block]] = []
     resumes = {stretch.start for stretch in recording.stretches}
     for block in sorted(blocks, key=lambda block: block.start):
@@ -248,7 +262,11 @@ def _adjoining(blocks: list[_Block], recording: Recording) -> list[list[_Block]]
 def _without_drift(
     recording: Recording, channels: Sequence[str], start: float, stop: float, rate: float
 ) -> np.ndarray:
-    """A recording's edge is mirrored, or the first second of every clip would seem to drift."""
+    """Read EEG at the sampling rate `rate`, with a zero-phase high-pass filter at 0.5 Hz.
+
+    The signal is mirrored at the edges of a recording. Otherwise the filter would add a visible
+    drift to the first second of every clip.
+    """
     from scipy.signal import butter, sosfiltfilt
 
     begins, ends = next(each for each in recording.stretches if each.start <= start < each.stop)
@@ -265,10 +283,15 @@ def _without_drift(
 
 
 def pack(values: np.ndarray) -> str:
-    """Each channel's step as a float32, then its changes in steps: low bytes, then high bytes.
+    """Compress a (channels, times) array to base64 text, which `signals.js` unpacks.
 
-    A step is a quarter of the usual change between samples, so rounding is too small to see
-    whatever the amplitude. Changes are folded to 0, -1, 1, -2..., which leaves most high bytes 0.
+    Each channel is rounded to multiples of its own step. The step is a quarter of the median change
+    between samples, so the rounding is invisible at any amplitude. It is larger only where the
+    values would not fit into 16 bits.
+
+    The differences between the rounded samples are zigzag-coded (0, -1, 1, -2 become 0, 1, 2, 3),
+    which makes most high bytes zero. zlib then compresses the steps as float32, all the low bytes,
+    and all the high bytes, in that order.
     """
     usual = np.median(abs(np.diff(values)), axis=1)
     steps = np.max([usual / 4, abs(values).max(1) / 16_000, np.full(len(values), 1e-12)], axis=0)

@@ -1,4 +1,8 @@
-"""What a review page lists: missed seizures, false alarms, found seizures, and their recordings."""
+"""The items that a review page lists: missed seizures, false alarms, found seizures or clips.
+
+`of_run` and `of_alarms` create them, and `page` draws them. All times are in seconds from the start
+of the recording.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -19,10 +23,12 @@ Intervals = Sequence[tuple[float, float]]
 
 
 class Kind(NamedTuple):
+    """A category of items, such as missed seizures, by which the page can filter its list."""
+
     name: str
     tone: str  # its colour on the page
     is_error: bool = True
-    is_marked: bool = False  # its items are marks, and not alarms
+    is_marked: bool = False  # whether its items are annotated seizures rather than alarms
 
     def as_sealed(self) -> "Kind":
         return self._replace(name=f"{self.name}, sealed")
@@ -35,18 +41,18 @@ ALARM = Kind("Alarm", "false")
 
 @dataclass(eq=False)
 class Track:
-    """A recording, and what was said of its seconds."""
+    """One recording, with its annotations and the model's scores and alarms."""
 
     name: str
     patient: str
-    # The files that can be drawn around a time, and the second at which they start. It raises
-    # `IctalError` if there is none.
+    # Given a time, this opens the files around it, and returns them with the second at which they
+    # start. It raises `IctalError` if the file at that time cannot be shown.
     open: Callable[[float], tuple[Recording, float]]
-    channels: Sequence[str] = ()  # that the model read
-    course: ScoreTimeCourse | None = None  # smoothed
+    channels: Sequence[str] = ()  # the channels that the model read
+    course: ScoreTimeCourse | None = None  # the smoothed score of each second
     threshold: float | None = None
     seizures: Intervals = ()
-    unsure: Intervals = ()
+    unsure: Intervals = ()  # possible seizures
     alarms: Intervals = ()
     unusable: Intervals = ()
     # The path of each file, with its start and stop in the recording.
@@ -55,18 +61,20 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Item:
+    """One entry of the page's list: a seizure, an alarm or a misclassified clip."""
+
     kind: Kind
     track: Track
     start: float
     stop: float
-    severity: float  # among its kind, the highest comes first
-    summary: str  # for the list
-    details: str = ""
-    channel: str = ""  # of a clip that is one channel
+    severity: float  # within a kind, the item with the highest value is listed first
+    summary: str  # shown in the list
+    details: str = ""  # shown above the EEG
+    channel: str = ""  # set only for a clip that consists of one channel
 
     @property
     def events(self) -> list[tuple[float, float]]:
-        """The annotated seizures or the alarms that it is made of."""
+        """The annotated seizures or the alarms of which the item consists."""
         track = self.track
         return within(
             track.seizures if self.kind.is_marked else track.alarms, self.start, self.stop
@@ -75,17 +83,23 @@ class Item:
 
 @dataclass
 class Contents:
-    key: str  # under which the browser keeps the verdicts
+    """Everything that a page shows, apart from the EEG and the corrected table."""
+
+    key: str  # the name under which the browser stores this page's verdicts
     title: str
     subtitle: str
     kinds: list[Kind]
     items: list[Item]
-    cautions: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)  # shown in the header
+    notes: list[str] = field(default_factory=list)  # shown under Help
 
 
 def worst(contents: Contents) -> list[Item]:
-    """Kind by kind, worst first. Where room is short, the kinds of error take turns to fill it."""
+    """Choose at most `MOST_ITEMS` items, and return them grouped by kind, most severe first.
+
+    If there are too many, the places are shared evenly among the kinds of error, and items that are
+    not errors get only the places that remain.
+    """
     ranked = sorted(contents.items, key=lambda item: -item.severity)
     queues = {kind: [item for item in ranked if item.kind == kind] for kind in contents.kinds}
     turns = itertools.zip_longest(*(own for kind, own in queues.items() if kind.is_error))
@@ -95,20 +109,24 @@ def worst(contents: Contents) -> list[Item]:
 
 
 def within(intervals: Intervals, start: float, stop: float) -> list[tuple[float, float]]:
-    """The parts of `intervals` between two times."""
+    """Return the parts of `intervals` that lie between `start` and `stop`."""
     return [(max(a, start), min(b, stop)) for a, b in intervals if a < stop and start < b]
 
 
 _RULES = EventScoring.Parameters()
 
 
-def judged(track: Track, course: ScoreTimeCourse) -> list[Item]:
-    """`timescoring` joins and splits the events, but only counts the found and the false ones."""
+def event_items(track: Track, course: ScoreTimeCourse) -> list[Item]:
+    """Return a recording's found seizures, missed seizures and false alarms as items.
+
+    `timescoring` joins and splits the events by SzCORE's rules, as for the run's scores. It only
+    counts the found and the false events, so this function works out which ones they are.
+    """
     length = int(course.seconds[-1]) + 1
     marks, alarms = (Annotation(list(each), 1, length) for each in (track.seizures, track.alarms))
     scoring = EventScoring(marks, alarms, _RULES)
 
-    def meets(mask: np.ndarray, start: float, stop: float) -> bool:
+    def overlaps(mask: np.ndarray, start: float, stop: float) -> bool:
         return bool(mask[round(max(start, 0) * scoring.fs) : round(stop * scoring.fs)].any())
 
     items = []
@@ -116,7 +134,7 @@ def judged(track: Track, course: ScoreTimeCourse) -> list[Item]:
         near = start - _RULES.toleranceStart, stop + _RULES.toleranceEnd
         peak = peak_score(course, start, stop)
         summary, part = in_words(stop - start, peak), _part(track, start, stop, "seizure")
-        if meets(scoring.hyp.mask, *near):
+        if overlaps(scoring.hyp.mask, *near):
             first = min((a for a, b in track.alarms if b > near[0]), default=start)
             late = round(first - start)
             when = f"{abs(late)} s {'after' if late > 0 else 'before'}" if late else "at"
@@ -126,7 +144,7 @@ def judged(track: Track, course: ScoreTimeCourse) -> list[Item]:
             details = f"{part} {_why_missed(track, start, stop, peak)}".strip()
             items.append(Item(MISSED, track, start, stop, stop - start, summary, details))
     for start, stop in scoring.hyp.events:
-        if not meets(scoring.tpMask, start, stop):
+        if not overlaps(scoring.tpMask, start, stop):
             peak = peak_score(course, start, stop)
             summary, part = in_words(stop - start, peak), _part(track, start, stop, "alarm")
             items.append(Item(FALSE, track, start, stop, peak, summary, part))
@@ -134,11 +152,13 @@ def judged(track: Track, course: ScoreTimeCourse) -> list[Item]:
 
 
 def peak_score(course: ScoreTimeCourse, start: float, stop: float) -> float:
+    """Return the highest score between two times, or 0 if there is no score."""
     first, last = np.searchsorted(course.seconds, [np.floor(start), stop])
     return float(course.scores[first:last].max(initial=0))
 
 
 def in_words(seconds: float, peak: float) -> str:
+    """Describe an event for the page's list, as in `40 s, peak score 0.93`."""
     return f"{seconds:.0f} s, peak score {peak:.2f}"
 
 
@@ -150,7 +170,7 @@ def _why_missed(track: Track, start: float, stop: float, peak: float) -> str:
 
 
 def _part(track: Track, start: float, stop: float, noun: str) -> str:
-    """Why an item is not simply one mark or one alarm, if it is not."""
+    """Return a sentence that explains a joined or split event, or nothing for other events."""
     own = track.alarms if noun == "alarm" else track.seizures
     if start not in (a for a, _ in own) or stop not in (b for _, b in own):
         return f"This is part of a longer {noun}, which is counted once for every 5 minutes."

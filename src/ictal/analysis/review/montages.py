@@ -1,4 +1,4 @@
-"""The channels that a review page holds, and the montages that it derives from them."""
+"""Chooses the channels that `page` stores, and the montages that the browser derives from them."""
 
 import itertools
 import re
@@ -10,7 +10,7 @@ from ictal.data.signal.channels import electrodes, in_order, is_bipolar, is_scal
 from ictal.data.signal.gaps import use_channels
 from ictal.data.signal.montage import available_channels, derive, require_eeg
 
-# Each temporal chain, each parasagittal chain, then the midline: the double banana.
+# The longitudinal bipolar montage (double banana): temporal, parasagittal and midline chains.
 _CHAINS = (
     ("FP1", "F7", "T3", "T5", "O1"),
     ("FP2", "F8", "T4", "T6", "O2"),
@@ -22,11 +22,11 @@ _PAIRS = {f"{a}-{b}": n for n, chain in enumerate(_CHAINS) for a, b in itertools
 _CHAIN_OF = _PAIRS | {
     name: n for n, chain in enumerate(_CHAINS) for name in (chain[1:-1] if n in (2, 3) else chain)
 }
-_ENOUGH = 8  # channels, for a montage to be worth deriving
+_MIN_TRACES = 8  # a derived montage with fewer traces than this is not offered
 
 
 def recorded(recording: Recording, used: Sequence[str]) -> list[str]:
-    """The channels that a page holds: the EEG, and any other input that the model read."""
+    """Return the channels to store in the page: all EEG, and any others that the model `used`."""
     others = [name for name in used if name in recording.possible_names]
     if not others:
         require_eeg(recording)
@@ -37,9 +37,16 @@ def recorded(recording: Recording, used: Sequence[str]) -> list[str]:
     return [name for name in _CHAIN_OF if name in names] + [n for n in names if n not in _CHAIN_OF]
 
 
-def montages(recording: Recording, held: Sequence[str], channel: str = "") -> list[dict[str, Any]]:
-    """Each trace is a weighted sum of the `held` channels. Every montage has `channel`."""
-    row_of = {min(terms): row for row, terms in enumerate(derive(recording, held, None))}
+def montages(
+    recording: Recording, stored: Sequence[str], channel: str = ""
+) -> list[dict[str, Any]]:
+    """Return the montages that a page offers, with each trace as weights of the `stored` channels.
+
+    "As recorded" is always offered. The double banana and the average reference are offered if they
+    have at least eight traces. If a clip consists of one `channel`, that is added to each montage
+    that lacks it.
+    """
+    row_of = {min(terms): row for row, terms in enumerate(derive(recording, stored, None))}
 
     def traces(wanted: Sequence[str], reference: str | None = None) -> list[dict[str, Any]]:
         names = available_channels(recording, wanted, reference)
@@ -51,12 +58,12 @@ def montages(recording: Recording, held: Sequence[str], channel: str = "") -> li
             if terms.keys() <= row_of.keys()
         ]
 
-    found = {"As recorded": traces(held)}
+    found = {"As recorded": traces(stored)}
     if recording.is_scalp:
-        if len(banana := traces(list(_PAIRS))) >= _ENOUGH and banana != found["As recorded"]:
+        if len(banana := traces(list(_PAIRS))) >= _MIN_TRACES and banana != found["As recorded"]:
             found = {"Double banana": banana} | found
-        single = [name for name in held if is_scalp(name) and not is_bipolar(name)]
-        if len(single) >= _ENOUGH and len(average := traces(single, "average")) >= _ENOUGH:
+        single = [name for name in stored if is_scalp(name) and not is_bipolar(name)]
+        if len(single) >= _MIN_TRACES and len(average := traces(single, "average")) >= _MIN_TRACES:
             found["Average reference"] = average
     for own in found.values():
         if channel and not any(trace["own"] for trace in own):
@@ -65,6 +72,7 @@ def montages(recording: Recording, held: Sequence[str], channel: str = "") -> li
 
 
 def _trace(name: str, on_scalp: bool) -> dict[str, Any]:
+    """Return a trace's label, its hemisphere (for the colour) and its chain (for the spacing)."""
     if not (on_scalp and is_scalp(name)):
         return {"name": name, "side": "", "chain": len(_CHAINS)}
     numbers = (re.search(r"\d+", electrode) for electrode in electrodes(name))

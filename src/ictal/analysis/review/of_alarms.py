@@ -1,4 +1,4 @@
-"""The contents of the page of `ictal detect`, and the table that its verdicts make."""
+"""Collects the alarms of `ictal detect --review` for a page, with a table for the verdicts."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -21,7 +21,11 @@ _ADVICE = (
 
 
 class Alarms:
-    """Gathers recordings one by one. Their EEG is read again, once the worst alarms are known."""
+    """Collects the alarms of one recording after another.
+
+    No EEG is kept in memory. It is read again when the page is written, because only then is it
+    known which alarms are shown.
+    """
 
     def __init__(self) -> None:
         self.table = CorrectedTable({}, _ADVICE)
@@ -33,7 +37,11 @@ class Alarms:
     def add(
         self, source: Span, recording: Recording, found: Detections, reopen: Callable[[], Recording]
     ) -> None:
-        """`source` names its first file, and has the rate and the unit that were given."""
+        """Add the alarms `found` in a recording, and add its files to the table.
+
+        `source` has the path of its first file, and any sampling rate and unit that the user gave.
+        `reopen` opens the recording again when its EEG is needed.
+        """
         marks, events = self._own_marks(recording), found.events
         whole = [(str(source.path), 0.0, recording.duration)]
         pieces = recording.pieces if isinstance(recording, JoinedRecording) else whole
@@ -55,17 +63,17 @@ class Alarms:
             details = "The file has an annotated seizure here." * is_annotated
             summary = in_words(stop - start, peak)
             self._items.append(Item(ALARM, track, start, stop, peak, summary, details))
-        # Nobody has called an alarm background yet.
-        doubts = [*track.unsure, *track.alarms]
-        self.table.files |= listed(source, track.pieces, track.seizures, doubts, marks.others)
+        # Until a reviewer has given a verdict, an alarm is listed as a possible seizure.
+        possible = [*track.unsure, *track.alarms]
+        self.table.files |= listed(source, track.pieces, track.seizures, possible, marks.others)
         self._simulated |= recording.simulated
         self._seconds += len(found.course.seconds)
 
     def contents(self, model: str, simulated: bool, faults: Sequence[str]) -> Contents:
-        """`faults` are those of the files that could not be searched."""
+        """Return the page's contents. `faults` has an error for each file that was skipped."""
         files = counted(len(self.table.files), "file")
         return Contents(
-            # An alarm keeps its verdict on any page that has it.
+            # All such pages share this key, so an alarm keeps its verdict on any page that has it.
             "detected",
             "Alarms",
             f"{self._seconds / 3600:.2f} h of {files}, by {model}",
@@ -76,6 +84,7 @@ class Alarms:
         )
 
     def _own_marks(self, recording: Recording) -> SortedMarks:
+        """Return the annotations in the file itself, or none and a note if they are invalid."""
         try:
             return EventReader(Vocabulary()).sort(FileAnnotations(None).of(recording))
         except IctalError as error:

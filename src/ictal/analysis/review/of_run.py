@@ -1,4 +1,8 @@
-"""The contents of the page of a run, and the table that its verdicts correct."""
+"""Collects a run's errors for `ictal review`, and builds the table that the verdicts correct.
+
+The errors come from the run's stored predictions. The EEG and the table's annotations come from the
+dataset as it is now. `review_of` is the entry point.
+"""
 
 import re
 from collections import Counter
@@ -22,7 +26,7 @@ from ictal.analysis.review.items import (
     Item,
     Kind,
     Track,
-    judged,
+    event_items,
 )
 from ictal.analysis.review.sources import Sources
 from ictal.analysis.review.table import SEIZURE, UNSURE, CorrectedTable, events_in, listed
@@ -46,7 +50,7 @@ _WHERE = ["recording", "fold"]
 
 @dataclass
 class HeldOutItems:
-    """The held-out patients of a run's first repeat, or its sealed ones."""
+    """The stored predictions for a run's held-out patients (first repeat) or sealed patients."""
 
     predictions: pd.DataFrame
     alarms: pd.DataFrame | None  # None for clips
@@ -56,7 +60,7 @@ class HeldOutItems:
     sealed: bool
 
     def clips(self) -> Iterator[Item]:
-        """The misclassified ones."""
+        """Yield the misclassified clips. The more confident a mistake, the higher its severity."""
         tracks: dict[tuple[str, str], Track] = {}
         wrong = self.predictions[self.predictions["label"] != self.predictions["predicted"]]
         for row in wrong.to_dict("records"):
@@ -76,11 +80,14 @@ class HeldOutItems:
             yield Item(kind, track, start, stop, lead, summary, details, channel)
 
     def recordings(self, positive: str) -> tuple[list[Track], list[str]]:
-        """A track for each test of one, and the names of those whose marks have changed."""
+        """Return a track for each recording and each fold that tested it.
+
+        The second result names the recordings whose annotated seizures have changed since the run.
+        """
         assert self.alarms is not None
         alarms, unusable = _intervals(self.alarms, _WHERE), _intervals(self.unusable, _WHERE[:1])
         lengths = self.predictions.groupby("recording")["start"].max() + 1
-        tracks, remarked = [], []
+        tracks, changed = [], []
         for (name, fold), rows in self.predictions.groupby(_WHERE):
             course = ScoreTimeCourse(
                 rows["start"].to_numpy(int), rows[f"score_{positive}"].to_numpy(float)
@@ -94,16 +101,16 @@ class HeldOutItems:
                 alarms=alarms.get((name, fold), []),
                 unusable=unusable.get((name,), []),
             )
-            now = self._marked(track, SEIZURE)
-            # The run keeps its marks to the second, and the dataset has their fractions.
+            now = self._annotated(track, SEIZURE)
+            # The run stores whole seconds, so use the dataset's exact times if they still agree.
             exact = [mark for mark in now or () if _was_tested(mark, course)]
             if np.array_equal(inside(exact, course.seconds + 0.5), truth):
                 track.seizures = exact
             elif now is not None:
-                remarked.append(track.name)
-            track.unsure = self._marked(track, UNSURE) or []
+                changed.append(track.name)
+            track.unsure = self._annotated(track, UNSURE) or []
             tracks.append(track)
-        return tracks, remarked
+        return tracks, changed
 
     def _track(self, name: str, patient: str, seconds: float) -> Track:
         digests = Digests.stored_in(self.summary) or Digests()
@@ -118,14 +125,14 @@ class HeldOutItems:
             pieces=[piece[:3] for piece in pieces],
         )
 
-    def _marked(self, track: Track, kind: str) -> Intervals | None:
-        """Today's marks of that kind, or None if a file cannot be read."""
+    def _annotated(self, track: Track, kind: str) -> Intervals | None:
+        """Return the current annotations with the label `kind`, or None if a file is unreadable."""
         if any(file not in self.sources.marks for file, _, _ in track.pieces):
             return None
         return events_in(self.sources.marks, track.pieces, kind)
 
     def _threshold(self, course: ScoreTimeCourse, sounding: np.ndarray) -> float | None:
-        """The stored model's, unless this recording's fold is seen to have had another."""
+        """Return the stored model's threshold, or None if it does not give this fold's alarms."""
         if "alarm" not in self.summary:
             return None
         alarm = Alarm(**self.summary["alarm"])
@@ -133,7 +140,7 @@ class HeldOutItems:
 
 
 def _was_tested(mark: tuple[float, float], course: ScoreTimeCourse) -> bool:
-    """Not one in a gap, or in hours of the recording that another fold tested."""
+    """Return whether any second of an annotation was scored: not in a gap or by another fold."""
     first, last = np.searchsorted(course.seconds, [np.floor(mark[0]), mark[1]])
     return bool(last > first)
 
@@ -153,17 +160,21 @@ def table_of(
     config: dict[str, Any],
     key: str,
 ) -> tuple[CorrectedTable, list[str]]:
-    """With notes on what it lacks. It stands for the dataset under `key` in the run's `config`."""
+    """Return the table of the tested dataset's current annotations, and notes on what it lacks.
+
+    `key` is the place of that dataset in the run's `config`: `dataset` or `cv.dataset`. The files
+    of the `sealed` patients are kept separately, so that the page does not show them.
+    """
     sources, summary = tested.sources, tested.summary
     opened = [] if sealed else list(summary.get("sealed") or ())
     table, notes = (
         CorrectedTable({}, _advice(config, key, bool(sources.index.channels), opened)),
         [],
     )
-    # A sealed file is known by its name too, in case its patient has been given another id.
+    # A sealed file is also recognised by its name, in case its patient's id has changed.
     stems = {stem for patient in sealed for stem in summary["sealed"][patient]}
     stems -= {stem for own in summary.get("files", {}).values() for stem in own}
-    # In the dataset's order, which cv=chronological follows where start times are missing.
+    # Keep the dataset's order of files, which cv=chronological uses if start times are missing.
     lines = sources.index.listed
     for file in sorted(sources.marks, key=lambda file: place_in_list(lines.get(file, 0), file)):
         each = sources.marks[file]
@@ -188,7 +199,7 @@ def table_of(
 
 
 def _advice(config: dict[str, Any], key: str, has_montage: bool, opened: list[str]) -> str:
-    """How to run on the table. `opened` are the sealed patients, if they have been confirmed."""
+    """Explain how to run on the table. `opened` lists the sealed patients after `ictal confirm`."""
     dataset, settings = settings_of(config, key), [f"{key}.root=TABLE"]
     if not (is_table := dataset["_target_"] == "ictal.data.Recordings"):
         settings = [f"{key}=recordings", f"{key}.task=continuous", *settings]
@@ -212,13 +223,18 @@ def _advice(config: dict[str, Any], key: str, has_montage: bool, opened: list[st
     return advice
 
 
-Tables = Callable[[str], pd.DataFrame]  # gives a stored table by its artifact's name
+Tables = Callable[[str], pd.DataFrame]  # loads one of the run's CSV artifacts by its name
 
 
 def review_of(
     entry: RankedRun, config: dict[str, Any], tables: Tables, root: Path | None, trusted: bool
 ) -> tuple[Contents, CorrectedTable | None]:
-    """`root` is that of the data that the run was tested on."""
+    """Return the contents of a run's page, and its table of annotations (None for clips).
+
+    `root` is the new place of the test data, if that has moved. `trusted` allows importing classes
+    from outside ictal that the run's `config` names. Sealed patients are included only if `ictal
+    confirm` has scored them.
+    """
     run, result = entry.run, entry.result
     key = "cv.dataset" if settings_of(config, "cv.dataset") else "dataset"
     sources = Sources(part_of(config, key, root, trusted), cache_of(config))
@@ -249,7 +265,7 @@ def review_of(
 
     tracks = [_add(contents, part, run.tags.get("positive_class", "seizure")) for part in parts]
     if "pieces" not in result.data or not tracks[0]:
-        contents.notes += _doubts(result, config, {key: root}, trusted)
+        contents.notes += _note_changed_data(result, config, {key: root}, trusted)
     if not tracks[0]:
         return contents, None
     table, notes = table_of(parts[0], tracks[0], sealed, config, key)
@@ -258,6 +274,7 @@ def review_of(
 
 
 def _tested(result: Result, tables: Tables, sources: Sources, sealed: bool) -> HeldOutItems:
+    """Load the stored predictions and alarms of the held-out or the sealed patients."""
     folder, prefix = ("sealed/", SEALED) if sealed else ("", "")
     predictions = tables(f"{folder}predictions.csv") if sealed else result.predictions
     first = predictions["repeat"].min()
@@ -269,26 +286,26 @@ def _tested(result: Result, tables: Tables, sources: Sources, sealed: bool) -> H
         unusable = tables(f"{folder}unusable.csv")
     own = predictions[predictions["repeat"] == first]
     if alarms is None and result.run.outside and f"{prefix}auc" not in result.run.metrics:
-        own = own.filter(regex="^(?!score_)")  # these only repeat its answers
+        own = own.filter(regex="^(?!score_)")  # these scores only repeat the predicted class
     return HeldOutItems(own, alarms, unusable, result.data, sources, sealed)
 
 
 def _add(contents: Contents, part: HeldOutItems, positive: str) -> list[Track]:
-    """Adds the items of `part`, and gives its whole recordings."""
+    """Add the items of `part` to `contents`, and return its tracks (none for clips)."""
     tracks: list[Track] = []
     if part.alarms is None:
         items = list(part.clips())
         kinds = [kind for kind, _ in Counter(item.kind for item in items).most_common()]
     else:
-        tracks, remarked = part.recordings(positive)
-        items = [item for each in tracks if each.course for item in judged(each, each.course)]
+        tracks, changed = part.recordings(positive)
+        items = [item for each in tracks if each.course for item in event_items(each, each.course)]
         kinds = [MISSED, FALSE, FOUND]
-        if remarked:
+        if changed:
             contents.notes.append(
-                f"The annotations of {some(dict.fromkeys(remarked))} have changed since the run. "
+                f"The annotations of {some(dict.fromkeys(changed))} have changed since the run. "
                 "The page shows those that the run used, and the table has the current ones."
             )
-    if part.sealed:  # counted apart, as the run counts them
+    if part.sealed:  # sealed patients are counted separately, as in the run's scores
         items = [replace(item, kind=item.kind.as_sealed()) for item in items]
         kinds = [kind.as_sealed() for kind in kinds]
     contents.kinds += kinds
@@ -296,10 +313,14 @@ def _add(contents: Contents, part: HeldOutItems, positive: str) -> list[Track]:
     return tracks
 
 
-def _doubts(
+def _note_changed_data(
     result: Result, config: dict[str, Any], roots: dict[str, Path | None], trusted: bool
 ) -> list[str]:
-    """The digest of all the data tells that something has changed, though not in which file."""
+    """Return a note if the dataset's digest differs from the run's.
+
+    This is for runs that stored no checksum of each whole file. The digest shows that something has
+    changed, but not in which file.
+    """
     keys = ("dataset", "preprocess", "cv.dataset")
     seal = list(result.data.get("sealed") or ()) or None
     stored = result.data.get("pools_channels")  # None for a run of release 0.3 or before

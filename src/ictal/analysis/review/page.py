@@ -1,4 +1,7 @@
-"""Items and their EEG as one HTML page that needs nothing else."""
+"""Writes the items and their EEG as one self-contained HTML page.
+
+`ictal review` and `ictal detect --review` both call `render`.
+"""
 
 import base64
 import hashlib
@@ -20,20 +23,26 @@ from ictal.base.version import __version__
 from ictal.data import Recording
 from ictal.learn.alarms import ScoreTimeCourse
 
-_SIGNAL_BYTES = 17_500_000  # of the page's 20 MB
+_SIGNAL_BYTES = 17_500_000  # the EEG's share of the page's 20 MB
 _OUTLINE_POINTS = 800
-_FULL_SCORE, _NO_SCORE = 250, 255  # as a byte
+_FULL_SCORE, _NO_SCORE = 250, 255  # the bytes for a score of 1, and for no score
 
 
 @dataclass
 class Page:
+    """A finished page, with a summary and notes for the command to print."""
+
     html: str
     summary: str
     notes: list[str]
 
 
 def render(contents: Contents, table: CorrectedTable | None, withheld_at: Path) -> Page:
-    """`withheld_at` is the file that the page's table will include for the sealed patients."""
+    """Read the EEG of the most severe items, and return the page.
+
+    Without a `table`, the page takes no verdicts. `withheld_at` is the path of the file with the
+    sealed patients' annotations, to which the downloaded table will refer.
+    """
     items = worst(contents)
     tracks = {track: number for number, track in enumerate(dict.fromkeys(i.track for i in items))}
     eeg = _read_eeg(items, tracks)
@@ -84,12 +93,13 @@ def render(contents: Contents, table: CorrectedTable | None, withheld_at: Path) 
 @dataclass
 class _Eeg:
     signals: dict[Item, dict[str, Any]]
-    faults: dict[Item, str]  # why the other items have none
-    montages: list[Any]  # which most files share
-    n_partial: int  # items of whose EEG some is left out
+    faults: dict[Item, str]  # for each item without EEG, the reason
+    montages: list[Any]  # each distinct set of montages once, since most files share one
+    n_partial: int  # the number of items whose EEG did not all fit
 
 
 def _read_eeg(items: list[Item], tracks: dict[Track, int]) -> _Eeg:
+    """Read each item's EEG and scores, within the page's size limit."""
     excerpts, signals = Excerpts(), {}
     shared: list[Any] = []
     for item in sorted(items, key=lambda item: tracks[item.track]):
@@ -119,9 +129,10 @@ def _read_eeg(items: list[Item], tracks: dict[Track, int]) -> _Eeg:
 
 
 def _about(recording: Recording, offset: float, item: Item) -> dict[str, Any]:
+    """Return the duration, recorded stretches, bad channels and time of day around an item."""
     time = recording.start_time
     seconds = time and 3600 * time.hour + 60 * time.minute + time.second
-    # Midnight is what files say when the time was removed.
+    # Anonymised files give midnight as their start, so midnight counts as unknown.
     is_known = seconds and not recording.resumptions()
     stretches = [(start + offset, stop + offset) for start, stop in recording.stretches]
     return {
@@ -133,6 +144,7 @@ def _about(recording: Recording, offset: float, item: Item) -> dict[str, Any]:
 
 
 def _track(track: Track) -> dict[str, Any]:
+    """Describe a recording for the page's script."""
     plain = ("name", "patient", "threshold", "seizures", "unsure", "alarms", "unusable")
     duration = int(track.course.seconds[-1]) + 1 if track.course else 0
     scores = _outline(track.course, 0, duration) if track.course else None
@@ -140,7 +152,7 @@ def _track(track: Track) -> dict[str, Any]:
 
 
 def _item(item: Item, scope: Intervals, files: dict[str, int]) -> dict[str, Any]:
-    """`scope` is the time to which its verdict applies."""
+    """Describe an item for the page's script. `scope` is the time to which its verdict applies."""
     track, own = item.track, item.events
     place = repr((track.patient, track.name, "" if track.patient else track.pieces[0][0], own))
     return {
@@ -152,7 +164,7 @@ def _item(item: Item, scope: Intervals, files: dict[str, int]) -> dict[str, Any]
             for path, start, stop in track.pieces[1:]
             if start <= item.start < stop
         ],
-        # The scope again, in the times of single files.
+        # This is the scope again, as a file's number and seconds from that file's start.
         "parts": [
             [files[path], a - start, b - start]
             for path, start, stop in track.pieces
@@ -163,7 +175,7 @@ def _item(item: Item, scope: Intervals, files: dict[str, int]) -> dict[str, Any]
 
 
 def _outline(course: ScoreTimeCourse, start: float, stop: float) -> dict[str, Any]:
-    """The highest score of each of a bounded number of steps."""
+    """Reduce the scores between two times to at most 800 bytes, each the maximum of its step."""
     step = max(int(np.ceil((stop - start) / _OUTLINE_POINTS)), 1)
     own = slice(*np.searchsorted(course.seconds, [start, stop]))
     peaks = np.full(int(np.ceil((stop - start) / step)), -1.0)

@@ -1,4 +1,7 @@
-"""A run's files as they are now, and whether each is still the one that the run read."""
+"""Finds the files of a run in its dataset, and checks that they have not changed since the run.
+
+`of_run` uses it, so that the page does not draw other EEG than the model saw.
+"""
 
 import functools
 import itertools
@@ -22,7 +25,7 @@ from ictal.data.signal.digest import digest_of
 class SourceFile(NamedTuple):
     """One file of a recording."""
 
-    file: str  # its path, or its name if the dataset has it no longer
+    file: str  # its path, or only its name if it is no longer in the dataset
     start: float
     stop: float
     content: str = ""  # a digest of its bytes, which a run keeps for whole recordings
@@ -30,7 +33,10 @@ class SourceFile(NamedTuple):
 
 
 class Sources:
-    """Unlike loading a dataset, this goes on past files that are missing or damaged."""
+    """A dataset's files and their current annotations.
+
+    Unlike loading the dataset, this does not stop at a missing or damaged file.
+    """
 
     def __init__(self, dataset: Any, cache: Cache) -> None:
         corpus, self._cache = as_corpus(dataset), cache
@@ -41,7 +47,7 @@ class Sources:
             for span in self.index.spans
             for file in (span.file, *span.following)
         }
-        self.marks: dict[str, ListedFile] = {}  # of whole recordings, by single file
+        self.marks: dict[str, ListedFile] = {}  # the annotations of each file, by path
         self._joined: dict[str, list[SourceFile]] = {}
         for file, each in self.index.annotated.items():
             span, whole = self._spans[file], [(file, 0.0, math.inf)]
@@ -63,7 +69,12 @@ class Sources:
     def pieces(
         self, name: str, patient: str, seconds: float, stored: list[Any], probes: dict[str, str]
     ) -> list[SourceFile]:
-        """Of the run's recording `name`. Without `stored` ones, those that fill its `seconds`."""
+        """Return the files that make up the run's recording `name`.
+
+        `stored` is the list of files that the run kept. If it kept none, the result is the files
+        that the dataset joins now, as far as they start within the recording's `seconds`. `probes`
+        has the run's digests, by name.
+        """
         first = self._file(name.removeprefix(EXTERNAL), patient, stored[0][-1] if stored else "")
         if stored:
             files = [first, *(self._file(each[0], patient, each[-1]) for each in stored[1:])]
@@ -78,9 +89,10 @@ class Sources:
     def open(
         self, pieces: list[SourceFile], seconds: float, time: float
     ) -> tuple[Recording, float]:
-        """The unchanged files around `time`, and the second at which they start.
+        """Open the consecutive unchanged files around `time`, and return them with their start.
 
-        The run's recording lasted `seconds` or more.
+        Raises `FileError` if the file at `time` is missing or has changed, or if the recording is
+        now shorter than the `seconds` that the run scored.
         """
         own = next((piece for piece in pieces if time < piece.stop), pieces[-1])
         if fault := self._fault(own):
@@ -96,8 +108,9 @@ class Sources:
         return open_span(replace(self._spans[file], following=following))
 
     def _find_fault(self, piece: SourceFile) -> str:
+        """Return why a file cannot be shown, or an empty string if it is unchanged."""
         if piece.file not in self._spans:
-            return self.index.problems.get(piece.file, "the dataset no longer gives it.")
+            return self.index.problems.get(piece.file, "it is no longer part of the dataset.")
         try:
             with blaming(piece.file):
                 if piece.content:
@@ -109,10 +122,11 @@ class Sources:
         return "" if is_same else "it has changed since the run."
 
     def _file(self, name: str, patient: str, content: str) -> str:
-        """A run calls a file by its stem or, where stems repeat, by the end of its path."""
+        """Find the path for a run's name of a file: its stem, or the end of its path."""
         name = name.replace(os.sep, "/")
         alike = self._by_stem[PurePosixPath(name).stem]
-        # The path is relative to the table, and a downloaded table seldom lies above its files.
+        # The name is relative to the run's table. A downloaded table is usually in another folder,
+        # so only the ends of the paths are compared.
         ending = "/" + "/".join(part for part in PurePosixPath(name).parts if part != "..")
         files = self._by_stem[name] or [f for f in alike if Path(f).as_posix().endswith(ending)]
         if len(files) < 2:

@@ -1,4 +1,7 @@
-"""The table of `dataset=recordings` to which the page adds its verdicts."""
+"""Prepares the table of annotations that a reviewer downloads, for `dataset=recordings`.
+
+The table is embedded in the page, and `verdicts.js` applies the reviewer's verdicts to it.
+"""
 
 import csv
 import io
@@ -21,12 +24,13 @@ from ictal.data.datasets.base import Span
 from ictal.data.datasets.file_table import INCLUDE
 from ictal.data.signal.intervals import subtract, union
 
-SEIZURE, UNSURE, UNFIT, BACKGROUND = "seizure", "possible seizure", "artefact", "background"
+SEIZURE, UNSURE, ARTEFACT, BACKGROUND = "seizure", "possible seizure", "artefact", "background"
 _LABEL_OF_VERDICT = {"seizure": SEIZURE, "artefact": BACKGROUND, "unsure": UNSURE}
-# In seconds. The reader refuses a shorter seizure, and the others would only come from rounding.
+# The shortest row for each label, in seconds. `dataset=recordings` refuses a shorter seizure, and
+# shorter rows with the other labels could only come from rounding.
 _SHORTEST = {SEIZURE: SHORTEST, UNSURE: 0.001, BACKGROUND: 0.001}
-_OF_A_FILE = ("patient", "split", "sfreq", "unit")
-_OF_A_MARK = ("onset", "duration", "label", "verdict")
+_FILE_COLUMNS = ("patient", "split", "sfreq", "unit")
+_MARK_COLUMNS = ("onset", "duration", "label", "verdict")
 Pieces = Sequence[tuple[str, float, float]]  # each file's path, start and stop in its recording
 
 
@@ -36,11 +40,11 @@ class ListedMark(NamedTuple):
     start: float
     stop: float
     label: str
-    verdict: str = ""  # if the row comes from an earlier review
+    verdict: str = ""  # set if the row comes from an earlier review
 
 
 class ListedFile(NamedTuple):
-    """One file, with its annotations in its own time."""
+    """One file and its annotations, in seconds from the start of that file."""
 
     source: Span
     marks: list[ListedMark]
@@ -51,15 +55,17 @@ def listed(
     pieces: Pieces,
     seizures: Intervals = (),
     unsure: Intervals = (),
-    unfit: Iterable[Mark] = (),
+    avoided: Iterable[Mark] = (),
     verdicts: Iterable[Mark] = (),
 ) -> dict[str, ListedFile]:
-    """The files of a recording by path, with labels that need no `dataset.events` to be read.
+    """Divide a recording's annotations among its files, and return the files by path.
 
-    `verdicts` are those of earlier reviews, which keep rows of their own.
+    The labels are ones that ictal understands without `dataset.events`. `unsure` are possible
+    seizures, and `avoided` are annotations such as artefacts, whose time is not trained on.
+    `verdicts` come from earlier reviews, and keep their own rows.
     """
     decided = [ListedMark(a, b, _LABEL_OF_VERDICT[word], word) for a, b, word, _ in verdicts]
-    marks = [*decided, *map(_as_unfit, unfit)]
+    marks = [*decided, *map(_as_avoided, avoided)]
     for label, events in ((SEIZURE, seizures), (UNSURE, unsure)):
         covered = [mark[:2] for mark in decided if mark.label == label]
         for event in events:
@@ -71,6 +77,7 @@ def listed(
 
 
 def _cut(marks: list[ListedMark], start: float, stop: float) -> Iterator[ListedMark]:
+    """Yield the parts of the annotations between two times, in seconds from `start`."""
     for mark in marks:
         if mark.start < stop and (start < mark.stop or start == mark.start):
             a, b = max(mark.start, start) - start, min(mark.stop, stop) - start
@@ -79,7 +86,7 @@ def _cut(marks: list[ListedMark], start: float, stop: float) -> Iterator[ListedM
 
 
 def events_in(files: dict[str, ListedFile], pieces: Pieces, label: str) -> Intervals:
-    """The annotations with `label` in a recording's files, joined on the recording's time line."""
+    """Return the annotations with `label` from a recording's files, in the recording's time."""
     events = merge(
         Mark(mark.start + start, mark.stop + start, label)
         for path, start, _ in pieces
@@ -90,24 +97,28 @@ def events_in(files: dict[str, ListedFile], pieces: Pieces, label: str) -> Inter
     return [(round(event.start, 6), round(event.stop, 6)) for event in events]
 
 
-def _as_unfit(mark: Mark) -> ListedMark:
+def _as_avoided(mark: Mark) -> ListedMark:
+    """Keep an avoided annotation's label if ictal knows it by default, or else use `artefact`."""
     usual = Vocabulary()
     is_clear = usual.meaning(mark.kind) == Meaning.AVOIDED and not usual.wording(mark.kind).edge
-    return ListedMark(mark.start, mark.stop, mark.kind if is_clear else UNFIT)
+    return ListedMark(mark.start, mark.stop, mark.kind if is_clear else ARTEFACT)
 
 
 @dataclass
 class CorrectedTable:
+    """A dataset's files and annotations, before the verdicts of this review are applied."""
+
     files: dict[str, ListedFile]  # by path
-    advice: str  # on how to use it
-    withheld: dict[str, ListedFile] = field(default_factory=dict)  # of sealed patients
+    advice: str  # tells the reviewer how to run on the table
+    withheld: dict[str, ListedFile] = field(default_factory=dict)  # the sealed patients' files
 
     def scopes(self, items: Iterable[Item]) -> dict[Item, Intervals]:
-        """For each item, the time to which its verdict applies.
+        """Return, for each item, the time to which its verdict applies.
 
-        That is its own time, and all of any annotated seizure that it overlaps: a stub of that
-        seizure would still be scored as one. Items that overlap the same seizure divide it halfway
-        between them, so that verdicts never compete.
+        That is the item's own time, and the whole of any annotated seizure that it overlaps.
+        Otherwise the rest of a rejected seizure would still be scored as a seizure. If several
+        items overlap one seizure, it is divided halfway between them, so that their verdicts cannot
+        conflict.
         """
         by_recording = defaultdict(list)
         for item in items:
@@ -126,7 +137,10 @@ class CorrectedTable:
         return {item: union([np.array(scope)]).tolist() for item, scope in scopes.items()}
 
     def for_page(self, withheld_at: Path) -> dict[str, Any]:
-        """Its text is in cells that are safe to join, and `withheld_at` stands for those files."""
+        """Return the table for the page's script, with all text already escaped for CSV.
+
+        The sealed patients' files are replaced by one row that refers to the file `withheld_at`.
+        """
         included = {"path": withheld_at.absolute(), "label": INCLUDE}
         return {
             "header": _line(self._columns),
@@ -146,10 +160,11 @@ class CorrectedTable:
         }
 
     def write_withheld(self, target: Path) -> None:
+        """Write the sealed patients' rows to a CSV file of their own."""
         rows = []
         for path, each in self.withheld.items():
             marks = [
-                dict(zip(_OF_A_MARK, (*_times([a, b - a]), *words), strict=True))
+                dict(zip(_MARK_COLUMNS, (*_times([a, b - a]), *words), strict=True))
                 for a, b, *words in each.marks
             ]
             rows += [self._cells(path, each.source) | mark for mark in marks or [{}]]
@@ -157,12 +172,12 @@ class CorrectedTable:
 
     @property
     def _columns(self) -> list[str]:
-        return ["path", *self._filled, *_OF_A_MARK]
+        return ["path", *self._filled, *_MARK_COLUMNS]
 
     @cached_property
     def _filled(self) -> list[str]:
         sources = [each.source for each in (self.files | self.withheld).values()]
-        return [name for name in _OF_A_FILE if any(getattr(each, name) for each in sources)]
+        return [name for name in _FILE_COLUMNS if any(getattr(each, name) for each in sources)]
 
     def _cells(self, path: str, source: Span) -> dict[str, Any]:
         return {"path": path} | {name: getattr(source, name) or "" for name in self._filled}
@@ -173,6 +188,7 @@ def _times(times: Iterable[float]) -> list[float]:
 
 
 def _line(cells: Iterable[Any]) -> str:
+    """Join cells into a line of CSV in which a spreadsheet will find no formula."""
     text = io.StringIO()
     csv.writer(text).writerow(escape(str(cell)) for cell in cells)
     return text.getvalue().removesuffix("\r\n")

@@ -1,4 +1,8 @@
-"""What a lab's tables of files share: their columns, paths, patients and faulty rows."""
+"""Reads a table in which each row names an EEG file, for `manifest` and `seizure_table`.
+
+It handles what both kinds of table share: the names of columns, paths, patient ids, included
+tables, and the reporting of invalid rows.
+"""
 
 import functools
 import itertools
@@ -30,8 +34,8 @@ INCLUDE = "include table"
 class IncludedLine(int):
     """The line number of a row that comes from an included table.
 
-    Readers keep rows by their line, so its value is one that no other row has. In a message it
-    reads as the real line, such as `3 of sealed.csv`.
+    Rows are identified by their line number, so its value is a number that no other row has. In a
+    message it is printed as the real line, such as `3 of sealed.csv`.
     """
 
     table: Table
@@ -42,7 +46,7 @@ class IncludedLine(int):
 
 
 def numbers_by_line(table: Table, *columns: str) -> dict[int, Numbers]:
-    """How each line writes numbers. An included table may have another decimal mark."""
+    """Return each line's number parser. An included table may use another decimal separator."""
     own = replace(table, rows=[row for row in table.rows if not isinstance(row[0], IncludedLine)])
     sources = {line: getattr(line, "table", own) for line, _ in table.rows}
     distinct = {id(source): source for source in sources.values()}
@@ -64,7 +68,7 @@ _SECONDS = ("s", "sec", "secs", "seconds")
 _UNITS = {"start": _SECONDS, "stop": _SECONDS, "duration": _SECONDS, "sfreq": ("hz",)}
 _SPLITS = {"train": "train", "dev": "dev", "eval": "eval"}
 _SPLITS |= {"training": "train", "val": "dev", "validation": "dev", "test": "eval"}
-# As one patient, these rows could share a person with any other, and hide a leak.
+# These ids are refused. Such a row could belong to any other patient, which would hide a leak.
 _NO_PATIENT = ("n/a", "#n/a", "nan", "?", "-", "unknown")
 _LINES_SHOWN = 20
 T = TypeVar("T")
@@ -72,18 +76,18 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Listing:
-    """One kind of table in which each row names a file."""
+    """The columns of one kind of table, with the methods that find and read such a table."""
 
-    name: str  # as messages call it
-    variable: str  # of the environment, which may name the table
+    name: str  # what messages call the table
+    variable: str  # the environment variable that can replace dataset.root
     required: Sequence[str]
     columns: Sequence[str]
-    synonyms: Mapping[str, str] = field(default_factory=dict)  # beyond those of every table
-    weighed: Sequence[str] = ()  # columns that the caller may use, and reports on itself
+    synonyms: Mapping[str, str] = field(default_factory=dict)  # in addition to _SYNONYMS
+    optional: Sequence[str] = ()  # columns for which the caller warns if they are unused
 
     @functools.cached_property
     def _aliases(self) -> dict[str, str]:
-        """The column for each other name of it, with or without a unit as in `End (s)`."""
+        """Map each accepted heading, with or without a unit as in `End (s)`, to its column."""
         names = {**_SYNONYMS, **self.synonyms, **{column: column for column in _UNITS}}
         aliases = names | {
             form.format(name, unit): column
@@ -94,6 +98,7 @@ class Listing:
         return {name: column for name, column in aliases.items() if column in self.columns}
 
     def locate(self, root: object) -> Path:
+        """Return the table's path, from `dataset.root` or else from the environment variable."""
         table = given_root(root, self.variable)
         if table is None or table.is_dir():
             raise IctalError(
@@ -104,6 +109,7 @@ class Listing:
         return table
 
     def files(self, path: Path, words: Sequence[str] = ()) -> list[str]:
+        """Return the paths of the table, its included tables, and the EEG files with companions."""
         with blaming(path):
             table, included = self._read(path, words)
         cells = {row["path"] for _, row in table.rows}
@@ -111,7 +117,10 @@ class Listing:
         return [str(path), *included, *with_companions(named)]
 
     def read(self, path: Path, words: Sequence[str] = ()) -> Table:
-        """The table, with one spelling for each label and patient."""
+        """Read the table, check its columns, and give each label and patient a single spelling.
+
+        `words` are the user's own labels, which help to recognise the file's text encoding.
+        """
         table, _ = self._read(path, words)
         table.notes += self._check_columns(table.columns)
         for line, column in table.uncomputed:
@@ -126,7 +135,7 @@ class Listing:
         return table
 
     def _read(self, path: Path, words: Sequence[str]) -> tuple[Table, list[str]]:
-        """The table with the rows of those that it includes, and the paths of those."""
+        """Return the table with the rows of its included tables added, and those tables' paths."""
         table = read_table(path, self.required, self._aliases, words)
         own_rows, table.rows, included = table.rows, [], []
         unused_lines = itertools.count(max((line for line, _ in own_rows), default=0) + 1)
@@ -145,6 +154,7 @@ class Listing:
     def _include(
         self, table: Table, file: Path, words: Sequence[str], unused_lines: Iterator[int]
     ) -> None:
+        """Append the rows of the included table `file` to `table`."""
         if not file.is_file():
             raise IctalError(
                 f"it includes the table {file}, which does not exist. Correct the path, or write "
@@ -169,6 +179,7 @@ class Listing:
             )
 
     def _check_columns(self, present: Collection[str]) -> list[str]:
+        """Raise an error for a column that looks misspelt, and warn of other unused columns."""
         absent = [name for name in self.columns if name not in present]
         unused = [name for name in present if name not in self.columns]
         for name in unused:
@@ -180,12 +191,12 @@ class Listing:
                     f"the column {name} is not known. Name it {time} if it holds seconds from the "
                     "file's first sample, or else rename it so that it does not look like a time."
                 )
-        unused = [name for name in unused if name not in self.weighed]
+        unused = [name for name in unused if name not in self.optional]
         return [f"The {self.name}'s columns {some(unused, 8)} are not used."] if unused else []
 
 
 def read_rows(table: Table, read: Callable[[int, Row], T]) -> list[T]:
-    """What `read` makes of each line and its row. All faulty rows are reported at once."""
+    """Return `read(line, row)` for every row. All invalid rows are reported in one error."""
     results, faults = [], []
     for line, row in table.rows:
         try:
@@ -194,7 +205,7 @@ def read_rows(table: Table, read: Callable[[int, Row], T]) -> list[T]:
         except IctalError as error:
             faults.append(str(error))
     if len(faults) > 1:
-        shown = [f"{counted(len(faults), 'row')} must be mended:", *faults[:_LINES_SHOWN]]
+        shown = [f"{counted(len(faults), 'row')} must be corrected:", *faults[:_LINES_SHOWN]]
         raise IctalError("\n  ".join(shown + ["..."] * (len(faults) > _LINES_SHOWN)))
     if faults or not results:
         raise IctalError(faults[0] if faults else "it has no rows under its header.")
@@ -202,11 +213,11 @@ def read_rows(table: Table, read: Callable[[int, Row], T]) -> list[T]:
 
 
 def whole_file(row: Row, table: Path, numbers: Numbers) -> Span:
-    """The file that a row names, with its patient, recording, split, rate and unit."""
+    """Return the file that a row names, with its patient, recording, split, rate and unit."""
     require_filled(row, "path", "patient", "split")
     if row.get("patient", "").lower() in _NO_PATIENT:
         raise IctalError(
-            f"{row['patient']!r} is not a patient. Fill in who it is, or drop the row."
+            f"{row['patient']!r} is not a patient. Fill in the patient's id, or delete the row."
         )
     sfreq = numbers.number(row["sfreq"], "sfreq") if row.get("sfreq") else None
     require_positive("sfreq", sfreq, optional=True)
@@ -225,18 +236,21 @@ def whole_file(row: Row, table: Path, numbers: Numbers) -> Span:
 
 
 def require_filled(row: Row, *columns: str) -> None:
+    """Raise an error if the row has one of these columns, and its cell is empty."""
     for column in columns:
         if row.get(column) == "":
             raise IctalError(f"the {column} cell is empty. Fill it in, in every row.")
 
 
 def _resolve(table: Path, cell: str) -> str:
+    """Return the path in a cell, relative to the table's folder and written on any system."""
     path = os.path.normpath(os.path.join(table.parent, cell.replace("\\", "/")))  # noqa: PTH118
     if stamp(path) is not None:
         return path
     if cell.startswith("~/"):
         return str(Path(cell).expanduser())
-    # Windows ignores case, and macOS stores accents as separate characters.
+    # The table may come from Windows, which ignores case, or from macOS, which stores accents as
+    # separate characters. So look for the one file whose name differs only in these ways.
     found = Path("/")
     for part in Path(path).parts:
         if stamp(found / part) is None:
@@ -254,7 +268,7 @@ def _fold(text: str) -> str:
 
 
 def _unify(table: Table, column: str) -> list[str]:
-    """Gives values that differ only in case or spacing their most frequent spelling."""
+    """Give values that differ only in case or spacing their most frequent spelling, and warn."""
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for _, row in table.rows:
         spellings[_fold(row[column])][row[column]] += 1
@@ -269,9 +283,10 @@ def _unify(table: Table, column: str) -> list[str]:
 
 
 def _lookalikes(table: Table, column: str) -> list[str]:
-    """Notes values that differ only in punctuation or idle zeros."""
+    """Warn of values that differ only in punctuation, leading zeros or a final `.0`."""
     alike = defaultdict(set)
     for value in {row.get(column, "") for _, row in table.rows}:
         alike[re.sub(r"\.0+$|[\W_]|(?<!\d)0+(?=\d)", "", _fold(value))].add(value)
     pairs = sorted(" and ".join(sorted(values)) for values in alike.values() if len(values) > 1)
-    return [f"The {column}s {some(pairs, 3)} are kept apart, as typed."] if pairs else []
+    note = f"The {column}s {some(pairs, 3)} look alike, but are treated as different."
+    return [note] if pairs else []

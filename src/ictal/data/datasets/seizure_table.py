@@ -1,4 +1,9 @@
-"""The table of `dataset=recordings`: a row for each seizure, and one for each file without any."""
+"""Reads the table of `dataset=recordings`, for `recordings`.
+
+The table has a row for each seizure or other event, and a row without times for each file that has
+none. `read_labels` decides which rows are seizures, and `SeizureTable` turns the rows into the
+annotations of each file.
+"""
 
 import os
 import re
@@ -27,11 +32,16 @@ from ictal.data.io.tables import Row, Table
 from ictal.data.signal.recording import Recording
 
 _CLOCK = re.compile(r"(\d+):(\d\d?):(\d\d?(?:[.,]\d+)?)")
-_LONG = 10  # minutes, which few seizures last
+_LONG = 10  # minutes; few seizures last this long
 
 
 def about_durations(table: Table) -> list[str]:
-    """It stores a typed 0:45 as 45 minutes, also in a cell that is formatted mm:ss."""
+    """Warn of durations that a spreadsheet may have turned from seconds into minutes.
+
+    A spreadsheet stores a typed 0:45 as 45 minutes, even in a cell that is formatted mm:ss. The
+    warning is given if all durations written as h:mm:ss are whole minutes, and otherwise for those
+    that are whole minutes and last at least ten.
+    """
     cells = {line: _CLOCK.fullmatch(row.get("duration", "")) for line, row in table.rows}
     clocks = {line: clock for line, clock in cells.items() if clock}
     minutes = {
@@ -40,9 +50,9 @@ def about_durations(table: Table) -> list[str]:
         if not clock[3].strip("0.,")
     }
     least = 1 if len(minutes) == len(clocks) else _LONG
-    if not (doubted := {line: count for line, count in minutes.items() if count >= least}):
+    if not (suspect := {line: count for line, count in minutes.items() if count >= least}):
         return []
-    listed = some(f"{count} in line {line}" for line, count in doubted.items())
+    listed = some(f"{count} in line {line}" for line, count in suspect.items())
     return [
         f"Some durations are read as whole minutes: {listed}. A spreadsheet stores a typed 0:45 "
         "as 45 minutes, even in a cell formatted mm:ss. If seconds were meant, write plain numbers."
@@ -50,37 +60,43 @@ def about_durations(table: Table) -> list[str]:
 
 
 _FLAGS = ("seizure", "is_seizure", "sz", "ictal")
-# These may tell seizures from other events, or only describe each seizure.
+# These columns may distinguish seizures from other events, or may only describe each seizure.
 DESCRIBING = (*_FLAGS, "type", "kind", "category", "description", "annotation")
 _NO, _YES = ("0", "0.0", "no", "n", "false"), ("1", "1.0", "yes", "y", "true", "x")
 _ROLES = {
     Meaning.SEIZURE: "seizures",
     Meaning.UNSURE: "possible seizures",
-    Meaning.AVOIDED: "unfit for training",
+    Meaning.AVOIDED: "time to leave out of training",
     Meaning.BACKGROUND: "background",
     Meaning.UNKNOWN: "background",
 }
-Rows = dict[int, Row]  # those with times, by line
+Rows = dict[int, Row]  # the rows that have times, by line number
 
 
 class Label(NamedTuple):
+    """What a row means, such as a seizure or background, and the text that says so."""
+
     meaning: Meaning
-    text: str = ""  # empty where the meaning does not come from the words
+    text: str = ""  # empty if the meaning was inferred, for example from a 1 in `is_seizure`
 
 
 def read_labels(
     rows: Rows, columns: list[str], vocabulary: Vocabulary
 ) -> tuple[dict[int, Label], list[str]]:
-    """The label of each line, and notes on those that are not simply the column `label`."""
+    """Return the label of each line, and warnings on how the labels were inferred.
+
+    The column `label` is used if any of its cells is filled. Otherwise every row is a seizure,
+    unless one of the `DESCRIBING` columns says something else.
+    """
     if any(row.get("label") for row in rows.values()):
         column, (labels, notes) = "label", _labelled(rows, vocabulary)
     else:
         readings = {c: _described(rows, c, vocabulary) for c in DESCRIBING if c in columns}
-        # A row is a seizure unless something says otherwise.
-        doubts = {
+        # Use the column by which the most rows are something other than a plain seizure.
+        n_other = {
             c: sum(x != Label(Meaning.SEIZURE) for x in readings[c].values()) for c in readings
         }
-        column = max(doubts, key=doubts.__getitem__) if any(doubts.values()) else ""
+        column = max(n_other, key=n_other.__getitem__) if any(n_other.values()) else ""
         labels = readings.get(column) or dict.fromkeys(rows, Label(Meaning.SEIZURE))
         notes = [_about(column, rows, labels)] if column else []
     if unused := [name for name in columns if name in DESCRIBING and name != column]:
@@ -91,11 +107,12 @@ def read_labels(
 
 
 def _labelled(rows: Rows, vocabulary: Vocabulary) -> tuple[dict[int, Label], list[str]]:
+    """Read the labels from the column `label`."""
     texts = {line: row["label"].lower() for line, row in rows.items() if row["label"]}
     labels = {line: Label(vocabulary.meaning(text), text) for line, text in texts.items()}
     if not (empty := [line for line in rows if line not in labels]):
         return labels, []
-    # Some tables label only the rows that are no seizures.
+    # Some tables label only the rows that are not seizures.
     names_seizures = any(label.meaning == Meaning.SEIZURE for label in labels.values())
     meaning = Meaning.UNSURE if names_seizures else Meaning.SEIZURE
     note = f"The lines {some(empty, 8)} have no label, and count as {_ROLES[meaning]}. Label them."
@@ -103,6 +120,7 @@ def _labelled(rows: Rows, vocabulary: Vocabulary) -> tuple[dict[int, Label], lis
 
 
 def _described(rows: Rows, column: str, vocabulary: Vocabulary) -> dict[int, Label]:
+    """Infer the labels from a column such as `type` or `is_seizure`."""
     cells = {line: row[column].lower() for line, row in rows.items()}
     meanings = {cell: vocabulary.meaning(cell) for cell in cells.values()}
     names_seizures = Meaning.SEIZURE in meanings.values()
@@ -119,7 +137,7 @@ def _described(rows: Rows, column: str, vocabulary: Vocabulary) -> dict[int, Lab
     labels = {}
     for line, cell in cells.items():
         meaning = meanings[cell]
-        # `onset hidden by artifact` is a remark on a seizure.
+        # `onset hidden by artifact` is a remark on a seizure, and does not annotate an artefact.
         is_remark = meaning == Meaning.AVOIDED and len(cell.split()) > 2
         if meaning == Meaning.UNKNOWN or is_remark:
             is_other = is_doubtful(cell) or (names_seizures and cell != "")
@@ -133,7 +151,7 @@ def _described(rows: Rows, column: str, vocabulary: Vocabulary) -> dict[int, Lab
 
 
 def _may_count(rows: Rows, column: str) -> bool:
-    """Whether 0 and 1 may number each file's seizures, rather than say no and yes."""
+    """Return whether 0 and 1 could be the numbers of each file's seizures, and not no and yes."""
     by_file = defaultdict(list)
     for row in rows.values():
         by_file[row["path"]].append(row[column])
@@ -142,6 +160,7 @@ def _may_count(rows: Rows, column: str) -> bool:
 
 
 def _about(column: str, rows: Rows, labels: dict[int, Label]) -> str:
+    """Return a warning that says how each value of `column` was understood."""
     cells: dict[str, Counter[str]] = defaultdict(Counter)
     for line, label in labels.items():
         cells[_ROLES[label.meaning]][rows[line][column].lower() or "empty"] += 1
@@ -172,7 +191,7 @@ LISTING = Listing(
             for after in ("", "_time")
         },
     },
-    weighed=(*DESCRIBING, "verdict"),
+    optional=(*DESCRIBING, "verdict"),
 )
 # In the column `verdict`, `ictal review` says which rows a reviewer has decided.
 _VERDICTS = {Meaning.SEIZURE: "seizure", Meaning.UNSURE: "unsure", Meaning.BACKGROUND: "artefact"}
@@ -181,6 +200,8 @@ _NO_TIME = ("", "n/a", "na", "nan", "-", "none")
 
 
 class _Entry(NamedTuple):
+    """A row with times as they were typed. A time of day needs the file's start to be placed."""
+
     line: int
     label: Label
     start: Time
@@ -190,7 +211,11 @@ class _Entry(NamedTuple):
 
 
 class SeizureTable:
-    """A table's files (`sources`), and the annotations that it gives each of them (`events`)."""
+    """A table's files (`sources`), and the annotations that it gives each of them (`events`).
+
+    `notes` has the warnings, `lines` the position of each file in the table, and `sealed` the
+    patients that come from an included table.
+    """
 
     def __init__(self, path: Path, times: str, reader: EventReader) -> None:
         self._path, self._times = path, times
@@ -216,7 +241,10 @@ class SeizureTable:
         self.notes = table.notes + about_labels + self._notes() + about_durations(table)
 
     def events(self, source: Span, recording: Recording, beyond: float) -> Events:
-        """A seizure may end up to `beyond` seconds past its file."""
+        """Return the annotations of one file by their meaning, in seconds from its start.
+
+        A seizure may end up to `beyond` seconds after the end of the file.
+        """
         marks: dict[Meaning, list[Mark]] = defaultdict(list)
         self.verdicts[source.file] = []
         for entry in self._entries[source.file]:
@@ -225,7 +253,7 @@ class SeizureTable:
             except IctalError as error:
                 raise IctalError(f"{self._path.name}, line {entry.line}: {error}") from None
             marks[entry.label.meaning].append(mark)
-            # Where someone has since changed the label, the verdict no longer holds.
+            # A verdict is ignored if someone has changed the row's label since the review.
             if entry.verdict == _VERDICTS.get(entry.label.meaning):
                 self.verdicts[source.file].append(mark._replace(kind=entry.verdict))
         if self._is_reviewed:
@@ -233,9 +261,10 @@ class SeizureTable:
         return marks
 
     def _with_exact_ends(self, unsure: list[Mark]) -> list[Mark]:
-        """Gives each brief possible seizure an end marker, so that it lasts as long as it says.
+        """Replace each brief possible seizure by a start and an end marker, to keep its length.
 
-        Without one it is taken for the start of two minutes, but the review page's times are exact.
+        A brief annotation is otherwise taken for the onset of an event of two minutes. That would
+        be wrong for a table from the review page, whose times are exact.
         """
         brief = {
             mark
@@ -249,6 +278,7 @@ class SeizureTable:
         ]
 
     def _add(self, line: int, row: Row) -> None:
+        """Record a row's file, and its event if the row has times."""
         source = whole_file(row, self._path, self._numbers[line])
         first_line, first = self._sources.setdefault(source.file, (line, source))
         for column in ("patient", "split", "sfreq", "unit"):
@@ -266,6 +296,7 @@ class SeizureTable:
             self._untimed[source.file] = line
 
     def _entry(self, line: int, row: Row, label: Label) -> _Entry:
+        """Parse and check the times, the label and the verdict of a row."""
         cells, numbers = _time_cells(row), self._numbers[line]
         if label.meaning == Meaning.UNKNOWN and not self._vocabulary.events:
             raise IctalError(
@@ -290,6 +321,7 @@ class SeizureTable:
         return _Entry(line, label, start, stop, duration, verdict.replace("artifact", "artefact"))
 
     def _place(self, entry: _Entry, recording: Recording, beyond: float) -> Mark:
+        """Convert a row's times to seconds from the file's start, and check that they fit."""
         start = elapsed(entry.start, recording)
         stop = start + (entry.duration or 0.0)
         if entry.stop is not None:
@@ -305,7 +337,7 @@ class SeizureTable:
             round(stop - start, 6) <= MARKER_SECONDS,
         )
         if edge == Edge.END and not is_brief:
-            text = ""  # a whole event, whose words only happen to hold one for an end
+            text = ""  # this is a whole event, although its label has a word such as "end"
         is_marker = text and (stop == start or (edge and is_brief))
         is_seizure = meaning == Meaning.SEIZURE and not is_marker
         if round(stop - start, 6) < (SHORTEST if is_seizure else 0):
@@ -330,7 +362,8 @@ class SeizureTable:
         if lines := sorted(line for file, line in self._untimed.items() if file in self._entries):
             notes.append(
                 f"The lines {some(lines, 8)} have no times, though other lines give times in the "
-                "same files. If they stand for seizures, those are now taken for background."
+                "same files. If these lines are seizures, fill in their times, or they will "
+                "count as background."
             )
         if lines := sorted(
             entry.line
@@ -350,22 +383,23 @@ def _time_cells(row: Row) -> Row:
 
 
 def _has_times(columns: list[str]) -> bool:
+    """Return whether the table gives times. Incomplete or misnamed time columns are an error."""
     given = [name for name in _TIMES if name in columns]
-    doubtful = [name for name in columns if _LIKE_A_TIME.search(name.replace("_", " "))]
-    has_markers = doubtful == ["start"] and "label" in columns
+    time_like = [name for name in columns if _LIKE_A_TIME.search(name.replace("_", " "))]
+    has_markers = time_like == ["start"] and "label" in columns
     if has_markers or ("start" in given and len(given) > 1):
         return True
-    # Falling back on the annotations here would turn the table's seizures into background.
-    if doubtful:
+    # Using the files' own annotations instead would turn the table's seizures into background.
+    if time_like:
         raise IctalError(
-            f"it has {some(doubtful)}, but a seizure needs the columns onset and duration, or "
+            f"it has {some(time_like)}, but a seizure needs the columns onset and duration, or "
             "start and stop, in seconds. To use the files' own annotations, give no times."
         )
     return False
 
 
 def _named(sources: list[Span], folder: Path) -> list[Span]:
-    """Each recording under its file's name or, if another shares that, under its path."""
+    """Name each recording by its file's stem, or by its relative path if stems repeat."""
     stems = Counter(Path(source.path).stem for source in sources)
     named = []
     for source in sorted(sources, key=lambda source: source.file):

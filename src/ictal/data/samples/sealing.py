@@ -1,4 +1,8 @@
-"""Patients who are set aside before anything is learnt from the data, even its rate."""
+"""Chooses the patients that the setting `seal` sets aside, and separates them from the others.
+
+`loading` calls it first, so that nothing depends on the sealed patients, not even the choice of
+channels or sampling rate.
+"""
 
 import hashlib
 import itertools
@@ -24,6 +28,7 @@ _MOST_SUGGESTED = 12
 
 
 def checked(seal: Any) -> Seal:
+    """Validate the setting `seal`, and return it as None, a share or a sorted list of ids."""
     if seal is None or (is_number(seal) and 0 < seal < 1):
         return seal
     ids = [seal] if isinstance(seal, str) else seal
@@ -34,7 +39,11 @@ def checked(seal: Any) -> Seal:
 
 
 def choose(seal: Seal, indexes: list[Index]) -> Sealed:
-    """They are patients of the first dataset, and are kept out of any other too."""
+    """Return the sealed patients, each with the names of their files.
+
+    They are chosen from the first index, which is that of `dataset`. The caller also removes them
+    from the test data of `cv=external`.
+    """
     if seal is None:
         return {}
     classes, files = defaultdict(set), defaultdict(set)
@@ -45,11 +54,12 @@ def choose(seal: Seal, indexes: list[Index]) -> Sealed:
         files[span.patient].add(Path(span.file).stem)
     if "" in classes or len(classes) < 2:
         raise IctalError(
-            "seal sets whole patients aside, and this data names fewer than two. Give each "
-            "sample its patient, or leave seal out."
+            "seal sets whole patients aside, but this data has fewer than two, or has samples "
+            "without a patient. Give each sample its patient, or leave seal out."
         )
     if isinstance(seal, int | float):
-        # A share depends on who has seizures, which a review's verdicts may have changed.
+        # A table from `ictal review` names its sealed patients. Choosing again could give others,
+        # because the choice depends on who has seizures, and verdicts can change that.
         chosen = (indexes[0].sealed & classes.keys()) or _share(seal, classes)
     else:
         chosen = _named(seal, classes)
@@ -59,6 +69,7 @@ def choose(seal: Seal, indexes: list[Index]) -> Sealed:
 
 
 def _named(ids: Sequence[str], known: Collection[str]) -> set[str]:
+    """Return the ids as a set, or raise an error for an id that is not in the dataset."""
     for patient in ids:
         if patient not in known:
             padded = [each for each in known if each.lstrip("0") == patient.lstrip("0")]
@@ -72,13 +83,18 @@ def _named(ids: Sequence[str], known: Collection[str]) -> set[str]:
 
 
 def _share(share: float, classes: dict[str, set[str]]) -> set[str]:
-    """The first in an order that their ids alone fix, but for swaps that keep a class on a side."""
+    """Choose a share of the patients, given the classes that each of them has.
+
+    The patients are sorted by the SHA-256 of their ids, and the first ones are taken, so the choice
+    does not depend on a seed. A sealed and an unsealed patient are then swapped for as long as that
+    reduces the number of classes missing from training or, failing that, from the sealed patients.
+    """
     order = sorted(classes, key=lambda patient: hashlib.sha256(patient.encode()).digest())
     count = min(max(int(share * len(order) + 0.5), 1), len(order) - 1)
     totals = Counter(label for own in classes.values() for label in own)
 
-    def flaws(sealed: set[str]) -> tuple[int, int]:
-        """The classes that training would lack, then those that the sealed side would."""
+    def missing_classes(sealed: set[str]) -> tuple[int, int]:
+        """Count the classes that training would lack, and those that the sealed patients would."""
         held = Counter(label for patient in sealed for label in classes[patient])
         return sum(held[c] == n for c, n in totals.items()), sum(not held[c] for c in totals)
 
@@ -90,38 +106,47 @@ def _share(share: float, classes: dict[str, set[str]]) -> set[str]:
         leaving = one_of_each_kind([patient for patient in order if patient in chosen])
         joining = one_of_each_kind([patient for patient in order[::-1] if patient not in chosen])
         swaps = (chosen - {out} | {new} for out, new in itertools.product(leaving, joining))
-        if flaws(best := min(swaps, key=flaws)) >= flaws(chosen):
+        if missing_classes(best := min(swaps, key=missing_classes)) >= missing_classes(chosen):
             return chosen
         chosen = best
 
 
 def without(sealed: Sealed, index: Index, corpus: Corpus, root: Path, files: list[str]) -> Index:
+    """Return the index without the sealed patients."""
     if sealed and index.task == "type4":
-        # Its background is cut to the lengths of everybody's seizures, so it is cut again.
+        # This task takes the lengths of its background samples from all patients' seizures, so the
+        # samples must be cut again without the sealed patients.
         stems = {stem for own in sealed.values() for stem in own}
         index = corpus.index(root, [file for file in files if Path(file).stem not in stems])
     kept = _keeping(index, [span for span in index.spans if span.patient not in sealed])
     if index.spans and not kept.spans:
-        raise IctalError("seal takes every patient of dataset.root. Seal others.")
+        raise IctalError("seal covers every patient of dataset.root. Seal other patients.")
     return kept
 
 
 def only(sealed: Sealed, index: Index) -> Index:
+    """Return the index with only the sealed patients."""
     return _keeping(index, [span for span in index.spans if span.patient in sealed])
 
 
 def spans_of(sealed: Sealed, corpus: Corpus, index: Index) -> list[Span]:
+    """Return the sealed patients' spans, with the dataset's settings applied to them."""
     return [corpus.settled(span) for span in only(sealed, index).spans]
 
 
 def drop_copies(opened: CheckedSamples, trained_on: Data) -> list[str]:
-    """Takes out the sealed samples whose signals the model has seen. Returns a note on them."""
+    """Remove from `opened` the sealed samples that are copies of training signals.
+
+    Returns a warning that names their files, if there are any. Raises an error if no sample is
+    left.
+    """
     known, signals = trained_on.digests, set(trained_on.samples["signal"])
     own = {
         name: set(digests.of_files({name: span}, opened.digests).values())
         for name, span in digests.spans_by_name(opened.rows).items()
     }
-    # Where a table divides one file among patients, only a span can be a copy.
+    # If one file has both sealed and unsealed patients, its digest is on both sides. Such a file
+    # is not a copy, so only its samples are compared.
     seen = matching(set().union(*own.values()), known.used.values()) - set(known.divided)
     copies = [row for row in opened.rows if row["signal"] in signals or own[row["file"]] & seen]
     if not copies:
@@ -148,6 +173,7 @@ def _keeping(index: Index, spans: list[Any]) -> Index:
 
 
 def notes(sealed: Sealed) -> list[str]:
+    """Return the warning that names the sealed patients, if there are any."""
     if not sealed:
         return []
     return [f"Sealed until `ictal confirm`: {counted(len(sealed), 'patient')}, {some(sealed, 12)}."]

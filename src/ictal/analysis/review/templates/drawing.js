@@ -1,4 +1,4 @@
-// The EEG and the two strips under it, as SVG.
+// Draws the EEG and the two strips under it, as SVG.
 
 const BANDS = { clip: "clip", seizures: "annotated seizure", unsure: "possible seizure", alarms: "alarm", unusable: "unusable EEG" };
 const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
@@ -15,7 +15,7 @@ function clock(seconds) {
   return `${Math.floor(whole / 3600)}:${two(whole / 60)}:${two(whole)}`;
 }
 
-// An emptied drawing whose width shows the time from `start` to `stop`.
+// Clears a drawing, and returns helpers for a time axis from `start` to `stop`.
 function axes(svg, start, stop, margin) {
   svg.replaceChildren();
   const { width, height } = svg.getBoundingClientRect();
@@ -28,7 +28,7 @@ function axes(svg, start, stop, margin) {
       add(svg, "rect", style, { x: from, y, width: wide, height: tall });
       return [from, wide];
     });
-  // At the shortest round step that leaves room for the labels.
+  // Ticks are drawn at the shortest round step that leaves room for the labels.
   const ticks = (y) => {
     const steps = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400];
     const step = steps.find((each) => x(start + each) - left > 4.2 * rem()) ?? 7 * 86400;
@@ -72,7 +72,7 @@ function drawEeg(svg, { bands, traces, runs, signal }, view) {
   }
   ticks(bottom + 0.7 * unit);
 
-  // Chains stand a little apart, unless each has one trace.
+  // A small space separates the chains of electrodes, unless each chain has only one trace.
   const apart = traces.length > 6 ? 0.45 : 0;
   let place = 0;
   const places = traces.map((trace, i) => (place += i && 1 + apart * (trace.chain !== traces[i - 1].chain)));
@@ -97,7 +97,7 @@ function drawEeg(svg, { bands, traces, runs, signal }, view) {
   add(svg, "text", "", { x: at - 2, y: foot + 0.9 * unit }, "neg. up");
 }
 
-// A trace's path. Where samples outnumber pixels, the lowest and the highest of each few are kept.
+// Returns a trace's SVG path. If several samples share a pixel, only their minimum and maximum are drawn.
 function outline(run, row, view, x, y) {
   const first = Math.max(indexAt(run, view.start) - 2, 0), last = Math.min(indexAt(run, view.start + view.seconds) + 2, run.times.length);
   const values = run.rows[row], step = Math.max(Math.floor(run.rate / (x(1) - x(0))), 1), points = [];
@@ -114,7 +114,7 @@ function outline(run, row, view, x, y) {
   return points.length ? `M${points.join("L")}` : "";
 }
 
-// Marks, scores and alarms over a longer time, with a box around the part that is shown above.
+// Draws annotations, scores and alarms over a longer time, with a box around the part that is shown above.
 function drawStrip(svg, { title, span, boxed, absent, bands, scores, threshold }, margin) {
   const unit = rem(), { left, right, height, x, boxes, ticks } = axes(svg, ...span, margin);
   const floor = height - 1.25 * unit, base = floor - 0.35 * unit, y = (score) => base - score * (base - 3);

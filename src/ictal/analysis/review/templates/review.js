@@ -1,4 +1,4 @@
-// The list, the item in view, and the keys.
+// Controls the page: the list of items, the item in view, and the keyboard.
 
 const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent), signals = document.querySelectorAll("script.signal");
@@ -7,7 +7,7 @@ const verdicts = new Verdicts(data.key, data.table);
 const GAINS = [1, 1.5, 2, 3, 5, 7];
 const LEAST_MICROVOLTS = 1, MOST_MICROVOLTS = 10000; // between two traces
 const patients = [...new Set(data.counts.map(([patient]) => patient))].filter(Boolean).sort(new Intl.Collator("en", { numeric: true }).compare);
-const chosen = { kind: null, montage: "", microvolts: null }; // by the reviewer, for all items
+const chosen = { kind: null, montage: "", microvolts: null }; // the reviewer's choices, which apply to all items
 let listed = [], current = null, scene = null, view = null;
 
 function element(tag, style, ...children) {
@@ -20,8 +20,8 @@ const nameOf = ({ patient, name }) => (name.includes(patient) ? name : `${patien
 
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-// The address holds the item, the filters and the display settings, so that Back and reload keep them.
-// It holds a patient's place in the menu, as the id itself would stay in the browser's history.
+// The URL stores the item, the filters and the display settings, so that Back and reload keep them.
+// It stores a patient's position in the menu, because the id itself would stay in the browser's history.
 function saveAddress(method = "replaceState") {
   const state = {
     item: current && current.number + 1, kind: data.kinds.indexOf(chosen.kind) + 1, patient: $("patient").selectedIndex,
@@ -140,19 +140,19 @@ function derive() {
   scene.traces = scene.montages[$("montage").selectedIndex].traces;
   scene.runs = derived(scene.recorded, scene.traces, $("filter").value);
   view.margin = Math.min(Math.max(5.4, ...scene.traces.map(({ name }) => 0.62 * name.length + 0.6)), 14);
-  // A few traces have room to stay clear of each other.
+  // With six traces or fewer, there is room to space them further apart.
   const size = usualSize(scene.runs, view.start, view.start + view.seconds);
   view.fitted = gainNear(size * (scene.traces.length > 6 ? 2 : 3), 0);
 }
 
-// The round number that lies `steps` from the first one at or above `microvolts`.
+// Rounds `microvolts` up to a round gain, and returns the gain that is `steps` further along.
 function gainNear(microvolts, steps) {
   const power = Math.floor(Math.log10(microvolts));
   const round = [-1, 0, 1].flatMap((more) => GAINS.map((each) => each * 10 ** (power + more)));
   return round[round.findIndex((each) => each >= microvolts * 0.999) + steps];
 }
 
-// With some time before it, or a short clip in the middle.
+// Moves the view so that `time` is a third of the way in, or so that a short clip is centred.
 function lookAt(time) {
   const [low, high] = scene.signal.reach;
   view.seconds = Math.min(+$("seconds").value, high - low);

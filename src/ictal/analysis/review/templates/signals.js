@@ -1,4 +1,4 @@
-// From the packed blocks of excerpts.py to traces in microvolts.
+// Unpacks the blocks of excerpts.py, and turns them into traces in microvolts.
 
 const bytesOf = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
 
@@ -17,7 +17,7 @@ async function unpack(block, channels) {
   });
 }
 
-// Blocks that follow each other, joined: each run has its times, and a row for each channel.
+// Joins consecutive blocks into runs. Each run has its times, and a row for each channel.
 async function runsOf(signal) {
   const unpacked = await Promise.all(signal.blocks.map((block) => unpack(block, signal.channels)));
   const groups = [];
@@ -38,7 +38,7 @@ async function runsOf(signal) {
   });
 }
 
-// The runs with a row for each trace of a montage.
+// Returns the runs with a row for each trace of a montage.
 function derived(runs, traces, filter) {
   return runs.map((run) => ({
     ...run,
@@ -53,7 +53,7 @@ function derived(runs, traces, filter) {
   }));
 }
 
-// A second-order section, forwards and then backwards so that nothing is delayed.
+// Applies a second-order filter forwards and then backwards so that nothing is delayed.
 function filtered(row, filter, rate) {
   const [kind, hertz] = filter.split(" ");
   if (!(hertz < rate / 2)) return row;
@@ -71,7 +71,8 @@ function filtered(row, filter, rate) {
   return row;
 }
 
-// The size that the typical channel stays within most of the time, between two times.
+// Returns a typical amplitude between two times: the 60th percentile, over the channels that are not
+// flat, of each channel's 98th percentile of absolute values.
 function usualSize(runs, start, stop) {
   const quantile = (values, share) => Float32Array.from(values).sort()[Math.floor(share * (values.length - 1))];
   const sizes = runs[0].rows.map((_, channel) => {
@@ -86,7 +87,7 @@ function usualSize(runs, start, stop) {
 
 const indexAt = (run, time) => Math.max(0, Math.min(run.times.length, Math.round((time - run.start) * run.rate)));
 
-// Times and scores from 0 to 1. A step without a score is NaN.
+// Unpacks times, and scores from 0 to 1. A step without a score is NaN.
 function scoresOf(outline) {
   if (!outline) return [];
   const { start, step, packed } = outline;

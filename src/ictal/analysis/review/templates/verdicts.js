@@ -1,4 +1,4 @@
-// A reviewer's verdicts: kept in the browser, and written into the table of annotations.
+// Stores a reviewer's verdicts in the browser, and writes them into the table of annotations.
 
 class Verdicts {
   // Each verdict is stored on its own, so that two tabs do not overwrite each other's.
@@ -33,7 +33,7 @@ class Verdicts {
     return [...new Set(found.map(([, , , verdict]) => verdict))];
   }
 
-  // In its time, a verdict replaces seizures, possible seizures and earlier verdicts.
+  // Within the time that it covers, a verdict replaces seizures, possible seizures and earlier verdicts.
   csv(items) {
     const { files, labels, shortest, header, more } = this.table, marks = files.map((file) => file.marks);
     for (const item of items.filter((each) => this.of(each))) {
