@@ -37,6 +37,13 @@ CHBMIT = {
     "chb08_02": (200, [(120, 150)]),
     "chb21_19": (140, [(65, 90)]),
 }
+# The further patients that the tutorial fetches. They are the largest, so `--small` omits them.
+CHBMIT_TUTORIAL = {
+    "chb09_19": (210, [(110, 150)]),
+    "chb10_12": (220, [(130, 165)]),
+    "chb11_99": (230, [(90, 140)]),
+    "chb12_11": (240, [(150, 185)]),
+}
 
 
 def write_recording(path, labels, seconds, seizures, sfreq):
@@ -74,9 +81,9 @@ def write_siena(root, sfreq=64, names=SIENA):
     return write_lists(root)
 
 
-def write_chbmit(root, sfreq=64):
+def write_chbmit(root, sfreq=64, files=CHBMIT):
     summaries = defaultdict(str)
-    for name, (seconds, seizures) in CHBMIT.items():
+    for name, (seconds, seizures) in files.items():
         case = name[:5]
         write_recording(root / case / f"{name}.edf", TCP_LONGITUDINAL, seconds, seizures, sfreq)
         summaries[case] += f"File Name: {name}.edf\nNumber of Seizures in File: {len(seizures)}\n"
@@ -163,7 +170,7 @@ def serving(root):
 def stand_in(folder, sfreq=64):
     """Both corpora. The server's `environment` makes `ictal fetch` copy them into `folder`."""
     write_siena(folder / "served" / Siena.physionet.place, sfreq)
-    write_chbmit(folder / "served" / Chbmit.physionet.place, sfreq)
+    write_chbmit(folder / "served" / Chbmit.physionet.place, sfreq, CHBMIT | CHBMIT_TUTORIAL)
     with serving(folder / "served") as server:
         server.environment["ICTAL_DATA"] = str(folder / "fetched")
         yield server
