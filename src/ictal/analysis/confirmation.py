@@ -1,4 +1,8 @@
-"""A stored model's score on the patients that its run sealed."""
+"""Scoring a stored model on the patients that its run sealed, for `ictal confirm`.
+
+`sealed_data` loads these patients, `check_unseen` checks that the model was not trained on their
+files, and `score` applies the model to them.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -29,7 +33,7 @@ from ictal.tracking.record import Result
 def sealed_data(
     config: dict[str, Any], patients: Sequence[str], model: Model, root: Path | None, trusted: bool
 ) -> tuple[Data, Data]:
-    """The sealed patients, read as the run read the others, and those. `config` is the run's."""
+    """Loads the data with the run's `config`, and returns the sealed patients and the others."""
     read = partial(
         load,
         part_of(config, "dataset", root, trusted),
@@ -42,22 +46,27 @@ def sealed_data(
     data = read(opened=True)
     if list(data.channels) != model.description["channels"]:
         raise IctalError(
-            "The data's channels are no longer those that the model was trained on. Give --root "
-            "the data as it was, or run the sweep again."
+            "The data's channels are no longer those that the model was trained on. Point --root "
+            "to the original data, or run the sweep again."
         )
     return data, read()
 
 
 def check_unseen(data: Data, others: Data, result: Result) -> list[str]:
-    """Tables and files may have changed since the run. Returns notes on what cannot be told."""
+    """Raises an error if the model was trained on a file that now belongs to a sealed patient.
+
+    That can happen if tables or files have changed since the run. `data` has the sealed patients,
+    and `others` the rest. Returns warnings about changed files and about what cannot be checked.
+    """
     then = Digests.stored_in(result.data)
     if then is None:
         if others.digest == result.run.tags["data_digest"]:
-            return []  # The training data is as it was, and loading has left out its copies.
+            # The training data is unchanged, and loading has already left out any copies of it.
+            return []
         _check_names(data, others, result.data)
         return [
             "The run kept no digests of its files, and its training data may have changed, so "
-            "only names could be checked. A training file that was renamed would pass for sealed."
+            "only names could be checked. A renamed training file would not be recognised."
         ]
     now = data.digests.used
     seen = matching(now.values(), then.used.values()) - set(then.divided)
@@ -70,7 +79,11 @@ def check_unseen(data: Data, others: Data, result: Result) -> list[str]:
 
 
 def _check_names(data: Data, others: Data, summary: dict[str, Any]) -> None:
-    """Where patients share a name, it tells only if one has lost that file and one gained it."""
+    """Looks for training files among the sealed files by name, for a run without file digests.
+
+    Several patients may have a file of the same name. Such a name counts only if a training patient
+    has lost that file and a sealed patient has gained it.
+    """
 
     def files_of(some_data: Data) -> Counter[tuple[str, str]]:
         files = some_data.samples[["patient", "file"]].drop_duplicates()
@@ -81,10 +94,10 @@ def _check_names(data: Data, others: Data, summary: dict[str, Any]) -> None:
         for side in ("files", "sealed")
     )
     owners = Counter(stem for _, stem in trained + sealed)
-    telling = {stem for _, stem in trained if owners[stem] == 1}
-    telling |= {stem for _, stem in trained - files_of(others)}
+    training_names = {stem for _, stem in trained if owners[stem] == 1}
+    training_names |= {stem for _, stem in trained - files_of(others)}
     for patient, stem in files_of(data) - sealed:
-        if stem in telling:
+        if stem in training_names:
             raise _trained_on(stem, patient, 0)
 
 
@@ -97,6 +110,7 @@ def _trained_on(file: str, patient: str, more: int) -> IctalError:
 
 
 def score(model: Model, data: Data, config: dict[str, Any]) -> Scores:
+    """Applies the model to the sealed patients' clips or whole recordings, and scores it."""
     run = partial(run_all, workers=cpu_count(), threads=False)
     features.check(model.feature, data, model.baseline)
     table = features.extract(model.feature, data, cache_of(config), model.baseline, run)

@@ -1,4 +1,7 @@
-"""The model card of a registered version, in Markdown."""
+"""The model card: a Markdown description of a model's data, protocol, scores and limits.
+
+`ictal register` stores the card with the registered version, and `ictal confirm` updates it.
+"""
 
 import re
 
@@ -30,14 +33,18 @@ _LONGEST = 4900  # MLflow keeps 5,000 characters of a description
 
 
 def model_card(ranking: Ranking, chosen_from: Ranking | None = None) -> str:
-    """Of the ranking's leader. A run that was named leads alone, and was `chosen_from` another."""
+    """Returns the model card of the ranking's leader.
+
+    If the user named a run, `ranking` contains only that run, and `chosen_from` is the ranking of
+    the runs from which it was picked.
+    """
     entry = ranking.leader
     run, data = entry.run, entry.result.data
     total = data["total"]
     patients = f"{total['patients']} patients" if total["patients"] else "unknown patients"
     classes = ", ".join(f"{name} ({n['samples']})" for name, n in data["classes"].items())
     settings = {key: run.params[key] for key in _PIPELINE if key in run.params}
-    alarm = data.get("alarm", {}).items()  # the model's, which training may have chosen
+    alarm = data.get("alarm", {}).items()  # training may have chosen these, so params may differ
     settings |= {f"alarm.{k}": f"{v:g}" for k, v in alarm if isinstance(v, int | float)}
     pipeline = ", ".join(f"{key}={value}" for key, value in settings.items())
     scores = [
@@ -52,9 +59,10 @@ def model_card(ranking: Ranking, chosen_from: Ranking | None = None) -> str:
     if event_summary.has_events(run.metrics):
         by_event = f"{event_summary.events_in_words(run.metrics)} {ranking.event_note}"
     limits = [
-        "The scores hold for spans cut and labelled as in this dataset. Other hospitals, recorders "
-        "and whole recordings, where seizures are rare, can score far lower.",
-        "Each span is given one of the classes above, even if none fits.",
+        "The scores apply to clips that are cut and labelled as in this dataset. They can be far "
+        "lower at other hospitals, with other recorders, and on whole recordings, where seizures "
+        "are rare.",
+        "The model always predicts one of the classes above, even for EEG that belongs to none.",
         "The model stores no signal, but may store feature values of training samples.",
         *(note for note in data["notes"] if note not in by_event),
     ]
@@ -63,7 +71,11 @@ def model_card(ranking: Ranking, chosen_from: Ranking | None = None) -> str:
             "Other hospitals, recorders and longer recordings can give more false alarms."
         ]
     if run.params.get("baseline") == "recording":
-        limits.insert(1, "It looks ahead, and misses a seizure that fills most of a recording.")
+        limits.insert(
+            1,
+            "The model compares each moment with the whole recording, including later EEG, so it "
+            "misses a seizure that fills most of a recording.",
+        )
     if run.leakage != "none":
         limits.insert(0, "The scores do not show how the model does on new patients.")
     correction = _choice(run, chosen_from) if chosen_from else ranking.correction
@@ -89,18 +101,18 @@ def model_card(ranking: Ranking, chosen_from: Ranking | None = None) -> str:
     card += "".join(
         f"\n\n### {title}\n\n{text.strip()}" for title, text in sections.items() if text
     )
-    return _fitted(after_opening(card) if ranking.seal and ranking.seal.openings else card)
+    return _truncated(after_opening(card) if ranking.seal and ranking.seal.openings else card)
 
 
 def with_confirmation(card: str, confirmation: str) -> str:
-    """An earlier card, with today's account of the sealed patients. The rest of it stays."""
+    """Returns an existing card with `confirmation` as the new text of "Sealed patients"."""
     section = re.compile(r"(?<=### Sealed patients\n\n).*?(?=\n\n|\Z)", re.DOTALL)
     revised = after_opening(section.sub(lambda _: markdown_text(confirmation), card, count=1))
-    return card if revised == card else _fitted(revised)
+    return card if revised == card else _truncated(revised)
 
 
 def _choice(run: Run, ranking: Ranking) -> str:
-    """What the best score is worth after the search, whichever run was taken from it."""
+    """Describes the corrected score of the ranking's leader, and the run's rank if it is lower."""
     place = next(e.rank for e in ranking.entries if any(s.result.run.id == run.id for s in e.seeds))
     if place == 1 or not ranking.correction:
         return ranking.correction
@@ -110,5 +122,5 @@ def _choice(run: Run, ranking: Ranking) -> str:
     )
 
 
-def _fitted(card: str) -> str:
+def _truncated(card: str) -> str:
     return card if len(card) <= _LONGEST else f"{card[:_LONGEST]}… (see the run's data.json)"

@@ -1,4 +1,7 @@
-"""Messages and progress go to standard error; results go to standard output or to a file."""
+"""Terminal output and output files for the commands.
+
+Messages and progress go to standard error. Results go to standard output or to a file.
+"""
 
 import contextlib
 import io
@@ -17,7 +20,7 @@ _MOST_ALIKE = 3
 
 
 class _Notes(logging.Handler):
-    """A warning that many files raise is shown for the first few, unless it is marked `always`."""
+    """Prints ictal's warnings, but only the first few of each kind, unless one sets `always`."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
@@ -32,6 +35,7 @@ class _Notes(logging.Handler):
 
 
 def set_up(*, bars: bool = True) -> None:
+    """Sends warnings and progress to standard error, and reduces MLflow's own output."""
     logger = logging.getLogger("ictal")
     logger.handlers = [_Notes()]
     logger.propagate = False
@@ -41,16 +45,17 @@ def set_up(*, bars: bool = True) -> None:
             stream.reconfigure(errors="backslashreplace")
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
-    # MLflow's own patience with a server that is down runs to minutes.
+    # By default, MLflow keeps retrying for minutes when a server is down.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "1")
-    # What these log with a traceback, they also raise.
+    # These libraries log a traceback for errors that they also raise, and that ictal reports.
     for name in ("urllib3", "mlflow.store.db.utils"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
 
 
 def say(message: str) -> None:
-    # One write, so that the lines of parallel jobs do not mix.
+    """Prints a line to standard error."""
+    # A single write keeps the lines of parallel jobs from mixing.
     sys.stderr.write(f"{message}\n")
     sys.stderr.flush()
 
@@ -64,7 +69,7 @@ def error(message: str) -> None:
 
 
 def agrees(question: str) -> bool:
-    """Asks at a terminal. A script cannot answer, and goes on."""
+    """Asks a yes-or-no question. Without a terminal, as in a script, the answer is yes."""
     if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
         return True
     sys.stderr.write(f"{question} [y/N] ")
@@ -73,6 +78,7 @@ def agrees(question: str) -> bool:
 
 
 def check_output(path: Path, suffixes: tuple[str, ...]) -> None:
+    """Checks that the path given with -o has one of the `suffixes` and is in an existing folder."""
     if path.suffix.lower() not in suffixes:
         raise IctalError(f"-o {path}: the file's name must end in {' or '.join(suffixes)}.")
     if path.is_dir() or not path.parent.is_dir():
@@ -82,7 +88,7 @@ def check_output(path: Path, suffixes: tuple[str, ...]) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A file to write that becomes `path` once whole, so that a failure spoils nothing."""
+    """Yields a temporary path to write to, which replaces `path` only if the block succeeds."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         yield partial
@@ -97,5 +103,5 @@ def replacing(path: Path) -> Iterator[Path]:
 def _bar(items: Iterable[Any], description: str, total: int) -> Iterable[Any]:
     from tqdm import tqdm
 
-    tqdm.monitor_interval = 0  # no thread, as workers are forked later
+    tqdm.monitor_interval = 0  # tqdm must start no thread, because workers are forked later
     return tqdm(items, description, total, leave=False, delay=0.5)

@@ -1,4 +1,8 @@
-"""Finding runs, and reading them and their artifacts back."""
+"""Finding runs and models in the store, and reading their artifacts.
+
+The commands and the Python API describe the runs that they want with a `Selection`. `select` finds
+these runs, and `load` reads their predictions.
+"""
 
 import contextlib
 import json
@@ -33,7 +37,10 @@ from ictal.tracking.store.connection import Store, as_spelled
 
 
 def folder_of(store: Store, location: str, downloads: Path, tracking_uri: str) -> Path:
-    """The folder at `location`. If `store` is a bare database, `tracking_uri` may serve it."""
+    """Returns a local folder with the model files at `location`, downloading them if necessary.
+
+    If `store` is a database and not a server, the files are requested through `tracking_uri`.
+    """
     with store.errors():
         if (folder := store.local_folder(location)) is None:
             server = store.client_uri if is_server(store.uri) else private_uri(tracking_uri)
@@ -50,7 +57,10 @@ def folder_of(store: Store, location: str, downloads: Path, tracking_uri: str) -
 
 
 def model_location(store: Store, uri: re.Match[str]) -> str:
-    """MLflow would look these URIs up in its global store, whichever it is given."""
+    """Returns where the files of a `runs:/` or `models:/` URI are stored.
+
+    MLflow's own functions would look the URI up in the global store, and not in `store`.
+    """
     client, name, number = store.client, uri["name"], uri["version"]
     if model_id := uri["id"] or (uri["run"] and _model_of(store, uri["run"])):
         return str(client.get_logged_model(model_id).artifact_location)
@@ -69,7 +79,7 @@ def _model_of(store: Store, run_id: str) -> str:
     if not re.fullmatch("[0-9a-f]{32}", run_id):
         runs, _ = select(store, Selection([run_id]))
         if len(runs) > 1:
-            raise IctalError(f"{run_id} fits {len(runs)} runs. Give a whole id.")
+            raise IctalError(f"{run_id} matches {len(runs)} runs. Give the full id.")
         return model_id_of(runs[0].id, runs[0].tags)
     run = store.client.get_run(run_id)
     if run.info.lifecycle_stage != "active":
@@ -86,19 +96,20 @@ FORMER_NAMES_TAG = "former_names"
 
 @dataclass(frozen=True)
 class Selection:
-    """With nothing set, the user's latest sweep."""
+    """Which runs a command works on. If no field is set, these are the user's latest sweep."""
 
     runs: Sequence[str] = ()  # names, ids or the first characters of ids
     experiment: str | None = None
     sweep: str | None = None
     filter: str | None = None  # in MLflow's search syntax
-    own: bool = False  # on a server with logins, another member's latest sweep will not do
+    # On a server with logins, refuse to fall back on another member's latest sweep.
+    own: bool = False
 
 
 def search(
     store: Store, experiment_ids: list[str], query: str = "", view: int = ViewType.ACTIVE_ONLY
 ) -> Iterator[Any]:
-    """MLflow's runs that ictal wrote, newest first, from every page."""
+    """Yields the MLflow runs that match `query` and were written by ictal, newest first."""
     token = None
     while experiment_ids:
         page = store.client.search_runs(
@@ -110,6 +121,7 @@ def search(
 
 
 def as_record(run: Any, experiment: str) -> Run:
+    """Converts an MLflow run to a `Run`, and refuses one that a later ictal has written."""
     if int(run.data.tags["format_version"]) > FORMAT_VERSION:
         raise IctalError(f"Run {run.info.run_id} was written by a later ictal. Upgrade to read it.")
     info, data = run.info, run.data
@@ -126,7 +138,7 @@ def as_record(run: Any, experiment: str) -> Run:
 
 
 def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
-    """The finished runs, oldest first, and notes on those that were left out."""
+    """Returns the selected finished runs, oldest first, and notes on any that were left out."""
     notes: list[str] = []
     with store.errors():
         experiments = _experiments(store, selection.experiment)
@@ -168,7 +180,7 @@ def select(store: Store, selection: Selection) -> tuple[list[Run], list[str]]:
 
 
 def latest_sweep(store: Store) -> tuple[str, list[Run]]:
-    """The id of the sweep that `select` takes by default, and its runs, finished or not."""
+    """Returns the id of the sweep that `select` uses by default, and its runs of any status."""
     with store.errors():
         experiments = _experiments(store, None)
         sweep, _ = _default_sweep(store, experiments, False)
@@ -178,24 +190,27 @@ def latest_sweep(store: Store) -> tuple[str, list[Run]]:
 
 
 def sweep_filter(sweep: str) -> str:
+    """Returns the MLflow search filter for the runs of a sweep."""
     return f"tags.`sweep.{sweep}` = 'member'"
 
 
 def former_names(tags: Mapping[str, str]) -> list[str]:
-    """What a run was called before later sweeps reused it. These names still select it."""
+    """Returns the names that a run had before later sweeps reused it. They still select the run."""
     with contextlib.suppress(KeyError, ValueError):
         return list(json.loads(tags[FORMER_NAMES_TAG]))
     return []
 
 
 def has_files(store: Store, run: Any) -> bool:
-    """False for a run of a database that was parted from its mlruns/."""
+    """Whether a run's files exist. Only a SQLite store is checked, as it can lose its mlruns/."""
     folder = store.path and store.local_folder(run.info.artifact_uri)
     return folder is None or os.access(folder / "predictions.csv", os.R_OK)
 
 
 def load(store: Store, runs: list[Run]) -> list[Result]:
-    from ictal.tracking.older_runs import repaired  # late: the process that logs needs none of it
+    """Reads each run's predictions.csv and data.json, and updates what older releases stored."""
+    # Imported here, because the process that only logs runs does not need it.
+    from ictal.tracking.older_runs import repaired
 
     results = []
     with tempfile.TemporaryDirectory() as folder:
@@ -215,13 +230,17 @@ def load(store: Store, runs: list[Run]) -> list[Result]:
 
 
 def artifact(store: Store, run: Run, name: str, downloads: str) -> Path:
-    """A local file is read where it lies: MLflow takes 25 ms to copy one."""
+    """Returns the path of one of the run's files. A remote file is saved in `downloads`.
+
+    A local file is not copied, because MLflow takes 25 ms for each copy.
+    """
     if folder := store.local_folder(run.artifact_uri):
         return folder / name
     return Path(store.client.download_artifacts(run.id, name, downloads))
 
 
 def all_experiments(store: Store, view: int = ViewType.ACTIVE_ONLY) -> list[Any]:
+    """Returns the store's experiments, from all pages of MLflow's search."""
     page = store.client.search_experiments(view)
     experiments = list(page)
     while page.token:
@@ -249,24 +268,24 @@ def _check_filter(query: str) -> None:
 
 
 def _by_id(store: Store, experiment_ids: list[str], wanted: Sequence[str]) -> list[Any]:
-    """The runs whose id starts as the one wanted, which spares the store from sending them all."""
+    """Searches by the start of one run id, so that the store does not have to send every run."""
     if len(wanted) != 1 or not re.fullmatch("[0-9a-f]{6,32}", wanted[0]):
         return []
     return list(search(store, experiment_ids, f"attributes.run_id LIKE '{wanted[0]}%'"))
 
 
 def _default_sweep(store: Store, experiments: list[Any], own: bool) -> tuple[str, list[str]]:
-    """The user's latest sweep, else anyone's, and a note if a login shows it to be another's."""
+    """Returns the user's latest sweep, or else anyone's, with a note if it is another login's."""
     own_tag, login = connection.latest_sweep_tag(store.uri), connection.login(store.uri)
-    marks = [
+    candidates = [
         (key == own_tag, sweep, key.removeprefix(connection.LATEST_SWEEP))
         for experiment in experiments
         for key, sweep in experiment.tags.items()
         if key.startswith(connection.LATEST_SWEEP)
     ]
-    if not marks:
-        raise IctalError("The store holds no sweep yet. Run one with `python -m run`.")
-    is_own, sweep, owner = max(marks)
+    if not candidates:
+        raise IctalError("The store has no sweep yet. Run one with `python -m run`.")
+    is_own, sweep, owner = max(candidates)
     if is_own or login is None:
         return sweep, []
     note = f"The login {login} has no sweep on this server. The latest one is by {owner}"
@@ -276,6 +295,7 @@ def _default_sweep(store: Store, experiments: list[Any], own: bool) -> tuple[str
 
 
 def _named(runs: list[Any], wanted: str) -> list[Any]:
+    """Returns the runs with this name or start of an id, or else with this former name."""
     matches = [
         run
         for run in runs

@@ -1,4 +1,9 @@
-"""Sealed patients in the store: who has seen them, and their scores."""
+"""What the store records about sealed patients: their scores, and which runs have used them.
+
+Each time that sealed patients are scored counts as an *opening* of the seal. `record` logs an
+opening for `ictal confirm` and `ictal score --sealed`. `history` counts the openings and finds
+other uses of the patients, so that a report can say whether they are still held-out data.
+"""
 
 import contextlib
 import json
@@ -27,22 +32,27 @@ from ictal.tracking.store.connection import Store, stored_key, stored_value
 from ictal.tracking.store.interrupts import uninterrupted
 from ictal.tracking.views import DESCRIPTION_TAG
 
-_OPENED = "opened."  # a tag for each time, so that two at once both count
-_SCORED = "digests.json"  # in sealed/: the files of the latest opening
+# Each opening gets its own tag with this prefix, so that two simultaneous openings both count.
+_OPENED = "opened."
+_SCORED = "digests.json"  # in sealed/: the digests of the files that the latest opening scored
 _ROOM_FOR_SCORES = 256_000  # bytes; the database needs about a third of that
 _STILL_SEALED = re.compile(r"Sealed until (`|&#96;)ictal confirm\1")  # in plain text or Markdown
 
 
 @dataclass(frozen=True)
 class _Patients:
-    """Those that a run used, or those that it sealed."""
+    """The patients that a run used, or the patients that it sealed."""
 
-    files: Mapping[str, list[str]]  # the stems, by patient
-    digests: Collection[str] | None  # None: the run kept none
+    files: Mapping[str, list[str]]  # the file names without extension, by patient
+    digests: Collection[str] | None  # of the files' signals; None if the run stored none
 
 
 def history(store: Store, result: Result) -> SealHistory | None:
-    """Over the whole store. Deleting a run does not undo what it saw."""
+    """Finds how often the run's sealed patients were scored, and which runs used them unsealed.
+
+    All finished runs in the store are searched, including deleted ones, because deleting a run does
+    not undo a look at its score. Returns None if the run sealed no patients.
+    """
     if not result.data.get("sealed"):
         return None
     with store.errors():
@@ -56,8 +66,12 @@ def history(store: Store, result: Result) -> SealHistory | None:
         copies = matching(sealed.digests, own.used.values())
         sealed = replace(sealed, digests=set(sealed.digests) - copies or None)
 
-    def meeting(theirs: _Patients, alike: list[Run]) -> list[Run]:
-        """An id alone may be another lab's patient, and so may a file's name."""
+    def sharing_patients(theirs: _Patients, alike: list[Run]) -> list[Run]:
+        """Returns the runs in `alike` whose patients, `theirs`, include a sealed patient.
+
+        Two labs can use the same patient id or file name. So the signals' digests must match, or
+        the id and the dataset's root. Without digests, a matching id and file name count too.
+        """
         shared = sealed.files.keys() & theirs.files.keys()
         if sealed.digests is None or theirs.digests is None:
             known = any(set(sealed.files[each]) & set(theirs.files[each]) for each in shared)
@@ -70,7 +84,7 @@ def history(store: Store, result: Result) -> SealHistory | None:
     for run in runs:
         if count := _openings(run):
             summary = _read(store, run, "data.json") or {}
-            openings += count * len(meeting(_sealed_by(store, run, summary), [run]))
+            openings += count * len(sharing_patients(_sealed_by(store, run, summary), [run]))
 
     by_data = defaultdict(list)
     for run in runs:
@@ -78,13 +92,14 @@ def history(store: Store, result: Result) -> SealHistory | None:
     used_by, unchecked, by_name_only = [], 0, 0
     for digest, alike in by_data.items():
         if digest == latest.tags["data_digest"]:
-            continue  # the very data from which they were kept
-        # Runs on the same data share their patients, so one of them tells for all.
+            # these runs have the same data as this run, which excludes the sealed patients
+            continue
+        # Runs on the same data have the same patients, so it is enough to read one of them.
         used = next(filter(None, (_used_by(store, run) for run in alike)), None)
         if used is None:
             unchecked += len(alike)
             continue
-        met = meeting(used, alike)
+        met = sharing_patients(used, alike)
         used_by += [run.id for run in met]
         openings += sum(run.outside for run in met)  # `ictal score` has shown their scores
         if sealed.digests is None or used.digests is None:
@@ -93,12 +108,12 @@ def history(store: Store, result: Result) -> SealHistory | None:
 
 
 def after_opening(text: str) -> str:
-    """A run's notes were written before its seal was opened. This brings them up to date."""
+    """Replaces "Sealed until `ictal confirm`" in a run's notes, once the seal has been opened."""
     return _STILL_SEALED.sub("Sealed during training, and opened since", text)
 
 
 def with_current_notes(result: Result) -> Result:
-    """data.json stays as the run wrote it, so its notes are corrected as they are read."""
+    """Returns the result with notes that reflect any opening. The stored data.json is unchanged."""
     if not _openings(result.run):
         return result
     notes = [after_opening(note) for note in result.data["notes"]]
@@ -110,7 +125,7 @@ def _openings(run: Run) -> int:
 
 
 def _sealed_by(store: Store, run: Run, summary: Mapping[str, Any]) -> _Patients:
-    """With the files that were scored, which may be more than the run knew of."""
+    """Returns the run's sealed patients, including files added between the run and an opening."""
     stored = Digests.stored_in(summary) or Digests()
     scored = (_read(store, run, f"sealed/{_SCORED}") if _openings(run) else None) or {}
     digests = {*stored.sealed.values(), *scored.values()} - {""}
@@ -118,6 +133,7 @@ def _sealed_by(store: Store, run: Run, summary: Mapping[str, Any]) -> _Patients:
 
 
 def _used_by(store: Store, run: Run) -> _Patients | None:
+    """Returns the patients in the run's unsealed data, or None if its files cannot be read."""
     if (summary := _read(store, run, "data.json")) is None:
         return None
     if "files" in summary:
@@ -144,7 +160,11 @@ def _read(store: Store, run: Run, name: str) -> dict[str, Any] | None:
 def record(
     store: Store, run: Run, metrics: dict[str, float], folder: Path, digests: Mapping[str, str]
 ) -> dict[str, float]:
-    """Counts an opening, and logs its scores and files with the run. Returns the new metrics."""
+    """Counts an opening of the seal, and logs its scores and files with the run.
+
+    `folder` contains the files for the run's sealed/ folder, and `digests` identifies the signals
+    that were scored. Returns the metrics under their logged names, which start with `sealed_`.
+    """
     (folder / _SCORED).write_text(json.dumps(digests, indent=1))
     now = int(time.time() * 1000)
     named = {SEALED + key: value for key, value in metrics.items()}
@@ -156,7 +176,7 @@ def record(
     outcome = "The opening was not counted, as no score was stored or shown."
     try:
         with uninterrupted(), store.errors(), _staged(store, run, folder) as publish:
-            # First, so that no score can be seen without having been counted.
+            # The opening is counted first, so that no score can be seen without being counted.
             store.client.set_tag(run.id, opening, connection.user(store.uri))
             outcome = "The opening was counted, but its scores may not all be stored."
             publish()
@@ -171,10 +191,11 @@ def record(
 
 @contextlib.contextmanager
 def _staged(store: Store, run: Run, folder: Path) -> Iterator[Callable[[], None]]:
-    """Gives the step that puts the files of `folder` into the run's sealed/.
+    """Yields a function that puts the files of `folder` into the run's sealed/ folder.
 
-    On a local disk they are copied beside it beforehand. A disk that fills then costs no opening,
-    and spoils no file of an earlier one.
+    On a local disk, the files are first copied to a temporary folder next to the run's artifacts.
+    If the disk is full, that copy fails before an opening is counted, and before the files of an
+    earlier opening are overwritten.
     """
     if not (artifacts := store.local_folder(run.artifact_uri)):
         yield lambda: store.client.log_artifacts(run.id, str(folder), "sealed")

@@ -1,4 +1,8 @@
-"""What a sweep asks of the store. All in plain values, so that another process can answer."""
+"""`SweepLog`, through which a sweep starts, finishes and reuses runs in the store.
+
+Its methods take and return only values that can be pickled, so that the logging can run in a
+separate process from the jobs.
+"""
 
 import contextlib
 import threading
@@ -19,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class SweepLog:
-    """MLflow is imported, and the store opened, on first use."""
+    """Logs the runs of a sweep to the store at `uri`.
+
+    Importing MLflow is slow, so it is imported, and the store is opened, only on first use.
+    """
 
     def __init__(self, uri: str, cache_dir: str | None) -> None:
         self._uri, self._cache_dir = uri, cache_dir
@@ -32,7 +39,7 @@ class SweepLog:
         return SweepLog, (self._uri, self._cache_dir)
 
     def warm_up(self) -> None:
-        """Starts on the slow parts of logging a first run. It creates no store."""
+        """Starts the slow preparations for logging in a thread, without creating a store."""
 
         def prepare() -> None:
             with self._opening, contextlib.suppress(IctalError):
@@ -54,9 +61,11 @@ class SweepLog:
         reusable: Collection[str],
         as_planned: Mapping[str, tuple[str, dict[str, str]]] | None = None,
     ) -> dict[str, Run]:
-        """The finished runs of the `reusable` jobs, by job. They join the sweep.
+        """Records a new sweep, and adds to it the finished runs that it can reuse.
 
-        `as_planned` has the name and the tags that a new run of each job would get.
+        `reusable` lists the keys of the jobs that need not be repeated if they have a finished run.
+        `as_planned` gives the name and the tags that a new run of each job would get. Returns the
+        reused runs by job key.
         """
         planned = as_planned or {}
         store = self._store()
@@ -87,7 +96,7 @@ class SweepLog:
         return views.page([])
 
     def predictions_file(self, run: Run, downloads: str) -> Path:
-        """Where it lies on this machine, or a copy in `downloads`."""
+        """Returns the path of the run's predictions.csv. A remote file is saved in `downloads`."""
         store = self._store()
         from ictal.tracking import queries
 
@@ -98,7 +107,7 @@ class SweepLog:
             )
 
     def close_abandoned(self, experiment: str, repeated: Collection[str]) -> int:
-        """Marks as KILLED the runs that a dead process left RUNNING. Returns how many."""
+        """Sets to KILLED the runs that a dead process left RUNNING, and returns their number."""
         store = self._store()
         from ictal.tracking import queries, writing
 
@@ -108,7 +117,7 @@ class SweepLog:
             dead = [
                 run.info.run_id for run in running if writing.abandoned(run.data.tags, repeated)
             ]
-            # One may have finished, and its process ended, since the search.
+            # A run may have finished, and its process ended, since the search.
             dead = [each for each in dead if store.client.get_run(each).info.status == "RUNNING"]
         for run_id in dead:
             writing.abort(store, run_id, "KILLED", "The job stopped before it had finished.")
@@ -117,6 +126,7 @@ class SweepLog:
     def start(
         self, experiment: str, name: str, params: dict[str, str], tags: dict[str, str]
     ) -> str:
+        """Creates a RUNNING run and returns its id."""
         store = self._store()
         from ictal.tracking import writing
 
@@ -128,12 +138,13 @@ class SweepLog:
                 started = writing.start(store, experiment, name, params, self._git_tags | tags)
                 self._running[started.run.id] = started
         except KeyboardInterrupt:
-            if started:  # the caller never learns its id, and so cannot close it
+            if started:  # the caller never gets the run's id, and so cannot close the run
                 self.abort(started.run.id, "KILLED", "The command was stopped.")
             raise
         return started.run.id
 
     def finish(self, run_id: str, bundle: Bundle) -> None:
+        """Logs the result in `bundle`, and sets the run to FINISHED."""
         from ictal.tracking import writing
 
         with uninterrupted():
@@ -141,7 +152,7 @@ class SweepLog:
             self._running.pop(run_id, None)
 
     def abort(self, run_id: str, status: str, cause: str, trace: str = "") -> None:
-        """A run that cannot be closed now is closed by the next sweep."""
+        """Closes a run as FAILED or KILLED. If the store fails, the next sweep closes the run."""
         from ictal.tracking import writing
 
         if self._running.pop(run_id, None):
@@ -149,6 +160,7 @@ class SweepLog:
                 writing.abort(self._store(), run_id, status, cause, trace)
 
     def interrupt(self) -> None:
+        """Closes all runs that are still open as KILLED."""
         for run_id in list(self._running):
             self.abort(run_id, "KILLED", "The sweep was stopped.")
 

@@ -1,7 +1,8 @@
-"""MLflow's UI, starting in Model training: the app of `mlflow ui --app-name ictal`.
+"""The web app that `ictal ui` serves: MLflow's UI with a script added to its start page.
 
-The UI keeps its mode in the browser alone and starts on language models, whatever the store says.
-It also forgets a saved view's columns on Back and on reload. A script in its page mends both.
+MLflow's UI starts in GenAI mode, and keeps the mode only in the browser, so the store cannot set
+it. The UI also forgets a saved view's columns when the user goes back or reloads the page. The
+script corrects both. MLflow loads this app with `mlflow ui --app-name ictal`.
 """
 
 from pathlib import Path
@@ -10,13 +11,15 @@ from flask import request
 from mlflow.server import app as pages
 from mlflow.server.fastapi_app import app
 
-# What a user has chosen stays. The second line keeps a chat panel from covering the table.
+# The first line selects Model training, unless the user has chosen a mode. The second line keeps
+# the chat panel from opening over the table.
 _SCRIPT = b"""<script>
 localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"';
 localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] ??= "true";
 </script>"""
-# MLflow applies a view only if the address has no sorting and no filter, and then writes the
-# view's own into the address. So they are taken out before it looks, and put back when it writes.
+# MLflow applies a saved view only if the URL has no sorting and no filter, but then writes the
+# view's sorting and filter into the URL. This script removes them before MLflow reads the URL, and
+# puts them back when MLflow rewrites it.
 _SCRIPT += b"""<script>(() => {
 const facets = ["searchFilter", "orderByKey", "orderByAsc", "startTime", "lifecycleFilter",
   "modelVersionFilter", "datasetsFilter"];
@@ -54,7 +57,7 @@ __all__ = ["app"]
 
 @pages.before_request
 def _start_page() -> bytes | None:
-    """In place of MLflow's own answer, which lets a browser reuse a copy without the script."""
+    """Serves the start page with the script. MLflow's own reply could reuse a cached page."""
     page = Path(str(pages.static_folder), "index.html")
     if request.path == "/" and page.is_file():
         return page.read_bytes().replace(b"<head>", b"<head>" + _SCRIPT, 1)

@@ -1,4 +1,8 @@
-"""The saved view of a sweep in MLflow's UI: its table and its charts."""
+"""Saved views for MLflow's UI, which show one sweep as a sorted table and as charts.
+
+A view is stored as JSON in a tag of the experiment. `sweep_log` saves one at the end of each sweep,
+and `ictal ui` prints a link to the latest.
+"""
 
 import contextlib
 import json
@@ -14,41 +18,46 @@ from ictal.tracking.record import Run
 from ictal.tracking.store.connection import Store, stored_key, stored_value
 
 CONFUSION_IMAGE = "confusion_matrix"
-MOST_VIEWS = 20  # of ictal's, in one experiment
-DESCRIPTION_TAG = "mlflow.note.content"  # of a run or an experiment, in Markdown
+MOST_VIEWS = 20  # the number of ictal's views that an experiment keeps
+DESCRIPTION_TAG = "mlflow.note.content"  # the description of a run or experiment, in Markdown
 _LINK = re.compile(r"\[Open the table of sweep [\w-]+\]\(#\S*\)")
 _VIEW_TAG = "mlflow.sharedViewState."
-_OWN = "ictal-"
+_ICTAL_PREFIX = "ictal-"
 _MOST_SETTINGS = 8
 _INTERVAL = ["mcc_ci_low", "mcc_ci_high"]
 _EVENT_SCORES = ["event_f1", "always_on_event_f1", "false_alarms_per_day", "false_alarm_budget"]
 _RUN_NAME = "attributes.`Run Name`"
 _DATASET = "attributes.`Dataset`"
-_CREATED = "runDateAndNestInfo"  # cannot be hidden, so it is narrowed to the icon of the status
-# In pixels. The first is what a window of 1024 leaves for columns, beside a scroll bar.
+# The column "Created" cannot be hidden, so it is narrowed until only the status icon shows.
+_CREATED = "runDateAndNestInfo"
+# Widths in pixels. The first is the room for columns in a browser window that is 1024 pixels wide.
 _SMALL_TABLE, _STATUS_WIDTH, _NARROWEST_NAME = 684, 42, 90
 
 
 def save(store: Store, sweep: str, runs: list[Run], *, replace: bool = True) -> str:
-    """Returns the UI's path to the view, or to the plain table where it cannot be saved."""
+    """Saves the view of a sweep in each experiment of its runs, and returns its path in the UI.
+
+    With `replace=False`, an existing view of the sweep is kept. If the view cannot be saved, the
+    path leads to MLflow's default table, filtered to the sweep.
+    """
     ids: list[str] = []
     with contextlib.suppress(IctalError), store.errors():
         names = sorted({run.experiment for run in runs})
         experiments = list(filter(None, map(store.client.get_experiment_by_name, names)))
         ids = [experiment.experiment_id for experiment in experiments]
-        key = _VIEW_TAG + _OWN + sweep
+        key = _VIEW_TAG + _ICTAL_PREFIX + sweep
         for experiment in experiments:
             if replace or key not in experiment.tags:
                 store.set_kind(experiment)
                 store.client.set_experiment_tag(experiment.experiment_id, key, _view(sweep, runs))
                 _drop_oldest(store, experiment, key)
                 _link_from(store, experiment, sweep)
-        return page(ids, viewStateShareKey=_OWN + sweep)
+        return page(ids, viewStateShareKey=_ICTAL_PREFIX + sweep)
     return page(ids, searchFilter=sweep_filter(sweep), orderByKey="metrics.`mcc`")
 
 
 def latest_page(store: Store) -> str:
-    """The UI's path to the user's latest sweep. Its view is saved if it has none."""
+    """Returns the UI's path to the user's latest sweep, and saves its view if there is none."""
     try:
         return save(store, *latest_sweep(store), replace=False)
     except StoreError:
@@ -58,7 +67,8 @@ def latest_page(store: Store) -> str:
 
 
 def page(experiment_ids: list[str], **query: str) -> str:
-    query["workflowType"] = "machine_learning"  # or the UI opens on language models
+    """Returns the UI's path to the runs of these experiments, with `query` as its parameters."""
+    query["workflowType"] = "machine_learning"  # otherwise the UI opens in GenAI mode
     if not experiment_ids:
         return "/#/experiments?workflowType=machine_learning"
     if len(experiment_ids) == 1:
@@ -68,16 +78,18 @@ def page(experiment_ids: list[str], **query: str) -> str:
 
 
 def with_link(description: str, experiment_id: str, sweep: str) -> str:
-    """`description` with a link to the sweep's view, in place of any to an earlier one.
+    """Adds a link to the sweep's view to `description`, or replaces the link to an earlier sweep.
 
-    MLflow forgets a view's columns on Back and on reload. `ictal ui` brings them back, and in any
-    other UI this link does. It is relative, so it holds on every server.
+    MLflow forgets a view's columns when the user goes back or reloads the page. `ictal ui` restores
+    them by itself; in any other UI, the user can click this link. The link is relative, so it works
+    on every server.
     """
-    address = page([experiment_id], viewStateShareKey=_OWN + sweep).removeprefix("/")
+    address = page([experiment_id], viewStateShareKey=_ICTAL_PREFIX + sweep).removeprefix("/")
     link = f"[Open the table of sweep {sweep}]({address})"
     if _LINK.search(description):
         return _LINK.sub(lambda _: link, description, count=1)
-    # After a caution about the data or a leak, and before notes that may be many.
+    # The link follows any bold warning about the data or a leak, and precedes the notes, which can
+    # be long.
     caution, rest = "", description
     if description.startswith("**"):
         caution, _, rest = description.partition("\n\n")
@@ -85,35 +97,43 @@ def with_link(description: str, experiment_id: str, sweep: str) -> str:
 
 
 def _link_from(store: Store, experiment: Any, sweep: str) -> None:
+    """Adds a link to the sweep's view to the experiment's description."""
     described = with_link(experiment.tags.get(DESCRIPTION_TAG, ""), experiment.experiment_id, sweep)
-    if stored_value(described) == described:  # a user's long text is not cut for it
+    if stored_value(described) == described:  # never truncate a user's text to fit the link
         store.client.set_experiment_tag(experiment.experiment_id, DESCRIPTION_TAG, described)
 
 
 def swept_settings(runs: list[Run]) -> list[str]:
-    """The params that differ: those that were typed, then any that it takes to tell runs apart."""
+    """Returns the params that the view shows as columns, at most eight.
 
-    def kinds(keys: list[str]) -> int:
+    First come the params that were typed in the command and differ between the runs. Other params
+    follow only if they are needed to distinguish the runs.
+    """
+
+    def n_distinct(keys: list[str]) -> int:
         return len({tuple(run.params.get(key) for key in keys) for run in runs})
 
     keys = dict.fromkeys(key for run in runs for key in run.params)
-    differing = sorted((key for key in keys if kinds([key]) > 1), key=lambda k: (k.count("."), k))
+    differing = sorted(
+        (key for key in keys if n_distinct([key]) > 1), key=lambda k: (k.count("."), k)
+    )
     typed = dict.fromkeys(key for run in runs for key in _typed_keys(run))
     chosen = [key for key in typed if key in differing]
     for key in differing:
-        if kinds([*chosen, key]) > kinds(chosen):
+        if n_distinct([*chosen, key]) > n_distinct(chosen):
             chosen.append(key)
     return chosen[:_MOST_SETTINGS]
 
 
 def _typed_keys(run: Run) -> list[str]:
-    with contextlib.suppress(ValueError):  # a very long command is stored cut short
+    with contextlib.suppress(ValueError):  # a truncated command may end inside a quote
         words = shlex.split(run.tags.get("command", ""))
         return [word.partition("=")[0].lstrip("+~") for word in words if "=" in word]
     return []
 
 
 def _view(sweep: str, runs: list[Run]) -> str:
+    """Returns the view as the JSON that MLflow's UI reads."""
     settings = swept_settings(runs)
     widths = _column_widths(runs, settings)
     # Parallel coordinates leave out each run that lacks one of the params.
@@ -136,9 +156,10 @@ def _view(sweep: str, runs: list[Run]) -> str:
 
 
 def _column_widths(runs: list[Run], settings: list[str]) -> dict[str, int]:
-    """The table's columns in order, each as wide as its longest text.
+    """Returns the table's columns in order, each with a width in pixels that fits its text.
 
-    On a small screen, the runs' names give way to the settings, which say the same, and to MCC.
+    The column of run names is narrowed so that the settings and MCC fit on a small screen. Little
+    is lost, because a run's name repeats its settings.
     """
 
     def pixels(*texts: str, margin: int = 30, most: int = 600) -> int:
@@ -190,8 +211,12 @@ def _charts(axes: list[str], n_runs: int) -> dict[str, Any]:
 
 
 def _drop_oldest(store: Store, experiment: Any, kept: str) -> None:
-    """A sweep's id starts with its time. Views that users saved have other keys."""
-    others = sorted(k for k in experiment.tags if k.startswith(_VIEW_TAG + _OWN) and k != kept)
+    """Deletes ictal's oldest views, so that `MOST_VIEWS` remain. Users' own views are kept."""
+    # A sweep's id starts with its date and time, so the keys sort from oldest to newest.
+    others = sorted(
+        k for k in experiment.tags if k.startswith(_VIEW_TAG + _ICTAL_PREFIX) and k != kept
+    )
     for key in others[: 1 - MOST_VIEWS]:
-        with contextlib.suppress(IctalError), store.errors():  # another sweep may be quicker
+        # Another sweep may have deleted the same view already.
+        with contextlib.suppress(IctalError), store.errors():
             store.client.delete_experiment_tag(experiment.experiment_id, key)

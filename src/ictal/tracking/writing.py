@@ -1,4 +1,8 @@
-"""Writing runs. A run becomes FINISHED last, so that a partial one never looks whole."""
+"""Logging a run to MLflow: creating it, storing its result, and closing it after a failure.
+
+`sweep_log` calls these functions. A run's status is set to FINISHED last, so that a partly logged
+run never looks complete.
+"""
 
 import contextlib
 import functools
@@ -35,11 +39,14 @@ _LIBRARIES = (
     "numpy scipy pandas scikit-learn pywavelets numba optuna mne timescoring hydra-core mlflow"
 )
 _GIT = "mlflow.source.git."
-_MOST_NAMES = 10  # that a run had in earlier sweeps
+_MOST_NAMES = 10  # the number of a run's former names that are kept
 
 
 def git_tags() -> dict[str, str]:
-    """Of the working folder, if it is in a repository. Untracked files do not make it dirty."""
+    """Returns tags with the git commit, branch and remote of the working folder.
+
+    There are none outside a repository. Untracked files do not count as changes for `dirty`.
+    """
     lines = _git("status", "--porcelain=v2", "--branch", "--untracked-files=no").splitlines()
     headers = dict(line[2:].split(" ", 1) for line in lines if line.startswith("# "))
     if headers.get("branch.oid", "(initial)") == "(initial)":
@@ -54,6 +61,7 @@ def git_tags() -> dict[str, str]:
 
 @functools.cache
 def version_tags() -> dict[str, str]:
+    """Returns tags with the versions of Python, ictal and the libraries that compute a result."""
     versions = {"python": platform.python_version(), "ictal": __version__}
     for name in _LIBRARIES.split():
         with contextlib.suppress(PackageNotFoundError):
@@ -62,8 +70,11 @@ def version_tags() -> dict[str, str]:
 
 
 def dataset_input(run: Run, summary: dict[str, Any]) -> DatasetInput:
-    """`summary` is the run's data.json. Only its counts are taken: no signal, no patient's id."""
-    # The UI puts the name into its filter as it is.
+    """Describes the run's data as an MLflow dataset, from `summary`, the run's data.json.
+
+    The description has counts, channels and the sampling rate, but no signal and no patient ids.
+    """
+    # The UI puts the name into a search filter without escaping it, so quotes are replaced.
     name = re.sub(r"['\"\\]", "_", run.data)[:400] + " (simulated)" * run.simulated
     counts = {"num_rows": summary["total"]["samples"], **summary["total"]} if summary else {}
     profile = counts | {k: summary[k] for k in ("classes", "channels", "sfreq") if k in summary}
@@ -75,7 +86,7 @@ def dataset_input(run: Run, summary: dict[str, Any]) -> DatasetInput:
 
 
 def _git(*arguments: str) -> str:
-    """Nothing if git is missing, slow or fails. It takes no lock that the user's git needs."""
+    """Returns git's output, or "" if git is missing, slow or fails. No lock is taken."""
     command = ["git", "--no-optional-locks", "-c", "core.fsmonitor=false", *arguments]
     with contextlib.suppress(OSError, subprocess.SubprocessError):
         done = subprocess.run(command, capture_output=True, check=True, timeout=10)
@@ -85,6 +96,8 @@ def _git(*arguments: str) -> str:
 
 @dataclass(frozen=True)
 class StartedRun:
+    """A run that has been created in the store, and whose result is not logged yet."""
+
     experiment_id: str
     run: Run
 
@@ -92,6 +105,7 @@ class StartedRun:
 def start(
     store: Store, experiment: str, name: str, params: dict[str, str], tags: dict[str, str]
 ) -> StartedRun:
+    """Creates a RUNNING run with its params and tags, and its experiment if that is missing."""
     process = psutil.Process()
     own = {
         "format_version": str(FORMAT_VERSION),
@@ -119,19 +133,20 @@ def start(
 
 
 def finish(store: Store, started: StartedRun, bundle: Bundle) -> None:
+    """Logs the result in `bundle` and sets the run to FINISHED, or removes a partial result."""
     try:
         _log_result(store, started, bundle)
     except BaseException:
         with contextlib.suppress(IctalError), store.errors():
-            _take_back(store, started)
+            _remove_partial_result(store, started)
         raise
 
 
-def _take_back(store: Store, started: StartedRun) -> None:
-    """Removes a half-logged result. Its files go first, which makes room on a full disk."""
+def _remove_partial_result(store: Store, started: StartedRun) -> None:
+    """Sets the run to FAILED and deletes its model. Local files go first, to free a full disk."""
     run = started.run
     if store.client.get_run(run.id).info.status == "FINISHED":
-        return  # only the store's answer was lost
+        return  # the result was stored, and only the store's reply was lost
     models = store.client.search_logged_models(
         [started.experiment_id], f"source_run_id = '{run.id}'"
     )
@@ -147,7 +162,7 @@ def _log_result(store: Store, started: StartedRun, bundle: Bundle) -> None:
     record, run = bundle.read(), started.run
     now = int(time.time() * 1000)
     with store.errors():
-        tags = record["tags"] | _offer_to_image_charts(bundle)
+        tags = record["tags"] | _add_chart_image(bundle)
         if sweep := run.tags.get("sweep"):
             described = tags.get(DESCRIPTION_TAG, "")
             tags[DESCRIPTION_TAG] = with_link(described, started.experiment_id, sweep)
@@ -173,6 +188,7 @@ def _log_result(store: Store, started: StartedRun, bundle: Bundle) -> None:
 
 
 def abort(store: Store, run_id: str, status: str, cause: str, trace: str = "") -> None:
+    """Closes a run as FAILED or KILLED, and stores the cause and traceback without credentials."""
     with store.errors():
         store.client.set_terminated(run_id, status)
         store.client.set_tag(run_id, "error", stored_value(redact(cause)))
@@ -183,7 +199,11 @@ def abort(store: Store, run_id: str, status: str, cause: str, trace: str = "") -
 def join_sweep(
     store: Store, experiment_id: str, run: Run, sweep: str, name: str, planned: dict[str, str]
 ) -> Run:
-    """Reuses a finished run. It takes its `name` in this sweep, and the `planned` tags about it."""
+    """Adds a finished run to a new sweep, which reuses it instead of repeating its job.
+
+    `name` and `planned` are the name and the tags that a new run of the job would get. The run
+    takes those of the tags that refer to this sweep, and the name unless a user has renamed it.
+    """
     tags = {
         **{key: value for key, value in planned.items() if key.endswith(f".{sweep}")},
         f"sweep.{sweep}": "member",
@@ -198,20 +218,21 @@ def join_sweep(
 
 
 def _has_automatic_name(run: Run) -> bool:
-    """Not one that a user gave it in the UI."""
+    """Whether the run's name looks like one that ictal made, and not one that a user chose."""
     of_defaults = f"{run.params.get('feature')} {run.params.get('model')}"
     return run.name == of_defaults or bool(re.match(r"[^\s=]+=", run.name))
 
 
 def mark_latest(store: Store, experiment_id: str, sweep: str) -> None:
+    """Records in the experiment that `sweep` is the user's latest, the default for commands."""
     store.client.set_experiment_tag(experiment_id, connection.latest_sweep_tag(store.uri), sweep)
 
 
 def abandoned(tags: dict[str, str], repeated: Collection[str]) -> bool:
-    """Whether nothing works on this RUNNING run any more.
+    """Whether the process that started a RUNNING run has ended, according to the run's `tags`.
 
-    A process on another machine cannot be seen, so its run is given up only when the same job is
-    about to be repeated.
+    A process on another machine cannot be checked. Its run counts as abandoned only if its job is
+    in `repeated`, the keys of the jobs that are about to run again.
     """
     if tags["host"] != socket.gethostname():
         return tags["job"] in repeated
@@ -230,12 +251,12 @@ def _stored(values: dict[str, str]) -> dict[str, str]:
 
 
 def _choices(run: Run) -> dict[str, str]:
-    """The options and shared settings, which are enough to tell models apart in a list."""
+    """Returns the top-level params, which are enough to distinguish models in MLflow's list."""
     return {key: value for key, value in run.params.items() if "." not in key}
 
 
 def _is_score(metric: str) -> bool:
-    """The model carries these too. Counts, times and scores by class or fold stay with the run."""
+    """Whether a metric is an overall score, which is logged for the model as well as the run."""
     return "/" not in metric and not metric.startswith(("n_", "seconds_", "fold_"))
 
 
@@ -244,13 +265,17 @@ def _log_dataset(store: Store, run: Run, bundle: Bundle) -> DatasetInput:
     used = dataset_input(run, json.loads(summary.read_bytes()) if summary.exists() else {})
     try:
         store.client.log_inputs(run.id, [used])
-    except MlflowException:  # Of two jobs that add the same dataset at once, one is refused.
+    # If two jobs add the same dataset at once, MLflow refuses one of them, so try again.
+    except MlflowException:
         store.client.log_inputs(run.id, [used])
     return used
 
 
-def _offer_to_image_charts(bundle: Bundle) -> dict[str, str]:
-    """Adds the files that `mlflow.log_image` would, in a quarter of its time. Returns its tag."""
+def _add_chart_image(bundle: Bundle) -> dict[str, str]:
+    """Copies the confusion matrix to where MLflow's image charts look, and returns their tag.
+
+    `mlflow.log_image` would write the same files, but takes four times as long.
+    """
     picture = bundle.artifacts / f"{CONFUSION_IMAGE}.png"
     if not picture.exists():
         return {}

@@ -1,4 +1,7 @@
-"""Figures of whole recordings: score, marks and alarms over time."""
+"""Timeline figures, which show the score, the annotated seizures and the alarms of recordings.
+
+They are stored with runs on whole recordings, and `ictal detect` draws one for a new recording.
+"""
 
 import io
 from collections.abc import Sequence
@@ -11,22 +14,27 @@ from ictal.predict.detections import Detections
 from ictal.tracking.artifacts.figures import colour, drawing, shorten
 
 _MOST_POINTS = 1200
-_HEIGHT = 0.66  # of the score, in rows
+_HEIGHT = 0.66  # the height of the score curve, as a fraction of the distance between rows
 _MARK, _ALARM, _UNUSABLE, _MISSED = "#f6d7a8", "#b3261e", "#8d949b", "#1a1a1a"
 
 
 class TimelineRow(NamedTuple):
+    """One recording in a timeline. Alarms, marks and unusable time are (start, stop) in seconds."""
+
     name: str
     seconds: np.ndarray
     scores: np.ndarray
     threshold: float
     alarms: Sequence[Sequence[float]]
-    marks: Sequence[Sequence[float]] | None = None  # None: nobody has marked the recording
+    marks: Sequence[Sequence[float]] | None = None  # annotated seizures; None if not annotated
     unusable: Sequence[Sequence[float]] = ()
 
 
 def timeline(rows: Sequence[TimelineRow], title: str, caution: str) -> bytes:
-    """All on one pair of axes, which is far quicker to draw than one for each recording."""
+    """Draws one row for each recording, and returns the figure as PNG.
+
+    All rows share one pair of axes, which is much faster to draw than separate axes.
+    """
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.lines import Line2D
 
@@ -35,7 +43,8 @@ def timeline(rows: Sequence[TimelineRow], title: str, caution: str) -> bytes:
     with drawing(png, size, title, caution, (2.5, 0.55, 0.9)) as figure:
         axes = figure.add_subplot(xlim=(0, 1), ylim=(0.75 - len(rows), _HEIGHT + 0.08))
         scores, guides, floors, marks, alarms, unusable = [], [], [], [], [], []
-        missed = []  # a cross where the alarm is lacking, as a seizure may be under a pixel wide
+        # Missed seizures get a cross, because a seizure may be less than a pixel wide.
+        missed = []
         for index, (row, length) in enumerate(zip(rows, lengths, strict=True)):
             scores.append(_thinned(row) * (1 / length, _HEIGHT) - (0, index))
             guides.append([(x, _HEIGHT * row.threshold - index) for x in (0, 1)])
@@ -66,7 +75,7 @@ def timeline(rows: Sequence[TimelineRow], title: str, caution: str) -> bytes:
             "alarm": Line2D([], [], color=_ALARM, linewidth=4),
         }
         if rows[0].marks is not None:
-            keys["marked seizure"] = Line2D([], [], color=_MARK, linewidth=9)
+            keys["annotated seizure"] = Line2D([], [], color=_MARK, linewidth=9)
         if missed:
             keys["missed seizure"] = crosses
         if unusable:
@@ -77,18 +86,20 @@ def timeline(rows: Sequence[TimelineRow], title: str, caution: str) -> bytes:
 
 
 def of_detection(name: str, found: Detections, simulated: bool) -> bytes:
-    course, events = found.smoothed, found.events
+    """Returns the timeline of one recording without annotations, as PNG."""
+    smoothed, events = found.smoothed, found.events
     alarms = list(zip(events["onset"], events["onset"] + events["duration"], strict=True))
     row = TimelineRow(
-        name, course.seconds, course.scores, found.alarm.threshold, alarms, None, found.unusable
+        name, smoothed.seconds, smoothed.scores, found.alarm.threshold, alarms, None, found.unusable
     )
     return timeline([row], counted(len(alarms), "alarm"), "SIMULATED DATA" * simulated)
 
 
 def missed_seizures(row: TimelineRow) -> list[tuple[float, float]]:
-    """The start and stop of each seizure without an alarm near it, by SzCORE's rules.
+    """Returns the start and stop, in seconds, of each seizure that has no alarm near it.
 
-    Those join events that are close, and split long ones, so these need not be the marks.
+    SzCORE's rules apply. They merge events that are close and split long ones, so the result can
+    differ from the annotations.
     """
     from timescoring.annotations import Annotation
     from timescoring.scoring import EventScoring
@@ -111,7 +122,7 @@ def missed_seizures(row: TimelineRow) -> list[tuple[float, float]]:
 
 
 def _thinned(row: TimelineRow) -> np.ndarray:
-    """Points (second, score) that keep the peaks of a long recording, and break at its gaps."""
+    """Reduces the score to its maxima in up to 1,200 bins, as (second, score), with NaN at gaps."""
     step = -(-len(row.seconds) // _MOST_POINTS)
     firsts = np.arange(0, len(row.seconds), step)
     times = row.seconds[firsts] + step / 2

@@ -1,4 +1,8 @@
-"""Copied into every logged model, where MLflow imports it to load that model."""
+"""The module that MLflow imports to load an ictal model.
+
+`wrapping` copies this file into every logged model. It must work where ictal is not installed, so
+it imports only the standard library at the top.
+"""
 
 import importlib.util
 import sys
@@ -8,6 +12,7 @@ from typing import Any
 
 
 def _load_pyfunc(data_path: str) -> Any:
+    """Loads the model. MLflow calls this function by its name."""
     _import_ictal(Path(data_path).parent / "code" / "ictal.zip")
     from ictal.predict.served import Served
 
@@ -15,9 +20,11 @@ def _load_pyfunc(data_path: str) -> Any:
 
 
 def _import_ictal(own_copy: Path) -> None:
-    """An installed ictal reads every earlier model. Without one, the model's own copy steps in.
+    """Makes the installed ictal importable, or else the copy that is stored in the model.
 
-    A user's folder or script may have the same name, as `ictal/` beside `interictal/` has.
+    An installed ictal is preferred, as it can read every earlier model. A user's own folder or
+    script may also be called `ictal`, for example a data folder next to `interictal/`, and must not
+    be mistaken for the package.
     """
     first = importlib.util.find_spec("ictal")
     if _is_ours(first):
@@ -27,7 +34,7 @@ def _import_ictal(own_copy: Path) -> None:
             f"{first.origin} hides the package ictal, which the model needs. Rename it."
         )
     if str(own_copy) not in sys.path:
-        sys.path.append(str(own_copy))  # where worker processes find it too
+        sys.path.append(str(own_copy))  # so that worker processes find the copy too
     spec = next(filter(_is_ours, (PathFinder.find_spec("ictal", [at]) for at in sys.path)), None)
     if spec is None or spec.loader is None:
         raise ImportError(f"{own_copy} is missing. Fetch the model again, or install ictal.")
@@ -36,6 +43,7 @@ def _import_ictal(own_copy: Path) -> None:
 
 
 def _is_ours(spec: ModuleSpec | None) -> bool:
+    """Whether `spec` is the ictal package, which is recognised by its subpackage `predict`."""
     if not (spec and spec.origin and spec.submodule_search_locations):
         return False
     inner = PathFinder.find_spec("predict", spec.submodule_search_locations)

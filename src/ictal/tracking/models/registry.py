@@ -1,4 +1,8 @@
-"""Registered models and their champion."""
+"""Adding a run's model to MLflow's model registry, for `ictal register`.
+
+The best version of a registered model has the alias `champion`. The registry is the tracking store,
+unless `$MLFLOW_REGISTRY_URI` names another.
+"""
 
 import contextlib
 import json
@@ -21,24 +25,32 @@ from ictal.tracking.store.connection import KINDS, Store, is_absent
 from ictal.tracking.store.interrupts import uninterrupted
 
 CHAMPION = "champion"
-_VERSIONS_TAG = "mlflow.modelVersions"  # of a logged model; without it the UI says "Not registered"
+# Without this tag on a logged model, the UI shows the model as "Not registered".
+_VERSIONS_TAG = "mlflow.modelVersions"
 
-Undo = Callable[[Callable[[], object]], None]  # takes the step that reverses a change
+Undo = Callable[[Callable[[], object]], None]  # records a function that reverses a change
 
 
 @dataclass(frozen=True)
 class Registration:
+    """The outcome of `register`: the new version, and whether it became the champion."""
+
     version: str
-    objection: str | None  # why the version did not become the champion
-    earlier: list[str]  # the versions of this name that hold the same run's model
+    objection: str | None  # why the version did not become the champion; None if it did
+    earlier: list[str]  # earlier versions of this name that contain the same run's model
 
 
 def register(
     store: Store, name: str, run: Run, card: str, *, force: bool, by: Measure = MCC
 ) -> Registration:
-    """Adds a version. It becomes the champion unless it is worse `by` that or incomparable."""
+    """Registers the run's model as a new version of `name`, with `card` as its description.
+
+    The version becomes the champion, unless it scores worse than the current champion on the
+    measure `by`, or cannot be compared with it. With `force` it always becomes the champion. If a
+    step fails, the earlier steps are undone.
+    """
     if not name.strip() or any(character in name for character in "/:@"):
-        raise IctalError(f"--name {name!r} would not fit in models:/NAME@alias. Avoid / : and @.")
+        raise IctalError(f"--name {name!r} cannot be used in models:/NAME@alias. Avoid / : and @.")
     with store.errors():
         model = _model_of(store, run)
     uri = registry_uri(store.uri)
@@ -56,7 +68,8 @@ def register(
         created = client.create_model_version(
             name,
             f"models:/{model_id}",
-            # A server with logins takes only its own runs here, so the tag has the id too.
+            # A server with logins accepts only the ids of its own runs here, so the id is also
+            # stored in the tag `run`.
             run_id=run.id if registry is store or not is_server(uri) else None,
             model_id=model_id,
             description=card,
@@ -73,7 +86,10 @@ def register(
 
 
 def revise_cards(store: Store, run: Run, revise: Callable[[str], str]) -> list[str]:
-    """Rewrites the card of each version of the run's model. Returns those that changed."""
+    """Applies `revise` to the model card of each registered version of the run's model.
+
+    Returns the versions that changed, as in "version 2 of onset".
+    """
     uri, changed = registry_uri(store.uri), []
     if (path := sqlite_path(uri)) and not path.exists():  # nothing is registered yet
         return []
@@ -87,7 +103,11 @@ def revise_cards(store: Store, run: Run, revise: Callable[[str], str]) -> list[s
 
 
 def _versions_of(registry: Store, run: Run) -> list[Any]:
-    """Oldest first. One made in the UI has no tag, and one on a separate server has no run."""
+    """Returns the registered versions of the run's model, sorted by name and version.
+
+    Two searches are needed: a version made in the UI has no tag `run`, and a version on a separate
+    server has no run id.
+    """
     found = {
         (each.name, int(each.version)): each
         for query in (f"run_id = '{run.id}'", f"tags.run = '{run.id}'")
@@ -97,7 +117,10 @@ def _versions_of(registry: Store, run: Run) -> list[Any]:
 
 
 def _mark_registered(store: Store, model_id: str, name: str, versions: list[str]) -> None:
-    """A server does this itself. The version is whole without it, so a refusal is no error."""
+    """Tags a logged model with its versions, which a server does by itself.
+
+    Only the UI needs the tag, so a failure is ignored.
+    """
     with contextlib.suppress(IctalError), store.errors():
         listed = json.loads(store.client.get_logged_model(model_id).tags.get(_VERSIONS_TAG, "[]"))
         known = {(each["name"], str(each["version"])) for each in listed}
@@ -107,7 +130,10 @@ def _mark_registered(store: Store, model_id: str, name: str, versions: list[str]
 
 @contextlib.contextmanager
 def _all_or_none() -> Iterator[Undo]:
-    """MLflow has no transactions. If the block fails, its steps are undone as far as possible."""
+    """Yields a function that records undo steps. If the block fails, they run in reverse order.
+
+    This stands in for a transaction, which MLflow does not have.
+    """
     steps: list[Callable[[], object]] = []
     try:
         yield steps.append
@@ -120,7 +146,7 @@ def _all_or_none() -> Iterator[Undo]:
 
 @contextlib.contextmanager
 def _as_global_store(store: Store) -> Iterator[None]:
-    """MLflow looks a version's model up in its global store, whichever client asks."""
+    """Makes `store` MLflow's global store, where every client looks up a new version's model."""
     before: Any = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
     mlflow.set_tracking_uri(store.client_uri)
     try:
@@ -130,7 +156,7 @@ def _as_global_store(store: Store) -> Iterator[None]:
 
 
 def _copy(model: Any, run: Run, store: Store, registry: Store, undo: Undo) -> str:
-    """A separate registry gets the files too, as its other users may not reach this store."""
+    """Copies a model to a separate registry, whose users may have no access to `store`."""
     with tempfile.TemporaryDirectory() as downloads:
         folder = folder_of(store, model.artifact_location, Path(downloads), store.uri)
         experiment_id = registry.experiment_id(run.experiment)
@@ -151,6 +177,7 @@ def _model_of(store: Store, run: Run) -> Any:
 
 
 def _registered_model(store: Store, name: str, undo: Undo) -> Any:
+    """Returns the registered model with this name, and creates it if it is missing."""
     try:
         return store.client.get_registered_model(name)
     except MlflowException as error:
@@ -161,7 +188,8 @@ def _registered_model(store: Store, name: str, undo: Undo) -> Any:
     )
 
     def remove() -> None:
-        if not store.client.get_registered_model(name).latest_versions:  # as a colleague's may be
+        # A colleague may have added a version in the meantime.
+        if not store.client.get_registered_model(name).latest_versions:
             store.client.delete_registered_model(name)
 
     undo(remove)
@@ -169,6 +197,7 @@ def _registered_model(store: Store, name: str, undo: Undo) -> Any:
 
 
 def _objection(store: Store, current: Any, run: Run, by: Measure) -> str | None:
+    """Returns why the run should not replace the `current` champion, or None if it should."""
     version = current.version
     try:
         champion = as_record(store.client.get_run(current.run_id or current.tags["run"]), "")
@@ -185,7 +214,8 @@ def _objection(store: Store, current: Any, run: Run, by: Measure) -> str | None:
     if run.tested_no_seizure:
         return f"neither it nor version {version} was tested on a seizure"
     own = run.metrics.get(by.name, 0)
-    # A user's own metric is not logged, so only a version that was chosen by it has its value.
+    # A user's own metric is not logged with the run. Its value is known only from the tag of a
+    # version that was chosen by that metric.
     if (rival := champion.metrics.get(by.name, current.tags.get(by.name))) is None:
         return f"version {version} was not scored by {by.title}"
     rival = float(rival)

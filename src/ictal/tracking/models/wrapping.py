@@ -1,4 +1,8 @@
-"""Wrapping a saved model as an MLflow model."""
+"""Logging a saved ictal model as an MLflow pyfunc model, which MLflow can load and serve.
+
+The logged model includes its requirements, an example input and a copy of ictal's prediction code,
+so it also works where ictal is not installed. `writing` calls `log_model` for each run.
+"""
 
 import functools
 import io
@@ -26,7 +30,7 @@ _LOADER = "ictal_model_loader"
 _REQUIREMENTS = (
     "mlflow numpy scipy pandas scikit-learn skops pywavelets numba hydra-core filelock platformdirs"
 )
-# What prediction needs of the package.
+# The subpackages that prediction needs, which are copied into each model.
 _SHIPPED = ("base", "data", "features", "learn", "predict")
 
 
@@ -53,6 +57,7 @@ def log_model(
 
 
 def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:
+    """Adds the files of MLflow's model format to `folder`: code, environment, example, MLmodel."""
     code = folder / "code"
     code.mkdir(exist_ok=True)
     (code / "ictal.zip").write_bytes(package_as_zip())
@@ -85,12 +90,13 @@ def _wrap(folder: Path, model: Model, description: dict[str, Any]) -> None:
 
 @functools.lru_cache(maxsize=4)
 def _example(described: str) -> str:
-    """Slow to write out, and the same for most models of a sweep."""
+    """Returns an example request as JSON. It is slow to make, so a sweep's models share it."""
     return json.dumps(example_request(json.loads(described)))
 
 
 def _signature(description: dict[str, Any]) -> ModelSignature:
-    # MLflow has no type for a number, and its `double` refuses whole ones. The model checks them.
+    # MLflow has no type for any number, and its `double` refuses integers. So numeric inputs are
+    # declared as `AnyType`, and the model checks them itself.
     inputs = [
         ColSpec(Array(AnyType()), "signal"),
         ColSpec(Array(DataType.string), "channels"),
@@ -128,11 +134,13 @@ def _write_environment(folder: Path, requirements: list[str]) -> None:
 
 @functools.cache
 def pinned_requirements() -> list[str]:
+    """Returns the libraries that every model needs, pinned to their installed versions."""
     return [f"{name}=={version(name)}" for name in _REQUIREMENTS.split()]
 
 
 @functools.cache
 def package_as_zip() -> bytes:
+    """Returns a zip archive of the parts of ictal that prediction needs."""
     package = source_folder("")
     sources = [package / "__init__.py", package / "aliases.py"]
     sources += [path for name in _SHIPPED for path in sorted(source_folder(name).rglob("*.py"))]

@@ -1,4 +1,8 @@
-"""Where the store is. Credentials stay in the environment, which workers inherit."""
+"""The URIs of the store and the model registry, and keeping their credentials secret.
+
+ictal passes a *public* URI around, which has no credentials and is safe to print and log. The full,
+*private* URI is kept in an environment variable, so that worker processes inherit it.
+"""
 
 import hashlib
 import os
@@ -19,7 +23,10 @@ _SECRET_QUERY = re.compile(r"(?<=[?&;])\w*(?:password|pwd|token|secret|key)\w*=(
 
 
 def public_uri(uri: str | None = None, key: str = "tracking.uri") -> str:
-    """`uri`, else the default store: absolute, and without credentials."""
+    """Returns `uri`, or the default store's URI, with an absolute path and without credentials.
+
+    The credentials are saved for `private_uri`. `key` names the setting in an error message.
+    """
     uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db"
     if path := sqlite_path(uri):
         _, mark, query = uri.partition("?")
@@ -36,7 +43,7 @@ def public_uri(uri: str | None = None, key: str = "tracking.uri") -> str:
 
 
 def registry_uri(tracking: str) -> str:
-    """Where models are registered: `$MLFLOW_REGISTRY_URI`, else the `tracking` store."""
+    """Returns the model registry's URI: `$MLFLOW_REGISTRY_URI` if it is set, else `tracking`."""
     if not (given := os.environ.get("MLFLOW_REGISTRY_URI")):
         return tracking
     uri = public_uri(given, "MLFLOW_REGISTRY_URI")
@@ -44,6 +51,7 @@ def registry_uri(tracking: str) -> str:
 
 
 def without_credentials(uri: str) -> str:
+    """Removes the user name, the password and any secret query parameters from a URI."""
     return _SECRET_QUERY.sub("", _USER_INFO.sub("", uri)).rstrip("?&")
 
 
@@ -56,17 +64,19 @@ def sqlite_uri(path: Path) -> str:
 
 
 def private_uri(public: str) -> str:
+    """Returns the URI with the credentials that `public_uri` removed from it."""
     return os.environ.get(_variable(public), public)
 
 
 def sqlite_path(uri: str) -> Path | None:
+    """Returns the database file of a SQLite URI, or None for any other URI."""
     if uri.startswith(_SQLITE):
         return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0]))
     return None
 
 
 def redact(text: str) -> str:
-    """`text` without the credentials of any URI that this process was given."""
+    """Removes from `text` the credentials of every URI that `public_uri` has been given."""
     for name, uri in os.environ.items():
         if name.startswith(_VARIABLE):
             user_info = "".join(_USER_INFO.findall(uri))

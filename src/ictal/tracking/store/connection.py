@@ -1,4 +1,8 @@
-"""The connection to an MLflow store: who uses it, which keys it accepts, and why it failed."""
+"""`Store`, the connection to an MLflow database or server, which all of `ictal.tracking` uses.
+
+This module also turns the store's exceptions into short error messages, finds the user's name, and
+adapts keys and values to what MLflow accepts.
+"""
 
 import contextlib
 import errno
@@ -25,10 +29,11 @@ from ictal.base.errors import IctalError, StoreError
 from ictal.tracking.store import database, locations
 from ictal.tracking.store.address import is_server, private_uri, redact, sqlite_path, sqlite_uri
 
+# The exceptions that a call to the store can raise.
 KINDS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError, ImportError)
-_SILENT = (requests.ConnectionError, requests.Timeout, requests.exceptions.ChunkedEncodingError)
+_NO_ANSWER = (requests.ConnectionError, requests.Timeout, requests.exceptions.ChunkedEncodingError)
 _SERVER_FAULT = "the server answers with an error of its own ({}). See its log, or try again later."
-# By the module that MLflow fails to import: where the artifacts lie, and what to install.
+# For each module that MLflow may fail to import: the storage service, and the packages to install.
 _ARTIFACT_CLIENTS = {
     "boto3": ("S3", "boto3"),
     "botocore": ("S3", "boto3"),
@@ -40,7 +45,11 @@ _ARTIFACT_CLIENTS = {
 
 
 def explained_failures(error: Exception, uri: str) -> IctalError:
-    """A `StoreError` if trying again can help. Neither kind holds credentials."""
+    """Converts an exception of the store to a short error that contains no credentials.
+
+    The error is a `StoreError` if trying again can help, and a plain `IctalError` if the store
+    refused a value as invalid.
+    """
     if getattr(error, "error_code", None) == "INVALID_PARAMETER_VALUE":
         return IctalError(redact(f"The store {uri} refused: {_brief(error)}."))
     cause = _missing_client(error) or (is_server(uri) and _server_cause(error)) or _cause(error)
@@ -48,6 +57,7 @@ def explained_failures(error: Exception, uri: str) -> IctalError:
 
 
 def is_absent(error: MlflowException) -> bool:
+    """Whether MLflow raised the error because the requested object does not exist."""
     return error.error_code == "RESOURCE_DOES_NOT_EXIST"
 
 
@@ -68,7 +78,7 @@ def _server_cause(error: Exception) -> str | None:
                 "no secure connection could be made. Check http or https in tracking.uri, and "
                 "give a private certificate in MLFLOW_TRACKING_SERVER_CERT_PATH."
             )
-        if isinstance(each, _SILENT):
+        if isinstance(each, _NO_ANSWER):
             return "it does not answer. Check that the server is up and that tracking.uri is right."
         if isinstance(each, requests.exceptions.RetryError):
             return _SERVER_FAULT.format(getattr(each.args[0], "reason", each))
@@ -91,7 +101,7 @@ def _cause(error: Exception) -> str:
     codes = {getattr(each, "sqlite_errorname", None) for each in _chain(error)}
     if "SQLITE_FULL" in codes or any(map(_lacks_space, _chain(error))):
         return "the disk is full. Free some space."
-    if "SQLITE_IOERR_WRITE" in codes:  # as SQLite reports a quota
+    if "SQLITE_IOERR_WRITE" in codes:  # this is how SQLite reports an exceeded quota
         return "the disk refused a write. Check its free space and your quota."
     if codes & {"SQLITE_NOTADB", "SQLITE_CORRUPT"}:
         return "the file is damaged, or is not a database. Restore it, or name another store."
@@ -99,7 +109,7 @@ def _cause(error: Exception) -> str:
 
 
 def _lacks_space(error: BaseException) -> bool:
-    """Goes by the text, which is all that `shutil.copytree` keeps of each file's error."""
+    """Whether the error's text reports a full disk. `shutil.copytree` keeps only the text."""
     numbers = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
     return isinstance(error, OSError) and any(f"[Errno {each}]" in str(error) for each in numbers)
 
@@ -111,7 +121,7 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def _brief(error: Exception) -> str:
-    # Before it is cut, or half a password could be left.
+    # Credentials are removed before the text is shortened, or part of a password could remain.
     return " ".join(redact(str(error)).split("[SQL")[0].split())[:400].rstrip(".")
 
 
@@ -119,7 +129,10 @@ LATEST_SWEEP = "latest_sweep."
 
 
 def login(uri: str) -> str | None:
-    """The name that the server is given, from the source that wins in MLflow's requests."""
+    """Returns the name with which MLflow logs in to the server, or None if there is no login.
+
+    The sources are tried in MLflow's order of precedence. A token is represented by its hash.
+    """
     if not is_server(uri):
         return None
     if from_netrc := get_netrc_auth(uri):
@@ -132,19 +145,20 @@ def login(uri: str) -> str | None:
 
 
 def user(uri: str) -> str:
+    """Returns the login name on a server, or else the operating system's user name."""
     with contextlib.suppress(KeyError, OSError):
         return login(uri) or getpass.getuser()
     return "unknown"
 
 
 def latest_sweep_tag(uri: str) -> str:
-    """The experiment's tag that names this user's latest sweep."""
+    """Returns the key of the experiment tag that contains the id of this user's latest sweep."""
     if name := login(uri):
         return stored_key(LATEST_SWEEP + name)
     return LATEST_SWEEP + "".join(c if c.isalnum() else "_" for c in user(uri))
 
 
-# Below MLflow's limits, with room for a prefix.
+# These lengths are below MLflow's limits, which leaves room for a prefix.
 _LONGEST_KEY = 230
 _LONGEST_VALUE = 5000
 _PART = re.compile(r"[\w.\- ]+" if os.name == "nt" else r"[\w.\- :]+")
@@ -152,7 +166,11 @@ _SPELLING = "param_name."
 
 
 def stored_key(name: str) -> str:
-    """`name`, or if MLflow would refuse it, a look-alike that no other name shares."""
+    """Returns `name` as a key that MLflow accepts.
+
+    A valid name is unchanged. Otherwise invalid characters become "_", the name is shortened, and a
+    checksum is appended, so that different names still have different keys.
+    """
     plain = all(_PART.fullmatch(part) and not part.startswith("..") for part in name.split("/"))
     if plain and "." not in name.split("/") and len(name) <= _LONGEST_KEY:
         return name
@@ -161,16 +179,18 @@ def stored_key(name: str) -> str:
 
 
 def stored_value(value: str) -> str:
+    """Returns `value` with unstorable characters escaped, shortened to 5,000 characters."""
     value = value.encode(errors="backslashreplace").decode().replace("\0", r"\0")
     return value if len(value) <= _LONGEST_VALUE else value[: _LONGEST_VALUE - 1] + "…"
 
 
 def spelling_tags(params: dict[str, str]) -> dict[str, str]:
-    """Tags that keep the names of those params that are stored under another."""
+    """Returns tags that record the original name of each param that `stored_key` changes."""
     return {_SPELLING + key: name for name in params if (key := stored_key(name)) != name}
 
 
 def as_spelled(params: dict[str, str], tags: dict[str, str]) -> dict[str, str]:
+    """Returns the params under their original names, which `spelling_tags` recorded."""
     return {tags.get(_SPELLING + key, key): value for key, value in params.items()}
 
 
@@ -179,12 +199,16 @@ _TRAINING = "custom_model_development"
 
 
 class Store:
-    """The store at a `public_uri`. With a `cache` it is for writing, and created if missing."""
+    """An open MLflow store, whose `client` is the `MlflowClient` to use.
+
+    `uri` comes from `address.public_uri`, and so has no credentials. Pass a `cache` to open the
+    store for writing: a missing SQLite file is then created, from an empty database in the cache.
+    """
 
     def __init__(self, uri: str, cache: Cache | None = None) -> None:
         self.uri, self.path = uri, sqlite_path(uri)
         with self.errors():
-            self.client_uri = self._prepared(cache)  # with credentials: for MLflow alone
+            self.client_uri = self._prepared(cache)  # has credentials, so give it only to MLflow
             self.client = mlflow.MlflowClient(self.client_uri, self.client_uri)
 
     @contextlib.contextmanager
@@ -207,11 +231,11 @@ class Store:
             )
 
     def local_folder(self, location: str) -> Path | None:
-        """Where the artifacts at `location` lie, if that is on this machine."""
+        """Returns the folder of the artifacts at `location`, or None if it is not a local one."""
         return None if is_server(self.uri) else locations.local_path(location)
 
     def experiment_id(self, name: str) -> str:
-        """Creates the experiment if need be."""
+        """Returns the id of the experiment with this name, and creates it if it is missing."""
         experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
             location = database.next_experiment_location(self.path) if self.path else None
@@ -219,7 +243,7 @@ class Store:
             try:
                 return self.client.create_experiment(name, location, tags)
             except MlflowException:
-                # Another sweep may have been quicker.
+                # Another sweep may have created the experiment in the meantime.
                 if (experiment := self.client.get_experiment_by_name(name)) is None:
                     raise
         if experiment.lifecycle_stage != "active":
@@ -232,11 +256,12 @@ class Store:
         return str(experiment.experiment_id)
 
     def set_kind(self, experiment: Any) -> None:
-        """Tells the UI that the experiment trains models, unless someone has chosen its kind."""
+        """Makes the UI show the experiment as model training, unless it was set to GenAI."""
         if experiment.tags.get(_KIND_TAG, "") not in (_TRAINING, "genai_development"):
             self.client.set_experiment_tag(experiment.experiment_id, _KIND_TAG, _TRAINING)
 
     def _prepared(self, cache: Cache | None) -> str:
+        """Creates, migrates or checks the database as needed, and returns the URI for MLflow."""
         if self.path is None:
             if database.is_outdated(self.uri):
                 raise StoreError(
@@ -259,7 +284,7 @@ class Store:
 
 
 def open_or_prepare(uri: str, cache: Cache) -> Store | None:
-    """Opens a store that exists. For one that does not, makes creating it quick."""
+    """Opens an existing store. For a missing one, caches an empty database and returns None."""
     if (path := sqlite_path(uri)) and database.is_missing(path):
         database.blank_database(cache)
         return None

@@ -1,4 +1,8 @@
-"""A store in a SQLite file: creating it, and making a moved or older one fit to open."""
+"""Creating a SQLite store, and preparing one that was moved or written by an older MLflow.
+
+`connection.Store` calls these functions before it opens the store. A database is backed up before
+it is migrated or its paths are corrected.
+"""
 
 import atexit
 import contextlib
@@ -33,7 +37,7 @@ log = logging.getLogger(__name__)
 
 
 def blank_database(cache: Cache) -> bytes:
-    """The migrated tables, which take seconds to make."""
+    """Returns the bytes of an empty MLflow database. It is cached, as creating it takes seconds."""
 
     def build() -> Entry:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -50,7 +54,7 @@ def blank_database(cache: Cache) -> bytes:
 
 @contextlib.contextmanager
 def _never_synced(scratch: Path) -> Iterator[None]:
-    """SQLite would wait for the disk after each of the hundreds of steps that make the tables."""
+    """Stops SQLite from waiting for the disk after each of the hundreds of writes to `scratch`."""
 
     def relax(connection: object, _record: object) -> None:
         if isinstance(connection, sqlite3.Connection):
@@ -66,7 +70,10 @@ def _never_synced(scratch: Path) -> Iterator[None]:
 
 
 def is_outdated(uri: str) -> bool:
-    """Whether MLflow would have to migrate the database, which it may do without asking."""
+    """Whether the database has the tables of an older MLflow. Those of a later one are an error.
+
+    This is checked before the store is opened, because MLflow may migrate it without asking.
+    """
     if not uri.startswith(tuple(DATABASE_ENGINES)):
         return False
     engine = create_sqlalchemy_engine(private_uri(uri))
@@ -84,6 +91,7 @@ def is_outdated(uri: str) -> bool:
 
 
 def upgrade(path: Path) -> None:
+    """Migrates the database to the installed MLflow's tables, with `mlflow db upgrade`."""
     command = [sys.executable, "-m", "mlflow", "db", "upgrade", sqlite_uri(path)]
     environment = os.environ | {"MLFLOW_LOGGING_LEVEL": "ERROR"}
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
@@ -97,7 +105,7 @@ def upgrade(path: Path) -> None:
 
 @functools.cache
 def _revisions() -> list[str]:
-    """Newest first."""
+    """Returns the ids of the database schemas that the installed MLflow knows, newest first."""
     scripts = ScriptDirectory(Path(mlflow.__file__).with_name("store") / "db_migrations")
     return [script.revision for script in scripts.walk_revisions()]
 
@@ -107,12 +115,16 @@ def is_missing(path: Path) -> bool:
 
 
 def is_writable(path: Path) -> bool:
-    """SQLite needs the folder too, for its journal."""
+    """Whether the file and its folder are writable. SQLite writes its journal to the folder."""
     return os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)
 
 
 def create(path: Path, cache: Cache) -> None:
-    """Atomic, unlike MLflow's own set-up, which a second sweep or a kill would spoil."""
+    """Creates an empty store at `path`, unless another process has just done so.
+
+    The file is written under a temporary name and then renamed. MLflow's own set-up can leave a
+    damaged database if it is killed, or if two sweeps start at once.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = Path(f"{path}.partial")
     with _locked(path):
@@ -131,14 +143,20 @@ def create(path: Path, cache: Cache) -> None:
 
 
 def next_experiment_location(path: Path) -> str:
-    """MLflow would choose the working folder, which need not travel with the database."""
+    """Returns the artifact folder for a new experiment, in the mlruns/ next to the database.
+
+    MLflow would use the working folder, which may not be moved together with the database.
+    """
     with locations.reading(path) as database:
         (last,) = database.execute("SELECT max(experiment_id) FROM experiments").fetchone()
     return _location(path, (last or 0) + 1)
 
 
 def make_ready(path: Path, *, writing: bool) -> Path:
-    """The file to open: `path`, or a temporary copy if `path` is read-only."""
+    """Migrates the database and corrects its paths if necessary, and returns the file to open.
+
+    That file is `path`, or a corrected temporary copy if `path` is read-only.
+    """
     _check_is_store(path)
     opened = path
     if not is_writable(path):
@@ -149,15 +167,15 @@ def make_ready(path: Path, *, writing: bool) -> Path:
             found = _correct(path, writing)
     for folder in sorted(found.left_behind):
         log.warning(
-            "%s is here without the files of some runs, which were in %s. They are read from "
-            "there as long as they exist. To make the store whole, copy them into %s.",
+            "%s was moved or copied without the files of some runs, which were in %s. They are "
+            "read from there as long as they exist. To complete the store, copy them into %s.",
             *(path, folder, locations.artifact_root(path)),
         )
     return opened
 
 
 def _correct(path: Path, writing: bool) -> locations.Survey:
-    """Looks again, as another process may have done the work meanwhile."""
+    """Migrates and corrects the database. It checks again, as another process may have done so."""
     backup = None
     if is_outdated(sqlite_uri(path)):
         backup = _back_up(path)
@@ -167,7 +185,7 @@ def _correct(path: Path, writing: bool) -> locations.Survey:
         backup = backup or _back_up(path)
         _apply(path, found)
         log.warning(
-            "%s named folders of another place, as it does after a move or a copy. Its paths are "
+            "%s pointed to folders elsewhere, probably after a move or a copy. Its paths are "
             "now corrected, and new runs go to %s. A backup is in %s.",
             *(path, locations.artifact_root(path), backup),
         )
@@ -193,7 +211,7 @@ def _apply(path: Path, found: locations.Survey) -> None:
 
 
 def _check_is_store(path: Path) -> None:
-    """MLflow would add its tables to any database."""
+    """Refuses a database that is not a store, because MLflow would add its tables to it."""
     with locations.reading(path) as database:
         tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
     if not {"experiments", "alembic_version"} <= tables:
@@ -219,7 +237,7 @@ def _temporary_copy(path: Path) -> Path:
 
 
 def _copy(path: Path, target: Path) -> None:
-    """SQLite's own way, which is sound while others write."""
+    """Copies the database with SQLite's backup API, which is safe while other processes write."""
     target.unlink(missing_ok=True)
     with locations.reading(path) as source, contextlib.closing(sqlite3.connect(target)) as copy:
         source.backup(copy)

@@ -1,4 +1,8 @@
-"""Ctrl-C during a change to the store, which takes several steps and has no transaction."""
+"""Delaying Ctrl-C while the store is changed.
+
+A change takes several MLflow calls and has no transaction, so an interruption could leave it half
+done.
+"""
 
 import contextlib
 import signal
@@ -9,10 +13,10 @@ from types import FrameType
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Holds a Ctrl-C back until the block ends. A second one acts at once, as a server may hang."""
+    """Delays a Ctrl-C until the block ends. A second one acts at once, in case a server hangs."""
     usual = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        yield  # Ctrl-C cannot raise here
+        yield  # in this thread or with this handler, Ctrl-C raises no exception
         return
     held: list[FrameType | None] = []
 
@@ -27,4 +31,4 @@ def uninterrupted() -> Iterator[None]:
     finally:
         signal.signal(signal.SIGINT, usual)
         if held:
-            usual(signal.SIGINT, held[0])  # which may be the `hold` of an enclosing block
+            usual(signal.SIGINT, held[0])  # this handler may be the `hold` of an enclosing block
