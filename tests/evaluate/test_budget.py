@@ -30,6 +30,13 @@ def test_the_threshold_lies_between_the_last_alarm_allowed_and_the_next_seizure(
     assert chosen.threshold == pytest.approx(expected, abs=0.003)
 
 
+@pytest.mark.parametrize("floor, expected", [(0.5, 0.775), (0.8, 0.8)])
+def test_a_budget_chooses_no_threshold_below_the_floor(floor, expected):
+    held_out = [timeline(false=[0.9, 0.8, 0.7, 0.6], true=[0.99, 0.85])]
+    chosen = within_budget(Alarm(budget=3, floor=floor, **RULE), held_out)
+    assert chosen.threshold == pytest.approx(expected, abs=0.003)
+
+
 def test_an_alarm_that_never_stops_is_not_taken_for_a_quiet_one():
     held_out = timeline(false=[0.7] * 3, true=[0.8], hours=1)
     held_out.course.scores[held_out.course.scores == 0] = 0.3
