@@ -1,4 +1,4 @@
-"""`ictal folds` and `ictal score`."""
+"""The commands `ictal folds` and `ictal score`, which rank other tools' models with ictal's."""
 
 from argparse import Namespace
 
@@ -12,6 +12,7 @@ _LONGEST_NAME = 100
 
 
 def folds(arguments: Namespace) -> None:
+    """Writes the samples and folds as a CSV file, from which another tool can train and predict."""
     output = arguments.output
     console.check_output(output, (".csv",))
     study = Study.of(arguments.overrides, arguments.config_dir)
@@ -32,6 +33,7 @@ def folds(arguments: Namespace) -> None:
 
 
 def score(arguments: Namespace) -> None:
+    """Scores another tool's predictions, and logs them as a run or as an opening of the seal."""
     from ictal.analysis.event_summary import events_in_words, has_events
     from ictal.experiment.outside import runs
 

@@ -1,4 +1,4 @@
-"""`ictal ui`."""
+"""The command `ictal ui`, which serves MLflow's UI for the store on this machine."""
 
 import os
 import socket
@@ -20,6 +20,7 @@ _CAN_REPLACE_PROCESS = sys.platform != "win32"
 
 
 def ui(arguments: Namespace) -> int:
+    """Prints a link to the user's latest sweep, and starts the UI unless the store is a server."""
     uri, port = public_uri(arguments.tracking_uri), arguments.port
     store = Store(uri)
     page = latest_page(store)
@@ -31,13 +32,15 @@ def ui(arguments: Namespace) -> int:
     except (OSError, OverflowError):
         raise IctalError(f"Port {port} is in use or not allowed. Choose one with --port.") from None
     environment = {
-        # These serve tracing only, and cost several processes.
+        # MLflow's background jobs are used only for tracing, and would start several processes.
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         **os.environ,
-        # Not arguments, which other users of the machine could read.
+        # The URIs may contain passwords. Other users of the machine could read them in a command's
+        # arguments.
         "MLFLOW_BACKEND_STORE_URI": store.client_uri,
         **_registry_setting(uri),
-        # Python and uvicorn would each look here first, and take a user's ictal.py for the package.
+        # Python and uvicorn would both search the working folder first, and could import a user's
+        # ictal.py instead of the package.
         "PYTHONSAFEPATH": "1",
         "UVICORN_APP_DIR": sysconfig.get_path("stdlib"),
     }
@@ -47,24 +50,26 @@ def ui(arguments: Namespace) -> int:
         f"Open http://{_LOOPBACK}:{port}{page} once the server is up. Ctrl-C stops it.", flush=True
     )
     command = ["-m", "mlflow", "ui", "--host", _LOOPBACK, "--port", str(port), "--workers", "1"]
-    if entry_points(group="mlflow.app", name="ictal"):  # unless ictal runs without being installed
+    # The entry point is missing if ictal runs without being installed.
+    if entry_points(group="mlflow.app", name="ictal"):
         command += ["--app-name", "ictal"]
     return _hand_over([sys.executable, *command], environment)
 
 
 def _hand_over(command: list[str], environment: dict[str, str]) -> int:
-    """The server takes this process's place where it can, so that every signal reaches it."""
+    """Runs the server. Where possible it replaces this process, so that it gets every signal."""
     if _CAN_REPLACE_PROCESS:
         os.execve(command[0], command, environment)
     with subprocess.Popen(command, env=environment) as server:
         try:
             return server.wait()
         except KeyboardInterrupt:
-            server.wait()  # The console gave it the same Ctrl-C.
+            server.wait()  # the server has received the same Ctrl-C
             raise
 
 
 def _registry_setting(tracking: str) -> dict[str, str]:
+    """Returns the environment variable that makes the UI show a separate registry database."""
     if (uri := registry_uri(tracking)) == tracking:
         return {}
     if is_server(uri):

@@ -1,4 +1,8 @@
-"""Handing a sweep's checked jobs to the Hydra launcher that the config names."""
+"""Passing a sweep's jobs, whose settings have been checked, to the configured Hydra launcher.
+
+The launcher runs the jobs one by one, in parallel with joblib, or on a cluster. This module also
+saves the configs in Hydra's output folders.
+"""
 
 import itertools
 import pickle
@@ -20,7 +24,11 @@ _NUMBER = re.compile(r"\$\{hydra[.:]job\.num\}")
 
 
 def arguments(composer: Composer) -> list[str]:
-    """For `hydra.main`. A lone job for a cluster is a sweep of one, or Hydra would run it here."""
+    """Returns the command-line arguments for `hydra.main`.
+
+    A single job for a cluster becomes a sweep of one job, because Hydra would otherwise run it
+    locally.
+    """
     if composer.multirun:
         return ["--multirun", *composer.arguments, _SWEEPER]
     if kind_of_launcher(composer.master) == "cluster":
@@ -29,11 +37,13 @@ def arguments(composer: Composer) -> list[str]:
 
 
 def kind_of_launcher(config: DictConfig) -> str:
+    """Returns "basic", "joblib" or, for any other launcher, "cluster"."""
     name = config.hydra.launcher._target_.rpartition(".")[2]
     return {"BasicLauncher": "basic", "JoblibLauncher": "joblib"}.get(name, "cluster")
 
 
 def save_sweep(config: DictConfig) -> Path:
+    """Creates the sweep's output folder, writes multirun.yaml into it, and returns the folder."""
     folder = Path(config.hydra.sweep.dir).absolute()
     folder.mkdir(parents=True, exist_ok=True)
     OmegaConf.save(config, folder / "multirun.yaml")
@@ -41,14 +51,18 @@ def save_sweep(config: DictConfig) -> Path:
 
 
 def save_job(settings: Settings, hydra: Any) -> None:
-    """What Hydra saved for a lone job lacks the options' names and `preset.when`."""
+    """Rewrites a single job's config.yaml, as Hydra's lacks option names and `preset.when`."""
     if hydra.output_subdir is not None:
         file = Path(hydra.runtime.output_dir, hydra.output_subdir, "config.yaml")
         OmegaConf.save({"choices": settings.choices, **settings.values}, file)
 
 
 def spare_folders(todo: list[Settings], jobs: int, folder: Path) -> None:
-    """Renumbers a job whose folder an earlier form of the sweep gave to another job."""
+    """Gives a job an unused number if its output folder contains another job's files.
+
+    That happens if an earlier sweep with other values used the same `folder`. `jobs` is the number
+    of jobs in the sweep, and so the first number to try.
+    """
     spare = itertools.count(jobs)
     for hydra in (settings.hydra for settings in todo):
         while _NUMBER.search(str(hydra["sweep"]["subdir"])) and _is_taken(folder, hydra):
@@ -75,7 +89,11 @@ def launch(
     jobs: list[Settings],
     batch_size: int | None,
 ) -> Iterator[JobReturn]:
-    """The launcher counts the jobs from the first one's number, but each keeps its own folder."""
+    """Runs `task` for each job through the launcher, in batches, and yields the results.
+
+    The launcher numbers the jobs consecutively from the first job's number, but each job keeps its
+    own output folder.
+    """
     checked: Any = _Checked(jobs, OmegaConf.to_container(config.hydra))
     launcher = Plugins.instance().instantiate_launcher(
         HydraContext(checked, context.callbacks), task, config
@@ -87,7 +105,7 @@ def launch(
 
 
 class _Checked:
-    """Answers a launcher's one question to a `ConfigLoader` with the config that was checked."""
+    """Replaces Hydra's `ConfigLoader`, so that a launcher gets each job's checked config."""
 
     def __init__(self, jobs: list[Settings], shared: Any) -> None:
         # Launchers send all this with every job, and bytes are much quicker to send than objects.
@@ -105,7 +123,8 @@ class _Checked:
         with open_dict(config.hydra):
             config.hydra.merge_with(hydra)
             for plugin in ("launcher", "sweeper"):
-                # The job's result holds this config, and a plugin's classes are slow to send back.
+                # The job's result contains this config, and a plugin's classes are slow to send
+                # back.
                 config.hydra[plugin] = OmegaConf.to_container(config.hydra.pop(plugin))
         OmegaConf.copy_cache(master, config)
         return config

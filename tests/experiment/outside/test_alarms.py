@@ -102,8 +102,8 @@ def test_any_layout_is_read_and_the_briefest_alarm_counts(study, found):
     ("spoil", "words"),
     [
         (lambda path: path.unlink(), r"Missing \(1 file\): w3_events.tsv"),
-        (lambda path: shutil.copy(path, "found/w9_events.tsv"), "Of no recording.*w9_events"),
-        (lambda path: shutil.copy(path, "found/w3.tsv"), "Doubled.*w3.tsv = w3_events.tsv"),
+        (lambda path: shutil.copy(path, "found/w9_events.tsv"), "Matching no recording.*w9_events"),
+        (lambda path: shutil.copy(path, "found/w3.tsv"), "Duplicated.*w3.tsv = w3_events.tsv"),
         (lambda path: path.write_text(HEADER), "w3_events.tsv: it has no rows"),
         (lambda path: path.write_text(""), "w3_events.tsv: it needs a header"),
         (lambda path: write_events(path, [(55000, 20000)]), "line 2: an alarm of 20000 s"),
@@ -175,7 +175,7 @@ def test_szcores_averages_are_those_of_detect_bids(folder, ward):
     for run in stored_runs()[1:]:
         names = ("sensitivity", "precision", "f1", "false_alarms_per_day")
         assert [run.data.metrics[f"szcore_{name}"] for name in names] == pytest.approx(expected)
-    assert "own marks" in ictal("score", "bids", "--name", "marks", *bids, expect=1).err
+    assert "own annotations" in ictal("score", "bids", "--name", "marks", *bids, expect=1).err
 
 
 def write_nights(names):
@@ -207,7 +207,7 @@ def test_sealed_events_are_passed_over_and_then_scored(folder, names):
     study = Study.of([*settings, "dataset.task=continuous", "seal=[P1]"], None)
     scored = OutsideScores.of(Path("found"), study)
     assert scored.metrics["n_seizures_found"] == 0
-    assert any("Passed over 2 files of sealed" in note for note in scored.notes)
+    assert any("Ignored 2 files of sealed" in note for note in scored.notes)
     assert OutsideScores.of(Path("found"), study.opened()).metrics["mcc"] == 1
 
 
@@ -220,7 +220,7 @@ def test_a_clip_in_two_files_may_be_answered_in_both_rows(folder):
     assert OutsideScores.of(Path("back.csv"), study).metrics["mcc"] == 1
     table.loc[table["id"].duplicated(), "predicted"] = "background"
     table.to_csv("back.csv")
-    with pytest.raises(IctalError, match="Doubled"):
+    with pytest.raises(IctalError, match="Duplicated"):
         OutsideScores.of(Path("back.csv"), study)
 
 
@@ -236,8 +236,8 @@ def test_an_alarm_that_passes_an_end_is_cut_there(study, found):
     write_events(found / "w3_events.tsv", [(-2, 10), (400, 24), (425, 5)])
     cut = OutsideScores.of(found, study)
     pd.testing.assert_frame_equal(cut.scores.predictions, within.scores.predictions)
-    assert "in w3_events.tsv (by 10 s). They were cut there" in " ".join(cut.notes)
-    assert "cut there" not in " ".join(within.notes)
+    assert "in w3_events.tsv (by 10 s). They were cut at its ends" in " ".join(cut.notes)
+    assert "cut at its ends" not in " ".join(within.notes)
 
 
 def test_events_saved_by_r_read_like_clean_ones(study, found):

@@ -179,7 +179,7 @@ def test_the_folds_of_another_seed_are_refused_or_said_to_be_unchecked(folder, c
     theirs = theirs.assign(predicted=theirs["label"])
     with pytest.raises(IctalError, match=r"(?s)the seed that.*In another fold"):
         read(theirs, study)
-    assert "cannot tell if it was made on" in read(theirs.drop(columns="fold"), study).notes[0]
+    assert "cannot check that it was made on" in read(theirs.drop(columns="fold"), study).notes[0]
 
 
 def test_log_probabilities_may_be_minus_infinity(folder, study, answers):
@@ -226,7 +226,7 @@ def test_of_several_classes_just_the_swapped_two_are_named(seed):
     [
         (lambda t: t[t["id"] != "p0_0@0-4"], r"Missing \(1 row\): p0_0@0-4"),
         (lambda t: t.replace({"p0_0@0-4": "p9@0-4"}), r"Unknown \(1 row\): p9@0-4"),
-        (lambda t: pd.concat([t, t[:1]]), r"Doubled \(1 row\): .* \(lines 2, 50\)"),
+        (lambda t: pd.concat([t, t[:1]]), r"Duplicated \(1 row\): .* \(lines 2, 50\)"),
         (lambda t: t.assign(repeat=1), r"Unknown \(48 rows\): \S+ in repeat 1"),
         (lambda t: t.assign(fold=0), "In another fold"),
         (lambda t: t.assign(predicted="spike"), "line 2: 'spike' is not a class"),
@@ -257,7 +257,7 @@ def test_sealed_patients_are_withheld_and_scoring_them_opens_them(folder, clinic
     answers[["id", "predicted"]].to_csv("all.csv", index=False)
     score = ["score", "all.csv", "--name", "rival"]
     assert "without --sealed first" in ictal(*score, *settings, "--sealed", expect=1).err
-    assert "Passed over 16 rows of sealed patients" in ictal(*score, *settings).err
+    assert "Ignored 16 rows of sealed patients" in ictal(*score, *settings).err
     assert "`ictal score --sealed` does that. They have never been opened" in ictal("compare").out
     assert "opened once" in ictal(*score, *settings, "--sealed").out
     theirs = answers[answers["id"].isin(hidden["id"])]

@@ -1,4 +1,7 @@
-"""A built-in model's alarms, scored on patients that it was trained on, are a leak."""
+"""Detecting a leak when `ictal score` is given the alarms of one of ictal's built-in models.
+
+If the model was trained on any of the tested patients, the run is tagged as leaky.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +13,7 @@ from ictal.predict.builtin import patients_seen
 
 
 def with_builtin_leak(study: Study, path: Path) -> Study:
-    """The study, tagged as leaking patients if the model behind the events in `path` saw any."""
+    """Returns the study, tagged as leaky if the model that wrote `path` saw a tested patient."""
     if not (path.is_dir() and study.tests_recordings):
         return study
     tested = [

@@ -1,4 +1,8 @@
-"""A table of predictions for clips."""
+"""Reading an outside model's predictions for clips from a table, for `ictal score`.
+
+`read_predictions` accepts tables as spreadsheets, R and MATLAB save them, and checks that each test
+sample of each fold is predicted exactly once.
+"""
 
 import contextlib
 import math
@@ -22,7 +26,7 @@ from ictal.experiment.outside.study import (
     OutsidePredictions,
     Study,
     divided_clips,
-    passing_notes,
+    notes_on_ignored,
     refuse,
 )
 
@@ -38,14 +42,18 @@ _ALIASES = {
     for sign in "_."  # R writes a full stop
 }
 _TRUTH_VALUES = {"0": False, "1": True, "false": False, "true": True}
-# The AUC with which a class's scores must tell the rows that predict it. The highest score gives 1,
-# as does any threshold between two classes. Unrelated scores give 0.5, and swapped ones less.
+# A class's scores should be higher in the rows that predict this class. Their agreement is measured
+# as an AUC, and less than this gives a warning. Predicting the class with the highest score gives
+# 1, as does any threshold between two classes. Unrelated scores give 0.5, and swapped columns give
+# less.
 _LEAST_AGREEMENT = 0.75
 _LOWEST_SCORE = -1e30
 _FIX = "Give the settings and the seed that `ictal folds` was given, and predict each test id once."
 
 
 class _Answer(NamedTuple):
+    """One row of the table of predictions."""
+
     line: int
     sample: str
     repeat: int | None
@@ -55,8 +63,10 @@ class _Answer(NamedTuple):
 
 
 def read_predictions(path: Path, study: Study) -> OutsidePredictions:
+    """Reads the table at `path`, and returns its predictions in the order of the study's folds."""
     table = read_table(path, ("id", "predicted"), _ALIASES)
-    # A table of `ictal folds` may come back whole, with a column added.
+    # A user may return the whole table of `ictal folds` with a column added, so training rows are
+    # ignored.
     table.rows = [(n, row) for n, row in table.rows if row.get("role", "").lower() != "train"]
     samples = study.data.samples
     classes = np.union1d(
@@ -90,7 +100,7 @@ def read_predictions(path: Path, study: Study) -> OutsidePredictions:
 
 
 def _truth_values(classes: list[str]) -> dict[str, str]:
-    """The class that 1 and 0, or True and False, stand for, if the two classes' names tell."""
+    """Maps 1, 0, true and false to classes, if there are two and one is clearly the positive."""
     positive = positive_class(classes)
     if positive is None or any(name.isdigit() and name not in _TRUTH_VALUES for name in classes):
         return {}
@@ -99,7 +109,10 @@ def _truth_values(classes: list[str]) -> dict[str, str]:
 
 
 def _contradicting(columns: list[str], scores: np.ndarray, predicted: np.ndarray) -> list[str]:
-    """The columns whose lead over the other classes does not go with their class's `predicted`."""
+    """Returns the score columns that are not higher in the rows that predict their class.
+
+    A class's score is taken relative to the highest score of the other classes.
+    """
     found = []
     for index, column in enumerate(columns):
         lead = scores[:, index] - np.delete(scores, index, 1).max(1, initial=scores.min())
@@ -111,7 +124,10 @@ def _contradicting(columns: list[str], scores: np.ndarray, predicted: np.ndarray
 
 
 def _score_columns(table: Table, classes: list[str], meanings: Mapping[str, str]) -> list[str]:
-    """That of each class, or none at all. Of two classes, one may have "" for a column."""
+    """Returns the name of each class's score column, or [] if the table has no scores.
+
+    With two classes one column is enough, and the name of the other is "".
+    """
     given = [name for name in table.columns if name.startswith((_SCORE, "score."))]
     if not given:
         return []
@@ -122,7 +138,10 @@ def _score_columns(table: Table, classes: list[str], meanings: Mapping[str, str]
         spelt = {coded.get(_bare(name), _bare(name)): name for name in given}
         wanted = [name if name in given else spelt.get(_bare(name), name) for name in wanted]
     if len(set(wanted)) < len(wanted):
-        raise IctalError(f"headers cannot tell the classes {some(classes, 8)} apart. Drop scores.")
+        raise IctalError(
+            f"the classes {some(classes, 8)} would have the same score column. Remove the score "
+            "columns."
+        )
     if unknown := [name for name in given if name not in wanted]:
         raise IctalError(f"the column {unknown[0]} names no class. {suggest(unknown[0], wanted)}")
     if len(classes) > 2 and (absent := [name for name in wanted if name not in given]):
@@ -131,7 +150,7 @@ def _score_columns(table: Table, classes: list[str], meanings: Mapping[str, str]
 
 
 def _bare(header: str) -> str:
-    """MATLAB and R replace or drop the signs in a header."""
+    """Removes punctuation from a column name, because MATLAB and R replace or drop it."""
     return re.sub(r"[\W_]", "", header)
 
 
@@ -148,14 +167,15 @@ def _read_row(
         _whole(row[name], name) if row.get(name) else None for name in ("repeat", "fold")
     )
     given = {name: _score(row[name], name, numbers) for name in filter(None, columns)}
-    # Only the order of scores counts, so the other of two classes can have the opposite.
+    # Only the order of scores matters, so with two classes a missing score is the negative of the
+    # given one.
     scores = [given[name] if name else -sum(given.values()) for name in columns]
     sample = row["id"] if row["id"] in ids else row["id"].removeprefix("'")
     return _Answer(line, sample, repeat, fold, class_of(row["predicted"]), scores)
 
 
 def _plain(cell: str) -> str:
-    """Spreadsheets and numerical tools change case, and write 1 as 1.0."""
+    """Normalises a class name, as other tools may change its case or write 1 as 1.0."""
     number = r"^(\d+)[.,]0+(e[+-]0+)?$"
     return re.sub(number, r"\1", " ".join(cell.removeprefix("'").casefold().split()))
 
@@ -178,7 +198,8 @@ def _whole(cell: str, column: str) -> int:
 def _score(cell: str, column: str, numbers: Numbers) -> float:
     if cell.lower() == "-inf":  # the logarithm of a probability of 0
         return _LOWEST_SCORE
-    with contextlib.suppress(ValueError):  # such as 1e-300, which no table of times holds
+    # `Numbers` is made for times, and does not read values such as 1e-300.
+    with contextlib.suppress(ValueError):
         if "e" in cell.lower() and math.isfinite(value := float(cell.replace(",", "."))):
             return value
     return numbers.number(cell, column)
@@ -187,7 +208,7 @@ def _score(cell: str, column: str, numbers: Numbers) -> float:
 def _in_order(
     answers: list[_Answer], study: Study, ids: Collection[str]
 ) -> tuple[list[_Answer], list[str]]:
-    """One for each test of each fold, and notes on the rest."""
+    """Returns one answer for each test sample of each fold, and notes on the ignored rows."""
     shared, divided = answers[0].repeat is None, divided_clips(study.data)
     sealed = {stem for stems in study.loaded.sealed.values() for stem in stems}
     by_key: dict[tuple[str, int | None], list[_Answer]] = defaultdict(list)
@@ -212,7 +233,7 @@ def _in_order(
     faults = {
         "Missing": [named(key) for key in wanted if key not in by_key],
         "Unknown": [named(key) for key in spare if key not in hidden and key not in untested],
-        "Doubled" + ", or lacking the column repeat" * (shared and len(study.repeats) > 1): [
+        "Duplicated" + ", or lacking the column repeat" * (shared and len(study.repeats) > 1): [
             f"{named(key)} (lines {some(answer.line for answer in by_key[key])})"
             for key in wanted
             if len(by_key.get(key, ())) > 1
@@ -226,11 +247,11 @@ def _in_order(
     counts = [answer.repeat for answer in answers], [answer.fold for answer in answers]
     from_one = any(1 in own and 0 not in own for own in counts)
     refuse(faults, "row", _FIX + " Repeats and folds count from 0." * from_one)
-    notes = passing_notes(study, "row", len(untested), len(hidden), shared)
+    notes = notes_on_ignored(study, "row", len(untested), len(hidden), shared)
     ordered = [by_key[key][0] for key, _ in tests]
     if len(study.folds) > len(study.repeats) and any(answer.fold is None for answer in ordered):
         notes.append(
-            "The table does not give each row's fold, so ictal cannot tell if it was made on the "
-            "folds of this seed. Keep the column fold of `ictal folds`."
+            "The table does not give each row's fold, so ictal cannot check that it was made on "
+            "the folds of this seed. Keep the column fold of `ictal folds`."
         )
     return ordered, notes

@@ -1,4 +1,8 @@
-"""Outside answers in the store: a run beside ictal's own, and its score on sealed patients."""
+"""Scoring another tool's predictions and logging them to the store, for `ictal score`.
+
+`log_run` logs them as a run that is ranked with ictal's own. `log_opening` adds the scores on the
+sealed patients to such a run.
+"""
 
 import shlex
 import tempfile
@@ -35,6 +39,8 @@ _NEED_SCORES = ("roc.png", "thresholds.png", "thresholds.csv")
 
 @dataclass(frozen=True)
 class OutsideScores:
+    """The scores of another tool's predictions, with the study that they were made for."""
+
     study: Study
     scores: Scores
     has_scores: bool
@@ -42,6 +48,7 @@ class OutsideScores:
 
     @classmethod
     def of(cls, path: Path, study: Study) -> "OutsideScores":
+        """Reads and scores a table of predictions, or a folder of events files."""
         _check_kind(path, study)
         with blaming(path):
             answers = (read_alarms if path.is_dir() else read_predictions)(path, study)
@@ -53,6 +60,7 @@ class OutsideScores:
 
     @property
     def digest(self) -> str:
+        """A fingerprint of the predictions."""
         rows = pd.util.hash_pandas_object(self.scores.predictions, index=False)
         return fingerprint(rows.to_numpy(), self.has_scores)
 
@@ -72,13 +80,14 @@ class OutsideScores:
             (folder / name).unlink(missing_ok=True)
 
     def write(self, bundle: Bundle) -> None:
-        """As a job does, but without a model."""
+        """Writes the same files and metrics as a job does, but no model."""
         folder, scores, notes = bundle.artifacts, self.scores, [f"It was {UNCHECKED}.", *self.notes]
         folder.mkdir()
         values = self.study.parts.settings.values
         config = yaml.safe_dump({key: values[key] for key in _SECTIONS}, sort_keys=False)
         (folder / "config.yaml").write_text(config, encoding="utf-8")
-        # Other thresholds would only sort the alarms that were raised.
+        # No threshold curve is stored, as the events say nothing about scores below the detector's
+        # own threshold.
         events = scores.events and replace(scores.events, thresholds=scores.events.thresholds[:0])
         files.write_data(folder, self.study.data, notes, events, None)
         self.write_scores(folder)
@@ -106,7 +115,11 @@ _ABOUT_DATA = ("dataset", "cv", "seal", "seed")
 
 
 def log_run(path: Path, name: str, study: Study) -> tuple[str, list[str]]:
-    """Returns the table of the new latest sweep, which holds the run and its rivals, and notes."""
+    """Logs the predictions at `path` as a run, and returns a summary table and warnings.
+
+    The run and the experiment's other runs on the same data and protocol become the user's latest
+    sweep, which the table shows.
+    """
     scored = OutsideScores.of(path, study := with_builtin_leak(study, path))
     store = Store(study.parts.settings.store[0], study.parts.cache)
     rivals = _ranked_with(store, study)
@@ -118,10 +131,10 @@ def log_run(path: Path, name: str, study: Study) -> tuple[str, list[str]]:
     log, sweep = SweepLog(*job.settings.store), job.tags["sweep"]
     keys = {run.tags["job"] for run in rivals}
     if not job.settings.values["force"]:
-        keys.add(job.key)  # The same answers are logged once.
+        keys.add(job.key)  # an existing run with the same predictions is reused
     with tempfile.TemporaryDirectory(prefix="ictal-") as folder:
         scored.write(bundle := Bundle(Path(folder)))
-        # Stopped halfway, this would leave a latest sweep that lacks the run it was made for.
+        # An interruption here would leave a latest sweep without the new run.
         with uninterrupted():
             members = log.begin_sweep(sweep, job.experiment, keys)
             run = members.pop(job.key, None) or _write(log, job, bundle, scored.metrics)
@@ -132,13 +145,16 @@ def log_run(path: Path, name: str, study: Study) -> tuple[str, list[str]]:
 
 
 def _as_counted(store: Store, run: Run) -> Result:
-    """With only the columns that scores are counted from, so that many long runs fit in memory."""
+    """Loads only the columns that scores are computed from, so that many runs fit in memory."""
     (result,) = queries.load(store, [run])
     return replace(result, predictions=result.predictions.filter(COUNTED_COLUMNS))
 
 
 def log_opening(path: Path, name: str, study: Study) -> tuple[Run, OutsideScores, str]:
-    """Scores the sealed patients for the run of that name. Also returns their history in words."""
+    """Scores predictions for the sealed patients, and stores the scores with the run `name`.
+
+    Returns the run, the scores, and a text that says how often these patients have been used.
+    """
     sealed = study.opened()
     store = Store(study.parts.settings.store[0], study.parts.cache)
     run = _named(store, with_builtin_leak(study, path), name)
@@ -170,7 +186,8 @@ def _as_job(scored: OutsideScores, path: Path, name: str) -> PlannedJob:
     study = scored.study
     about = [study.data.digest, study.parts.cv, study.parts.recipe.seed, code_version("evaluate")]
     sealed = study.data.sealed, study.data.digests.sealed
-    # The scores count too, as SzCORE's depend on more of the events files than the digest does.
+    # The scores are part of the job's key, because SzCORE's scores depend on details of the events
+    # files that the digest does not cover.
     job = _planned(study, fingerprint(name, scored.digest, scored.metrics, about, sealed))
     overrides = job.tags["command"].removeprefix("python -m run")
     command = shlex.join(["ictal", "score", str(path.absolute()), "--name", name]) + overrides
@@ -184,7 +201,7 @@ def _as_job(scored: OutsideScores, path: Path, name: str) -> PlannedJob:
 
 
 def _ranked_with(store: Store, study: Study) -> list[Run]:
-    """The finished runs of its experiment, newest first."""
+    """Returns the experiment's finished runs on the study's data and protocol, newest first."""
     job = _planned(study, "")
     own = Run("", "", job.experiment, job.params, {}, job.tags)
     query = f"{same_data(study.data.digest)} and attributes.status = 'FINISHED'"
@@ -203,7 +220,7 @@ def _write(log: SweepLog, job: PlannedJob, bundle: Bundle, metrics: dict[str, fl
     run_id = log.start(job.experiment, job.name, job.params, job.tags)
     try:
         log.finish(run_id, bundle)
-    except KeyboardInterrupt:  # a second one, which is not held back
+    except KeyboardInterrupt:  # a second Ctrl-C, which is not delayed
         log.abort(run_id, "KILLED", "The command was stopped.")
         raise
     except Exception as error:

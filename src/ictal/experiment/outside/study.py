@@ -1,4 +1,8 @@
-"""A dataset and its folds as ictal's own runs meet them, written as a table for another tool."""
+"""`Study`, a dataset with the folds that ictal's own runs use, and its table for other tools.
+
+`ictal folds` writes `folds_table` or `sealed_table`. `ictal score` builds the same study again, to
+check the predictions that come back.
+"""
 
 import contextlib
 import itertools
@@ -22,12 +26,15 @@ from ictal.experiment.assembly import Parts
 from ictal.experiment.planning import single_job
 from ictal.features import pools_channels
 
-# The feature counts only by whether it pools channels, which decides those that are read.
+# The config groups that matter here. The feature matters only because it decides whether channels
+# are pooled, and so which channels are read.
 _GROUPS = ("dataset", "preprocess", "feature", "cv")
 
 
 @dataclass(frozen=True)
 class Study:
+    """The data and the folds that a job with the same settings would use."""
+
     parts: Parts
     loaded: Data  # before the protocol has left anything out
     data: Data
@@ -37,7 +44,11 @@ class Study:
 
     @classmethod
     def of(cls, overrides: Sequence[str], config_dir: Path | None, *more_groups: str) -> "Study":
-        """Unless a feature is named, files that share too few channels are read in their own."""
+        """Loads the data and plans the folds for these overrides.
+
+        If loading fails and the user named no feature, it is tried again with pooled channels. Each
+        file is then read with its own channels, so the files need not have any in common.
+        """
         parts = single_job(overrides, (*_GROUPS, *more_groups), config_dir)
         try:
             return cls._read(parts, pools_channels(parts.feature))
@@ -55,7 +66,11 @@ class Study:
         return cls(parts, loaded, data, plan.folds, plan.leakage, notes)
 
     def in_pooled_channels(self) -> "Study | None":
-        """The same samples as a pooling feature reads them, if that was left open and differs."""
+        """Returns the same samples as a feature that pools channels would read them.
+
+        Returns None if the user named a feature, or if pooling changes the samples or changes
+        nothing.
+        """
         if not (self.data.pools_channels or _names_feature(self.parts)):
             with contextlib.suppress(IctalError):
                 other = self._read(self.parts, pooled=True)
@@ -64,7 +79,7 @@ class Study:
         return None
 
     def opened(self) -> "Study":
-        """The sealed patients, all tested in one fold."""
+        """Returns a study of the sealed patients, who are all tested in a single fold."""
         if not self.data.sealed:
             raise IctalError("--sealed: no patient is sealed. Add the seal= of the other commands.")
         if self.leakage == PATIENT_SPECIFIC:
@@ -79,10 +94,11 @@ class Study:
 
     @property
     def tests_recordings(self) -> bool:
+        """Whether the test data is whole recordings, and not clips."""
         return bool(self.data.samples["whole"].iloc[self.folds[0].test].any())
 
     def recordings_in(self, samples: np.ndarray) -> list[WholeRecording]:
-        """Those of these rows of the samples."""
+        """Returns the whole recordings, or pieces of them, to which these sample indices belong."""
         data = self.data
         if "piece" in data.samples:
             return [data.recordings[n] for n in data.samples["piece"].iloc[samples].unique()]
@@ -96,7 +112,7 @@ def _names_feature(parts: Parts) -> bool:
 
 
 class File(NamedTuple):
-    """With the seconds of its recording at which it starts and stops."""
+    """One file of a recording, with its start and stop in seconds from the recording's start."""
 
     path: str
     start: float
@@ -108,11 +124,12 @@ class File(NamedTuple):
 
 
 def files_of(source: Span) -> list[File]:
+    """Returns the consecutive files that make up a recording."""
     return [File(*piece) for piece in pieces_of(source)]
 
 
 def within(files: list[File], start: float, stop: float) -> Iterator[tuple[str, float, float]]:
-    """These seconds of a recording, as seconds of each file that holds some of them."""
+    """Splits a stretch of a recording by file, as (path, start, stop) in seconds of each file."""
     for file in files:
         first, last = max(start, file.start) - file.start, min(stop, file.stop) - file.start
         if last - first > 1e-6:
@@ -121,28 +138,32 @@ def within(files: list[File], start: float, stop: float) -> Iterator[tuple[str, 
 
 @dataclass(frozen=True)
 class OutsidePredictions:
+    """Another tool's predictions in ictal's own form, with warnings from reading them."""
+
     predictions: pd.DataFrame  # as a run stores them
     timelines: Sequence[Timeline]
-    has_scores: bool  # or else its score columns only repeat the answer
+    has_scores: bool  # if False, the score columns only repeat the predicted class
     notes: list[str]
 
 
 def refuse(faults: Mapping[str, Collection[str]], noun: str, fix: str) -> None:
-    """`faults` has the names that each kind of fault concerns."""
+    """Raises one error that lists all `faults`, if any. They map a kind of fault to its cases."""
     lines = [
         f"{kind} ({counted(len(names), noun)}): {some(names)}"
         for kind, names in faults.items()
         if names
     ]
     if lines:
-        raise IctalError("\n  ".join([f"it does not fit the folds. {fix}", *lines]))
+        raise IctalError("\n  ".join([f"it does not match the folds. {fix}", *lines]))
 
 
-def passing_notes(study: Study, noun: str, untested: int, sealed: int, shared: bool) -> list[str]:
-    """`shared` answers name no repeat."""
+def notes_on_ignored(
+    study: Study, noun: str, untested: int, sealed: int, shared: bool
+) -> list[str]:
+    """Returns notes on ignored rows or files. `shared` means that the answers name no repeat."""
     notes = {
-        f"Passed over {counted(untested, noun)} that this protocol does not test.": untested,
-        f"Passed over {counted(sealed, noun)} of sealed patients. --sealed scores them.": sealed,
+        f"Ignored {counted(untested, noun)} that this protocol does not test.": untested,
+        f"Ignored {counted(sealed, noun)} of sealed patients. --sealed scores them.": sealed,
         f"No repeat is named, so the same answers count in all {len(study.repeats)}.": (
             shared and len(study.repeats) > 1
         ),
@@ -155,7 +176,10 @@ _WHERE_SET = ["channel", "member", "sfreq"]
 
 
 def folds_table(study: Study) -> pd.DataFrame:
-    """A row per sample and fold. A whole recording has one per seizure and stretch between."""
+    """Returns the table of `ictal folds`, with a row for each sample in each fold.
+
+    A whole recording has a row for each seizure, and one for each stretch between seizures.
+    """
     rows = _Rows(study)
     parts = [
         rows.of(samples).assign(repeat=fold.repeat, fold=fold.fold, role=role)
@@ -166,15 +190,15 @@ def folds_table(study: Study) -> pd.DataFrame:
 
 
 def sealed_table(study: Study) -> pd.DataFrame:
-    """One fold, which trains on all the others and tests the sealed, whose labels it withholds."""
+    """Returns one fold that tests the sealed patients, without labels, and trains on the rest."""
     sealed = study.opened()
     train = _Rows(study).of(np.arange(len(study.data.samples))).assign(role="train")
-    test = _Rows(sealed, marked=False).of(sealed.folds[0].test).assign(role="test", label="")
+    test = _Rows(sealed, annotated=False).of(sealed.folds[0].test).assign(role="test", label="")
     return _tidy([part.assign(repeat=0, fold=0) for part in (train, test)], study.data)
 
 
 def divided_clips(data: Data) -> set[str]:
-    """The ids that have a row in each of several files."""
+    """Returns the ids of the clips that extend over several files, and so have several rows."""
     clips = zip(data.clips["sample"], data.store.spans(), strict=True)
     return {name for name, span in clips if len(list(_places(span))) > 1}
 
@@ -186,8 +210,10 @@ def _tidy(parts: list[pd.DataFrame], data: Data) -> pd.DataFrame:
 
 
 class _Rows:
-    def __init__(self, study: Study, marked: bool = True) -> None:
-        self._study, self._marked, data = study, marked, study.data
+    """Builds the table's rows for any samples. With `annotated=False`, recordings get no labels."""
+
+    def __init__(self, study: Study, annotated: bool = True) -> None:
+        self._study, self._annotated, data = study, annotated, study.data
         clips = zip(data.clips.itertuples(), data.store.spans(), strict=True)
         self._clips = [
             [_row(clip.sample, span, clip.label, *place) for place in _places(span)]
@@ -221,8 +247,8 @@ class _Rows:
         return _row(f"{name}@{start:.10g}-{stop:.10g}", source, label, path, start, stop)
 
     def _stretches(self, whole: WholeRecording) -> Iterator[tuple[float, float, str]]:
-        """The recorded time by its label, without what may be a seizure."""
-        if not self._marked:
+        """Yields (start, stop, label) for the recorded time, leaving out possible seizures."""
+        if not self._annotated:
             yield from ((start, stop, "") for start, stop in whole.stretches)
             return
         kinds = whole.stretches, whole.marks.seizures, whole.marks.unsure
@@ -235,7 +261,7 @@ class _Rows:
 
 
 def _places(clip: Span) -> Iterable[tuple[str, float, float]]:
-    """A clip that runs from one file into the next has a row in each."""
+    """Returns (path, start, stop) for each file that contains a part of the clip."""
     times = clip.start, clip.stop or 0.0
     return within(files_of(clip), *times) if clip.following else [(str(clip.path), *times)]
 

@@ -1,4 +1,7 @@
-"""A detector as a submission to the SzCORE benchmark: a folder to build a Docker image from."""
+"""Exporting a detector for the SzCORE benchmark, as a folder to build a Docker image from.
+
+`ictal export` calls `write_submission`.
+"""
 
 import logging
 import platform
@@ -51,7 +54,7 @@ _TO_FILL_IN = "FILL IN"
 
 
 def write_submission(stored: Path, folder: Path, *, trust_code: bool) -> list[str]:
-    """Fills `folder` from the model in `stored`. Returns what its author should know."""
+    """Writes the submission for the model in `stored` to `folder`, and returns any warnings."""
     model = load(stored, trust_code=trust_code)
     notes = _check(model)
     texts = {
@@ -64,7 +67,8 @@ def write_submission(stored: Path, folder: Path, *, trust_code: bool) -> list[st
     if (stored / "code").is_dir():
         for_mlflow = shutil.ignore_patterns("ictal.zip", "ictal_model_loader.py", "__pycache__")
         shutil.copytree(stored / "code", folder / "model" / "code", ignore=for_mlflow)
-    # Today's code, which reads every earlier model. Their own copies lack the command.
+    # The current code is used, because it reads every earlier model, and an older model's own copy
+    # lacks `predict.submitted`.
     (folder / "ictal.zip").write_bytes(package_as_zip())
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")
@@ -72,7 +76,11 @@ def write_submission(stored: Path, folder: Path, *, trust_code: bool) -> list[st
 
 
 def _check(model: Model) -> list[str]:
-    """The command hides a failure as no alarm, so a model that would always fail is refused."""
+    """Refuses a model that cannot read SzCORE's files, and returns warnings about any other.
+
+    The submitted command reports a failure as "no alarm", so the fault would otherwise go
+    unnoticed.
+    """
     model.require_detector()
     if fault := _fault_on(model, submitted.REFERENTIAL):
         raise IctalError(
@@ -86,7 +94,8 @@ def _check(model: Model) -> list[str]:
 
 
 def _fault_on(model: Model, channels: list[str]) -> str:
-    logging.disable()  # noise is unlike any training data
+    """Returns the error that the model gives on a minute of noise in these channels, or ""."""
+    logging.disable()  # noise would cause warnings that it is unlike the training data
     try:
         model.find(submitted.minute_of_noise(channels))
     except IctalError as error:
@@ -97,7 +106,7 @@ def _fault_on(model: Model, channels: list[str]) -> str:
 
 
 def _pins(stored: Path, model: Model) -> list[str]:
-    """The model's own versions, and today's of whatever else today's code needs."""
+    """Returns pinned requirements: the model's own versions, and installed ones for the rest."""
     file = stored / "requirements.txt"
     own = file.read_text(encoding="utf-8", errors="replace").splitlines() if file.exists() else []
     versions = {}
@@ -110,7 +119,7 @@ def _pins(stored: Path, model: Model) -> list[str]:
 
 
 def _python(stored: Path) -> str:
-    """The one that the model's versions were installed under."""
+    """Returns the Python version that the model was logged with, or else the current one."""
     file = stored / "python_env.yaml"
     text = file.read_text(encoding="utf-8", errors="replace") if file.exists() else ""
     found = re.search(r"^python: (\d+\.\d+\.\d+)$", text, re.MULTILINE)
