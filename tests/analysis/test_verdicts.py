@@ -43,7 +43,7 @@ def test_a_leak_without_patient_ids_is_warned_of_and_passed_over(study):
     assert "overlap a training span" in study[1]
     assert [r["leakage"] for r in rankings()] == ["unknown", "recordings,seizures,overlap"]
     assert "seizures on both sides, and test spans overlap" in ictal("compare").out
-    assert "Passing over 1 leaky" in ictal("register", "--name", "a").err
+    assert "Ignoring 1 leaky" in ictal("register", "--name", "a").err
 
 
 @pytest.mark.parametrize(

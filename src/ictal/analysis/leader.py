@@ -1,4 +1,8 @@
-"""From a store's runs to their rankings, and to the one run that a command acts on."""
+"""Loading the selected runs from the store, ranking them, and choosing the best.
+
+`findings` gives all rankings, for `ictal compare` and `ictal report`. `best` gives the one ranking
+whose leader `ictal confirm` and `ictal register` act on.
+"""
 
 import logging
 from collections import Counter, defaultdict
@@ -22,16 +26,18 @@ log = logging.getLogger(__name__)
 
 
 def with_a_model(results: list[Result]) -> list[Result]:
-    reasons = [_why_not(result) for result in results]
+    """Returns the results that have one usable model, and warns about the others."""
+    reasons = [_why_no_model(result) for result in results]
     words = [f"{count} run(s) {why}" for why, count in Counter(filter(None, reasons)).items()]
     if all(reasons):
         raise IctalError(f"There is no single model to use, only {' '.join(words)}")
     for each in words:
-        log.warning(f"Passing over {each}")
+        log.warning(f"Ignoring {each}")
     return [result for result, why in zip(results, reasons, strict=True) if not why]
 
 
-def _why_not(result: Result) -> str:
+def _why_no_model(result: Result) -> str:
+    """Returns why the run has no single model to confirm or register, or "" if it has one."""
     if result.run.outside:
         return "made outside ictal, without a model. `ictal score --sealed` confirms such a run."
     patients = result.data["total"]["patients"]
@@ -44,6 +50,7 @@ _MOST_IDS_IN_A_FILTER = 2000
 
 
 def findings(tracking_uri: str | None, selection: Selection, by: str = "mcc") -> Findings:
+    """Loads the selected runs, and ranks those with the same data and protocol `by` a score."""
     measure, store = ranking_measure(by), Store(public_uri(tracking_uri))
     runs, notes = queries.select(store, selection)
     results, left_out = _load(store, runs, measure)
@@ -58,7 +65,11 @@ def best(
     *,
     needs_model: bool = False,
 ) -> tuple[Store, Ranking]:
-    """The ranking that the best run leads, or else the one run that `selection` names."""
+    """Returns the store and a ranking whose leader is the best run, or the run that was named.
+
+    Unless a run is named, leaky runs are left out without `allow_leaky`, and it is an error if the
+    rest differ in data or protocol. With `needs_model`, runs without a single model are left out.
+    """
     measure, store = ranking_measure(by), Store(public_uri(tracking_uri))
     runs, notes = queries.select(store, replace(selection, own=True))
     for note in notes:
@@ -78,9 +89,9 @@ def best(
 
 
 def other_leaders(ranking: Ranking) -> dict[str, list[Measure]]:
-    """The runs that lead by another score, by id, with those scores.
+    """Returns the ids of the runs that would lead by another score, each with those scores.
 
-    Someone who read a report by one of them may take that run for the best.
+    A user who has read a report sorted by such a score may believe that this run is the best.
     """
     results, chosen = ranking.results, ranking.leader.run
     leaders = defaultdict(list)
@@ -97,7 +108,7 @@ def other_leaders(ranking: Ranking) -> dict[str, list[Measure]]:
 
 
 def _leader_of(results: list[Result], by: Measure) -> Run:
-    """Resampling takes seconds, so it is left to settle ties and means over seeds."""
+    """Returns the leading run. The slow full ranking is used only for ties or several seeds."""
     runs = sorted((each.run for each in results), key=lambda run: -run.metrics.get(by.name, 0))
     first, second = (run.metrics.get(by.name, 0) for run in runs[:2])
     if first - second > 1e-9 and len({run.seed for run in runs}) == 1:
@@ -106,17 +117,19 @@ def _leader_of(results: list[Result], by: Measure) -> Run:
 
 
 def ranking_in_sweep(store: Store, run: Run, selection: Selection, by: Measure) -> Ranking | None:
-    """The ranking that a named run was chosen from, if it had rivals.
+    """Returns the ranking from which a named run was chosen, or None if it had no competitors.
 
-    That is the rest of the `selection`, or else the latest of the run's sweeps with a rival.
+    The competitors are the other runs of the `selection`. If that only names the run, they come
+    from the latest of the run's sweeps that has any.
     """
-    fields = [replace(selection, runs=())]
-    if fields == [Selection()]:
+    selections = [replace(selection, runs=())]
+    if selections == [Selection()]:
         sweeps = [key.removeprefix("sweep.") for key in run.tags if key.startswith("sweep.")]
-        fields = [Selection(sweep=sweep) for sweep in sorted(sweeps, reverse=True)]
-    for field in fields:
-        alike = [each for each in queries.select(store, field)[0] if _same_test(each, run)]
-        # A repeated job is selected once, and the named run may be the earlier one.
+        selections = [Selection(sweep=sweep) for sweep in sorted(sweeps, reverse=True)]
+    for candidates in selections:
+        alike = [each for each in queries.select(store, candidates)[0] if _same_test(each, run)]
+        # Only the latest run of a repeated job is selected, and the named run may be an earlier
+        # one. So runs are compared by job.
         rivals = [each for each in alike if each.tags["job"] != run.tags["job"]]
         if not rivals:
             continue
@@ -128,12 +141,12 @@ def ranking_in_sweep(store: Store, run: Run, selection: Selection, by: Measure) 
 
 
 def _same_test(one: Run, other: Run) -> bool:
-    """Their leakage is compared once they are read, as that of older runs is then corrected."""
+    """Whether data and protocol match. Leakage is compared later, as loading may correct it."""
     return one.ranking_key[:2] == other.ranking_key[:2]
 
 
 def _load(store: Store, runs: list[Run], by: Measure) -> tuple[list[Result], list[str]]:
-    """Those that can be ranked by this score, and notes on the others."""
+    """Loads the runs that can be ranked by this score, and returns notes on the others too."""
     results = [seals.with_current_notes(result) for result in queries.load(store, runs)]
     if not isinstance(by, OfEvents):
         return [_with_score(result, by) for result in results], []
@@ -156,7 +169,7 @@ def _load(store: Store, runs: list[Run], by: Measure) -> tuple[list[Result], lis
 
 
 def _with_score(result: Result, by: Measure) -> Result:
-    """A run has not logged a user's own metric, or one that is newer than the run."""
+    """Adds the score if the run did not log it, as with a user's own metric or a newer one."""
     run, table = result.run, result.predictions
     if by.name in run.metrics:
         return result
@@ -165,10 +178,12 @@ def _with_score(result: Result, by: Measure) -> Result:
 
 
 def _history(store: Store, results: list[Result], names_store: bool) -> SearchHistory:
+    """Collects all runs in the store that used the same data, to count how much was tried."""
     runs = [result.run for result in results]
     for digest in {run.tags["data_digest"] for run in runs}:
         query = same_data(digest)
-        # Reading runs is slow, so those at hand are left out, but for one: none would be an error.
+        # Reading runs is slow, so the query excludes those that are already loaded. One is left in,
+        # because `select` raises an error if it finds nothing.
         at_hand = [repr(run.id) for run in runs if run.tags["data_digest"] == digest]
         if skipped := ",".join(at_hand[1:_MOST_IDS_IN_A_FILTER]):
             query += f" and attributes.run_id NOT IN ({skipped})"
@@ -177,19 +192,19 @@ def _history(store: Store, results: list[Result], names_store: bool) -> SearchHi
 
 
 def _candidates(results: list[Result], allow_leaky: bool, by: Measure) -> list[Result]:
-    """The one ranking whose winner is the best run."""
+    """Returns the results to choose the best from, and refuses if they cannot be compared."""
     runs = [result.run for result in results]
-    honest = [run for run in runs if not run.leaky]
-    if not allow_leaky and not honest:
+    leak_free = [run for run in runs if not run.leaky]
+    if not allow_leaky and not leak_free:
         raise IctalError(
             f"All {len(runs)} run(s) are leaky ({runs[0].leakage}). Run with cv=patient and nested "
             "tuning, or name one with --run. `ictal register` also takes --allow-leaky."
         )
-    if not allow_leaky and len(honest) < len(runs):
+    if not allow_leaky and len(leak_free) < len(runs):
         log.warning(
-            f"Passing over {len(runs) - len(honest)} leaky run(s); --allow-leaky admits them."
+            f"Ignoring {len(runs) - len(leak_free)} leaky run(s); --allow-leaky includes them."
         )
-    rankings = split_into_rankings(runs if allow_leaky else honest, by.name)
+    rankings = split_into_rankings(runs if allow_leaky else leak_free, by.name)
     if len(rankings) > 1:
         leaders = [
             f"  --run {best.id[:8]}   {by.title} {best.metrics.get(by.name, 0):.3f}   {title}"

@@ -1,4 +1,4 @@
-"""`ictal confirm` and `ictal register`, which act on one run's model."""
+"""The commands `ictal confirm` and `ictal register`, which act on the model of one run."""
 
 import tempfile
 from argparse import Namespace
@@ -29,6 +29,7 @@ from ictal.tracking.store.interrupts import uninterrupted
 
 
 def confirm(arguments: Namespace) -> None:
+    """Scores the best or the named run's model on its sealed patients, and stores the scores."""
     store, ranking = leader.best(
         arguments.tracking_uri,
         selection(arguments),
@@ -52,7 +53,7 @@ def confirm(arguments: Namespace) -> None:
     notes = [*data.notes, *confirmation.check_unseen(data, others, entry.result)]
     scores = confirmation.score(model, data, config)
     if data.samples["label"].nunique() < 2:
-        notes.append("The sealed patients have one class only, so their MCC says nothing.")
+        notes.append("The sealed patients have one class only, so their MCC is meaningless.")
     scored = set(data.samples["patient"])
     if missing := sorted(set(patients) - scored):
         notes.append(f"Nothing is left to score of the sealed patient(s) {', '.join(missing)}.")
@@ -60,7 +61,8 @@ def confirm(arguments: Namespace) -> None:
         notes.append(f"With {len(scored)} sealed patient(s), the intervals are only a rough guide.")
     with tempfile.TemporaryDirectory() as folder:
         scores.write(Path(folder), caution(data.simulated, "none"))
-        with uninterrupted():  # an opening that is counted is also shown
+        # Ctrl-C must not come between counting the opening and showing its scores.
+        with uninterrupted():
             logged = seals.record(store, run, scores.flat(), Path(folder), data.digests.used)
             for note in notes:
                 console.note(note)
@@ -76,7 +78,7 @@ def confirm(arguments: Namespace) -> None:
 
 
 def _announce(ranking: Ranking, n_patients: int, *, named: bool) -> None:
-    """Says whose model will be scored. Where the user may have meant another, it asks."""
+    """Prints whose model will be scored, and asks first if the user may have meant another."""
     run, rivals = ranking.leader.run, len(ranking.entries)
     console.say(
         f"Opening {counted(n_patients, 'sealed patient')} for run {run.id[:8]} "
@@ -93,16 +95,16 @@ def _announce(ranking: Ranking, n_patients: int, *, named: bool) -> None:
         for other, measures in others.items()
     ]
     console.say(
-        "\n".join(["By other scores, another run leads. To open them for that one, add:", *lines])
+        "\n".join(["By other scores, another run leads. To confirm that run instead, add:", *lines])
     )
-    if ranking.by is MCC and not console.agrees(f"Open them for run {run.id[:8]}?"):
+    if ranking.by is MCC and not console.agrees(f"Open the seal for run {run.id[:8]}?"):
         raise IctalError("Nothing was opened. Name the run that you mean with --run ID.")
 
 
 def _revise_cards(
     store: Store, result: Result, ranking: Ranking, history: SealHistory | None
 ) -> None:
-    """Versions that were registered before would go on saying that the seal is closed."""
+    """Updates the cards of registered versions, which still say that the seal is unopened."""
     alone = rank([result], history=SearchHistory(seal_of=lambda _: history), by=ranking.by)
     revise = partial(with_confirmation, confirmation=alone.rankings[0].confirmation)
     try:
@@ -113,6 +115,7 @@ def _revise_cards(
 
 
 def register(arguments: Namespace) -> None:
+    """Adds the best or the named run's model to the registry, with its model card."""
     store, ranking = leader.best(
         arguments.tracking_uri,
         selection(arguments),
@@ -125,12 +128,14 @@ def register(arguments: Namespace) -> None:
         console.note(f"This model's score comes from {heading(entry.run)}.")
     _note_other_confirmed(ranking)
     card = model_card(ranking, _chosen_from(store, ranking, arguments))
-    with uninterrupted():  # a version that is added is also named
+    # Ctrl-C must not come between adding the version and printing its number.
+    with uninterrupted():
         done = registry.register(store, name, entry.run, card, force=arguments.force, by=ranking.by)
         _report(done, name, ranking)
 
 
 def _note_other_confirmed(ranking: Ranking) -> None:
+    """Warns if the sealed patients were scored for another run, and not for the leader."""
     confirmed = [entry for entry in ranking.entries if f"{SEALED}mcc" in entry.run.metrics]
     if confirmed and confirmed[0] is not ranking.leader:
         other = confirmed[0].run.id[:8]

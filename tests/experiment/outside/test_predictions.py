@@ -102,7 +102,7 @@ def test_an_outside_run_is_marked_everywhere_and_never_registered(folder, clinic
 
     registered = ictal("register", "--name", "m")
     assert own.info.run_id[:8] in registered.out
-    assert "Passing over 1" in registered.err
+    assert "Ignoring 1" in registered.err
     refused = ictal("register", "--name", "m", "--run", outside.info.run_id, expect=1)
     assert "made outside" in refused.err
 

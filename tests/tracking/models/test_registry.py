@@ -27,7 +27,7 @@ def champion(name):
 
 
 def test_the_best_honest_run_becomes_champion_with_a_card(ids):
-    assert "Passing over 2 leaky" in ictal("register", "--name", "a").err
+    assert "Ignoring 2 leaky" in ictal("register", "--name", "a").err
     version = champion("a")
     assert version.run_id == ids["rbf_svm", "patient"]
     for words in ("not a medical device", "6 patients", "patients held out", "MCC", "Limits"):

@@ -1,6 +1,6 @@
-"""BibTeX entries, which stand as comments in the YAML files of the parts that they belong to.
+"""Reading the BibTeX entries that are written as comments in the options' YAML files.
 
-Being comments, they are no settings, and so never change a job or what it stores.
+Comments are not settings, so adding a citation never changes a job or what it stores.
 """
 
 import re
@@ -17,17 +17,17 @@ _NEVER_CITED = ("@comment", "@preamble", "@string")
 
 @dataclass(frozen=True)
 class Citations:
-    """`folders` are those of the config, with the built-in one first."""
+    """Looks up citations in the config `folders`, of which the built-in one comes first."""
 
     folders: Sequence[Path]
 
     def of_option(self, group: str, option: str, *, own: bool = False) -> list[str]:
-        """The keys in an option's file. With `own`, a built-in file of that name does not count."""
+        """Returns the citation keys in an option's file. With `own`, skips built-in files."""
         files = (folder / group / f"{option}.yaml" for folder in self.folders[own:])
         return next((list(_in_comments(file)) for file in files if file.is_file()), [])
 
     def entries(self, keys: Iterable[str]) -> dict[str, str]:
-        """The text of each entry. The user's own files are read only for keys that ictal lacks."""
+        """Returns each key's BibTeX entry. Users' files are read only for keys ictal lacks."""
         keys, shared = list(keys), Path(__file__).with_name("shared.bib")
         known = entries_in(shared.read_text(encoding="utf-8"), shared)
         for folder in self.folders:
@@ -46,7 +46,7 @@ def _in_comments(file: Path) -> dict[str, str]:
 
 
 def entries_in(text: str, file: Path) -> dict[str, str]:
-    """Each entry by its key, as it is written."""
+    """Returns the BibTeX entries in `text` by key. `file` is named in error messages."""
     entries = {}
     for start in _START.finditer(text):
         if start[0].lower().startswith(_NEVER_CITED):
@@ -75,5 +75,6 @@ def lacks_title(entry: str) -> bool:
 
 
 def bibliography(entries: Iterable[str]) -> str:
+    """Returns the text of references.bib, with a comment above each entry that lacks a title."""
     note = "% To complete: ictal has no verified title, or full names, for this entry.\n"
     return "\n".join(note * lacks_title(entry) + entry + "\n" for entry in entries)

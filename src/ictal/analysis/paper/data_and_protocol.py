@@ -1,4 +1,4 @@
-"""What a ranking's runs share, in words: the data, its split, and the patients that were sealed."""
+"""The methods' paragraphs on the data, the validation protocol and the sealed patients."""
 
 from collections.abc import Callable
 from functools import partial
@@ -22,13 +22,14 @@ _OWN_DATA = {
     "Recordings": "EEG recordings with a table of their seizures",
     "Bids": "a BIDS dataset",
 }
-# Those that say how files are found and read, and not what is done with them.
+# These settings say how files are found and read, and not what is done with them.
 _OF_READING = ("root", "url", "times", "on_error", "channels", "rename", "events")
 _OF_TASKS = ("duration", "per_seizure", "gap", "seed", "hop", "train_spans", "longest", "join")
 _MOST_CHANNELS = 40
 
 
 def data(stored: Stored) -> list[Text]:
+    """Describes the dataset, any external test set, and their numbers of samples."""
     tested = stored.part("cv.dataset")
     if not tested:
         return [_dataset(stored, stored.part("dataset"), "The data was", "part"), _counts(stored)]
@@ -168,6 +169,7 @@ def _counts(stored: Stored) -> Text:
 
 
 def protocol(stored: Stored) -> Text:
+    """Describes how the data was split, and whether the split leaks."""
     cv = stored.part("cv")
     cv.skip("dataset")
     descriptions = {kind: partial(each, stored.result) for kind, each in _PROTOCOLS.items()}
@@ -175,7 +177,7 @@ def protocol(stored: Stored) -> Text:
 
 
 def _unit(result: Result, asked: str) -> str:
-    """What was really held out, which the data may have forced."""
+    """Returns the unit that was held out, which is not `asked` if the data lacks that unit."""
     if "events" in result.data and asked in ("sample", "seizure"):
         return "recording"
     return "recording" if asked == "patient" and not result.data["total"]["patients"] else asked
@@ -286,6 +288,7 @@ def leakage(result: Result) -> str:
 
 
 def sealed_patients(ranking: Ranking) -> Text:
+    """Describes the sealed patients, and whether they have been scored."""
     if not (seal := ranking.seal):
         return []
     text: Text = [

@@ -36,7 +36,7 @@ Draw = Callable[[Any, Experiment], str]
 
 
 def write_figures(experiment: Experiment, folder: Path, ending: str) -> dict[str, str]:
-    """The caption of each figure, by the name of its files. Each name gets the `ending`."""
+    """Draws the figures into `folder`, and returns their captions by name, `ending` included."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -74,7 +74,7 @@ def _of_explanation(experiment: Experiment, folder: Path, ending: str) -> Iterat
 
 
 def _intervals(figure: Any, labels: list[str], estimates: Any, is_filled: list[bool]) -> Any:
-    """A row for each estimate, which is a value and the ends of its interval."""
+    """Plots one row for each estimate, which is (value, lower bound, upper bound)."""
     labels = ["\n".join(textwrap.wrap(shorten(each, 48), _LABEL_CHARACTERS)) for each in labels]
     lines = max(label.count("\n") + 1 for label in labels)
     figure.set_figheight(min(0.9 + len(labels) * (0.04 + 0.11 * lines), 7.5))
@@ -91,7 +91,7 @@ def _intervals(figure: Any, labels: list[str], estimates: Any, is_filled: list[b
 
 
 def _short_name(entry: RankedRun, ranking: Ranking) -> str:
-    """Without the settings' names, for which a column has no room. The caption gives them."""
+    """Labels a pipeline by its rank and its settings' values. The caption names the settings."""
     values = [entry.run.settings.get(key, "–") for key in _named_settings(ranking)]
     return f"#{entry.rank}: {entry.label if entry.run.outside or not values else ', '.join(values)}"
 
@@ -209,7 +209,7 @@ def _roc(figure: Any, experiment: Experiment) -> str:
 
 
 def _legend_below(figure: Any, handles: list[Any], names: list[str]) -> None:
-    """There it can cover no curve."""
+    """Puts the legend below the axes, where it cannot cover a curve."""
     columns = 2 if len(names) > 1 and max(map(len, names)) <= 24 else 1
     figure.set_figheight(2.9 + 0.14 * -(-len(names) // columns))
     figure.legend(handles, names, loc="outside lower center", ncols=columns, handlelength=2.6)
@@ -227,7 +227,7 @@ def _false_alarms(figure: Any, experiment: Experiment) -> str:
         x, y = ([row[key] for row in curve] for key in (RATE, FOUND))
         look = {"color": "black" if index == 0 else "0.45", "linestyle": _DASHES[index]}
         axes.plot(rate_axis(x), y, **look)
-        # They grow, so that one shows behind another where pipelines score alike.
+        # Their size grows, so that all stay visible where pipelines have the same score.
         marker = {
             "marker": _MARKERS[index],
             "ms": 4 + 2 * index,

@@ -1,4 +1,4 @@
-"""The folder of a manuscript: writing its files, and never over what the author has changed."""
+"""Writing the folder of `ictal report --paper`, without overwriting what the author has edited."""
 
 import hashlib
 import json
@@ -27,9 +27,9 @@ _FORMAT_VERSION = 1
 def write_paper(
     findings: Findings, store: Store, folder: Path, sweep: str | None, config: Sequence[Path]
 ) -> list[str]:
-    """Returns what is left for the author to do, as sentences.
+    """Writes a manuscript's files to `folder`, and returns what is left for the author to do.
 
-    `config` are the folders of the options, with the built-in one first.
+    `config` lists the folders of the options' YAML files, with the built-in one first.
     """
     sources = Citations(config)
     experiments = [_experiment(ranking, store, sweep, sources) for ranking in findings.rankings]
@@ -148,7 +148,7 @@ def _main(floats: Sequence[str], unprintable: Sequence[str]) -> str:
 
 
 def _move(made: Path, folder: Path) -> None:
-    """Replaces what ictal wrote there before, and removes what of it no longer belongs."""
+    """Copies the new files to `folder`, and deletes outdated ones unless the author edited them."""
     new = _digests(made, [file for file in made.rglob("*") if file.is_file()])
     try:
         before = dict(json.loads((folder / RECORD).read_bytes())["files"])

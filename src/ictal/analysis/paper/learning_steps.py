@@ -1,4 +1,4 @@
-"""The steps from features to a prediction, in words: selection, model, tuning and alarms."""
+"""The methods' paragraphs on class balancing, feature selection, the model, tuning and alarms."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -17,7 +17,7 @@ def _named(words: str, *keys: str) -> Describe:
 
 
 def preparation(stored: Stored) -> Text:
-    """What each training fold does before the classifier is fitted."""
+    """Describes what is done in each training fold before the classifier is fitted."""
     balance = stored.part("balance")
     text = balance.described(_BALANCES, "balancing of classes")
     notes = stored.result.data["notes"]
@@ -73,14 +73,14 @@ _SELECTORS: dict[str, Describe] = {
 
 
 def _searched(stored: Stored, group: str) -> Mapping[str, Any]:
-    """The config holds a search space even if nothing is tuned. The params do not."""
+    """Returns the search space if it was used. The config has one even if nothing was tuned."""
     if not any(key.startswith(f"{group}.search.") for key in stored.result.run.params):
         return {}
     return dict(stored.part(group).settings.get("search") or {})
 
 
 def _without(settings: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
-    """`module__width` names the `width` within `module`."""
+    """Removes the named settings. `module__width` means the key `width` within `module`."""
     return {
         key: _without(value, [name.removeprefix(f"{key}__") for name in names if "__" in name])
         if isinstance(value, Mapping)
@@ -91,7 +91,7 @@ def _without(settings: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
 
 
 def classifier(stored: Stored) -> Text:
-    """A setting that was tuned has no one value, so it is left to `tuning`."""
+    """Describes the classifier and its fixed settings. `tuning` describes the tuned ones."""
     model = stored.part("model")
     fixed = _without(model.settings, ["search", *_searched(stored, "model")])
     return replace(model, settings=fixed).described(_MODELS, "classifier")
@@ -175,6 +175,7 @@ _MODELS: dict[str, Describe] = {
 
 
 def tuning(stored: Stored) -> Text:
+    """Describes the tuner, its search space and the score that it maximised."""
     if not (tuner := stored.part("tuner")):
         return ["The classifier's settings were not tuned within the runs."]
     metric, nested, folds = tuner.tell("metric", "mcc"), tuner.tell("nested"), tuner.tell("folds")
@@ -221,10 +222,11 @@ def _space(space: Mapping[str, Any]) -> str:
 
 
 def alarms(stored: Stored) -> Text:
+    """Describes how scores became alarms, for a run on whole recordings."""
     if not stored.tests_recordings:
         return []
     params, space = stored.result.run.params, _searched(stored, "alarm")
-    # The params hold only those of the rule's settings that were in force.
+    # The params contain only those alarm settings that were used.
     used = {k.removeprefix("alarm."): v for k, v in params.items() if k.startswith("alarm.")}
     rule = Part("alarm", "alarm", used, stored.citations)
     rule.skip("search")

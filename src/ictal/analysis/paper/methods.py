@@ -17,7 +17,7 @@ from ictal.tracking.artifacts.explanation import Explanation
 
 @dataclass(frozen=True)
 class Experiment:
-    """A ranking, with all that is stored about it."""
+    """One ranking, with its effects, its runs' configs and any result of `ictal explain`."""
 
     ranking: Ranking
     effects: Effects
@@ -49,7 +49,11 @@ _STEPS: dict[str, tuple[Callable[[Stored], Text], str]] = {
 def methods(
     experiments: Sequence[Experiment], notes: Sequence[str], has_head: bool
 ) -> list[Section]:
-    """`notes` are those on the selection of runs."""
+    """Returns the sections of the methods.
+
+    `notes` are the notes from selecting the runs. `has_head` is true if a figure shows channels on
+    a head.
+    """
     several = len(experiments) > 1
     opening: list[Text] = [_cautions(experiments)]
     if several:
@@ -85,7 +89,7 @@ def methods(
 
 
 def _cautions(experiments: Sequence[Experiment]) -> Text:
-    """What no reader may miss comes first."""
+    """Returns the opening warnings about simulated data and leaky protocols."""
     runs = [experiment.ranking.leader.run for experiment in experiments]
 
     def where(marked: list[bool]) -> str:
@@ -126,7 +130,7 @@ def _subsections(experiment: Experiment) -> Iterator[tuple[str, list[Text]]]:
 
 
 def _swept(experiment: Experiment) -> dict[str, list[str]]:
-    """The values of each setting that tells the pipelines apart, in the order they were run."""
+    """Returns the values of each setting in which the pipelines differ, in the order run."""
     runs = sorted((entry.run for entry in experiment.own), key=lambda run: run.started)
     keys = [key for key in differing_settings(runs) if key != "seed"] if runs else []
     return {
@@ -155,7 +159,7 @@ def _pipelines(experiment: Experiment) -> Text:
 
 
 def _presets(experiment: Experiment) -> Iterator[Text]:
-    """A pipeline that comes from a paper says so, and how it departs from it."""
+    """Describes the pipelines' presets, with their sources and the settings that were changed."""
     users: dict[tuple[str, str], list[RankedRun]] = {}
     for entry in experiment.own:
         if name := entry.run.params.get("experiment"):
@@ -194,7 +198,7 @@ def _outside(experiment: Experiment) -> Iterator[Text]:
 def _step(
     experiment: Experiment, describe: Callable[[Stored], Text], prefixes: list[str]
 ) -> Iterator[Text]:
-    """Pipelines that differ only in the value of a swept setting share one description."""
+    """Describes one step, once for all pipelines that differ only in a swept setting's value."""
     groups = {
         key for stored in experiment.stored.values() for key in stored.config.get("choices", ())
     }
@@ -228,12 +232,12 @@ def _seeds(ranking: Ranking) -> Text:
 
 
 def _notes(experiments: Sequence[Experiment], of_selection: Sequence[str]) -> list[Text]:
-    """They tell what was left out or corrected, but speak to the user and not to a reader."""
+    """Collects the runs' notes for the author to rework, as they are not written for a paper."""
     notes = [note for note in of_selection if note.startswith("Left out")]
     for number, experiment in enumerate(experiments, 1):
         place = f"Experiment {number}: " * (len(experiments) > 1)
         for result in experiment.ranking.results:
-            # The methods tell of the seal already, and of all its openings.
+            # The methods already describe the seal and all its openings.
             notes += [place + n for n in result.data["notes"] if not n.startswith("Sealed ")]
         if experiment.explained:
             notes += [place + note for note in experiment.explained[1].notes]

@@ -1,4 +1,7 @@
-"""The parts of a stored run, read from its config as plain values. No class is imported."""
+"""The parts of a stored run, such as its feature or model, as input for the methods section.
+
+The parts are read from the run's config.yaml as plain values, so none of their classes is imported.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -18,7 +21,11 @@ KNOWN_PACKAGES = ("ictal.", "sklearn.")
 
 @dataclass
 class Part:
-    """It remembers which settings were read, so that a description can list all the others."""
+    """One part of a run, such as its model: the config group, the option and its settings.
+
+    A part records which settings a description has mentioned, so that the others can be listed
+    after it.
+    """
 
     group: str
     option: str
@@ -35,16 +42,16 @@ class Part:
 
     @property
     def kind(self) -> str:
-        """The name of its class. Empty for a user's own, which may have the name of one of ours."""
+        """The name of the part's class, or "" if the class is not ictal's or scikit-learn's."""
         return self.target.rpartition(".")[2] if self.target.startswith(KNOWN_PACKAGES) else ""
 
     def tell(self, key: str, default: Any = None) -> Any:
-        """A setting that the description covers. An earlier release may have lacked it."""
+        """Returns a setting, or `default` if the run lacks it, and records it as mentioned."""
         self._told.add(key)
         return self.settings.get(key, default)
 
     def skip(self, *keys: str) -> None:
-        """For settings that have no effect on this run."""
+        """Leaves out of the description some settings that have no effect on this run."""
         self._told.update(keys)
 
     def inner(self, key: str) -> "Part":
@@ -61,12 +68,16 @@ class Part:
         ]
 
     def rest(self) -> Text:
-        """Ends a description, so that no setting is passed over in silence."""
+        """Returns a sentence that lists the settings that have not been mentioned, if any."""
         others = self.other_settings()
         return [f"Further settings: {', '.join(others)}."] if others else []
 
     def described(self, descriptions: Mapping[str, Callable[["Part"], Text]], role: str) -> Text:
-        """By the description of its class. One that has none is named, and left to the author."""
+        """Describes the part with the function that `descriptions` has for its class.
+
+        For any other class, the text gives its name and settings, and asks the author to describe
+        it. `role` is what the text calls the part, such as "classifier".
+        """
         keys = self.citations.of_option(self.group, self.option, own=True)
         if describe := descriptions.get(self.kind):
             text = [*describe(self), *self.rest()]
@@ -81,6 +92,7 @@ class Part:
 
 
 def shown(value: Any) -> str:
+    """Formats a setting's value for the text."""
     if isinstance(value, Mapping):
         inner = [
             f"{k} = {shown(v)}" for k, v in value.items() if k not in ("_target_", "_partial_")
@@ -95,7 +107,7 @@ def shown(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Stored:
-    """A run with its config, which is empty if that file is lost."""
+    """A run with the content of its config.yaml, which is empty if that file is missing."""
 
     result: Result
     config: Mapping[str, Any]
@@ -110,7 +122,7 @@ class Stored:
         return cls(result, config if isinstance(config, dict) else {}, citations)
 
     def part(self, group: str) -> Part:
-        """Such as `model`, or `cv.dataset`. Without a config, the run's params stand in for it."""
+        """Returns the part in a group, such as `model`. Without a config, the params are used."""
         params = self.result.run.params
         option, settings = params.get(group, "none"), self.config
         for key in group.split("."):
@@ -121,7 +133,7 @@ class Stored:
         return Part(group.rpartition(".")[2], option, settings, self.citations)
 
     def classes(self) -> Iterator[str]:
-        """The dotted names of all that the run built."""
+        """Returns the dotted names of all the classes and functions that the config names."""
         return targets({key: value for key, value in self.config.items() if key != "preset"})
 
     @property

@@ -1,4 +1,4 @@
-"""Paragraphs with citations and places to fill in, as Markdown and as LaTeX."""
+"""Paragraphs with citations and placeholders, and their rendering as Markdown and as LaTeX."""
 
 import re
 import unicodedata
@@ -18,7 +18,7 @@ class Cite:
 
 @dataclass(frozen=True)
 class ToFill:
-    """A marked place for what only the author knows."""
+    """A placeholder for something that only the author knows."""
 
     request: str
 
@@ -34,7 +34,7 @@ class Section:
 
 
 def cited(words: str, *keys: str) -> Text:
-    """The citation goes before the punctuation that ends the words."""
+    """Returns `words` with a citation of `keys`, placed before any final full stop or comma."""
     if not keys:
         return [words]
     if words[-1] in ".,":
@@ -43,6 +43,7 @@ def cited(words: str, *keys: str) -> Text:
 
 
 def listed(items: Iterable[object], last: str = "and") -> str:
+    """Joins items as in "a, b and c"."""
     *others, final = map(str, items)
     return f"{', '.join(others)} {last} {final}" if others else final
 
@@ -52,13 +53,13 @@ def pieces(sections: Sequence[Section]) -> Iterator[str | Cite | ToFill]:
 
 
 def cited_keys(sections: Sequence[Section]) -> list[str]:
-    """In the order of their first citation."""
+    """Returns the citation keys in the order in which they are first cited."""
     citations = (piece for piece in pieces(sections) if isinstance(piece, Cite))
     return list(dict.fromkeys(key for citation in citations for key in citation.keys))
 
 
 def as_markdown(sections: Sequence[Section]) -> str:
-    """Citations are in pandoc's syntax."""
+    """Renders the sections as Markdown, with citations in pandoc's syntax."""
 
     def escaped(text: str) -> str:
         return markdown_text(_printable(text)).replace("@", "&#64;").replace("^", "&#94;")
@@ -78,7 +79,7 @@ def as_markdown(sections: Sequence[Section]) -> str:
 
 
 def as_latex(sections: Sequence[Section]) -> str:
-    """It needs no package."""
+    """Renders the sections as LaTeX that needs no package."""
 
     def marked_up(piece: str | Cite | ToFill) -> str:
         if isinstance(piece, Cite):
@@ -103,19 +104,19 @@ def _printable(text: str) -> str:
 
 
 def printed_width(text: str) -> float:
-    """Roughly, in units of a digit's width."""
+    """Estimates the printed width of a text, in units of one digit's width."""
     return sum(
         8 if lacks_glyph(c) else 1.6 if c.isupper() or c in "mw%&@#=+<>" else 1 for c in text
     )
 
 
 def lacks_glyph(character: str) -> bool:
-    """pdfLaTeX knows Europe's Latin letters but for a few, and stops at any other character."""
+    """Whether pdfLaTeX would stop at this character. It knows most European Latin letters."""
     return character in _UNKNOWN_LATIN or (character > "ž" and character not in _PUNCTUATION)
 
 
 def latex(text: str, room: float = 24) -> str:
-    """Users' text stays text. A word that is wider than `room` can be broken over lines."""
+    """Escapes text for LaTeX, and allows line breaks in words wider than `room` digits."""
 
     def breakable(stretch: str) -> str:
         parts = list(stretch) if printed_width(stretch) > room else [stretch]

@@ -1,4 +1,4 @@
-"""The steps from signal to features, in words: preprocessing, features and baselines."""
+"""The methods' paragraphs on preprocessing, features and baselines."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""The scores and statistics of a ranking, and the software behind them, in words."""
+"""The methods' paragraphs on scores, intervals, comparisons, model inspection and software."""
 
 from collections.abc import Sequence
 
@@ -115,7 +115,7 @@ def explanation(found: Explanation, label: str) -> Text:
     return text
 
 
-# By the name that a run stores its version under: a title, and the key of its citation.
+# Each library's title and citation key, by the name in a run's `version.` tags.
 _LIBRARIES = {
     "numpy": ("NumPy", "harris2020"),
     "scipy": ("SciPy", "virtanen2020"),
@@ -140,25 +140,25 @@ _USED_BY = {
 
 
 def _libraries(stored: Stored) -> list[str]:
-    """A run stores the version of all that is installed, so its parts tell what it used."""
+    """Infers from a run's parts which libraries it used. Its tags also list unused ones."""
     classes, run = list(stored.classes()), stored.result.run
     kinds = {name.rpartition(".")[2] for name in classes if name.startswith(KNOWN_PACKAGES)}
     used = ["numpy", "scipy", "pandas", "hydra-core", "mlflow"]
     used += ["scikit-learn"] * (not run.outside) + ["timescoring"] * stored.tests_recordings
     used += [library for library, users in _USED_BY.items() if kinds & set(users)]
-    # A user's own module has no version, where a library that they named has.
+    # A user's own module has no version tag, but a third-party library that they named has one.
     others = (name.partition(".")[0] for name in classes if not name.startswith(KNOWN_PACKAGES))
     return used + [name for name in others if f"version.{name}" in run.tags]
 
 
 def _version(run: Run, library: str) -> str:
-    """Release 0.1 stored only its own, with the digest of its code."""
+    """Returns a library's stored version. Release 0.1 stored only ictal's, in `code_version`."""
     own = run.tags.get("code_version", "").partition("+")[0] if library == "ictal" else ""
     return run.tags.get(f"version.{library}", own)
 
 
 def software(runs: Sequence[Stored], has_head: bool) -> Text:
-    """`has_head` says whether a figure shows channels on a head."""
+    """Lists and cites the software used. With `has_head`, MNE is cited for the head figure."""
     users: dict[str, list[Stored]] = {}
     for stored in runs:
         for library in _libraries(stored):

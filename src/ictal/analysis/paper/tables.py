@@ -12,15 +12,15 @@ from ictal.analysis.ranking import Ranking, interval
 from ictal.base.text import Rows
 from ictal.tracking.record import SEALED
 
-# What a page holds at the tables' font size, if its text is 16 cm by 21 cm or more.
+# How much fits on a page at the tables' font size, if the text area is at least 16 cm by 21 cm.
 _CHARACTERS, _LINES = 106, 50  # a character is as wide as a digit
 _GAP = 1.5  # characters between two columns
-_LONGEST_WORD = 14  # characters; a column need not hold a longer one on one line
+_LONGEST_WORD = 14  # characters; a longer word may be broken over lines
 _MOST_SETTING_COLUMNS, _MOST_DATASETS = 4, 4
 
 
 def place(ranking: Ranking) -> str:
-    """For a caption, so that a table or figure can be read without the text."""
+    """Names the data and its leakage, so that a caption can be understood without the text."""
     run = ranking.leader.run
     data = f"simulated data, {run.data}" if run.simulated else run.data
     return f"on {data}{ranking.distinction} ({leakage_in_words(run)})"
@@ -111,7 +111,7 @@ def events_table(ranking: Ranking, label: str) -> str:
 
 
 def matrix_table(matrix: Matrix, label: str) -> str:
-    """Further datasets go into further tables."""
+    """Returns the scores of pipelines by dataset, in tables of at most four datasets each."""
     rows = [["Pipeline", *matrix.rows[0][1:]], *matrix.rows[1:]]
     tables = []
     for first in range(1, len(rows[0]), _MOST_DATASETS):
@@ -123,9 +123,10 @@ def matrix_table(matrix: Matrix, label: str) -> str:
 
 
 def table(rows: Rows, caption: str, note: str, label: str) -> str:
-    """Columns are shares of the line, so cells wrap. Rows beyond a page go on in a further table.
+    """Returns the rows as a LaTeX table, which continues in further tables if it exceeds a page.
 
-    A longtable would do that by itself, but fails in a journal's two columns.
+    Column widths are fractions of the line, so cells wrap. A longtable would break pages by itself,
+    but does not work in a journal's two columns.
     """
     widths = _widths(rows)
     whole = max(sum(widths) + _GAP * len(widths), 0.9 * _CHARACTERS)
@@ -168,7 +169,7 @@ def _row(cells: Sequence[str], widths: Sequence[int]) -> str:
 
 
 def _widths(rows: Rows) -> list[int]:
-    """In characters. Headers wrap first, then cells, and at last long words are broken."""
+    """Returns column widths in characters. To fit, wraps headers, then cells, then words."""
 
     def widest(texts: Iterable[str]) -> int:
         return math.ceil(max(map(printed_width, texts), default=1))
@@ -187,6 +188,6 @@ def _widths(rows: Rows) -> list[int]:
 
 
 def _height(row: Sequence[str], widths: Sequence[int]) -> int:
-    """In lines. A cell that wraps leaves some of each line empty."""
+    """Estimates a row's height in lines, allowing for the space that wrapping leaves unused."""
     shares = (printed_width(cell) / width for cell, width in zip(row, widths, strict=True))
     return max(1 if share <= 1 else math.ceil(1.3 * share) for share in shares)
