@@ -76,7 +76,7 @@ def best(
         log.warning(note)
     if selection.runs and len(runs) > 1:
         ids = ", ".join(run.id[:8] for run in runs)
-        raise IctalError(f"--run {selection.runs[0]} fits several runs. Give one id: {ids}.")
+        raise IctalError(f"--run {selection.runs[0]} matches several runs. Give one id: {ids}.")
     results, left_out = _load(store, runs, measure)
     for note in left_out:
         log.warning(note)

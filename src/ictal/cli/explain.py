@@ -1,4 +1,4 @@
-"""`ictal explain`."""
+"""The command `ictal explain`, which shows what a run's models rely on."""
 
 import shutil
 import tempfile
@@ -16,6 +16,7 @@ from ictal.tracking.stored_run import StoredRun
 
 
 def explain(arguments: Namespace) -> None:
+    """Explains the best or the named run, stores the results with it, and prints a summary."""
     output = arguments.output
     if output and (file := next(filter(Path.is_file, [output, *output.parents]), None)):
         raise IctalError(f"-o {output}: {file} is a file. Name a folder.")

@@ -1,4 +1,4 @@
-"""`ictal rerun`."""
+"""The command `ictal rerun`, which checks that a run can be reproduced."""
 
 from argparse import Namespace
 
@@ -9,6 +9,7 @@ from ictal.tracking.stored_run import stored_run
 
 
 def rerun(arguments: Namespace) -> int:
+    """Repeats a run and prints what has changed. The exit status is 1 if predictions differ."""
     stored = stored_run(arguments.run, arguments.tracking_uri)
     run = stored.run
     about = f"{run.id[:8]} ({run.name}){' on SIMULATED DATA' * run.simulated}"

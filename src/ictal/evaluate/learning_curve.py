@@ -1,4 +1,7 @@
-"""A run's folds with fewer training patients, and the same held-out ones."""
+"""The folds of a learning curve: fewer training patients, and the same held-out patients.
+
+`ictal explain` uses them to estimate whether more patients would help.
+"""
 
 import math
 from dataclasses import replace
@@ -11,11 +14,11 @@ from ictal.learn.training import derive_seed
 
 _SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 _FEWEST_PATIENTS = 2
-_FEWEST_DRAWS = 5  # of training patients for each size, over all the folds
+_FEWEST_DRAWS = 5  # the least number of random training sets for each size, over all folds
 
 
 def training_patients(samples: pd.DataFrame, plan: SplitPlan) -> list[int]:
-    """How many each fold has. Where patients are unknown, recordings stand in for them."""
+    """Returns each fold's number of training patients, or recordings if patients are unknown."""
     patients = codes_of(unit_names(samples, "patient"))
     return [len(set(patients[fold.train])) for fold in plan.folds]
 
@@ -27,9 +30,10 @@ def smaller_sizes(counts: list[int]) -> list[int]:
 
 
 def with_fewer_patients(samples: pd.DataFrame, plan: SplitPlan, size: int, seed: int) -> SplitPlan:
-    """Each fold keeps `size` of its training patients, who are among those of any larger size.
+    """Returns the plan with only `size` training patients in each fold.
 
-    A plan with few folds is drawn several times, as further repeats.
+    The sets are nested: a larger size keeps all the patients of a smaller one. If the plan has few
+    folds, the patients are drawn several times, and the draws become further repeats.
     """
     patients, labels = codes_of(unit_names(samples, "patient")), codes_of(samples["label"])
     draws, folds = math.ceil(_FEWEST_DRAWS / len(plan.folds)), []

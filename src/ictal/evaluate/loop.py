@@ -1,4 +1,9 @@
-"""The one evaluation loop: per fold balance, scale, select, tune, fit and predict."""
+"""The cross-validation loop, which every job uses.
+
+In each fold, the training data is balanced and scaled, features are selected, the model is tuned
+and fitted, and the held-out samples are predicted. `evaluate` does this for a job, and also refits
+on all samples. `fit_folds` keeps the folds' models, for `ictal explain` and `ictal rerun`.
+"""
 
 import contextlib
 import time
@@ -38,6 +43,8 @@ _ROWS_AT_ONCE = 50_000
 
 @dataclass(frozen=True)
 class Fitted:
+    """A pipeline fitted on one training set, with its tuning, its timings and its alarm rule."""
+
     pipeline: Pipeline
     prepared: Prepared
     tuning: Tuning
@@ -46,7 +53,11 @@ class Fitted:
 
 
 class Learner:
-    """Fits a recipe on some samples, with all that it tunes, and tests the fit on others."""
+    """Tunes and fits a recipe on given training samples, and tests the result on others.
+
+    Methods take `samples` as row numbers in the table of samples. The `task` maps these to rows of
+    the feature table `values`.
+    """
 
     def __init__(
         self, values: np.ndarray, task: Classification, grouping: Grouping, recipe: Recipe
@@ -59,6 +70,7 @@ class Learner:
         return prepare(self.problem, self.task.trained(samples), self.recipe, seed)
 
     def tune_on_test(self, folds: Sequence[Fold], prepared: Sequence[Any]) -> Tuning:
+        """Tunes on the test folds, as `tuner.nested=false` asks. This is a leak."""
         reported = [
             ValidationFold(ready, self.task.trained(fold.test), fold.repeat)
             for fold, ready in zip(folds, prepared, strict=True)
@@ -68,7 +80,11 @@ class Learner:
     def fit(
         self, samples: np.ndarray, seed: int, prepared: Prepared | None, tuning: Tuning | None
     ) -> Fitted:
-        """Given a `tuning`, it tunes nothing itself but the threshold that a budget asks for."""
+        """Prepares, tunes and fits the pipeline, and for a detector chooses the alarm rule.
+
+        A given `prepared` or `tuning` is used instead of computing it. With a given `tuning`, only
+        the alarm threshold is still chosen here, and only if a false-alarm budget is set.
+        """
         fitted = self._fit_model(samples, seed, prepared, tuning)
         held_out = partial(self._held_out, samples, seed, fitted.tuning)
         with timed(fitted.seconds, "tune"):
@@ -97,7 +113,7 @@ class Learner:
     def _held_out(
         self, samples: np.ndarray, seed: int, tuning: Tuning, folds: int
     ) -> list[Timeline]:
-        """The training recordings, each scored by a model that did not see it."""
+        """Scores the training recordings by inner cross-validation, to choose the alarm rule."""
         timelines = []
         splits = self.grouping.inner_splits(samples, folds, derive_seed(seed, 200))
         for number, (train, test) in enumerate(splits):
@@ -111,7 +127,7 @@ class Learner:
         return self._for_all_classes(pipeline, known), hasattr(pipeline, "predict_proba")
 
     def _for_all_classes(self, pipeline: Pipeline, known: np.ndarray) -> np.ndarray:
-        """A class that training lacked scores below all others."""
+        """Adds a column, with the lowest score, for each class that the training data lacked."""
         if not np.isfinite(known).all():
             raise IctalError(
                 f"model: {type(self.recipe.model).__name__} gave scores that are not finite. Check "
@@ -125,18 +141,20 @@ class Learner:
 
 @contextlib.contextmanager
 def timed(seconds: Any, stage: str) -> Iterator[None]:
+    """Adds the duration of the block to `seconds[stage]`."""
     start = time.perf_counter()
     yield
     seconds[stage] = seconds.get(stage, 0.0) + time.perf_counter() - start
 
 
-# Others may draw from a global random state, as liblinear does, which threads would share.
+# Only classes from these packages are fitted in threads. Others may use a global random state, as
+# liblinear does, which threads would share.
 _THREAD_SAFE = ("ictal.", "sklearn.ensemble.", "sklearn.tree.")
 
 
 @dataclass(frozen=True)
 class Fit:
-    """What one fold chose."""
+    """What the tuner and the selector chose in one fold, and a network's training losses."""
 
     repeat: int
     fold: int
@@ -150,9 +168,11 @@ class Fit:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`seconds` are summed over folds, parallel or not.
+    """The result of `evaluate`: the held-out predictions, and the final model.
 
-    `pipeline` and `alarm` are refitted on all samples, by the rows in `trained`.
+    `pipeline` and `alarm` are refitted on all samples. `trained` has the rows of the feature table
+    that they were fitted on. `seconds` is the time of each stage, summed over the folds even if
+    these ran in parallel.
     """
 
     predictions: pd.DataFrame
@@ -167,7 +187,7 @@ class Evaluation:
 
     @property
     def losses(self) -> dict[str, list[float]]:
-        """A network's losses by epoch, as metrics: of the refit, and of each fold."""
+        """A network's losses by epoch, for the final model and each fold, by metric name."""
         fits = {"": _losses(self.pipeline)}
         fits |= {f"_fold_{number}": fit.losses for number, fit in enumerate(self.fits)}
         return {f"loss/{side}{end}": own[side] for end, own in fits.items() for side in own}
@@ -182,9 +202,11 @@ def evaluate(
     workers: int = 1,
     task: Classification | None = None,
 ) -> Evaluation:
-    """`values` has a row per sample or, if the `task` is `Detection`, per span.
+    """Cross-validates a recipe on the folds of `plan`, and refits it on all samples.
 
-    `notes` are those of the fitting; the plan and `recipe.check` have their own.
+    `values` is the feature table. It has one row per sample or, if the `task` is `Detection`, one
+    row per span. Up to `workers` folds are fitted at once. The result's `notes` are the warnings
+    from fitting; they do not include those of the plan or of `recipe.check`.
     """
     task = task or Classification(samples)
     learner = Learner(values, task, plan.grouping, recipe)
@@ -213,7 +235,7 @@ def evaluate(
     if metric:
         leakage = "tuning" if leakage in ("none", "unknown") else f"{leakage},tuning"
         notes.append(
-            "tuner.nested=false chose the settings on the test folds, which flatters them."
+            "tuner.nested=false chose the settings on the test folds, so the scores are optimistic."
         )
     elif recipe.tuner is not None and (untuned := sum(not fit.trials for fit in fits)):
         notes.append(
@@ -224,7 +246,7 @@ def evaluate(
     if len(patients := table["patient"].unique()) == 1 and patients[0]:
         notes.append(
             "Only one patient is tested, so the interval describes that patient's data and says "
-            "nothing of others."
+            "nothing about other patients."
         )
     timelines = [timeline for each in tested for timeline in each.timelines]
     return Evaluation(
@@ -234,14 +256,14 @@ def evaluate(
 
 @dataclass(frozen=True)
 class FoldModels:
-    """The models that `evaluate` tests, kept so that they can be given altered signals."""
+    """The fitted model of each fold, kept so that it can be tested on altered signals."""
 
     learner: Learner
     plan: SplitPlan
     fitted: list[Fitted]
 
     def test(self, values: np.ndarray) -> tuple[pd.DataFrame, list[Timeline]]:
-        """The held-out predictions, from `values` with the rows of those that were fitted on."""
+        """Predicts each fold's held-out samples from `values`, which has the original's rows."""
         task = self.learner.task
         learner = Learner(values, task, self.learner.grouping, self.learner.recipe)
         with controlled():
@@ -254,7 +276,7 @@ class FoldModels:
 def fit_folds(
     values: np.ndarray, plan: SplitPlan, recipe: Recipe, task: Classification, workers: int = 1
 ) -> FoldModels:
-    """Fits each fold as `evaluate` does, and nothing else."""
+    """Fits the model of each fold exactly as `evaluate` does, without the final refit."""
     learner = Learner(values, task, plan.grouping, recipe)
     run = _runner(learner, len(task.trained(np.arange(len(plan.grouping.groups)))), workers)
     with controlled():
@@ -270,7 +292,7 @@ def fit_folds(
     return FoldModels(learner, plan, fitted)
 
 
-# Runs steps, perhaps at once, under a title for their progress.
+# A function that runs steps, possibly in parallel, and shows their progress under a title.
 _Runner = Callable[[Sequence[Callable[[], Any]], str], list[Any]]
 
 
@@ -278,7 +300,7 @@ def _runner(learner: Learner, n_trained: int, workers: int) -> _Runner:
     recipe = learner.recipe
     workers = min(workers, recipe.fits_at_once(n_trained, learner.problem.values.shape[1:]))
     if not (threads := _thread_safe(recipe)):
-        thread_pools.cache_clear()  # the model may have brought pools of its own
+        thread_pools.cache_clear()  # the model's library may have added thread pools
     return lambda steps, title: list(track(run_all(steps, workers, threads), title, len(steps)))
 
 
@@ -289,7 +311,10 @@ def _metric_tuned_on_test(recipe: Recipe) -> str | None:
 def _set_up_folds(
     learner: Learner, plan: SplitPlan, run: _Runner, seconds: Any
 ) -> tuple[list[tuple[Fold, int, Prepared | None]], Tuning | None]:
-    """Each fold with its seed. With `tuner.nested=false` it is prepared, and all share a tuning."""
+    """Returns each fold with its seed and prepared data, and the tuning that all folds share.
+
+    The prepared data and the tuning are None, unless `tuner.nested=false` tunes on the test folds.
+    """
     seeds = [derive_seed(learner.recipe.seed, *fold.draw) for fold in plan.folds]
     prepared: list[Prepared | None] = [None] * len(plan.folds)
     tuning = None

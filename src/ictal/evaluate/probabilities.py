@@ -13,7 +13,10 @@ _ROUNDING = 0.02  # a table from elsewhere may have two decimals
 
 @dataclass(frozen=True)
 class Calibration:
-    """`constant_brier` is the score of always giving each class its share of the tested samples."""
+    """A calibration table with its Brier score.
+
+    `constant_brier` is the Brier score of always predicting each class's share of the test samples.
+    """
 
     table: pd.DataFrame
     brier: float
@@ -25,16 +28,17 @@ def probabilities_in(predictions: pd.DataFrame) -> pd.DataFrame | None:
     scores = predictions.filter(regex="^score_").astype(float)
     scores = scores.rename(columns=lambda name: name.removeprefix("score_"))
     if scores.shape[1] == 2 and not scores.sum(axis=1).any():
-        # `ictal score` was given the score of one class, and gave the other its opposite.
+        # `ictal score` was given the score p of one class, and stored -p for the other.
         scores[scores.sum().idxmin()] += 1
     in_range = scores.ge(0).all(axis=None) and scores.le(1).all(axis=None)
     return scores if in_range and np.allclose(scores.sum(axis=1), 1, 0, _ROUNDING) else None
 
 
 def calibration(predictions: pd.DataFrame, probabilities: pd.DataFrame) -> Calibration:
-    """Of two classes the positive one is described, and of more, each against the rest.
+    """Compares predicted probabilities with observed frequencies, in ten bins of equal width.
 
-    The Brier score is the mean squared error of those probabilities, summed over the classes.
+    With two classes only the positive class is described, and with more, each class against the
+    rest. The Brier score is the mean squared error of these probabilities, summed over the classes.
     """
     classes = list(probabilities)
     if len(classes) == 2:

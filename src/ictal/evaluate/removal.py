@@ -1,9 +1,10 @@
-"""A dataset with one channel, or one frequency band, taken out of its signal.
+"""Removing one channel or one frequency band from a dataset's signals, for `ictal explain`.
 
-The part is not set to zero, since a flat line is unlike any EEG and upsets a model whether or not
-it uses that part. If the feature takes any set of channels, a channel is simply left out.
-Otherwise real EEG takes the part's place: in a clip, the same part of another clip drawn at random,
-and in a whole recording, the same part of one of its seizure-free minutes, repeated.
+The part is not set to zero, because a flat line is unlike any EEG and disturbs a model whether or
+not the model uses that part. If the feature accepts any set of channels, a channel is simply left
+out. Otherwise the part is replaced by other EEG. In a clip, that is the same part of another clip,
+drawn at random. In a whole recording, it is the same part of one of its seizure-free minutes,
+repeated.
 """
 
 import copy
@@ -24,14 +25,16 @@ from ictal.data.samples.whole_recordings import Batch, SlidingWindow, WholeRecor
 from ictal.data.signal.channels import in_order
 from ictal.features.frames import end_to_end
 
-# In Hz: delta, theta, alpha, beta, then muscle, mains hum at 50 or 60 Hz, and all that is faster.
+# In Hz: delta, theta, alpha, beta, muscle, mains interference at 50 or 60 Hz, and all above.
 BAND_EDGES = (0, 4, 8, 13, 30, 45, 65)
 _STAND_IN_SECONDS = 60
-_MOST_VALUES_HELD = 2**24  # of the clips that stand in for others
+_MOST_VALUES_HELD = 2**24  # limits the memory for the replacement clips
 
 
 @dataclass(frozen=True)
 class Channel:
+    """One channel, as a part that can be removed."""
+
     name: str
 
     kind: ClassVar[str] = "channel"
@@ -42,13 +45,13 @@ class Channel:
     def swapped(
         self, signal: np.ndarray, stand_in: np.ndarray, channels: Sequence[str], sfreq: float
     ) -> np.ndarray:
-        """`signal` with this part of `stand_in`. Both are (channels, times)."""
+        """Returns `signal` with this channel taken from `stand_in`. Both are (channels, times)."""
         return np.where(np.equal(channels, self.name)[:, None], stand_in, signal)
 
 
 @dataclass(frozen=True)
 class Band:
-    """From `low` up to, and without, `high`, in Hz."""
+    """The frequencies from `low` up to but excluding `high`, in Hz, as a part to remove."""
 
     low: float
     high: float
@@ -65,7 +68,8 @@ class Band:
     def swapped(
         self, signal: np.ndarray, stand_in: np.ndarray, channels: Sequence[str], sfreq: float
     ) -> np.ndarray:
-        # The cosine transform mirrors a signal at its ends, where Fourier's would see a step.
+        # The cosine transform mirrors a signal at its ends, where the Fourier transform would see a
+        # step.
         hertz = np.arange(signal.shape[1]) * sfreq / (2 * signal.shape[1])
         inside = (self.low <= hertz) & (hertz < self.high)
         return np.asarray(signal + idct(dct(stand_in - signal) * inside))
@@ -88,13 +92,13 @@ def parts_of(data: Data, tested: np.ndarray) -> list[Part]:
 
 
 class Removal:
-    """Gives the data without any one part. The same EEG stands in for every part."""
+    """Makes copies of the data with one part removed. All parts are replaced from the same EEG."""
 
     def __init__(self, data: Data, seed: int) -> None:
         self._data, self._seed = data, seed
 
     def without(self, part: Part) -> Data:
-        """It has the same samples and spans, and its own entries in the cache."""
+        """Returns the data without `part`, with the same samples and spans but a new cache key."""
         data = self._data
         if isinstance(data, CutData):
             pieces = [replace(p, whole=self._recording_without(part, p.whole)) for p in data.pieces]
@@ -110,7 +114,10 @@ class Removal:
         )
 
     def _kept(self, part: Part, channels: Sequence[str]) -> tuple[str, ...]:
-        """Pooled features compare channels, so one from other EEG would look like a focus."""
+        """Returns the channels that remain. A channel is dropped only if the feature pools them.
+
+        Pooled features compare channels, so a channel from other EEG would look like a focus.
+        """
         can_go = isinstance(part, Channel) and self._data.pools_channels and len(channels) > 1
         return tuple(name for name in channels if not (can_go and name == part.name))
 
@@ -140,7 +147,7 @@ class Removal:
 
     @cached_property
     def _stand_ins(self) -> list[tuple[tuple[str, ...], np.ndarray]]:
-        """For each clip, the channels and the signal of one that is drawn without its label."""
+        """The channels and signal of each clip's replacement, drawn regardless of labels."""
         data, rng = self._data, np.random.default_rng(self._seed)
         count = len(data.clip_channels)
         size = max(map(len, data.clip_channels)) * data.clips["n_times"].mean()
@@ -151,7 +158,7 @@ class Removal:
 
 
 def _repeated(signal: np.ndarray, first: int, count: int) -> np.ndarray:
-    """Samples of `signal` played forwards and backwards for ever, which leaves no steps."""
+    """Returns `count` samples from `first` of `signal`, repeated by mirroring to avoid steps."""
     length = signal.shape[1]
     places = np.arange(first, first + count) % (2 * length)
     return signal[:, np.minimum(places, 2 * length - 1 - places)]
@@ -189,7 +196,10 @@ class _SlidingWithout(SlidingWindow):
 
 
 def seizure_free_minute(whole: WholeRecording) -> tuple[float, float] | None:
-    """The middle of the longest time without a seizure. None if that is shorter than a window."""
+    """Returns the start and stop of the middle minute of the longest seizure-free stretch.
+
+    A shorter stretch is returned whole. Returns None if it is shorter than one span.
+    """
     free = [(start, stop) for start, stop in whole.stretches]
     for onset, end in (*whole.marks.seizures, *whole.marks.unsure, *whole.marked_bad):
         sides = ([(a, min(b, onset)), (max(a, end), b)] for a, b in free)

@@ -1,4 +1,8 @@
-"""Scores of held-out predictions: pooled within each repeat, then averaged over the repeats."""
+"""Metrics from a table of held-out predictions, and the ANOVA of a run's features.
+
+A metric is computed from the pooled predictions of all folds of one repeat, and then averaged over
+the repeats. `tracking.artifacts` stores the results with the run.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +21,11 @@ from ictal.learn.selectors import f_statistics
 
 @dataclass(frozen=True)
 class Metrics:
-    """`positive` is the class whose sensitivity, specificity and precision `overall` gives."""
+    """The metrics of a run: overall, by class, MCC by fold, and the confusion matrix.
+
+    `positive` is the class whose sensitivity, specificity and precision are in `overall`. If it is
+    None, these three are averages over the classes.
+    """
 
     overall: dict[str, float]
     per_class: dict[str, dict[str, float]]
@@ -27,6 +35,7 @@ class Metrics:
 
 
 def metrics(predictions: pd.DataFrame, seed: int = 0) -> Metrics:
+    """Computes all metrics from a run's predictions. `seed` is for MCC's bootstrap interval."""
     classes = _classes(predictions)
     repeat = codes_of(predictions["repeat"])
     confusions = _confusions(predictions, repeat)
@@ -66,7 +75,10 @@ def metrics(predictions: pd.DataFrame, seed: int = 0) -> Metrics:
 
 
 def roc_curves(predictions: pd.DataFrame) -> dict[str, tuple[np.ndarray, np.ndarray, float]]:
-    """Per tested class against the rest: a curve over all repeats, and the AUC of `metrics`."""
+    """Returns (false positive rates, true positive rates, AUC) for each class against the rest.
+
+    The curve pools all repeats. The AUC is the mean over the repeats, as in `metrics`.
+    """
     from sklearn.metrics import roc_curve
 
     aucs = _aucs(predictions, codes_of(predictions["repeat"])).mean(0)
@@ -80,7 +92,10 @@ def roc_curves(predictions: pd.DataFrame) -> dict[str, tuple[np.ndarray, np.ndar
 
 
 def per_group_scores(predictions: pd.DataFrame) -> pd.DataFrame:
-    """Over all repeats. `mcc` is 0 for a group with one class, where `accuracy` says more."""
+    """Returns the accuracy and MCC of each group, usually a patient, pooled over all repeats.
+
+    MCC is 0 for a group that has only one class, so read `accuracy` there.
+    """
     codes, groups = pd.factorize(predictions["group"], sort=True)
     confusions = _confusions(predictions, codes)
     sizes = np.bincount(codes[_once_each(predictions)], minlength=len(groups))
@@ -106,7 +121,7 @@ def _confusions(predictions: pd.DataFrame, part: np.ndarray) -> np.ndarray:
 
 
 def _aucs(predictions: pd.DataFrame, repeat: np.ndarray) -> np.ndarray:
-    """(repeats, classes), each class against the rest; 0.5 where either side is empty."""
+    """Returns one-against-rest AUCs of shape (repeats, classes); 0.5 if either side is empty."""
     true = _class_codes(predictions, "label")
     scores = predictions[[f"score_{label}" for label in _classes(predictions)]].to_numpy(float)
     aucs = np.full((repeat.max() + 1, scores.shape[1]), 0.5)
@@ -120,7 +135,8 @@ def _aucs(predictions: pd.DataFrame, repeat: np.ndarray) -> np.ndarray:
 
 
 def _once_each(predictions: pd.DataFrame) -> np.ndarray:
-    """A row of each sample. One repeat tests none twice, which spares hashing millions of names."""
+    """Returns a mask that selects one row of each sample."""
+    # A single repeat tests no sample twice, so millions of names need not be compared.
     if predictions["repeat"].nunique() < 2:
         return np.ones(len(predictions), bool)
     return np.asarray(~predictions["sample"].duplicated())
@@ -133,7 +149,9 @@ def _sizes(predictions: pd.DataFrame) -> dict[str, float]:
     return sizes
 
 
-_FEWEST_DEGREES = 4  # of freedom, for a test within patients that leaves most patients out
+# If most patients have only one class, a test within patients ignores them. It is then used only if
+# it has at least this many error degrees of freedom.
+_FEWEST_DEGREES = 4
 
 
 def anova(
@@ -142,16 +160,17 @@ def anova(
     names: Sequence[str],
     patients: Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Whether each feature differs between the classes, in the order of `names`.
+    """Tests whether each feature differs between the classes, and returns its F and p.
 
-    A patient's samples are alike, so with two or more `patients` each gives one mean per class.
-    Otherwise the samples count as independent. The column `test` says which test was made.
+    Samples from one patient are not independent. So with two or more `patients`, the test uses one
+    mean per patient and class. Otherwise the samples are treated as independent. The rows are in
+    the order of `names`, and the column `test` says which test was used.
     """
     classes = np.asarray(labels, str)
     if patients is None or len(set(patients)) < 2:
         test, (F, df_classes, df_error) = "between samples", f_statistics(values, classes)
     else:
-        # Less the first row, a constant column is exactly 0.
+        # Subtracting the first row makes a constant column exactly 0, without rounding errors.
         means = pd.DataFrame(values - values[0]).groupby([np.asarray(patients), classes]).mean()
         test, (F, df_classes, df_error) = _by_patient(means)
     p = fdtrc(df_classes, df_error, F)
@@ -159,10 +178,11 @@ def anova(
 
 
 def _by_patient(means: pd.DataFrame) -> tuple[str, tuple[np.ndarray, int, int]]:
-    """`means` has a row per patient and class.
+    """Returns the test's name, F and degrees of freedom, from one row per patient and class.
 
-    Where enough patients have several classes, each is compared with themselves: a two-way ANOVA
-    of patient and class, which for two classes is the paired t-test.
+    If enough patients have several classes, the classes are compared within patients. This is a
+    two-way ANOVA of patient and class, which for two classes is the paired t-test. Otherwise it is
+    a one-way ANOVA between patients.
     """
     patients, classes = (means.index.get_level_values(level) for level in (0, 1))
     design = pd.get_dummies(classes, dtype=float).set_index(means.index)

@@ -17,6 +17,8 @@ from ictal.evaluate.predictions import EventScorer, Timeline
 
 
 class FileAlarms(NamedTuple):
+    """The alarms in one file of a recording."""
+
     start: float  # the second of the recording at which the file starts
     seconds: int  # the whole seconds that it has
     alarms: Intervals  # in seconds of the file
@@ -30,12 +32,15 @@ class OutsideTimeline(Timeline):
 
 
 def whole_seconds(start: float, stop: float) -> slice:
-    """Those that the evaluator gives to an event. There may be none."""
+    """Returns the whole seconds that the evaluator assigns to an event, which may be none."""
     return slice(int(start), int(stop))
 
 
 def count(timeline: Timeline, scorer: EventScorer, sounding: np.ndarray) -> np.ndarray:
-    """As `scorer.count(sounding)`: the seizures, those found, the false alarms and the hours."""
+    """Returns the seizures, seizures found, false alarms and hours, as the evaluator counts them.
+
+    `sounding` is true for each second of the timeline in which an alarm is raised.
+    """
     counts, tested = np.zeros(4), timeline.course.seconds
     for file in _files(timeline, sounding):
         # A fold may test only a part of a file, and a file may have gaps.
@@ -67,7 +72,7 @@ def _files(timeline: Timeline, sounding: np.ndarray) -> Sequence[FileAlarms]:
 
 
 def _from(origin: float, events: Intervals) -> Intervals:
-    """What of the events comes after `origin`, in seconds since then."""
+    """Returns the parts of the events after `origin`, in seconds from `origin`."""
     moved = [(round(start - origin, 6), round(stop - origin, 6)) for start, stop in events]
     return [(max(start, 0), stop) for start, stop in moved if stop > 0]
 

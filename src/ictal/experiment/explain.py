@@ -1,4 +1,8 @@
-"""What a run's models rely on, whether more patients would help, and how well calibrated it is."""
+"""The computations of `ictal explain`: importance, learning curve and calibration.
+
+They show which channels and frequency bands a run's models rely on, whether more training patients
+would help, and whether the predicted probabilities are accurate.
+"""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -38,7 +42,10 @@ _SAME_SCORE = 1e-6
 
 
 class Explainer:
-    """Fits a job's folds again, and scores them `by` a measure. The scores go through the cache."""
+    """Refits a job's folds, and scores them with altered signals or fewer training patients.
+
+    `by` is the score that is used. The results are cached.
+    """
 
     def __init__(self, job: Job, by: Measure = MCC, workers: int = 1) -> None:
         self._job, self._by, self._workers = job, by, workers
@@ -47,7 +54,7 @@ class Explainer:
 
     @property
     def score(self) -> float:
-        """With nothing taken out."""
+        """The included-out score on the unaltered signals."""
         return float(self._by.mean(self._removed.arrays["nothing"].sum(0)))
 
     def importance(self) -> pd.DataFrame:
@@ -60,9 +67,9 @@ class Explainer:
         return table.sort_values(["kind", "loss"], ascending=False, ignore_index=True)
 
     def learning_curve(self) -> tuple[pd.DataFrame, list[str]]:
-        """The score by the number of training patients, and notes on numbers that are too few.
+        """Returns the score for each number of training patients, and notes on any that failed.
 
-        `gain` is what the run itself, which is the last row, scores more.
+        The last row is the run itself. `gain` is its score minus the row's score.
         """
         job, by, whole = self._job, self._by, self._removed.arrays["nothing"]
         in_run = training_patients(job.data.samples, job.plan)
@@ -87,22 +94,24 @@ class Explainer:
         return pd.DataFrame(rows, columns=columns), notes
 
     def _difference(self, first: np.ndarray, second: np.ndarray) -> tuple[float, float, float]:
-        """The first score less the second, with the paired interval of `ictal compare`."""
+        """Returns the first score minus the second, with `ictal compare`'s paired interval."""
         tests = paired_tests([first, second], self._removed.meta, SEED, self._by)
         difference = float(tests.score[0] - tests.score[1])
-        if np.count_nonzero(self._by.sizes(first)) < 2:  # one group shows no spread
+        # a single group gives no estimate of the spread
+        if np.count_nonzero(self._by.sizes(first)) < 2:
             width = self._by.bounds[1] - self._by.bounds[0]
             return difference, -width, width
         low, high = (
             (-tests.high[0], -tests.low[0]) if tests.leader else (tests.low[1], tests.high[1])
         )
-        # A few patients who all lose the same give an interval without width, which proves nothing.
-        held = [low, high, difference, *[0.0] * int(tests.p_adjusted.min() >= ALPHA)]
-        return difference, float(min(held)), float(max(held))
+        # If a few patients all lose the same amount, the interval has no width although the
+        # evidence is weak. So it is extended to include 0 unless the test is significant.
+        included = [low, high, difference, *[0.0] * int(tests.p_adjusted.min() >= ALPHA)]
+        return difference, float(min(included)), float(max(included))
 
     @cached_property
     def _removed(self) -> Entry:
-        """The counts without each part, by its number. `meta` is the `variance_factor`."""
+        """The counts with each part removed, by the part's number. `meta` is `variance_factor`."""
 
         def build() -> Entry:
             models = self._fit(self._job.plan)
@@ -150,7 +159,7 @@ def _event_counts(timelines: list[Timeline]) -> pd.DataFrame:
 
 
 def explain(stored: StoredRun, ranking: Ranking, root: Path | None, trusted: bool) -> Explanation:
-    """Of the ranking's leader, which is the `stored` run. Its sealed patients stay unread."""
+    """Explains the `stored` run, which leads the `ranking`. Sealed patients are not used."""
     result, run = ranking.leader.result, stored.run
     found = Explanation(run.id, ranking.by.title, caution(run.simulated, run.leakage))
     if run.outside:
@@ -164,8 +173,8 @@ def explain(stored: StoredRun, ranking: Ranking, root: Path | None, trusted: boo
     data = parts.load_data()
     if change := data_changed(data, result.data, run.tags["data_digest"]):
         raise IctalError(
-            f"The data is not that of run {run.id[:8]}: {change} Give --root the data as it was, "
-            "or run the sweep again."
+            f"The data is not that of run {run.id[:8]}: {change} Point --root to the original "
+            "data, or run the sweep again."
         )
     job = prepare(parts, data)
     explainer = Explainer(job, ranking.by, cpu_count())
@@ -189,8 +198,8 @@ def _add_importance(found: Explanation, explainer: Explainer, ranking: Ranking, 
     )
     if full := [r.source.recording for r in data.recordings if not seizure_free_minute(r)]:
         found.notes.append(
-            f"The bands stay in {counted(len(full), 'recording')} without seizure-free EEG to "
-            f"stand in for them{', as do the channels' * (not data.pools_channels)}: "
+            f"The bands{' and channels' * (not data.pools_channels)} could not be taken out of "
+            f"{counted(len(full), 'recording')} without seizure-free EEG to replace them: "
             f"{some(full, 3)}."
         )
 

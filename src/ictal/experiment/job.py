@@ -1,4 +1,8 @@
-"""One resolved config -> one result."""
+"""Running one job: one pipeline on one dataset with one protocol.
+
+`prepare` checks the job and plans its folds. `compute` extracts the features, cross-validates, and
+writes the artifacts and the model. `sweep` logs the result.
+"""
 
 import contextlib
 import time
@@ -35,7 +39,11 @@ SOURCE, OWN_SOURCE = "source_digest", "own_source_digest"
 
 @dataclass(frozen=True)
 class Job:
-    """Parts that fit their data. Jobs with one `key` give one result."""
+    """A pipeline that has been checked against its data, with its planned folds.
+
+    `key` is a fingerprint of the settings, the data and the code. Jobs with the same key give the
+    same result, so a finished run with that key can be reused.
+    """
 
     parts: Parts
     data: Data
@@ -45,7 +53,10 @@ class Job:
 
 
 def prepare(parts: Parts, data: Data) -> Job:
-    """Raises `IctalError` for any mistake that can be told without computing."""
+    """Checks that the pipeline suits the data, plans the folds, and computes the job's key.
+
+    Raises `IctalError` for any mistake that can be detected before features are computed.
+    """
     settings = parts.settings
     notes = [*settings.notes, *data.notes, *features.check(parts.feature, data, parts.baseline)]
     data, plan = planned(parts.cv, data, parts.recipe.seed)
@@ -61,7 +72,8 @@ def prepare(parts: Parts, data: Data) -> Job:
         data.samples["split"]
     ):
         notes.append("The data has its own train and test split, which only cv=official follows.")
-    # The digest stands for the data, wherever that lies. 1 and 1.0 are one setting.
+    # Paths are left out of the key, so that moving the data does not change it. Whole numbers are
+    # converted so that 1 and 1.0 give the same key.
     used = {
         key: int(value) if isinstance(value, float) and value.is_integer() else value
         for key, value in settings.used().items()
@@ -76,7 +88,11 @@ def prepare(parts: Parts, data: Data) -> Job:
 def compute(
     job: Job, artifact_folder: Path, model_folder: Path, workers: int
 ) -> tuple[dict[str, list[float]], dict[str, str], list[str]]:
-    """Fills both folders. Returns the metrics (each a list by step), more tags, and new notes."""
+    """Runs the job, and writes its artifacts and its model to the two folders.
+
+    Returns the metrics, each as a list of values by step, the tags to add to the run, and the notes
+    that arose during the computation.
+    """
     parts, data, values = job.parts, job.data, job.parts.settings.values
     started = time.perf_counter()
     table = parts.extract(data, workers)
@@ -146,7 +162,10 @@ def compute(
 
 
 def code_tags(parts: Parts) -> dict[str, str]:
-    """What computes a job, by which `ictal rerun` tells changed code from changed libraries."""
+    """Returns tags with digests of the job's code, and the versions of its extra libraries.
+
+    `ictal rerun` uses them to distinguish changed code from changed libraries.
+    """
     source = fingerprint([code_version(each) for each in ("data", "features", "learn", "evaluate")])
     tags = {"code_version": f"{__version__}+{_code_digest()[:12]}", SOURCE: source[:12]}
     outside = {
@@ -164,7 +183,7 @@ def code_tags(parts: Parts) -> dict[str, str]:
 
 
 def _classes(parts: Parts) -> dict[str, Any]:
-    """By name, all that the config builds, and the tuner's metric, which may be the user's own."""
+    """Returns by name all classes in the config, and the tuner's metric, which may be a user's."""
     names = targets([parts.settings.values.get(group) for group in GROUPS])
     classes = {name: get_object(name) for name in names}
     if tuner := parts.recipe.tuner:

@@ -31,10 +31,14 @@ _ROUNDING = 1e-10
 
 @dataclass(frozen=True)
 class Rerun:
-    """`changes` says, for each of data, code and libraries that has changed, how it has."""
+    """The outcome of repeating a run.
+
+    `changes` describes what has changed since the run, under the keys "data", "code" and
+    "libraries".
+    """
 
     rows: int
-    difference: str | None  # between the predictions
+    difference: str | None  # how the predictions differ; None if they are identical
     changes: dict[str, str]
 
     @property
@@ -43,23 +47,29 @@ class Rerun:
 
 
 def rerun(stored: StoredRun, root: Path | None, trusted: bool) -> Rerun:
-    """It reads nothing from the cache, and stores nothing."""
+    """Recomputes a run's predictions and compares them with the stored ones.
+
+    No cached result is used, and nothing is added to the store. `root` is where the data is now,
+    and `trusted` allows code from outside ictal.
+    """
     run = stored.run
     if run.outside:
         raise IctalError(
-            f"Run {run.id[:8]} holds predictions that were made outside ictal, so ictal cannot "
+            f"Run {run.id[:8]} has predictions that were made outside ictal, so ictal cannot "
             "repeat it. Make them again with their own tool, and use `ictal score`."
         )
     then, summary = stored.predictions(), json.loads(stored.read("data.json"))
     parts = _with_downloads(stored_parts(stored, summary, root, trusted))
-    # The cache's folder may have been chosen to keep EEG in one place.
+    # The temporary cache goes inside the usual one, whose location the user may have chosen to keep
+    # EEG in one place.
     place = parts.cache.directory if parts.cache.directory.is_dir() else None
     with tempfile.TemporaryDirectory(prefix="rerun-", dir=place) as folder:
         parts = replace(parts, cache=Cache(folder))
         job, workers = prepare(parts, parts.load_data()), cpu_count()
         values = parts.extract(job.data, workers).values
         models = fit_folds(values, job.plan, parts.recipe, parts.task(job.data), workers)
-        # Through a file, as the stored ones have been.
+        # The predictions are written and read back, so that they are formatted like the stored
+        # ones.
         write_csv(models.test(values)[0], Path(folder, "predictions.csv"))
         now = read_csv(Path(folder, "predictions.csv"), PREDICTION_TEXT)
     tags = version_tags() | code_tags(parts)
@@ -73,7 +83,7 @@ def rerun(stored: StoredRun, root: Path | None, trusted: bool) -> Rerun:
 
 
 def _with_downloads(parts: Parts) -> Parts:
-    """A corpus that was downloaded into the cache is data, and is not fetched again."""
+    """Points to a corpus that was downloaded into the cache, so that it is not fetched again."""
 
     def located(corpus: Any) -> Any:
         is_bonn = isinstance(corpus, Bonn)
@@ -105,10 +115,14 @@ def _difference(then: pd.DataFrame, now: pd.DataFrame) -> str | None:
 
 
 def data_changed(data: Data, summary: Mapping[str, Any], digest: str) -> str | None:
-    """How the data differs from that of a run with this data.json and `data_digest`."""
+    """Describes how `data` differs from a run's, or returns None if it is the same.
+
+    `summary` is the run's data.json, and `digest` is its tag `data_digest`.
+    """
     if data.digest == digest:
         return None
-    # Older runs have only the digests that know a recording again, which a small change keeps.
+    # Older runs have no checksums. Their digests are made to recognise a recording, and can stay
+    # the same after a small change.
     is_exact = "checksums" in summary
     then = summary["checksums"] if is_exact else summary.get("digests")
     now = checksums(data) if is_exact else data.digests.used

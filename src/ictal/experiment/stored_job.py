@@ -1,4 +1,4 @@
-"""The job of a finished run, put together again from the config that the run stored."""
+"""Rebuilding a finished run's job from its config.yaml, for `ictal explain` and `ictal rerun`."""
 
 import re
 import shlex
@@ -22,7 +22,11 @@ from ictal.tracking.stored_run import StoredRun
 def stored_parts(
     stored: StoredRun, summary: dict[str, Any], root: Path | None, trusted: bool
 ) -> Parts:
-    """`summary` is the run's data.json, and `root` is where its data lies now."""
+    """Builds the dataset, the pipeline and the protocol of a stored run.
+
+    `summary` is the run's data.json, and `root` is where its data is now. A config that names code
+    from outside ictal is refused unless `trusted` is true.
+    """
     try:
         config = yaml.safe_load(stored.read("config.yaml"))
     except yaml.YAMLError:
@@ -41,9 +45,10 @@ def stored_parts(
     if (place := config["dataset"].get("root")) and not Path(place).exists():
         raise IctalError(f"{place} does not exist. Say where the data is with --root.")
     if sealed := summary.get("sealed"):
-        config["seal"] = list(sealed)  # a share would pick others if patients have been added
+        # A fraction, such as 0.3, would seal other patients if some have been added since.
+        config["seal"] = list(sealed)
     if outside and str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))  # a user's module lies beside their conf/
+        sys.path.append(str(Path.cwd()))  # a user's module is next to their conf/
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False), "utf-8")
         composer = Composer(_config_dir(stored) if trusted else None, Path(folder))
@@ -53,7 +58,11 @@ def stored_parts(
 
 
 def _outside_code(config: dict[str, Any]) -> list[str]:
-    """A store may be shared, and a config can name any function, even through ictal's modules."""
+    """Returns everything in the config that could run code other than ictal's built-in options.
+
+    The store may be shared with others, and a config can name any function, even one that is
+    reached through ictal's own modules.
+    """
     files = (path.read_text(encoding="utf-8") for path in BUILT_IN.rglob("*.yaml"))
     known = {name for text in files for name in re.findall(r"_target_: *([\w.]+)", text)}
     found = {str(name) for name in targets(config)} - known
@@ -65,7 +74,7 @@ def _outside_code(config: dict[str, Any]) -> list[str]:
 
 
 def _config_dir(stored: StoredRun) -> Path | None:
-    """That of the run's command, if it is still there. The user's modules lie beside it."""
+    """Returns the run's --config-dir if it still exists. The user's modules are next to it."""
     words = shlex.split(stored.run.tags.get("command", ""))
     if "--config-dir" not in words[:-1]:
         return None

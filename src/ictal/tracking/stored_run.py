@@ -16,6 +16,8 @@ from ictal.tracking.store.connection import Store
 
 @dataclass(frozen=True)
 class StoredRun:
+    """A finished run together with its store, for reading its files and adding new ones."""
+
     store: Store
     run: Run
 
@@ -29,7 +31,7 @@ class StoredRun:
             return read_csv(self._file("predictions.csv", downloads), PREDICTION_TEXT)
 
     def add(self, folder: Path, under: str, tags: dict[str, str]) -> None:
-        """Stores the folder's files with the run. The `tags` come last, once all are there."""
+        """Stores the folder's files with the run, and sets the `tags` once all are stored."""
         with self.store.errors():
             self.store.client.log_artifacts(self.run.id, str(folder), under)
             for key, value in tags.items():
@@ -47,7 +49,7 @@ class StoredRun:
 
 
 def stored_run(name: str, tracking_uri: str | None) -> StoredRun:
-    """`name` is a run's name, its id, or the id's first characters."""
+    """Finds one finished run by its name, its id, or the first characters of its id."""
     if not isinstance(name, str):
         raise IctalError(
             f"A run is named by a string, not a {type(name).__name__}. Give its id, as in "
@@ -57,5 +59,5 @@ def stored_run(name: str, tracking_uri: str | None) -> StoredRun:
     runs, _ = queries.select(store, queries.Selection([name]))
     if len(runs) > 1:
         ids = ", ".join(run.id[:8] for run in runs)
-        raise IctalError(f"{name!r} fits several runs. Give one id: {ids}.")
+        raise IctalError(f"{name!r} matches several runs. Give one id: {ids}.")
     return StoredRun(store, runs[0])

@@ -1,4 +1,8 @@
-"""What the features and the signals look like. It describes all samples, and no model sees it."""
+"""A run's diagnostics: the ANOVA and correlation of its features, and example signals.
+
+`job.compute` calls `write` if `diagnostics` is set. The files describe all samples, including
+held-out ones, and are not used to train any model.
+"""
 
 import io
 from collections.abc import Callable
@@ -24,7 +28,7 @@ _SHOWN_DECIBELS = 60
 
 
 def what_is_drawn(feature: Any) -> Any:
-    """The feature's settings that bear on the figure. Windows do not."""
+    """Returns the feature's settings that affect examples.png, for that figure's cache key."""
     if not (is_dataclass(feature) and type(feature).__module__.startswith("ictal.")):
         return feature
     windowing = ("window", "overlap", "aggregate", "statistics")
@@ -33,8 +37,9 @@ def what_is_drawn(feature: Any) -> Any:
 
 
 def draw_examples(data: Data, feature: Any, caution: str) -> bytes:
+    """Draws the first clip of each class: its signal, spectrogram and the feature's transform."""
     firsts = data.clips.drop_duplicates("label").sort_values("label")
-    title = "The first sample of each class, on its liveliest channel"
+    title = "The first sample of each class, on its most variable channel"
     if len(firsts) > _MOST_CLASSES:
         title += f" ({_MOST_CLASSES} of {len(firsts)} classes)"
     firsts = firsts.head(_MOST_CLASSES)
@@ -111,8 +116,11 @@ _MOST_NAMED = 40
 def write(
     folder: Path, data: Data, feature: Any, table: FeatureTable, rows: np.ndarray, cache: Cache
 ) -> None:
-    """Of the table's `rows`. Jobs that share their features share these files, drawn once."""
-    mark = caution(data.simulated, "none")
+    """Writes the diagnostics of these `rows` of the feature table to `folder`.
+
+    The files are cached, so jobs with the same features draw them only once.
+    """
+    warning = caution(data.simulated, "none")
     labels, patients = data.labels[rows], None
     if data.samples["patient"].any():
         patients = unit_names(data.samples, "patient").to_numpy(str)[data.spans["row"].iloc[rows]]
@@ -121,7 +129,7 @@ def write(
 
     def store(inputs: Any, draw: Callable[[], dict[str, bytes]]) -> None:
         code = [code_version(each) for each in ("tracking/artifacts", "evaluate", "features")]
-        key = fingerprint(data.key, inputs, mark, code)
+        key = fingerprint(data.key, inputs, warning, code)
 
         def build() -> Entry:
             return Entry(arrays={name: np.frombuffer(b, np.uint8) for name, b in draw().items()})
@@ -129,13 +137,15 @@ def write(
         for name, content in cache.fetch("figures", key, build).arrays.items():
             (folder / name).write_bytes(content.tobytes())
 
-    store([table.values, table.names], lambda: _describe_features(table, labels, patients, mark))
+    store([table.values, table.names], lambda: _describe_features(table, labels, patients, warning))
     if data.clip_channels:
-        store(what_is_drawn(feature), lambda: {"examples.png": draw_examples(data, feature, mark)})
+        store(
+            what_is_drawn(feature), lambda: {"examples.png": draw_examples(data, feature, warning)}
+        )
 
 
 def _describe_features(
-    table: FeatureTable, labels: np.ndarray, patients: Any, mark: str
+    table: FeatureTable, labels: np.ndarray, patients: Any, warning: str
 ) -> dict[str, bytes]:
     tests = anova(table.values, labels.tolist(), table.names, patients).set_index("feature")
     ranked = np.argsort(-tests["F"].fillna(0).to_numpy(), kind="stable")
@@ -143,22 +153,22 @@ def _describe_features(
     write_csv(tests.iloc[ranked].reset_index(), text)
     return {
         "anova.csv": text.getvalue().encode(),
-        "anova.png": _box_plots(table, labels, tests, ranked[:_BOX_PLOTS], mark),
-        "feature_correlation.png": _correlation(table, np.sort(ranked[:_MOST_CORRELATED]), mark),
+        "anova.png": _box_plots(table, labels, tests, ranked[:_BOX_PLOTS], warning),
+        "feature_correlation.png": _correlation(table, np.sort(ranked[:_MOST_CORRELATED]), warning),
     }
 
 
 def _box_plots(
-    table: FeatureTable, labels: np.ndarray, tests: pd.DataFrame, shown: np.ndarray, mark: str
+    table: FeatureTable, labels: np.ndarray, tests: pd.DataFrame, shown: np.ndarray, warning: str
 ) -> bytes:
-    """All on one standardised axis, which is quicker to draw and to read than a grid."""
+    """Draws the features by class on one standardised axis, which is faster than a grid."""
     classes = np.unique(labels)
     values = _standardised(table.values[:, shown])
     title = f"Features by class, in order of ANOVA F {tests['test'].iloc[0]}"
     if len(shown) < len(table.names):
         title += f" (the first {len(shown)} of {len(table.names)})"
     png, size = io.BytesIO(), (9.0, 1.9 + len(shown) * max(0.55, 0.17 * len(classes)))
-    with drawing(png, size, title, mark, (2.6, 0.6, 1.9)) as figure:
+    with drawing(png, size, title, warning, (2.6, 0.6, 1.9)) as figure:
         axes = figure.add_subplot(xlabel="Standardised value: median, quartiles, 5 % and 95 %")
         step = 0.75 / len(classes)
         boxes = []
@@ -183,7 +193,7 @@ def _box_plots(
     return png.getvalue()
 
 
-def _correlation(table: FeatureTable, shown: np.ndarray, mark: str) -> bytes:
+def _correlation(table: FeatureTable, shown: np.ndarray, warning: str) -> bytes:
     values = _standardised(table.values[:, shown])
     title = "Correlation between features"
     if len(shown) < len(table.names):
@@ -193,7 +203,7 @@ def _correlation(table: FeatureTable, shown: np.ndarray, mark: str) -> bytes:
     margin = 0.35 + 0.068 * max(map(len, names))
     side = 4.0 + 0.04 * len(names)
     png, size = io.BytesIO(), (margin + side + 1.2, margin + side + 0.85)
-    with drawing(png, size, title, mark, (margin, margin, 1.2)) as figure:
+    with drawing(png, size, title, warning, (margin, margin, 1.2)) as figure:
         axes = figure.add_subplot()
         image = axes.imshow(
             values.T @ values / len(values), "RdBu_r", vmin=-1, vmax=1, interpolation="nearest"
@@ -205,7 +215,7 @@ def _correlation(table: FeatureTable, shown: np.ndarray, mark: str) -> bytes:
 
 
 def _name_both_axes(axes: Any, ticks: np.ndarray, names: list[str]) -> None:
-    """As plain text, since each of Matplotlib's own ticks is five objects."""
+    """Labels both axes with plain text, which is faster to draw than Matplotlib's ticks."""
     axes.set(xticks=[], yticks=[])
     left, below = axes.get_yaxis_transform(), axes.get_xaxis_transform()
     marks = {"color": "black", "linewidth": 0.8, "clip_on": False}

@@ -24,7 +24,11 @@ _TEXT_COLUMNS = ("kind", "name", "class")
 
 @dataclass
 class Explanation:
-    """`tables` and `sentences` go by the keys of `TITLES`. A missing table's sentence says why."""
+    """The results of `ictal explain` for one run.
+
+    `tables` and `sentences` have the keys of `TITLES`. If a table is missing, the sentences under
+    its key say why.
+    """
 
     run_id: str
     score_name: str
@@ -38,7 +42,7 @@ class Explanation:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def write(self, folder: Path) -> None:
-        """The tables and the summary. `explanation_figures` draws the figures."""
+        """Writes the tables and summary.json. `explanation_figures` draws the figures."""
         for name, table in self.tables.items():
             write_csv(table.round(6), folder / f"{name}.csv")
         summary = {"format_version": FORMAT_VERSION, **vars(self), "tables": list(self.tables)}
@@ -46,7 +50,7 @@ class Explanation:
 
 
 def stored_explanation(stored: StoredRun) -> Explanation | None:
-    """None if `ictal explain` has not been run on it."""
+    """Reads a run's explanation, or returns None if `ictal explain` has not been run on it."""
     if TAG not in stored.run.tags:
         return None
     try:

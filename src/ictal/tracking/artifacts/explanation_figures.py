@@ -24,7 +24,8 @@ _SMALL = {
 }
 _MOST_CHANNELS = 32
 _MOST_NAMED_ON_HEAD = 32
-_LEAST_SCALE = 0.1  # of a loss, so that noise does not fill a figure
+# Axes and colour bars reach at least this loss, so that noise does not look large.
+_LEAST_SCALE = 0.1
 _MARKERS = "osD^v<>P"
 _HEAD = (0, 0.02, 0.005, 0.095)  # the centre and radius, in metres, that keep 10-20 inside it
 _EARS = ("A1", "A2", "M1", "M2")
@@ -93,7 +94,7 @@ def _importance(figure: Any, table: pd.DataFrame, explanation: Explanation) -> N
 
 
 def _head(figure: Any, table: pd.DataFrame, explanation: Explanation) -> None:
-    """A disc for each channel. Shading between them would show more than was measured."""
+    """Draws a disc for each channel on a head. Interpolating would show more than was measured."""
     import mne
 
     channels = table[table["kind"] == "channel"]
@@ -131,10 +132,10 @@ def _head(figure: Any, table: pd.DataFrame, explanation: Explanation) -> None:
 
 
 def _places(names: list[str]) -> dict[str, np.ndarray]:
-    """In metres, where the electrodes are known. A bipolar channel lies between its two."""
+    """Returns known channels' positions in metres; a bipolar one is between its electrodes."""
     import mne
 
-    # MNE has renamed it.
+    # Newer versions of MNE have renamed the montage.
     has_new_name = "colin27_1005" in mne.channels.get_builtin_montages()
     montage = mne.channels.make_standard_montage(
         "colin27_1005" if has_new_name else "standard_1005"

@@ -1,4 +1,8 @@
-"""The look of every figure, and the figures of a run's scores and of what its folds chose."""
+"""The style that all figures share, and the figures of a run's scores, tuning and selection.
+
+Each figure is returned as the bytes of a PNG file. Its `caution`, such as "SIMULATED DATA", is
+printed in red below the title.
+"""
 
 import contextlib
 import io
@@ -9,18 +13,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
+# Okabe and Ito's colours, which colour-blind readers can distinguish.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 ALERT = "#b3261e"
 
 STYLE = {
-    "text.parse_math": False,  # labels are users' text
+    "text.parse_math": False,  # labels come from users, and may contain "$"
     "text.hinting": "no_hinting",  # hinting is slow, and does not show at this size
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
-    "axes.titley": 1.0,  # spares a costly search for a free place
+    "axes.titley": 1.0,  # a fixed position avoids a slow search for free space
     "legend.frameon": False,
     "path.simplify_threshold": 0.5,
 }
@@ -31,6 +35,7 @@ def colour(index: int) -> str:
 
 
 def shorten(text: str, length: int = 24) -> str:
+    """Shortens a text to about `length` characters by replacing its middle with an ellipsis."""
     return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
 
 
@@ -42,9 +47,10 @@ def drawing(
     caution: str,
     margins: tuple[float, float, float] = (0.8, 0.6, 0.25),
 ) -> Iterator[Any]:
-    """A figure that is saved to `png` at the end.
+    """Yields a figure with a title and a caution, and saves it to `png` when the block ends.
 
-    `margins` are left, bottom and right, in inches: an automatic layout would draw it all twice.
+    `size` and `margins` (left, bottom, right) are in inches. The margins are given explicitly
+    because an automatic layout would draw the figure twice.
     """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -142,6 +148,7 @@ def selection_frequency(table: pd.DataFrame, caution: str) -> bytes:
 def fold_curves(
     curves: Sequence[np.ndarray], title: str, labels: tuple[str, str], caution: str
 ) -> bytes:
+    """Draws one curve for each fold. `labels` are those of the x axis and the y axis."""
     png = io.BytesIO()
     with drawing(png, (6.4, 4.4), title, caution, (0.9, 0.6, 0.25)) as figure:
         axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1])

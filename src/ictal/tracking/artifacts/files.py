@@ -1,4 +1,7 @@
-"""The files that a run stores about its data, its folds' choices and its scores."""
+"""Writing a run's main artifacts: data.json, the predictions and scores, and the folds' choices.
+
+`job.compute` writes all of them. `ictal score` and `ictal confirm` use `Scores` too.
+"""
 
 import json
 import re
@@ -27,7 +30,7 @@ from ictal.tracking.record import FORMAT_VERSION
 
 
 def caution(simulated: bool, leakage: str) -> str:
-    """What nobody may miss about a result, if anything."""
+    """Returns a label such as "SIMULATED DATA" or "LEAKY: patients" for a result, or ""."""
     marks = ["SIMULATED DATA"] if simulated else []
     if is_leaky(leakage):
         marks.append(f"LEAKY: {leakage.replace(',', ', ')}")
@@ -37,7 +40,7 @@ def caution(simulated: bool, leakage: str) -> str:
 
 
 def description(caution: str, notes: list[str]) -> str:
-    """Markdown for the top of the run's page in MLflow."""
+    """Returns the caution and the notes as Markdown, for the top of the run's page in MLflow."""
     lines = [f"**{caution}**\n"] if caution else []
     return "\n".join(lines + [f"- {markdown_text(note)}" for note in notes])
 
@@ -45,6 +48,7 @@ def description(caution: str, notes: list[str]) -> str:
 def write_data(
     folder: Path, data: Data, notes: list[str], events: EventResults | None, alarm: Alarm | None
 ) -> None:
+    """Writes data.json, which summarises the data, and skipped.csv if files were skipped."""
     samples = data.samples.assign(n=np.bincount(data.spans["row"], minlength=len(data.samples)))
 
     def counts(rows: pd.DataFrame) -> dict[str, int]:
@@ -71,12 +75,12 @@ def write_data(
         },
         "sealed": data.sealed,
         "pieces": {each.source.recording: each.pieces for each in data.recordings},
-        # By these a recording is known again in other runs, whatever their task or settings.
+        # These digests identify a recording in other runs, whatever their task or settings.
         **data.digests.as_stored(),
         "checksums": checksums(data),
     }
     if alarm:
-        summary["alarm"] = alarm.settings  # the model's, which a tuner may have chosen
+        summary["alarm"] = alarm.settings  # the final model's rule, which a tuner may have chosen
     if events:
         tables = {
             "patients": events.patients,
@@ -92,7 +96,10 @@ def write_data(
 
 
 def checksums(data: Data) -> dict[str, str]:
-    """By file, a digest of the signal that is used. Unlike `data.digests`, any change alters it."""
+    """Returns a checksum of the signal used from each file.
+
+    Unlike the digests in `data.digests`, a checksum changes with any change to the signal.
+    """
     samples, used = uncut(data).samples, defaultdict(set)
     whole = {each.source.recording: each.content for each in data.recordings}
     for file, recording, signal in samples[["file", "recording", "signal"]].to_numpy().tolist():
@@ -101,7 +108,7 @@ def checksums(data: Data) -> dict[str, str]:
 
 
 def write_choices(folder: Path, fits: list[Fit], names: list[str], caution: str) -> None:
-    """What the tuner and the selector did, where there was one."""
+    """Writes tables and figures of what the tuner and the selector, if any, chose in each fold."""
     if chosen := [{"repeat": f.repeat, "fold": f.fold, **f.params} for f in fits if f.params]:
         write_csv(pd.DataFrame(chosen), folder / "hyperparameters.csv")
     if tuned := [fit for fit in fits if fit.trials]:
@@ -150,6 +157,8 @@ def _write_curves(
 
 @dataclass(frozen=True)
 class Scores:
+    """Held-out predictions with their metrics and, for whole recordings, their event scores."""
+
     predictions: pd.DataFrame
     timelines: Sequence[Timeline]
     metrics: Metrics
@@ -162,14 +171,16 @@ class Scores:
 
     @property
     def notes(self) -> list[str]:
-        """Why the intervals of the event scores cannot be trusted."""
+        """Warnings that the intervals of the event scores cannot be trusted."""
         return self.events.notes if self.events else []
 
     def flat(self) -> dict[str, float]:
+        """Returns all scores in one dict, under their MLflow metric names."""
         events = self.events.metrics if self.events else {}
         return self.metrics.overall | events | _per_class(self.metrics)
 
     def write(self, folder: Path, caution: str) -> None:
+        """Writes the predictions, the confusion matrix, the ROC curves and any event files."""
         write_csv(self.predictions, folder / "predictions.csv")
         confusion = self.metrics.confusion
         table = confusion.rename_axis(index="true \\ predicted").reset_index()
@@ -182,7 +193,7 @@ class Scores:
 
 
 def _per_class(scores: Metrics) -> dict[str, float]:
-    """MLflow allows few characters in a metric's name, so two labels may need telling apart."""
+    """Names metrics `METRIC/CLASS` in characters that MLflow allows, keeping classes distinct."""
     flat: dict[str, float] = {}
     taken: set[str] = set()
     for label, values in scores.per_class.items():

@@ -1,7 +1,7 @@
-"""Figures to PNG. Import this module late: it loads Matplotlib.
+"""Fast rendering of Matplotlib figures to PNG. Import this module late, as it loads Matplotlib.
 
-Most of a figure's time goes to its text, and a sweep's figures repeat nearly all of that. So each
-text is measured and set once, and then stamped.
+Most of the time for a figure is spent on its text, and a sweep's figures repeat nearly all of their
+texts. So each text is measured and rendered once, and its image is then copied into each figure.
 """
 
 import functools
@@ -27,6 +27,8 @@ def save(figure: Figure, png: io.BytesIO) -> None:
 
 
 class _Stamping(RendererAgg):
+    """A renderer that draws plain text from cached images."""
+
     def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> Any:
         if ismath:
             return super().get_text_width_height_descent(s, prop, ismath)
@@ -59,7 +61,7 @@ def _size(text: str, font: FontProperties) -> tuple[float, float, float]:
 
 @functools.lru_cache(_TEXTS_KEPT)
 def _stamp(text: str, font: FontProperties, colour: Any) -> tuple[np.ndarray, int]:
-    """The text on a clear ground, and how far its origin lies from the left and the bottom."""
+    """Renders a text on a transparent background. Returns it and its origin's margin in pixels."""
     width, height, descent = _size(text, font)
     margin = math.ceil(max(descent, font.get_size_in_points() * DPI / 72 / 2))
     sheet = RendererAgg(math.ceil(width) + 2 * margin, math.ceil(height) + 3 * margin, DPI)
