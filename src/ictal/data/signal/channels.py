@@ -1,11 +1,15 @@
-"""Channel names: one spelling for each, and the montages of the corpora."""
+"""Parsing of channel labels, and the channel lists of the standard montages.
+
+Files spell one channel in many ways, such as `EEG Fp1-Ref` and `FP1`. The functions here find the
+electrodes in a label and give each channel one canonical name. `roles` and `montage` build on them.
+"""
 
 import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
-ANY_CHANNEL = "EEG"  # stands for one channel of varying or no name
+ANY_CHANNEL = "EEG"  # the name for a single channel whose label is missing or varies
 
 TCP = (
     *("FP1-F7", "F7-T3", "T3-T5", "T5-O1", "FP2-F8", "F8-T4", "T4-T6", "T6-O2"),
@@ -20,7 +24,7 @@ TEN_TWENTY = (
 )
 
 OLD_NAMES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
-EARS = {"M1": "A1", "M2": "A2"}  # labs call the same reference a mastoid or an ear
+EARS = {"M1": "A1", "M2": "A2"}  # labs name the same reference after the mastoid or the ear
 _REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "AVE", "CAR", "A1A2", "A12", "M1M2", "G2", "ORG"}
 _ELECTRODE = re.compile(
     r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|[1-9]|10)H?|[AM][12]|NZ"
@@ -51,9 +55,11 @@ _RANK = {name: rank for rank, name in enumerate(TEN_TWENTY + TCP)}
 
 @functools.lru_cache(maxsize=8192)
 def terminals(label: str, scalp: bool = True) -> tuple[str, str]:
-    """What a channel measures between: `EEG Fp1-Ref` is (FP1, <REF>), `F7-T7` is (F7, T3).
+    """The two points between which a channel measures its voltage.
 
-    Only on the `scalp` is T7 another name for T3. Elsewhere they are two contacts of one shaft.
+    `F7-T7` gives (F7, T3), and `EEG Fp1-Ref` gives (FP1, <REF>): a common reference is written in
+    angle brackets. T7 is read as its older name T3 only if `scalp` is true, because in an implant
+    T3 and T7 are two contacts of one shaft.
     """
     text = " ".join(unicodedata.normalize("NFC", label).upper().split())
     bare = re.sub(r"(?<![A-Z])(EEG|POL)([ _:-]+|(?=[A-Z]))(?=\w)", "", text)
@@ -69,6 +75,7 @@ def terminals(label: str, scalp: bool = True) -> tuple[str, str]:
 
 
 def is_reference(terminal: str) -> bool:
+    """Whether a result of `terminals` is a common reference, and not an electrode."""
     return terminal.startswith("<")
 
 
@@ -80,32 +87,38 @@ def electrodes(label: str, scalp: bool = True) -> tuple[str, ...]:
 
 @functools.lru_cache(maxsize=8192)
 def is_bipolar(label: str) -> bool:
+    """Whether the channel is measured between two electrodes."""
     return not is_reference(terminals(label)[1])
 
 
 @functools.lru_cache(maxsize=8192)
 def canonical(label: str, scalp: bool = True) -> str:
+    """The name by which ictal knows a channel: `EEG Fp1-Ref` is FP1, and `F7-T7` is F7-T3."""
     first, second = terminals(label, scalp)
     return first if is_reference(second) else f"{first}-{second}"
 
 
 @functools.lru_cache(maxsize=8192)
 def respelt(label: str) -> str:
-    """The usual spelling of scalp electrodes in `Fp1_REF`, `Fp1 (ref)`, `Fp1/F7` or `C3A2`.
+    """Rewrite an unusual scalp label (`Fp1_REF`, `Fp1 (ref)`, `Fp1/F7`, `C3A2`) in the usual way.
 
-    It serves to recognise a channel. Its name stays `canonical`, by which stored models know it.
+    The result is used only to recognise the channel's electrodes. The channel keeps its `canonical`
+    name, because stored models refer to it by that name.
     """
     found = _UNUSUAL_SPELLING.fullmatch(canonical(label, scalp=False))
     return "-".join(filter(None, found.group("first", "second"))) if found else label
 
 
 def with_ears(name: str) -> str:
-    """A canonical name, with each mastoid called by the ear beside it."""
+    """A canonical name with the mastoids M1 and M2 replaced by the ears A1 and A2."""
     return "-".join(EARS.get(electrode, electrode) for electrode in name.split("-"))
 
 
 def renamed(label: str, new_names: Mapping[str, str]) -> str:
-    """The label under a new name for the channel, or for an electrode. The reference stays."""
+    """Apply `new_names` to a label. A key may name the whole channel or one of its electrodes.
+
+    A referential channel keeps its reference.
+    """
     by_name = {_bare(old): new for old, new in new_names.items()}
     first, second = terminals(label, scalp=False)
     if label in new_names or _bare(label) in by_name:
@@ -118,34 +131,37 @@ def renamed(label: str, new_names: Mapping[str, str]) -> str:
 
 
 def _bare(label: str) -> str:
-    return canonical(label, scalp=False).removeprefix("POL ")  # which stays before a $
+    return canonical(label, scalp=False).removeprefix("POL ")  # `canonical` keeps POL before a $
 
 
 @functools.lru_cache(maxsize=8192)
 def is_scalp(label: str) -> bool:
+    """Whether the channel's first electrode has a name of the 10-20, 10-10 or 10-5 system."""
     return _ELECTRODE.fullmatch(terminals(label)[0]) is not None
 
 
 @functools.lru_cache(maxsize=8192)
 def may_be_eeg(label: str) -> bool:
+    """False if the label names a placeholder, another signal such as ECG, or a derived measure."""
     upper = label.upper()
     return not (_DUMMY.fullmatch(label) or _OTHER_SIGNAL.search(upper) or _is_measure(upper))
 
 
 def _is_measure(name: str) -> bool:
-    """Whether it is a number about an electrode, such as `F7-Imp` or `CQ.F7`, and not its EEG."""
+    """Whether the label names a measure of an electrode, such as `F7-Imp` or `CQ.F7`."""
     rest, count = _MEASURE.subn(" ", name)
     words = [word for word in re.split(r"[\W_]+", rest) if word not in ("", "EEG", "POL")]
-    # Before a bare number, the word may be the name of a shaft.
+    # A word that is followed only by a number, as in `ALPHA 1`, may be the name of a shaft.
     return bool(count) and (not words or any(re.search(r"[A-Z]['\d]|^[A-Z]+Z$", w) for w in words))
 
 
 def default_names(count: int) -> list[str]:
+    """Names for channels that have no labels: CH1, CH2 and so on, or EEG for a single one."""
     return [f"CH{number + 1}" for number in range(count)] if count > 1 else [ANY_CHANNEL]
 
 
 def in_order(names: Iterable[str]) -> tuple[str, ...]:
-    """Front to back for the 10-20 system and the TCP montage; the rest by name and number."""
+    """Sort names: the 10-20 system and the TCP montage first, then others by name and number."""
 
     def position(name: str) -> tuple[int, str, str]:
         padded = re.sub(r"\d+", lambda number: number[0].zfill(6), name)

@@ -1,9 +1,13 @@
-"""Knowing a recording again by its signal, whatever its name, its header and its format.
+"""A fingerprint that recognises a recording by its signal, whatever its name, header or format.
 
-Saving EEG anew rounds every sample, so a hash of the samples would not do. A digest holds the fine
-ripple of the spectrum in a few probes instead: a bit for each frequency, set where the power stands
-above that of its neighbours. That ripple is chance, so unrelated EEG shares half of the bits, even
-under the same rhythm or hum. Rounding, gain, filters and the order of the channels change few.
+Saving EEG again rounds every sample, so a hash of the samples would not recognise the copy. The
+digest is therefore computed from the spectra of up to four excerpts of 4 s, called probes. Each
+probe gives one bit for each of 112 frequencies, which is set for the half of them that stand
+highest above their neighbours.
+
+This fine structure of the spectrum is random, so unrelated recordings agree in about half of the
+bits, even if they share a rhythm or mains interference. Rounding, gain, filters and the order of
+the channels change only a few bits.
 """
 
 import hashlib
@@ -14,25 +18,28 @@ import numpy as np
 
 from ictal.data.signal.recording import ChannelInfo, Recording
 
-# Stored runs hold digests, so a change to any of these makes their files strangers.
+# Runs store digests. If any of these constants changed, their files would no longer be recognised.
 _STARTS = (0, 20, 120, 900)  # seconds after the signal begins; padding at the end moves none
 _SECONDS = 4
 _BITS = 112
 _NEIGHBOURS = 4  # on each side
 _BINS = slice(2, 2 + _BITS + 2 * _NEIGHBOURS)  # up to 30 Hz
-_FEWEST_STEPS = 24  # from one sample to the next, without which a probe is flat
+_FEWEST_STEPS = 24  # a probe with fewer changes from one sample to the next counts as flat
 
 _MOST_UNLIKE_BITS = 16
 _AT_ONCE = 500
 
 
 def digest_of(recording: Recording) -> str:
-    """Equal for copies of a file; `matching` also knows one that was saved anew. Empty if flat."""
+    """The digest of a recording, or an empty string if its signal is flat.
+
+    Exact copies have equal digests. Use `matching` to also recognise a copy that was saved again.
+    """
     picks = _picks(recording)
     sfreq = recording.channels[picks[0]].sfreq
 
     def steps(start: float, seconds: float) -> np.ndarray:
-        """Of the channels that move; of none where the recording does not hold these seconds."""
+        """The first differences of the non-constant channels; empty if this time is missing."""
         for number, (begins, ends) in enumerate(recording.parts):
             first, count = round((start - begins) * sfreq), round(seconds * sfreq)
             if first >= 0 and first + count <= round((ends - begins) * sfreq):
@@ -51,7 +58,11 @@ def digest_of(recording: Recording) -> str:
 
 
 def matching(digests: Iterable[str], others: Iterable[str]) -> set[str]:
-    """Those of `digests` whose recording is among `others`: most probes that both have agree."""
+    """The `digests` that belong to the same recording as one of `others`.
+
+    Two digests match if more than half of the probes that both have agree. Two probes agree if at
+    most 16 of their 112 bits differ.
+    """
     ours = sorted(set(digests))
     own, theirs = _signs(ours), _signs(sorted(set(others)))
     found: set[str] = set()
@@ -64,7 +75,7 @@ def matching(digests: Iterable[str], others: Iterable[str]) -> set[str]:
 
 
 def _picks(recording: Recording) -> list[int]:
-    """The EEG at its usual rate, whatever a dataset renames or marks as bad."""
+    """The EEG channels at the most common sampling rate, ignoring renaming and bad flags."""
     channels = recording.channels
     stored = zip(channels, recording.stored_labels, strict=True)
     as_stored = ChannelInfo([channel._replace(label=label, bad=False) for channel, label in stored])
@@ -75,11 +86,12 @@ def _picks(recording: Recording) -> list[int]:
 
 
 def _probe(steps: np.ndarray) -> str:
+    """The bits of one probe in hexadecimal, from its first differences. Empty if it is flat."""
     moving, length = steps.any(0).sum(), steps.shape[1] + 1
     if moving < _FEWEST_STEPS:
         return ""
     if 2 * moving < length or length < 2 * _BINS.stop:
-        # Too little signal for so many frequencies, so only the very same ups and downs will do.
+        # There is too little signal for a spectrum, so hash the signs of the differences instead.
         rows = sorted(row.tobytes() for row in np.sign(steps).astype(np.int8))
         return hashlib.sha256(b"".join(rows)).hexdigest()[: _BITS // 4]
     padded = np.column_stack([steps, np.zeros(len(steps))])  # NumPy's own padding is slower
@@ -91,7 +103,7 @@ def _probe(steps: np.ndarray) -> str:
 
 
 def _signs(digests: list[str]) -> np.ndarray:
-    """Each bit as 1 or -1, and 0 where a probe is missing, by probe, digest and bit."""
+    """The bits as an array (probes, digests, bits) of 1 and -1, with 0 for a missing probe."""
     signs = np.zeros((len(_STARTS), len(digests), _BITS), np.float32)
     for row, digest in enumerate(digests):
         for number, probe in enumerate(digest.split("-")):

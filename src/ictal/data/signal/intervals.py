@@ -1,23 +1,28 @@
-"""Arithmetic on intervals of time, each a (start, stop) in seconds."""
+"""Union, intersection and difference of time intervals, each a (start, stop) in seconds.
+
+A "hole" is an interval in which signal is missing. The functions at the end decide which holes are
+brief enough to interpolate, and which are gaps.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-BRIEF = 0.25  # seconds of a dropout that a straight line may bridge
-_CROWDED = 30.0  # seconds between dropouts; gaps so close would leave no room for an alarm
+BRIEF = 0.25  # seconds; the longest dropout that is filled by linear interpolation
+_CROWDED = 30.0  # seconds; gaps that are closer together would leave no room for an alarm
 _TOUCHING = 1e-7
 
 
 class Stretch(NamedTuple):
-    """Seconds recorded without a gap, counted from the first sample of the file."""
+    """An interval recorded without a gap, in seconds from the first sample of the file."""
 
     start: float
     stop: float
 
 
 def union(holes: Iterable[np.ndarray | Sequence[Sequence[float]]]) -> np.ndarray:
+    """Merge several lists of intervals into one sorted array (n, 2) without overlaps."""
     if not (given := [np.reshape(each, (-1, 2)) for each in holes if len(each)]):
         return np.empty((0, 2))
     every = np.concatenate(given, dtype=float)
@@ -30,7 +35,7 @@ def union(holes: Iterable[np.ndarray | Sequence[Sequence[float]]]) -> np.ndarray
 def subtract(
     intervals: Iterable[Sequence[float]], holes: Iterable[Sequence[float]]
 ) -> list[Stretch]:
-    """What is left of each of the `intervals`. The `holes` may overlap, and be in any order."""
+    """Remove the `holes` from the `intervals`. The holes may overlap, and be in any order."""
     ordered, left = sorted(map(tuple, holes)), []
     for start, stop in intervals:
         for first, last in ordered:
@@ -42,7 +47,7 @@ def subtract(
 
 
 def intersection(holes: Sequence[np.ndarray]) -> np.ndarray:
-    """The time that all of them hold. Within each, the intervals do not overlap."""
+    """The intervals that every array covers. Intervals within one array must not overlap."""
     if not all(map(len, holes)):
         return np.empty((0, 2))
     edges = np.concatenate(holes).T.ravel()
@@ -53,16 +58,21 @@ def intersection(holes: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def seconds_in(holes: np.ndarray | Sequence[Sequence[float]]) -> float:
+    """The total length of the intervals."""
     return float(np.diff(np.reshape(holes, (-1, 2))).sum())
 
 
 def runs_of(mask: np.ndarray) -> np.ndarray:
-    """The first and past-the-last position of each run of `mask`."""
+    """The start index and the exclusive stop index of each run of True in `mask`."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def are_brief(part: Stretch, holes: np.ndarray, longest: float = BRIEF) -> np.ndarray:
-    """Which of the sorted `holes` in `part` have enough signal beside them to be bridged."""
+    """Which of the sorted `holes` in `part` can be filled by interpolation.
+
+    Such a hole has signal on both sides, and is no longer than `longest` or than the signal on its
+    longer side.
+    """
     kept = np.diff(holes.ravel(), prepend=part.start, append=part.stop)[::2]
     before, after, lengths = kept[:-1], kept[1:], np.diff(holes)[:, 0]
     is_short = lengths <= np.minimum(longest, np.maximum(before, after)) + _TOUCHING
@@ -70,9 +80,11 @@ def are_brief(part: Stretch, holes: np.ndarray, longest: float = BRIEF) -> np.nd
 
 
 def around(part: Stretch, holes: np.ndarray, bridge_lone: bool = False) -> list[Stretch]:
-    """What the sorted `holes` leave of `part`. Brief ones that crowd together are no gaps.
+    """Split `part` at those of the sorted `holes` that count as gaps.
 
-    With `bridge_lone` no brief one is a gap, so the result does not depend on later holes.
+    A brief hole is interpolated, and so is not a gap, if another hole lies within 30 s of it. With
+    `bridge_lone` every brief hole is interpolated, so that the result does not depend on later
+    holes.
     """
     holes = holes[(holes[:, 1] > part.start) & (holes[:, 0] < part.stop)].clip(*part)
     if not len(holes):

@@ -1,6 +1,7 @@
-"""The loops that every sample of a recording goes through. Import this late: it loads numba.
+"""Compiled loops for resampling, spectra and the detection of clipping.
 
-Indices are unsigned where a loop must vectorise, since a signed one is checked for wrapping round.
+Import this module inside the function that needs it, because loading numba is slow. Inner loops use
+unsigned indices: numba checks a signed index for being negative, which prevents vectorisation.
 """
 
 import numpy as np
@@ -8,17 +9,21 @@ from numba import uint64
 
 from ictal.base.compiling import compiled, compiled_in_order
 
-_SUMS_AT_ONCE = 512  # few enough to stay in the processor's nearest cache
+_SUMS_AT_ONCE = 512  # few enough to fit in the processor's L1 cache
 
 
 @compiled_in_order
 def resample(
     rows: np.ndarray, levels: np.ndarray, taps: np.ndarray, up: int, down: int, out: np.ndarray
 ) -> None:
-    """out[m] = sum_i x[i] taps[m down - i up + half], around each row's level. Its ends are held.
+    """Polyphase resampling of each row x by the factor `up` / `down`, written to `out`.
 
-    Every `up`th output has the same taps, on samples that lie `down` further on. So the samples are
-    dealt into `down` lanes, along which many such outputs are summed at once.
+    out[m] = level + sum_i (x[i] - level) * taps[m * down - i * up + half], where `half` is the
+    index of the middle tap. Beyond its ends, x repeats its first and last value.
+
+    Outputs that are `up` apart use the same taps, on inputs that are `down` apart. The input is
+    therefore split into `down` interleaved lanes, so that many outputs can be summed at once from
+    contiguous memory.
     """
     half, last = len(taps) // 2, rows.shape[1] - 1
     lead = half // up
@@ -50,7 +55,7 @@ def resample(
 def tapered(
     rows: np.ndarray, starts: np.ndarray, taper: np.ndarray, out: np.ndarray, means: np.ndarray
 ) -> None:
-    """Each window less its mean, then tapered, into `out` (rows, starts, times)."""
+    """Subtract each window's mean and apply the taper, writing to `out` (rows, starts, times)."""
     n = len(taper)
     for row in range(len(rows)):
         for index, start in enumerate(starts):
@@ -64,7 +69,7 @@ def tapered(
 
 @compiled
 def powers(parts: np.ndarray, out: np.ndarray) -> None:
-    """Of as many bins as `out` has, from rows of real and imaginary parts in turns."""
+    """Write the squared magnitudes of interleaved real and imaginary `parts` to `out`."""
     for row in range(len(out)):
         for at in range(out.shape[1]):
             real, imaginary = parts[row, uint64(2 * at)], parts[row, uint64(2 * at + 1)]
@@ -82,17 +87,19 @@ def range_sums(rows: np.ndarray, weights: np.ndarray, edges: np.ndarray, out: np
             out[row, index] = total
 
 
-_RATE = 128  # about so many of a second's samples are looked at
-_SMALLEST_RANGE = 100.0  # µV; no amplifier saturates with less
+_RATE = 128  # about this many samples of each second are checked for clipping
+_SMALLEST_RANGE = 100.0  # µV; no amplifier saturates at a smaller range
 _RAIL_NOISE = 1.0  # µV
 _CLIPPED_SHARE = 0.2
 
 
 def are_clipped(rows: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
-    """(rows, seconds): whether a fifth of the samples lie on a rail.
+    """Whether each second of each row is clipped, as an array (rows, seconds).
 
-    A rail is the second's extreme or, as a filter rings past it, a level near that which is held
-    for 30 ms. The quiet line under a blink is held too, but lies near 0.
+    A second is clipped if at least a fifth of its samples lie at a limit of the amplifier (a rail).
+    A sample counts if it is at the second's minimum or maximum. Because a filter can overshoot the
+    limit, a level near those extremes also counts if it is constant for 30 ms. Levels near 0 do not
+    count, so the quiet signal around a blink is not taken for clipping.
     """
     clipped = np.zeros((len(rows), len(starts)), bool)
     _find(rows, starts, length, max(1, round(length / _RATE)), clipped)

@@ -1,6 +1,8 @@
-"""Which channels to read of a recording, and how to derive them from its own.
+"""Derives the wanted channels from those that a recording has.
 
-Channels are the edges of a graph of electrodes, so A-B is the signed sum along a path from A to B.
+Electrodes are treated as the nodes of a graph, and recorded channels as its edges. The channel A-B
+is then the signed sum of the channels along a path from A to B: for example, FP1-F7 is (FP1-REF)
+minus (F7-REF). `reading` calls `derive` for these weights.
 """
 
 import functools
@@ -22,8 +24,8 @@ from ictal.data.signal.recording import ChannelInfo
 from ictal.data.signal.roles import Channel, roles_of
 
 AVERAGE = "average"
-Terms = dict[int, float]  # weight by index of the recording's channel
-Ends = tuple[str, str]  # what a channel measures between
+Terms = dict[int, float]  # the weight of each recorded channel, by its index
+Ends = tuple[str, str]  # the two terminals of a channel
 Edges = dict[str, list[tuple[str, int, float]]]
 _BAD_ADVICE = (
     "Choose channels that are good in every file with dataset.channels, or use a feature that "
@@ -34,20 +36,24 @@ _BAD_ADVICE = (
 def available_channels(
     recording: ChannelInfo, wanted: Sequence[str], reference: str | None = None
 ) -> list[str]:
-    """Those of `wanted` that `read_excerpt` can give, which it does not from a bad channel."""
+    """The channels in `wanted` that can be derived without using a bad channel."""
     terms = _all_terms(recording, wanted, reference)
     return [name for name, found in zip(wanted, terms, strict=True) if found is not None]
 
 
 def derive(recording: ChannelInfo, wanted: Sequence[str], reference: str | None) -> list[Terms]:
+    """For each wanted channel, the weights of the recorded channels whose sum gives it.
+
+    Raises an IctalError that explains the cause if a channel cannot be derived.
+    """
     terms = _all_terms(recording, wanted, reference)
     missing = [name for name, found in zip(wanted, terms, strict=True) if found is None]
     if not missing:
         return [found for found in terms if found is not None]
     require_eeg(recording)
-    if spoilt := spoilt_channels(recording, wanted, reference):
+    if blocked := spoilt_channels(recording, wanted, reference):
         raise IctalError(
-            f"it cannot give {some(spoilt, 24)}, as it has {some(recording.bad_names, 24)} marked "
+            f"it cannot give {some(blocked, 24)}, as it has {some(recording.bad_names, 24)} marked "
             f"bad. {_BAD_ADVICE}"
         )
     held = some(recording.eeg_names, 24)
@@ -61,6 +67,7 @@ def derive(recording: ChannelInfo, wanted: Sequence[str], reference: str | None)
 
 
 def require_eeg(recording: ChannelInfo) -> None:
+    """Raise an IctalError if the recording has no good EEG channel."""
     if not recording.eeg:
         labels = (each.label + " (marked bad)" * each.bad for each in recording.channels)
         advice = " Leave the file out, or correct the marks." * bool(recording.bad_names)
@@ -70,22 +77,22 @@ def require_eeg(recording: ChannelInfo) -> None:
 def spoilt_channels(
     recording: ChannelInfo, wanted: Sequence[str], reference: str | None = None
 ) -> list[str]:
-    """Those of `wanted` that the recording could give if none of its channels were bad."""
+    """The channels in `wanted` that are unavailable only because of bad channels."""
     if not recording.bad_names:
         return []
-    mended = without_marks(recording)
+    all_good = without_marks(recording)
     given = available_channels(recording, wanted, reference)
-    return [name for name in available_channels(mended, wanted, reference) if name not in given]
+    return [name for name in available_channels(all_good, wanted, reference) if name not in given]
 
 
 def without_marks(recording: ChannelInfo) -> ChannelInfo:
-    """The channels as they would be if none were bad."""
+    """The same channels, with none of them flagged as bad."""
     return ChannelInfo([channel._replace(bad=False) for channel in recording.channels])
 
 
-@functools.lru_cache(maxsize=8192)  # a load meets each montage of a corpus several times
+@functools.lru_cache(maxsize=8192)  # many files of a corpus have the same channels
 def twins(channels: tuple[Channel, ...]) -> dict[int, list[int]]:
-    """For the first channel of each name, the later ones that bear it too."""
+    """Find duplicate names: maps the first good channel of each name to any later ones."""
     by_name = defaultdict(list)
     for index, ends in _good_ends(channels).items():
         by_name[ends].append(index)
@@ -106,10 +113,11 @@ def _all_terms(
     return _solve(recording.channels, tuple(wanted), reference, recording.answers_to_old_names)
 
 
-@functools.lru_cache(maxsize=8192)  # a load meets each montage of a corpus several times
+@functools.lru_cache(maxsize=8192)  # many files of a corpus have the same channels
 def _solve(
     channels: tuple[Channel, ...], wanted: tuple[str, ...], reference: str | None, old_names: bool
 ) -> list[Terms | None]:
+    """The weights for each wanted channel, or None where it cannot be derived."""
     own, scalp = _good_ends(channels), roles_of(channels).scalp
     edges = _edges(own)
     stand_ins = _stand_ins(channels, wanted, old_names)
@@ -120,7 +128,7 @@ def _solve(
 
     asked = [spelt(name) for name in wanted]
     base = reference and spelt(reference)[0]
-    if reference == AVERAGE:  # the same whichever electrode it is first measured against
+    if reference == AVERAGE:  # any electrode will do as a first reference, since it cancels
         base = next((one for one, other in asked if is_reference(other) and one in edges), "")
     solved: list[Terms | None] = []
     for first, second in asked:
@@ -137,7 +145,7 @@ def _solve(
 def _stand_ins(
     channels: tuple[Channel, ...], wanted: Collection[str], old_names: bool
 ) -> dict[str, str]:
-    """The recording's own electrode for each wanted one that it knows by another name."""
+    """Map wanted electrodes that the recording lacks to its synonyms for them, as A1 to M1."""
     roles = roles_of(channels)
     pairs: list[tuple[str, str]] = []
     if roles.scalp:
@@ -153,6 +161,7 @@ def _stand_ins(
 
 
 def _against_average(wanted: Sequence[str], solved: list[Terms | None]) -> list[Terms | None]:
+    """Subtract the mean of the wanted referential channels from each of them."""
     members = [
         t for n, t in zip(wanted, solved, strict=True) if t is not None and not is_bipolar(n)
     ]
@@ -170,7 +179,7 @@ def _against_average(wanted: Sequence[str], solved: list[Terms | None]) -> list[
 
 def _edges(own: dict[int, Ends]) -> Edges:
     edges = defaultdict(list)
-    # A channel as recorded comes before the reverse of its mirror image.
+    # Forward edges come first, so that a recorded A-B is preferred to the negative of B-A.
     for sign in (1, -1):
         for index, ends in own.items():
             source, target = ends[::sign]
@@ -179,6 +188,7 @@ def _edges(own: dict[int, Ends]) -> Edges:
 
 
 def _path(edges: Edges, source: str, target: str) -> Terms | None:
+    """The signed channels on the shortest path between two electrodes, or None without a path."""
     if source not in edges:
         return None
     reached: dict[str, Terms] = {source: {}}
@@ -195,10 +205,14 @@ def _path(edges: Edges, source: str, target: str) -> Terms | None:
 def channels_held(
     recording: ChannelInfo, wanted: Sequence[str], reference: str | None
 ) -> list[str]:
-    """For a file of the dataset. With none of them it is `wanted`, which reading then refuses."""
+    """The channels in `wanted` to read from one file of a dataset.
+
+    If the file has none of them, all of `wanted` is returned, so that reading raises the usual
+    error.
+    """
     held, own = available_channels(recording, wanted, reference), set(recording.eeg_names)
     if len(held) < len(wanted) and own <= set(wanted):
-        # What its electrodes give of other files' bipolar channels would count them twice.
+        # Deriving other files' bipolar channels too would count this file's electrodes twice.
         held = [name for name in held if name in own] or held
     if not held and spoilt_channels(recording, wanted, reference):
         raise IctalError(
@@ -211,7 +225,7 @@ def channels_held(
 def channels_offered(
     recording: ChannelInfo, trained: Sequence[str], reference: str | None
 ) -> list[str]:
-    """For a file from elsewhere: the channels of training if it can give them, else its own."""
+    """The channels to read from a new file: all `trained` ones if possible, else its own EEG."""
     is_whole = len(available_channels(recording, trained, reference)) == len(trained)
     if is_whole or ANY_CHANNEL in trained:
         return list(trained)

@@ -1,4 +1,9 @@
-"""Which of a recording's channels hold EEG, and whether it was recorded on the scalp."""
+"""Decides which channels of a recording are EEG, and whether they are scalp or intracranial.
+
+The decision uses only the header: labels, units and stated channel types. Start with `roles_of`,
+which `recording` and `montage` call. A "row" here is a set of labels with the same letters and
+consecutive numbers, such as LA1, LA2, LA3. A "shaft" is a row that is an implanted electrode.
+"""
 
 import functools
 import re
@@ -19,22 +24,23 @@ from ictal.data.signal.channels import (
 from ictal.data.signal.units import is_other_quantity
 
 _NUMBERED = re.compile(r"(\D*)(\d+)")
-# Words that say only that an input has a number.
+# Prefixes of numbered amplifier inputs, such as CH1, which do not name an electrode.
 _GENERIC = re.compile(r"[\W_]*|(.*[^A-Z])?(CH|CHAN|CHANNEL|IN|AC|POLY|Y|SENSOR|EL)[\W_]*")
-_FEWEST_CONTACTS = 4  # of a real electrode; a motion sensor has three axes
+_FEWEST_CONTACTS = 4  # of an implanted electrode; 3 could be the axes of a motion sensor
 
 
 def is_numbered(name: str) -> bool:
+    """Whether the name contains a number."""
     return _NUMBERED.match(name) is not None
 
 
 def letters_of(name: str) -> str | None:
-    """What comes before the number, in a name that has one."""
+    """The text before the first number in a name, or None if it has no number."""
     return found[1] if (found := _NUMBERED.match(name)) else None
 
 
 def numbered_rows(names: Collection[str]) -> set[str]:
-    """The letters under which three contacts are numbered in a row, unlike scalp electrodes."""
+    """The prefixes that occur with three consecutive numbers, except the usual scalp rows."""
     return {
         letters
         for letters, held in _numbers(names).items()
@@ -44,7 +50,11 @@ def numbered_rows(names: Collection[str]) -> set[str]:
 
 
 def real_shafts(names: Collection[str]) -> set[str]:
-    """The rows that are long enough for an implant, and have a name of their own."""
+    """The prefixes of the rows that look like implanted electrodes.
+
+    Such a row has at least four contacts, is numbered from 2 or lower, and is named neither like
+    amplifier inputs nor like scalp electrodes.
+    """
     numbers = _numbers(names)
     return {
         letters
@@ -65,13 +75,14 @@ def _numbers(names: Collection[str]) -> dict[str, set[int]]:
 
 
 def _is_scalp_row(letters: str, first: int, names: Collection[str]) -> bool:
-    """The scalp has rows of numbers too: C1 to C6 around CZ, F7 to F10, and T3 to T6."""
+    """Whether a row is one that scalp caps have too: C1 to C6 with CZ, F7 to F10, or T3 to T6."""
     is_usual = f"{letters}Z" in names or first >= 7 or (letters == "T" and first in (3, 4))
     return is_usual and is_scalp(f"{letters}{first + 2}")
 
 
 _BODY_SIGNAL = re.compile(r"E[CKOM]G", re.I)
-# Converters give every channel of an implant's recording the type of its contacts.
+# Converters often give every channel of an intracranial recording the type of a contact, so these
+# labels overrule the stated type.
 _NO_CONTACT = re.compile(
     rf"{_BODY_SIGNAL.pattern}|TRIG|MARK|MKR|EVENT|ANNOT|STATUS|PHOTIC|PULSE|PLETH|OSAT|\$"
     r"|(?<![A-Z])(DC|AUX|S[AP]O2|ETCO2)(?![A-Z])",
@@ -91,14 +102,14 @@ _INPUT = re.compile(
 # Names of other signals that are also given to depth electrodes.
 _ALSO_SHAFT = re.compile(r"([LR]OC|LUC|RLC|LUE|ACC|TEMP|HR|STI|MK|ARM|AIR|MIC|MAG)[ _-]?")
 _ZERO_FOR_O = re.compile(r"(?<![\w.])0(?=[12Zz](?!\w))")
-_COUNTED_ON = re.compile(r"(?<![\w.])0[3-9](?!\w)")  # so 01 and 02 are numbers
+_COUNTED_ON = re.compile(r"(?<![\w.])0[3-9](?!\w)")  # beside 03, 01 and 02 are not O1 and O2
 _LANDMARKS = frozenset(TEN_TWENTY) - {"A1", "A2"}
-_WHOLE_HEAD = 8  # landmarks that make a scalp recording, whatever else it holds
-_WHOLE_IMPLANT = 3  # shafts that are no spare inputs, even beside a whole head
+_WHOLE_HEAD = 8  # with this many 10-20 or midline electrodes, it is always a scalp recording
+_WHOLE_IMPLANT = 3  # a scalp recording needs this many shafts, or they count as spare inputs
 
 
 class Kind(StrEnum):
-    """What a file says that a channel holds."""
+    """The type of a channel, as stated in the file."""
 
     UNSTATED = "unstated"
     EEG = "EEG"
@@ -108,6 +119,8 @@ class Kind(StrEnum):
 
 
 class Channel(NamedTuple):
+    """One channel as the header describes it. `sfreq` is its sampling rate in Hz."""
+
     label: str
     sfreq: float
     unit: str
@@ -116,18 +129,21 @@ class Channel(NamedTuple):
 
 
 class Roles(NamedTuple):
+    """The result of `roles_of`. The lists contain channel indices, without the bad channels."""
+
     scalp: bool
-    labels: tuple[str, ...]  # with O for a zero that stands for it
+    labels: tuple[str, ...]  # with the typing errors 01, 02 and 0Z corrected to O1, O2 and OZ
     eeg: list[int]
-    possible: list[int]  # all that are neither bad nor known to hold another signal
-    guessed: list[int]  # taken for EEG only because no channel is known to be
+    possible: list[int]  # channels that are not known to contain another signal
+    guessed: list[int]  # treated as EEG only because no channel was recognised as EEG
 
 
-@functools.lru_cache(maxsize=8192)  # a load meets each montage of a corpus several times
+@functools.lru_cache(maxsize=8192)  # many files of a corpus have the same channels
 def roles_of(channels: tuple[Channel, ...]) -> Roles:
+    """Find the EEG channels among `channels`, and whether they were recorded on the scalp."""
     labels = tuple(channel.label for channel in channels)
     possible = [index for index, channel in enumerate(channels) if _is_possible(channel)]
-    # MNE calls every channel misc unless it is told otherwise, so that alone says nothing.
+    # MNE's default type is misc, so that type is ignored if every channel has it.
     possible = [index for index in possible if channels[index].kind != Kind.MISC] or possible
     contacts = [index for index in possible if _is_contact(channels[index])]
     named = [i for i in possible if i not in contacts and not is_input(labels[i])]
@@ -142,7 +158,7 @@ def roles_of(channels: tuple[Channel, ...]) -> Roles:
         named = [index for index in named if is_scalp(respelt(labels[index]))]
     elif rows or any(_EEG_PREFIX.match(labels[index]) for index in named):
         named = [index for index in named if _is_electrode(labels[index], bool(rows))]
-        if len(rows) > 1:  # among lettered shafts, X is one more
+        if len(rows) > 1:  # beside other shafts, X1 is a contact and not a spare input
             named += [index for index in possible if re.match(r"X\d", labels[index])]
     elif list(labels) != default_names(len(labels)):
         guessed = named
@@ -162,7 +178,7 @@ def _electrodes(labels: Sequence[str], picks: Collection[int]) -> set[str]:
 
 
 def _implanted(channels: Sequence[Channel], fewest: int) -> list[int]:
-    """The contacts of real shafts, if there are `fewest`. A row is judged as a whole."""
+    """The indices of the contacts of all shafts, or none if there are under `fewest` shafts."""
     labels = [channel.label for channel in channels]
     letters = {
         index: letters_of(terminals(respelt(channel.label), scalp=False)[0])
@@ -177,6 +193,7 @@ def _implanted(channels: Sequence[Channel], fewest: int) -> list[int]:
 
 
 def _is_possible(channel: Channel) -> bool:
+    """Whether the channel's type, unit and label all allow it to be EEG."""
     if _is_contact(channel):  # shafts have names such as ACC and LOC
         return not _NO_CONTACT.search(channel.label)
     is_other = channel.kind == Kind.OTHER or is_other_quantity(channel.unit)
@@ -190,11 +207,12 @@ def _is_contact(channel: Channel) -> bool:
 
 
 def is_input(label: str) -> bool:
+    """Whether the label names a spare or auxiliary input of the amplifier."""
     return _INPUT.fullmatch(terminals(label)[0].removeprefix("POL ")) is not None
 
 
 def _is_electrode(label: str, numbered: bool) -> bool:
-    """Off the scalp, where the others are numbered or the header calls them EEG."""
+    """Whether a label names an electrode, in a recording that is not from the scalp."""
     is_named = is_scalp(respelt(label)) or _EEG_PREFIX.match(label) is not None
     return is_named or (numbered and is_numbered(label))
 
@@ -209,6 +227,7 @@ def _is_on_scalp(names: Collection[str], shafts: Collection[str]) -> bool:
 
 
 def _with_letter_o(label: str, names: Collection[str]) -> str:
+    """Correct a zero typed for the letter O, unless the recording has that electrode already."""
     mended = _ZERO_FOR_O.sub("O", label)
     gained = [name for name in electrodes(mended) if name not in electrodes(label)]
     is_typo = any(is_scalp(name) and name not in names for name in gained)

@@ -1,4 +1,8 @@
-"""Where channels lie on the head, as far as their names tell, and one way to reference them."""
+"""The positions of channels on the head, from their names, and a common montage for them.
+
+Features that pool channels, and the signal quality check, call `layout_of` so that their results do
+not depend on the reference of a recording.
+"""
 
 import functools
 import re
@@ -29,10 +33,13 @@ _FEWEST_FOR_AVERAGE = 3
 
 @dataclass(frozen=True)
 class Layout:
-    """Derived rows: channel `plus` less channel `minus`, or less the mean of `referential`.
+    """How to derive re-referenced signals ("rows") from a recording's channels.
 
-    `mirrors` is (2, pairs): the left and the right row of each homologous pair. `regions` lists
-    the rows that touch each region, or all the rows if none does.
+    Row i is channel `plus[i]` minus channel `minus[i]`. With n channels, the index n in `minus`
+    stands for the mean of the `referential` channels, and n + 1 for zero.
+
+    `mirrors` has the shape (2, pairs), and gives the left and the right row of each homologous
+    pair. `regions` lists the rows with an electrode in each region, or all rows if there is none.
     """
 
     plus: list[int]
@@ -42,7 +49,7 @@ class Layout:
     regions: dict[str, list[int]]
 
     def derive(self, signal: np.ndarray) -> np.ndarray:
-        """Channels are the first axis."""
+        """Compute the rows from a signal whose first axis is its channels."""
         others = {len(signal) + 1: 0.0}
         if len(signal) in self.minus:
             others[len(signal)] = signal[self.referential].mean(axis=0)
@@ -53,7 +60,10 @@ class Layout:
         return rows
 
     def touched(self, marked: np.ndarray, by_both: bool = False) -> np.ndarray:
-        """(..., channels) -> (..., rows): whether either of a row's own channels is marked."""
+        """Turn flags of channels (..., channels) into flags of rows (..., rows).
+
+        A row is flagged if either of its channels is, or with `by_both` only if both are.
+        """
         neutral = np.full((*marked.shape[:-1], 2), by_both)
         plus, minus = marked[..., self.plus], np.concatenate([marked, neutral], -1)[..., self.minus]
         return plus & minus if by_both else plus | minus
@@ -61,10 +71,11 @@ class Layout:
 
 @functools.lru_cache(maxsize=256)
 def layout_of(channels: tuple[str, ...]) -> Layout:
-    """Cancels a shared reference, since its place differs between hospitals.
+    """The montage that removes the common reference, which differs between hospitals.
 
-    Neighbours in the longitudinal chains of the 10-20 system are subtracted. Other referential
-    channels lose the average of all such, if there are three or more. Bipolar ones stay.
+    Neighbours in the longitudinal chains of the 10-20 system are subtracted from each other. The
+    remaining referential channels are taken against the average of all referential channels, if
+    there are at least three. Bipolar channels are left as they are.
     """
     referential = [index for index, name in enumerate(channels) if not is_bipolar(name)]
     place = {terminals(channels[index])[0]: index for index in referential}
@@ -83,7 +94,7 @@ def layout_of(channels: tuple[str, ...]) -> Layout:
 
 
 def _mirrors(electrodes: list[frozenset[str]]) -> np.ndarray:
-    # An ear is a reference, and tells the side only when it is recorded as a channel by itself.
+    # An ear is usually a reference, so it decides the side only if it is a channel by itself.
     places = [names - _EARS if names - _EARS else names for names in electrodes]
     rows = {names: row for row, names in enumerate(places)}
     pairs = []
@@ -95,6 +106,7 @@ def _mirrors(electrodes: list[frozenset[str]]) -> np.ndarray:
 
 
 def _mirror(name: str) -> str:
+    """The electrode at the same place on the other side of the head."""
     if match := _LATERAL.fullmatch(name):
         number = int(match[2])
         return f"{match[1]}{number + 1 if number % 2 else number - 1}"

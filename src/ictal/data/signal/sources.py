@@ -1,4 +1,8 @@
-"""Recordings made of an array, or of an MNE `Raw`."""
+"""Recordings that wrap a NumPy array or an MNE `Raw`.
+
+File readers build on the two classes. `from_array` and `from_raw` wrap data that a user passes in
+Python.
+"""
 
 import datetime
 import logging
@@ -27,7 +31,11 @@ _MNE_KINDS = {
 
 
 class ArrayRecording(Recording):
-    """`resumes` has the sample and the second at which it goes on after each gap."""
+    """A recording whose signal is an array of shape (channels, times).
+
+    `resumes` has one pair for each gap: the index of the first sample after it, and that sample's
+    time in seconds. `began` is the date or clock time of the first sample.
+    """
 
     def __init__(
         self,
@@ -73,6 +81,8 @@ class ArrayRecording(Recording):
 
 
 class MneRecording(Recording):
+    """A recording that reads its signal and annotations from an MNE `Raw`."""
+
     def __init__(self, name: str, raw: Any, unit: str) -> None:
         check_channel_count(len(raw.ch_names))
         sfreq = round(float(raw.info["sfreq"]), 6)
@@ -95,7 +105,7 @@ class MneRecording(Recording):
     def annotations(self) -> list[Annotation]:
         found = self._raw.annotations
         starts = (found.onset - self._raw.first_time).tolist()
-        # BrainVision gives an instant the length of one sample.
+        # BrainVision stores a point in time with the duration of one sample, which becomes 0 here.
         lengths = found.duration * ~np.isclose(found.duration * self._raw.info["sfreq"], 1, 1e-2)
         return [
             Annotation(start, start + float(length), str(text))
@@ -114,7 +124,7 @@ def from_array(signal: Any, labels: Sequence[str] | None, sfreq: float) -> Recor
 
 
 def from_raw(raw: Any) -> Recording:
-    """A recording from an MNE `Raw`, which holds volts."""
+    """A recording from an MNE `Raw`, whose values are in volts."""
     with blaming("The recording"), parsing("an MNE Raw"):
         return _checked(MneRecording("The recording", raw, "V"))
 

@@ -1,4 +1,4 @@
-"""Voltage units, as headers spell them."""
+"""Converts the units in file headers to microvolts, and detects units that look wrong."""
 
 import functools
 import unicodedata
@@ -36,16 +36,22 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def is_other_quantity(unit: str) -> bool:
-    """Whether `unit` shows that a channel holds no voltage. An unknown one shows nothing."""
+    """Whether `unit` is known not to be a voltage. An unknown unit gives False."""
     return unit.strip().lower() in _OTHER_QUANTITIES
 
 
 def check_unit(key: str, unit: object) -> None:
+    """Raise an IctalError if the setting `key` has a value that is not a unit of voltage."""
     if unit is not None and microvolts_per(str(unit)) is None:
         raise IctalError(f"{key}={unit} is not a voltage. Choose from: uV, mV, V, nV.")
 
 
 def doubt_about_unit(units: set[str], amplitudes: list[float]) -> str | None:
+    """A warning if a unit is unknown or the amplitude is implausible for EEG, otherwise None.
+
+    `amplitudes` are the channels' standard deviations in µV. Their median is checked, without the
+    channels that are constant.
+    """
     if unknown := sorted(unit for unit in units if microvolts_per(unit) is None):
         return f"The unit {unknown[0]!r} is not known and was read as microvolts"
     low, high = _PLAUSIBLE_MICROVOLTS
