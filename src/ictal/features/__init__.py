@@ -1,4 +1,10 @@
-"""Features: each turns a span of EEG into a row of named numbers."""
+"""Features, which turn each span of EEG into a row of named numbers, and their baselines.
+
+Start with `base`, which defines what a feature is. `windowed`, `wavelets`, `mfcc`, `ica`,
+`cumulants`, `broad` and `band_power` contain the built-in features, and `statistics` contains the
+statistics that several of them share. `baselines` makes a feature relative to its own recording.
+`extractor` applies a feature and a baseline to signals, and `table` does so for a whole dataset.
+"""
 
 from ictal.features.band_power import LastingPower, RisingRhythm, SpectralChange
 from ictal.features.base import Combined, Feature, Illustration, Raw, illustrate, pools_channels

@@ -1,4 +1,8 @@
-"""What a feature is, and the two that compute nothing themselves: `Combined` and `Raw`."""
+"""The interface of a feature, and functions that read its optional attributes.
+
+The module also contains two features that compute nothing themselves: `Combined` joins other
+features, and `Raw` passes the signal on to a network.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,27 +17,33 @@ from ictal.base.errors import IctalError
 
 @runtime_checkable
 class Feature(Protocol):
-    """Turns each span into a row of numbers, whatever other spans are in its batch.
+    """The interface of a feature, which turns each span of EEG into a row of numbers.
 
-    It may also have `notes(sfreq, n_times) -> list[str]`, for notices about its settings, and
-    `illustrate(signal, sfreq) -> Illustration`. If it sets `pools_channels = True`, its columns
-    mean the same for any channels, so files may differ in theirs. `highest_frequency` says
-    where, in Hz, it stops looking.
+    A span's row must not depend on the other spans in its batch. These members are optional:
+
+    - `notes(sfreq, n_times) -> list[str]` returns warnings about the feature's settings.
+    - `illustrate(signal, sfreq) -> Illustration` returns intermediate results for a run's figures.
+    - `pools_channels = True` declares that the columns have the same meaning for any set of
+      channels, so that the files of a dataset may have different channels.
+    - `highest_frequency` is the highest frequency that the feature uses, in Hz.
     """
 
     def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
-        """The columns. Cheap; raises `IctalError` where the settings do not fit such a span."""
+        """Return the column names for spans of `n_times` samples, without computing anything.
+
+        Raises `IctalError` if the settings do not suit such a span.
+        """
         ...
 
     def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
-        """(spans, channels, times) in µV -> (spans, features)."""
+        """Turn signals (spans, channels, times), in µV, into an array (spans, features)."""
         ...
 
 
 class ChannelwiseFeature(ABC):
-    """A feature that measures each channel alone, and then pools the channels into one row.
+    """A feature that measures each channel separately, and then pools the channels into one row.
 
-    A baseline is taken off between the two steps, so that each channel has a baseline of its own.
+    The baseline is subtracted between the two steps, so that each channel has its own baseline.
     """
 
     pools_channels: ClassVar[bool] = True
@@ -42,17 +52,23 @@ class ChannelwiseFeature(ABC):
     def by_channel(
         self, signals: np.ndarray, channels: Sequence[str], sfreq: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The values, and the levels that their baseline follows: (spans, channels, measures)."""
+        """Return each channel's values, and the levels from which its baseline is estimated.
+
+        Both arrays have the shape (spans, channels, measures).
+        """
 
     @abstractmethod
     def pool(self, values: np.ndarray, usual: np.ndarray) -> np.ndarray:
-        """(spans, features), from the values and the baseline of their levels. NaN is left out."""
+        """Subtract the baseline `usual`, and pool the channels into an array (spans, features).
+
+        Channels whose values are NaN are left out.
+        """
 
 
 def checked_compute(
     feature: Feature, signals: np.ndarray, channels: Sequence[str], sfreq: float
 ) -> np.ndarray:
-    """`feature.compute`, held to the shape that its names promise."""
+    """Call `feature.compute`, and check that it returns a real number for each span and name."""
     shape = len(signals), len(feature.names(channels, sfreq, signals.shape[-1]))
     result = feature.compute(signals, channels, sfreq)
     if gives_signals(feature):
@@ -71,19 +87,22 @@ def checked_compute(
 
 
 def notes_of(feature: Feature, sfreq: float, n_times: int) -> list[str]:
+    """Return the feature's warnings about its settings, if it has a `notes` method."""
     return list(feature.notes(sfreq, n_times)) if hasattr(feature, "notes") else []
 
 
 def pools_channels(feature: Feature) -> bool:
+    """Whether the feature's columns have the same meaning for any set of channels."""
     return bool(getattr(feature, "pools_channels", False))
 
 
 def gives_signals(feature: Feature) -> bool:
-    """Whether a span stays (channels, times), as with `Raw`, and the names are the channels'."""
+    """Whether the feature returns signals (spans, channels, times), as `Raw` does, not a table."""
     return bool(getattr(feature, "gives_signals", False))
 
 
 def require_table(feature: Feature, user: str) -> None:
+    """Raise if the feature returns signals. `user` names what needs a table, for the message."""
     if gives_signals(feature):
         raise IctalError(
             f"{user} needs a table of features, and feature=raw gives signals. Use another feature."
@@ -91,15 +110,17 @@ def require_table(feature: Feature, user: str) -> None:
 
 
 def highest_frequency(feature: Feature) -> float:
+    """Return the highest frequency that the feature uses, in Hz, or infinity if it names none."""
     return float(getattr(feature, "highest_frequency", math.inf))
 
 
 @dataclass(frozen=True)
 class Illustration:
-    """Sub-bands, each covering the whole signal at its own rate, or higher-order spectra.
+    """Intermediate results of a feature for one signal, which a run shows in its figures.
 
-    `cumulant` is over `lags` (samples) and the magnitude `bispectrum` over `frequencies` (Hz), on
-    both axes.
+    `bands` has the sub-band signals by name. Each covers the whole signal at its own sampling rate.
+    `cumulant` is a square matrix with `lags` (in samples) on both axes, and `bispectrum` is a
+    square matrix of magnitudes with `frequencies` (in Hz) on both axes.
     """
 
     bands: dict[str, np.ndarray] = field(default_factory=dict)
@@ -110,14 +131,30 @@ class Illustration:
 
 
 def illustrate(feature: object, signal: np.ndarray, sfreq: float) -> Illustration:
-    """The result of the feature's own `illustrate(signal, sfreq)`, or nothing if it has none."""
+    """Call the feature's `illustrate` method, or return an empty result if it has none."""
     own = getattr(feature, "illustrate", None)
     return own(np.array(signal, np.float64), sfreq) if own else Illustration()
 
 
 @dataclass(frozen=True)
 class Combined:
-    """The columns of each part in turn, named `part/column`. Each keeps its own windows."""
+    """Several features side by side, as chosen with `feature=hjorth+mfcc`.
+
+    The columns of the parts follow one another, and are named `part/column`. Each part uses its own
+    windows.
+
+    Parameters
+    ----------
+    parts : mapping of str to feature
+        The features to join, by the name that their columns start with. `Raw` cannot be a part.
+
+    Examples
+    --------
+    >>> from ictal.features import Combined, Spectrum, Time
+    >>> parts = {"time": Time(statistics=["rms"]), "power": Spectrum(statistics=["centroid"])}
+    >>> Combined(parts).names(["C3"], sfreq=128, n_times=256)
+    ['time/C3/rms', 'power/C3/spectrum/centroid']
+    """
 
     parts: Mapping[str, Feature]
 
@@ -148,7 +185,7 @@ class Combined:
         ]
 
     def compute(self, signals: np.ndarray, channels: Sequence[str], sfreq: float) -> np.ndarray:
-        # Copies, so that a part which works in place cannot change what the next one sees.
+        # Each part gets a copy, as a part that works in place would change the next one's input.
         parts = self.parts.values()
         return np.hstack([checked_compute(part, signals.copy(), channels, sfreq) for part in parts])
 
@@ -156,7 +193,7 @@ class Combined:
         return [note for part in self.parts.values() for note in notes_of(part, sfreq, n_times)]
 
     def illustrate(self, signal: np.ndarray, sfreq: float) -> Illustration:
-        """The sub-bands of the first part that has any, and likewise the cumulant."""
+        """Return the sub-bands and the cumulant, each from the first part that has them."""
         views = [illustrate(part, signal, sfreq) for part in self.parts.values()]
         bands = next((view.bands for view in views if view.bands), {})
         return replace(next((v for v in views if v.cumulant is not None), views[0]), bands=bands)
@@ -167,7 +204,20 @@ _QUIETEST = 0.01  # µV
 
 @dataclass(frozen=True)
 class Raw:
-    """The preprocessed spans, as float32 microvolts of shape (spans, channels, times)."""
+    """The preprocessed signal itself, as the input of a neural network.
+
+    The result is a float32 array of shape (spans, channels, times), in µV, so all spans must have
+    the same length. `Raw` has no parameters. It cannot be joined with other features or used with a
+    baseline.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ictal.features import Raw
+    >>> signals = Raw().compute(np.zeros((5, 2, 256)), ["C3", "C4"], sfreq=128)
+    >>> signals.shape, signals.dtype.name
+    ((5, 2, 256), 'float32')
+    """
 
     gives_signals: ClassVar[bool] = True
 
@@ -179,7 +229,10 @@ class Raw:
 
 
 def as_table(values: np.ndarray) -> np.ndarray:
-    """A table as it is. Signals become each channel's log amplitude, for figures and warnings."""
+    """Return features as a table (spans, columns), for figures and warnings.
+
+    A table is returned unchanged. Signals become the log standard deviation of each channel.
+    """
     if values.ndim == 2:
         return values
     step = max(1, 2**22 // (values.shape[1] * values.shape[2]))

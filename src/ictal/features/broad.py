@@ -1,4 +1,9 @@
-"""One description of EEG for any rate, montage and length."""
+"""The `Broad` feature, which describes EEG of any sampling rate, montage and length.
+
+The signal is first brought to one sampling rate and bandwidth, and is split into frequency bands.
+The filters are applied to the cosine transform, which mirrors a span at its ends. The ends
+therefore cause no ringing, and no samples from outside the span are needed.
+"""
 
 import functools
 import math
@@ -14,15 +19,11 @@ from ictal.features.frames import SILENCE, Frames, hann
 from ictal.features.statistics import entropy_of_power, kurt, mobility, variance
 from ictal.features.windowed import Joint, power_spectrum
 
-# EEG at one rate and bandwidth, and its frequency bands as analytic signals.
-#
-# Filters act on the cosine transform, which mirrors a short span at its ends, so nothing rings from
-# a jump there and no samples outside the span are needed.
-
 RATE = 128
 BANDS = ((0.5, 2), (2, 3.5), (3.5, 5.5), (5.5, 8), (8, 12), (12, 18), (18, 28), (28, 44))
 BAND_NAMES = tuple(f"{low:g}-{high:g}Hz" for low, high in BANDS)
-# In µV, under any amplifier's noise. It keeps a silent span's logarithms near those of real ones.
+# The smallest amplitude, in µV, which is below any amplifier's noise. It keeps the logarithms of a
+# silent span close to those of real EEG.
 FLOOR = 0.01
 
 
@@ -31,7 +32,7 @@ def log_amplitude(amplitude: np.ndarray) -> np.ndarray:
 
 
 def condition(signal: np.ndarray, sfreq: float) -> np.ndarray:
-    """Resamples to `RATE` and keeps 0.5-44 Hz, fading out by 48 Hz, below the mains."""
+    """Resample to `RATE` and keep 0.5-44 Hz. The gain is 0 from 48 Hz, to exclude the mains."""
     from scipy.fft import dct, idct
 
     length = round(signal.shape[1] * RATE / sfreq)
@@ -42,7 +43,10 @@ def condition(signal: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def analytic_bands(rows: np.ndarray) -> np.ndarray:
-    """(bands, rows, times), complex: zero-phase filters with fourth-order Butterworth edges."""
+    """Return the analytic signal of each band, as a complex array (bands, rows, times).
+
+    The filters have zero phase, and the magnitude response of fourth-order Butterworth filters.
+    """
     from scipy.fft import dct, idct, idst
 
     hertz = _frequencies(rows.shape[1])
@@ -60,15 +64,17 @@ _QUANTILES = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
 
 
 def topography(bands: np.ndarray, levels: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
-    """One value per band for each measure, from analytic `bands` (bands, rows, times).
+    """Describe how each band is distributed over the head, with one value per band and measure.
 
-    `levels` (bands, rows) is the mean log amplitude. A blink or an electrode's pop moves that
-    less than it moves the logarithm of the mean power.
+    `bands` (bands, rows, times) are the analytic signals, and `levels` (bands, rows) are their mean
+    log amplitudes. A blink or an electrode pop changes the mean log amplitude less than it would
+    change the logarithm of the mean power.
     """
     left, right = layout.mirrors
     sides = levels[:, left] - levels[:, right] if len(left) else np.zeros((len(levels), 1))
     regions = {name: levels[:, rows].mean(axis=1) for name, rows in layout.regions.items()}
-    # Summed as a region of all the rows is, so that such a region's excess is exactly 0.
+    # Indexing gives the same rounding as for the regions above, so that a region which contains all
+    # rows has an excess of exactly 0.
     overall = levels[:, list(range(levels.shape[1]))].mean(axis=1)
     rhythm = rhythmicity(bands)
     return {
@@ -88,7 +94,11 @@ def topography(bands: np.ndarray, levels: np.ndarray, layout: Layout) -> dict[st
 
 
 def rhythmicity(bands: np.ndarray) -> np.ndarray:
-    """|mean(z[t + d] conj(z[t]))| / mean(|z|^2), with d two cycles or at most a second."""
+    """Measure how well each band's analytic signal z repeats after a delay d.
+
+    The value is |mean(z[t + d] conj(z[t]))| / mean(|z|^2). The delay is two cycles of the band's
+    centre frequency, but at most one second or half of the signal.
+    """
     values = []
     for z, (low, high) in zip(bands, BANDS, strict=True):
         lag = min(round(2 * RATE / np.sqrt(low * high)), RATE, z.shape[1] // 2)
@@ -98,9 +108,10 @@ def rhythmicity(bands: np.ndarray) -> np.ndarray:
 
 
 def lagged_synchrony(bands: np.ndarray) -> np.ndarray:
-    """ln of the mean over pairs of |mean(sin(phase difference))|, plus 0.01.
+    """Measure the phase coupling between channels in each band.
 
-    One source seen by two electrodes has no phase difference, and does not count.
+    The value is ln(0.01 + the mean over pairs of channels of |mean(sin(phase difference))|). One
+    source that reaches two electrodes has no phase difference, so it does not contribute.
     """
     _, rows, times = bands.shape
     phases = bands / np.maximum(np.abs(bands), FLOOR)
@@ -113,8 +124,10 @@ _EDGES = (0.5, 1.5, 2.5, 3.5, 4.5, 6, 7.5, 9, 11, 13, 16, 20, 25, 30, 36, 44)
 
 
 def spectral_shape(rows: np.ndarray) -> dict[str, np.ndarray]:
-    """From Welch's spectrum of 2 s segments: ln of each narrow band's share of the amplitude, the
-    entropy, and ln(1 + f) of the frequency below which 90 % of the power lies.
+    """Describe the shape of each row's spectrum, estimated by Welch's method with 2 s segments.
+
+    The measures are ln(share of the power) / 2 for each narrow band, the spectral entropy, and ln(1
+    + f) for the frequency f below which 90 % of the power lies.
     """
     length = min(2 * RATE, rows.shape[1])
     frames = Frames(rows, length, length // 4, hann(length))
@@ -131,8 +144,11 @@ def spectral_shape(rows: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def temporal_shape(rows: np.ndarray) -> dict[str, np.ndarray]:
-    """ln of the mean line length; and of the signal and its first two differences, ln(1 +
-    kurtosis), ln(0.01 + Hjorth's mobility) and the periodicity.
+    """Describe the waveform of each row.
+
+    The first measure is the logarithm of the mean line length. The others are computed for the
+    signal and for its first and second differences: ln(1 + kurtosis), ln(0.01 + Hjorth's mobility)
+    and the periodicity.
     """
     values = {"signal/line_length": log_amplitude(np.abs(np.diff(rows)).mean(axis=1))}
     for order, name in enumerate(("signal", "slope", "curvature")):
@@ -144,7 +160,7 @@ def temporal_shape(rows: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _periodicity(frames: Frames) -> np.ndarray:
-    """The highest autocorrelation within a second, after it has first been negative."""
+    """Return the highest autocorrelation at lags up to 1 s, after its first negative value."""
     n_fft = RATE * (frames.length // RATE + 3)  # long enough not to wrap round
     centred = frames.rows - frames.moments[0][:, None]
     covariance = np.fft.irfft(power_spectrum(centred, n_fft))[:, : RATE + 1]
@@ -153,19 +169,55 @@ def _periodicity(frames: Frames) -> np.ndarray:
 
 
 _SHORTEST, _ADVISED = 0.4, 2  # seconds
-_LONGEST_PIECE = 30  # seconds; bounds the memory
+_LONGEST_PIECE = 30  # seconds; longer windows are split, to limit the memory in use
 _FULL_BAND_RATE = 96
 
 
 @dataclass(frozen=True, kw_only=True)
 class Broad(Joint):
-    """Band levels, rhythmicity, synchrony and waveform, pooled over the channels.
+    """A general description of EEG: band amplitudes, rhythmicity, synchrony and waveform.
 
-    `scalp` cancels the reference, `rhythms` fixes the rate and bandwidth, and `topography` and
-    `waveform` define the measures. No column names a channel or a side. Flat channels are left
-    out. A window of over 30 s is measured in equal pieces, which are averaged, apart from each
-    band's fluctuation and trend: ln of the standard deviation of its log amplitude over the whole
-    head, and that series' change from the first half to the second.
+    The channels are pooled, and no column refers to a channel or to a side of the head. The 195
+    columns therefore have the same meaning for any montage and sampling rate. A window must last at
+    least 0.4 s, and 2 s or more are advised.
+
+    Parameters
+    ----------
+    window, overlap, aggregate
+        How a span is divided into windows, and how their values are combined. See `Time`.
+
+    Notes
+    -----
+    Flat channels are left out, and the others are re-derived so that the recording's reference
+    cancels. The signal is resampled to 128 Hz and split into eight bands from 0.5 to 44 Hz. With z
+    for the analytic signal of one band in one channel, the measures of a band are::
+
+        level_*           the level, mean(ln |z|): its minimum, quartiles, maximum and standard
+                          deviation over the channels, and its mean in each region of the head
+        front_to_back     the frontal level minus the posterior level
+        *_excess          the frontal or temporal level minus the mean of all channels
+        *asymmetry        absolute differences in level between left and right
+        rhythmicity*      |mean(z[t + d] conj(z[t]))| / mean(|z|^2), with d about two cycles:
+                          its mean and its 90th percentile over the channels
+        lagged_synchrony  ln(0.01 + mean over channel pairs of |mean(sin(phase difference))|)
+        fluctuation       ln std(a), where a[t] is the mean of ln |z[t]| over the channels
+        trend             the mean of a in the second half minus its mean in the first half
+
+    The remaining columns are averaged over the channels. They are the power shares of 15 narrow
+    bands, the spectral entropy and edge frequency, and the line length, kurtosis, mobility (Hjorth
+    1970) and periodicity of the waveform. A window of more than 30 s is measured in equal pieces,
+    which are averaged; only fluctuation and trend use the whole window. The choice of measures is
+    ictal's own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ictal.features import Broad
+    >>> spans = np.random.default_rng(0).normal(0, 20, (3, 2, 512))
+    >>> Broad().compute(spans, ["C3-P3", "C4-P4"], sfreq=128).shape
+    (3, 195)
+    >>> Broad().names(["C3-P3", "C4-P4"], sfreq=128, n_times=512)[:2]
+    ['0.5-2Hz/level_min', '2-3.5Hz/level_min']
     """
 
     pools_channels = True
@@ -205,17 +257,17 @@ def _columns() -> tuple[str, ...]:
 
 def _describe(window: np.ndarray, channels: Sequence[str], sfreq: float) -> dict[str, float]:
     count = math.ceil(window.shape[1] / sfreq / _LONGEST_PIECE)
-    pieces, courses = zip(
+    pieces, envelopes = zip(
         *(
             _describe_piece(piece, channels, sfreq)
             for piece in np.array_split(window, count, axis=1)
         ),
         strict=True,
     )
-    course = np.hstack(courses)
-    first, second = np.array_split(course, 2, axis=1)
+    envelope = np.hstack(envelopes)
+    first, second = np.array_split(envelope, 2, axis=1)
     changes = {
-        "fluctuation": log_amplitude(course.std(axis=1)),
+        "fluctuation": log_amplitude(envelope.std(axis=1)),
         "trend": second.mean(axis=1) - first.mean(axis=1),
     }
     return {name: sum(piece[name] for piece in pieces) / count for name in pieces[0]} | _by_band(
@@ -226,10 +278,10 @@ def _describe(window: np.ndarray, channels: Sequence[str], sfreq: float) -> dict
 def _describe_piece(
     piece: np.ndarray, channels: Sequence[str], sfreq: float
 ) -> tuple[dict[str, float], np.ndarray]:
-    """The measures, and the course of each band's log amplitude over the whole head."""
-    live = np.flatnonzero(piece.std(axis=1) > SILENCE).tolist()
-    layout = layout_of(tuple(channels[index] for index in live) or ("EEG",))
-    signal = piece[live] if live else np.zeros((1, piece.shape[1]))
+    """Return a piece's measures, and each band's log amplitude over time, averaged over rows."""
+    not_flat = np.flatnonzero(piece.std(axis=1) > SILENCE).tolist()
+    layout = layout_of(tuple(channels[index] for index in not_flat) or ("EEG",))
+    signal = piece[not_flat] if not_flat else np.zeros((1, piece.shape[1]))
     rows = layout.derive(condition(signal, sfreq))
     bands = analytic_bands(rows)
     logs = log_amplitude(np.abs(bands))

@@ -1,4 +1,4 @@
-"""Third-order cumulants and the bispectrum."""
+"""The `Cumulants` feature: third-order cumulants, and the bispectrum for a run's figures."""
 
 from dataclasses import dataclass
 
@@ -15,10 +15,41 @@ _LARGEST_LAG = 256
 
 @dataclass(frozen=True, kw_only=True)
 class Cumulants(PerChannel):
-    """C3(k, l) = sum_t x[t] x[t + k] x[t + l] / (N - k), for 0 <= l <= k <= `max_lag`.
+    """Third-order cumulants of each channel, which are zero on average for Gaussian noise.
 
-    This unbiased estimate is taken from records of N = `record` samples, each less its mean, and
-    averaged (Deepthi and Shama 2021, equations 6 and 7). All other lags follow by symmetry.
+    Each window is cut into overlapping records. The cumulants are estimated in each record, after
+    its mean is subtracted, and are averaged over the records. The columns are named
+    `channel/C3/k_l`, and are in µV³.
+
+    Parameters
+    ----------
+    window, overlap, aggregate
+        How a span is divided into windows, and how their values are combined. See `Time`.
+    max_lag : int, default 20
+        The largest lag, in samples. A channel has (max_lag + 1) (max_lag + 2) / 2 columns.
+    record : int, default 512
+        The length of a record, in samples. A shorter window is used as one record.
+    record_overlap : float, default 50
+        The overlap of consecutive records, in per cent.
+
+    Notes
+    -----
+    For a record x of N samples, the unbiased estimate is::
+
+        C3(k, l) = sum_t x[t] x[t + k] x[t + l] / (N - k),  for 0 <= l <= k <= max_lag
+
+    The other lags follow by symmetry. Source: Deepthi and Shama 2021, equations 6 and 7.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ictal.features import Cumulants
+    >>> feature = Cumulants(max_lag=1)
+    >>> feature.names(["Cz"], sfreq=128, n_times=512)
+    ['Cz/C3/0_0', 'Cz/C3/1_0', 'Cz/C3/1_1']
+    >>> spikes = np.tile([3.0, -1, -1, -1], (1, 1, 128))
+    >>> feature.compute(spikes, ["Cz"], sfreq=128).round(1)
+    array([[ 6., -2., -2.]])
     """
 
     max_lag: int = 20
@@ -47,9 +78,9 @@ class Cumulants(PerChannel):
         return notes
 
     def illustrate(self, signal: np.ndarray, sfreq: float) -> Illustration:
-        """C3 for lags of either sign, and its two-dimensional Fourier transform.
+        """Return C3 for positive and negative lags, and the bispectrum, its 2-D Fourier transform.
 
-        Lag pairs that lie more than `max_lag` apart are not estimated, and are shown as 0.
+        Pairs of lags that are more than `max_lag` apart are not estimated, and are shown as 0.
         """
         values = self._estimate(signal[None])[0]
         lags = np.arange(-self.max_lag, self.max_lag + 1)

@@ -1,4 +1,7 @@
-"""Rows of signal seen as overlapping windows, which are copied only a few at a time."""
+"""Overlapping windows of signals, and small numerical helpers that the features share.
+
+`Frames` copies only a few windows at a time, so a large overlap does not need more memory.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,24 +10,26 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
-# In µV. Far below any amplifier's resolution, and above the rounding noise of a filtered constant.
+# A signal below this amplitude, in µV, counts as silent. It is far below any amplifier's
+# resolution, and above the rounding noise of a filtered constant.
 SILENCE = 1e-7
-# In µV of standard deviation. Under it, an electrode is not on the head.
+# A channel whose standard deviation is below this, in µV, counts as flat (not connected).
 FLAT = 0.1
-# Values worked on at once: few enough to stay in the processor's cache.
+# The number of values processed at once, which is small enough for the processor's cache.
 BLOCK = 2**16
 
 
 def blocks(rows: np.ndarray, values: int = BLOCK) -> Iterator[np.ndarray]:
-    """Consecutive slices along the first axis, of about so many `values` and at least one row."""
+    """Split an array along its first axis into blocks of about `values` values, or of one row."""
     size = max(1, values // rows[0].size)
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
 def end_to_end(spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(spans, channels, times) as (channels, times), and where each span starts in that.
+    """Lay spans (spans, channels, times) out as one signal (channels, times).
 
-    Spans that are a sliding view of one signal give that signal, so that work on it is done once.
+    Returns that signal and the sample at which each span starts in it. If the spans are overlapping
+    views of one signal, that signal is returned, so that the overlap is processed only once.
     """
     count, channels, length = spans.shape
     step, rest = divmod(spans.strides[0], spans.itemsize)
@@ -35,16 +40,17 @@ def end_to_end(spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def step_for(length: int, overlap: float) -> int:
+    """Return the samples between the starts of windows that overlap by `overlap` per cent."""
     return max(1, round(length * (1 - overlap / 100)))
 
 
 def hann(length: int) -> np.ndarray:
-    """0.5 (1 - cos(2 pi k / (n + 1))) for k = 1..n: the Hann taper without its zeros."""
+    """Return a Hann taper without its zero ends: 0.5 (1 - cos(2 pi k / (n + 1))) for k = 1..n."""
     return 0.5 * (1 - np.cos(2 * np.pi * np.arange(1, length + 1) / (length + 1)))
 
 
 def quantile(values: np.ndarray, shares: Sequence[float], axis: int) -> np.ndarray:
-    """As `np.nanquantile`, many times as fast. NaN where all values are."""
+    """A faster `np.nanquantile`. The result is NaN where all the values are NaN."""
     ordered = np.sort(np.moveaxis(values, axis, -1))
     last = np.maximum(np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1, 0)
     positions = last * np.array(shares)
@@ -54,22 +60,23 @@ def quantile(values: np.ndarray, shares: Sequence[float], axis: int) -> np.ndarr
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """The quotient, or 0 where `power` (µV²) says that there is only rounding noise to divide."""
+    """Divide, but return 0 where the signal is silent, as judged by its `power` in µV²."""
     return np.divide(
         numerator, denominator, out=np.zeros(numerator.shape), where=power > SILENCE**2
     )
 
 
 def log_power(power: np.ndarray) -> np.ndarray:
-    """The natural logarithm of µV², the same for every silent signal."""
+    """Return the natural logarithm of a power in µV², with a floor so that silence stays finite."""
     return np.log(np.maximum(power, SILENCE**2))
 
 
 @dataclass(frozen=True)
 class Frames:
-    """Windows of `length` samples, `step` apart, over C-contiguous `rows` (rows, times).
+    """Windows of `length` samples that start every `step` samples in each row of a signal.
 
-    A partial last window is dropped. Results have one entry per window, row after row.
+    `rows` is a C-contiguous array (rows, times). A partial last window is dropped. Results have one
+    entry per window: first all the windows of the first row, then those of the second, and so on.
     """
 
     rows: np.ndarray
@@ -79,6 +86,7 @@ class Frames:
 
     @classmethod
     def whole(cls, rows: np.ndarray) -> "Frames":
+        """Treat each row as a single window."""
         return cls(np.ascontiguousarray(rows), rows.shape[1], rows.shape[1])
 
     @property
@@ -86,7 +94,7 @@ class Frames:
         return (self.rows.shape[1] - self.length) // self.step + 1
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Applies a function of (windows, length) to all the tapered windows."""
+        """Apply a function of an array (windows, length) to all windows, after tapering them."""
         if self.length == self.rows.shape[1] and self.taper is None:
             return function(self.rows)
         view = sliding_window_view(self.rows, self.length, axis=1)[:, :: self.step]
@@ -98,11 +106,11 @@ class Frames:
         return np.concatenate(results)
 
     def average(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """The mean of `map` over each row's windows: (rows, values)."""
+        """Apply `function` as in `map`, and average over each row's windows: (rows, values)."""
         return self.by_row(self.map(function)).mean(axis=-1)
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
-        """(windows, values) -> (rows, values, windows of a row)."""
+        """Regroup an array (windows, values) as (rows, values, windows per row)."""
         return np.ascontiguousarray(values.reshape(len(self.rows), self.per_row, -1).swapaxes(1, 2))
 
     @cached_property

@@ -1,4 +1,4 @@
-"""One number from the most peaked independent component."""
+"""The `Ica` feature: one number from the independent component with the highest kurtosis."""
 
 import warnings
 from collections.abc import Sequence
@@ -12,17 +12,50 @@ from ictal.features.frames import SILENCE
 from ictal.features.windowed import Joint
 
 _MOST_COMPONENTS = 256
-_RANK_TOLERANCE = 1e-10  # of the largest variance; a bipolar montage has dependent channels
+# Components below this share of the largest variance are dropped. They occur when channels are
+# linearly dependent, as in a bipolar montage.
+_RANK_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, kw_only=True)
 class Ica(Joint):
-    """sum(w s) / sum(w), with w = |s|, of the independent component s of highest kurtosis.
+    """The weighted mean of the independent component that has the highest kurtosis.
 
-    This is equation 8 of Saputro et al. 2019, which leaves the weights open. Seeded FastICA, with
-    the kurtosis contrast, unmixes the leading `components` principal components of the channels,
-    or of that many delayed copies of a lone channel. s has unit variance, and the sign that makes
-    its skewness positive.
+    Each window is reduced to its leading principal components, which FastICA then unmixes with the
+    kurtosis contrast. A single channel is first replaced by delayed copies of itself. There is one
+    column for all channels together.
+
+    Parameters
+    ----------
+    window, overlap, aggregate
+        How a span is divided into windows, and how their values are combined. See `Time`.
+    components : int, default 8
+        The largest number of principal components to unmix. For a single channel it is also the
+        number of delayed copies.
+    seed : int, default 0
+        The seed of FastICA's starting point.
+
+    Notes
+    -----
+    The component s is scaled to unit variance, and its sign is chosen so that its skewness is
+    positive. The feature is::
+
+        sum(w s) / sum(w),  with w = |s|
+
+    This is equation 8 of Saputro et al. 2019. The paper does not specify the weights, so their
+    choice is ours. For FastICA, see Hyvärinen and Oja 2000.
+
+    Examples
+    --------
+    Spikes in one channel raise the value far above that of noise:
+
+    >>> import numpy as np
+    >>> from ictal.features import Ica
+    >>> spans = np.random.default_rng(0).normal(0, 20, (2, 2, 512))
+    >>> spans[1, 0, ::64] += 500
+    >>> noise, spikes = Ica().compute(spans, ["C3", "C4"], sfreq=128)[:, 0]
+    >>> bool(noise < 0.5 and spikes > 2)
+    True
     """
 
     components: int = 8
@@ -42,7 +75,7 @@ class Ica(Joint):
         import sklearn.decomposition  # noqa: F401  (loads the BLAS that is limited below)
         from threadpoolctl import threadpool_limits
 
-        # The iteration magnifies rounding, which depends on the number of threads.
+        # FastICA amplifies rounding errors, and these depend on the number of threads.
         with threadpool_limits(1):
             return super().compute(signals, channels, sfreq)
 
@@ -58,7 +91,7 @@ class Ica(Joint):
         return [np.copysign(1, (source**3).sum()) * (weights * source).sum() / weights.sum()]
 
     def _whiten(self, mixed: np.ndarray) -> np.ndarray:
-        """The leading principal components that are not silent, at unit variance."""
+        """Return the leading principal components that are not silent, scaled to unit variance."""
         mixed -= mixed.mean(axis=1, keepdims=True)
         variances, axes = np.linalg.eigh(mixed @ mixed.T / mixed.shape[1])
         floor = max(SILENCE**2, _RANK_TOLERANCE * variances[-1])
@@ -76,7 +109,7 @@ class Ica(Joint):
             return square * x, 3 * square.mean(axis=-1)
 
         with warnings.catch_warnings():
-            # Near-Gaussian components never settle, but the most peaked one does.
+            # Nearly Gaussian components never converge, but the one with the highest kurtosis does.
             warnings.simplefilter("ignore", ConvergenceWarning)
             ica = FastICA(whiten=False, fun=cube, max_iter=100, random_state=self.seed)
             return ica.fit_transform(white.T).T

@@ -1,7 +1,9 @@
-"""The features' inner loops, compiled. Import this module late: it loads numba.
+"""The inner loops of the features, compiled with numba.
 
-Every kernel treats each row alone, so that a result does not depend on its batch. Indices are
-unsigned where a loop must vectorise, since a signed index is checked for wrapping round.
+Import this module inside the function that needs it, because loading numba is slow. Every kernel
+processes each row separately, so a result does not depend on the other rows in its batch. Indices
+are unsigned in loops that must be vectorised, because numba checks a signed index for being
+negative.
 """
 
 import math
@@ -43,7 +45,7 @@ def difference_variances(rows: np.ndarray, out: np.ndarray) -> None:
     n = rows.shape[1]
     for row in range(len(rows)):
         x = rows[row]
-        slope = (x[n - 1] - x[0]) / (n - 1)  # the sums of differences telescope
+        slope = (x[n - 1] - x[0]) / (n - 1)  # a sum of differences needs only the two ends
         bend = (x[n - 1] - x[n - 2] - x[1] + x[0]) / (n - 2)
         first = second = 0.0
         for t in range(n - 1):
@@ -63,7 +65,7 @@ def circular_filters(
     smooth: np.ndarray,
     detail: np.ndarray,
 ) -> None:
-    """One level of the MODWT. Taps come as tuples, so that their loop is unrolled."""
+    """Compute one level of the MODWT. The taps are tuples, so that numba unrolls their loop."""
     n = rows.shape[1]
     taps = len(low)
     wrapped = np.empty(n + stride * (taps - 1))
@@ -116,10 +118,11 @@ def decimating_filters(
 
 @compiled
 def mean_gaussian_of_pairs(rows: np.ndarray, out: np.ndarray) -> None:
-    """The mean of exp(-(x[i] - x[j])^2 / 2) over all i and j, in time linear in the length.
+    """Compute each row's mean of exp(-(x[i] - x[j])^2 / 2) over all i and j, in linear time.
 
-    That mean is the integral of |mean(exp(i w x))|^2 under a normal density of w. The trapezoid
-    rule gives it to rounding error once its period clears the range of x by 8.5.
+    That mean equals the integral of |mean(exp(i w x))|^2 over w, weighted by the standard normal
+    density. The trapezoid rule gives this integral to rounding error if 2 pi / step exceeds the
+    range of x by 8.5.
     """
     n = rows.shape[1]
     turn = np.empty((2, n))
@@ -172,10 +175,12 @@ def lower_quartiles(
     places: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The first two quartiles over each span's seconds, into `out` (2, rows, spans, bands).
+    """Compute the lower quartile and the median of band power over each span's 1 s windows.
 
-    `places` (spans, seconds) index the seconds. If a second's own mean lies a step from the span's,
-    its power around that is power + 2 step cross + step² leaked.
+    The result goes into `out` (2, rows, spans, bands). `places` (spans, windows) has the indices of
+    each span's windows. `power` was computed after subtracting each window's own mean, but the
+    span's mean should be subtracted. With step = window's mean - span's mean, the corrected power
+    is power + 2 step cross + step² leaked.
     """
     spans, count = places.shape
     values = np.empty((count, spans), np.float32)
@@ -198,7 +203,7 @@ def lower_quartiles(
 
 @compiled_in_order
 def _sort_columns(values: np.ndarray) -> None:
-    """All at once, by Pratt's network: one pass of swaps for each gap of the form 2^p 3^q."""
+    """Sort all columns at once, with Pratt's network: a pass of swaps for each gap 2^p 3^q."""
     for gap in range(len(values) - 1, 0, -1):
         if (2**24 * 3**15) % gap == 0:
             for row in range(len(values) - gap):
@@ -211,7 +216,7 @@ def _sort_columns(values: np.ndarray) -> None:
 def largest_sums(
     rows: np.ndarray, weights: np.ndarray, low: int, high: int, width: int, out: np.ndarray
 ) -> None:
-    """Each row's largest weighted sum of `width` neighbours, from `low` to before `high`."""
+    """Find each row's largest weighted sum of `width` adjacent values within `[low:high]`."""
     totals = np.zeros(high - low + 1)
     for row in range(len(rows)):
         total = largest = 0.0

@@ -1,4 +1,4 @@
-"""Mel-frequency cepstral coefficients."""
+"""The `Mfcc` feature: mel-frequency cepstral coefficients."""
 
 from dataclasses import dataclass
 
@@ -15,12 +15,49 @@ _LONGEST_FRAME = 2**16
 
 @dataclass(frozen=True, kw_only=True)
 class Mfcc(PerChannel):
-    """c[k] = DCT-II(ln(mel filter energies))[k], averaged over frames (Saputro et al. 2019).
+    """Mel-frequency cepstral coefficients (MFCCs), which summarise each channel's log spectrum.
 
-    Frames of `frame` seconds, `hop` apart, get a Hamming taper and are padded to a power of two.
-    The `filters` triangles are evenly spaced in mel = 2595 log10(1 + f / 700), from 0 to half the
-    rate. The DCT is orthonormal, and c0 is kept. Seconds and hertz are counted at `nominal_sfreq`
-    (None: the true rate), since the paper declares its 250 Hz EEG to be 8,000 Hz.
+    Each window is cut into short frames, and the coefficients are averaged over the frames. The
+    columns are named `channel/c0`, `channel/c1` and so on.
+
+    Parameters
+    ----------
+    window, overlap, aggregate
+        How a span is divided into windows, and how their values are combined. See `Time`.
+    coefficients : int, default 14
+        The number of coefficients to keep, starting with c0. It cannot exceed `filters`.
+    filters : int, default 26
+        The number of triangular mel filters.
+    frame : float, default 0.03
+        The length of a frame, in seconds at `nominal_sfreq`. The default is 240 samples.
+    hop : float, default 0.01
+        The time between the starts of frames, in seconds at `nominal_sfreq`.
+    nominal_sfreq : float or None, default 8000
+        The sampling rate, in Hz, that is assumed for `frame`, `hop` and the mel scale. With None,
+        the true rate is used. The default follows the paper, which treats its 250 Hz EEG as if it
+        were sampled at 8,000 Hz.
+
+    Notes
+    -----
+    Each frame is multiplied by a Hamming taper and padded with zeros to a power of two. The filters
+    are evenly spaced on the mel scale, from 0 Hz to half the sampling rate::
+
+        mel(f) = 2595 log10(1 + f / 700)
+        E[m]   = sum over f of filter[m, f] power[f]
+        c      = orthonormal DCT-II of ln(E)
+
+    Source: Saputro et al. 2019.
+
+    Examples
+    --------
+    A change of gain moves c0 only:
+
+    >>> import numpy as np
+    >>> from ictal.features import Mfcc
+    >>> span = np.random.default_rng(0).normal(0, 20, (1, 1000))
+    >>> quiet, loud = Mfcc(coefficients=3).compute(np.array([span, 2 * span]), ["C3"], sfreq=250)
+    >>> abs(loud - quiet).round(2).tolist()
+    [7.07, 0.0, 0.0]
     """
 
     coefficients: int = 14
@@ -57,7 +94,7 @@ class Mfcc(PerChannel):
         return max(1, round(seconds * (self.nominal_sfreq or sfreq)))
 
     def _filter_bank(self, sfreq: float) -> np.ndarray:
-        """(filters, frequencies)."""
+        """Return the weights of the mel filters, as an array (filters, frequencies)."""
         rate = self.nominal_sfreq or sfreq
         frame = self._samples(self.frame, sfreq)
         if frame > _LONGEST_FRAME:
@@ -90,8 +127,9 @@ class Mfcc(PerChannel):
 
         def log_energies(tapered: np.ndarray) -> np.ndarray:
             power = power_spectrum(tapered, 2 * (bank.shape[1] - 1))
-            # Not a matrix product, whose rounding depends on the size of the batch.
+            # A matrix product is avoided, because its rounding depends on the size of the batch.
             return log_power(np.einsum("wf,bf->wb", power, bank))
 
         mean = frames.map(lambda windows: Frames(windows, length, hop, taper).average(log_energies))
-        return dct(mean, norm="ortho")[:, : self.coefficients]  # linear, so it can follow the mean
+        # The DCT is linear, so it can be applied once, after averaging over the frames.
+        return dct(mean, norm="ortho")[:, : self.coefficients]

@@ -1,4 +1,8 @@
-"""Wavelet transforms, and the features that take statistics of their sub-bands."""
+"""Three wavelet transforms, and the features that compute statistics of their sub-bands.
+
+`Dwt`, `Modwt` and `Dtcwt` are the features. `SharedModwt` lets the jobs of a sweep compute one
+MODWT for several features.
+"""
 
 import functools
 from abc import abstractmethod
@@ -13,7 +17,8 @@ from ictal.features.base import Illustration
 from ictal.features.frames import Frames, blocks
 from ictal.features.windowed import WindowStatistics
 
-# PyWavelets' orthogonal wavelets and their filter lengths, so that a check need not import it.
+# The filter lengths of PyWavelets' orthogonal wavelets. They are listed here so that settings can
+# be checked without the slow import of PyWavelets.
 FILTER_LENGTHS = {
     "haar": 2,
     **{f"db{order}": 2 * order for order in range(1, 39)},
@@ -21,7 +26,8 @@ FILTER_LENGTHS = {
     **{f"coif{order}": 6 * order for order in range(1, 18)},
 }
 
-# Kingsbury 2001: near_sym_a for level 1, and tree a's low-pass filter of qshift_a above it.
+# The DTCWT's filters (Kingsbury 2001): near_sym_a for level 1, and qshift_a for deeper levels. The
+# other qshift_a filters are derived from the low-pass filter of tree a.
 _NEAR_SYMMETRIC_LOW = np.array([-1, 5, 12, 5, -1]) / 20
 _NEAR_SYMMETRIC_HIGH = np.array([3, -15, -73, 170, -73, -15, 3]) / 280
 _QSHIFT_LOW = np.array(
@@ -50,11 +56,11 @@ def _filter_bank(wavelet: str, gain: float) -> tuple[tuple[float, ...], ...]:
 
 
 def modwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
-    """The maximal overlap DWT, periodic, for any length (Mathew et al. 2023, equations 10, 11).
+    """Yield the bands D1, D2, ... and the approximation of the maximal overlap DWT of each row.
 
-    W[j, t] = sum_l h[l] V[j - 1, (t - 2^(j - 1) l) mod N] / sqrt(2), and V[j] likewise with the
-    low-pass filter. The taps are in Daubechies' order, which is PyWavelets' for reconstruction.
-    `pywt.swt` runs them backwards, and that changes a band's skewness.
+    The signal is treated as periodic, and may have any length. `Modwt` gives the formula. The taps
+    are in Daubechies' order, which PyWavelets uses for reconstruction. `pywt.swt` applies them in
+    reverse order, which changes a band's skewness.
     """
     from ictal.features import kernels
 
@@ -68,7 +74,10 @@ def modwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
 
 
 def dwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
-    """Mallat's decimated transform with symmetric extension, equal to `pywt.wavedec`."""
+    """Yield the bands D1, D2, ... and the approximation of each row's discrete wavelet transform.
+
+    The rows are mirrored at their ends. The coefficients equal those of `pywt.wavedec`.
+    """
     from ictal.features import kernels
 
     low, high = _filter_bank(wavelet, 1.0)[:2]
@@ -81,15 +90,16 @@ def dwt(rows: np.ndarray, wavelet: str, level: int) -> Iterator[np.ndarray]:
 
 
 def dwt_length(length: int, wavelet: str) -> int:
-    """The coefficients in each half of one level of the DWT."""
+    """Return the number of coefficients per band after one DWT level on `length` values."""
     return (length + FILTER_LENGTHS[wavelet] - 1) // 2
 
 
 def dtcwt(rows: np.ndarray, level: int) -> Iterator[np.ndarray]:
-    """Kingsbury's dual-tree complex wavelet transform, with symmetric extension.
+    """Yield the bands D1, D2, ... and the approximation of each row's dual-tree complex transform.
 
-    The two trees are the even and the odd samples of one array: a detail band's real and
-    imaginary parts. The approximation stays interleaved. An odd length repeats its last sample.
+    The rows are mirrored at their ends, and a row of odd length repeats its last sample. The two
+    trees are kept as the even and the odd samples of one array. They become the real and imaginary
+    parts of a detail band, and remain interleaved in the approximation.
     """
     rows = np.pad(rows, ((0, 0), (0, rows.shape[1] % 2)), "edge")
     yield _centred_filter(rows, _NEAR_SYMMETRIC_HIGH).view(np.complex128)
@@ -127,7 +137,7 @@ _NOT_ORTHOGONAL = ("bior", "rbio", "dmey", "morl", "mexh", "gaus", "cgau", "cmor
 
 @dataclass(frozen=True, kw_only=True)
 class Subbands(WindowStatistics):
-    """Transforms each window, and keeps the deepest `details` bands (None: all of them)."""
+    """The base of features that compute statistics of wavelet sub-bands. See `Dwt`."""
 
     level: int = 6
     details: int | None = None
@@ -142,11 +152,11 @@ class Subbands(WindowStatistics):
 
     @abstractmethod
     def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """D1, D2, ... and then the approximation."""
+        """Yield the detail bands D1, D2, ... and then the approximation."""
 
     @abstractmethod
     def _fewest_coefficients(self, length: int) -> int:
-        """The values in the shortest band of a window of `length` samples."""
+        """Return the number of coefficients in the shortest band, for a window of `length`."""
 
     def notes(self, sfreq: float, n_times: int) -> list[str]:
         notes = super().notes(sfreq, n_times)
@@ -167,7 +177,7 @@ class Subbands(WindowStatistics):
         return Illustration(bands=dict(zip(self._kept().values(), bands, strict=True)))
 
     def _kept(self) -> dict[int, str]:
-        """The bands in use, by their place in the transform."""
+        """Return the names of the bands that are used, by their position in the transform."""
         first = max(0, self.level - (self.details or self.level))
         kept = {index: f"D{index + 1}" for index in range(first, self.level)}
         return kept | {self.level: f"A{self.level}"} if self.approximation else kept
@@ -200,7 +210,7 @@ class Subbands(WindowStatistics):
 
 @dataclass(frozen=True, kw_only=True)
 class Orthogonal(Subbands):
-    """Sub-bands of any orthogonal `wavelet` in PyWavelets."""
+    """The base of features that work with any of PyWavelets' orthogonal wavelets."""
 
     wavelet: str = "db4"
 
@@ -217,7 +227,53 @@ class Orthogonal(Subbands):
 
 @dataclass(frozen=True, kw_only=True)
 class Dwt(Orthogonal):
-    """Statistics of each window's discrete wavelet transform: see `dwt`."""
+    """Statistics of the sub-bands of the discrete wavelet transform (DWT), for each channel.
+
+    Each window is transformed, and each statistic is computed from the coefficients of each band. A
+    window needs at least 2^level samples. The columns are named `channel/band/statistic`.
+
+    Parameters
+    ----------
+    window, overlap, aggregate
+        How a span is divided into windows, and how their values are combined. See `Time`.
+    taper : bool, default False
+        Whether to multiply each window by a Hann taper.
+    statistics, threshold, lag, bandwidth
+        The statistics to compute for each sub-band, and their settings. See `Time`.
+    level : int, default 6
+        The number of levels. The detail band Dj covers about sfreq / 2^(j + 1) to sfreq / 2^j Hz,
+        and the approximation covers all frequencies below the deepest detail band.
+    details : int or None, default None
+        How many of the deepest detail bands to use. With None, all are used.
+    approximation : bool, default True
+        Whether to use the approximation too.
+    wavelet : str, default "db4"
+        An orthogonal wavelet: haar, db1 to db38, sym2 to sym20 or coif1 to coif17.
+
+    Notes
+    -----
+    This is Mallat's algorithm, and the coefficients equal those of `pywt.wavedec` with symmetric
+    extension. With A0 for the window, and g and h for the low-pass and high-pass filters::
+
+        Aj[t] = sum_l g[l] A(j-1)[2 t + 1 - l]
+        Dj[t] = sum_l h[l] A(j-1)[2 t + 1 - l]
+
+    The option `dwt_stats` follows Tran et al. 2022. `dwt_entropy`, `dwt_energy` and `dwt_hybrid`
+    follow Saminu et al. 2023.
+
+    Examples
+    --------
+    At 128 Hz, a 12 Hz sine wave is strongest in D3, which covers 8 to 16 Hz:
+
+    >>> import numpy as np
+    >>> from ictal.features import Dwt
+    >>> spans = 50 * np.sin(2 * np.pi * 12 * np.arange(512) / 128).reshape(1, 1, -1)
+    >>> feature = Dwt(statistics=["energy"], level=3)
+    >>> feature.names(["C3"], sfreq=128, n_times=512)
+    ['C3/D1/energy', 'C3/D2/energy', 'C3/D3/energy', 'C3/A3/energy']
+    >>> int(feature.compute(spans, ["C3"], sfreq=128).argmax())
+    2
+    """
 
     def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         return dwt(rows, self.wavelet, self.level)
@@ -231,9 +287,51 @@ class Dwt(Orthogonal):
 
 @dataclass(frozen=True, kw_only=True)
 class Modwt(Orthogonal):
-    """Statistics of windows of the whole span's maximal overlap DWT: see `modwt`.
+    """Statistics of the sub-bands of the maximal overlap DWT (MODWT), for each channel.
 
-    The span is transformed first, because a deep level's filter is longer than a short window.
+    The MODWT does not downsample, so every band is as long as the signal. The whole span is
+    transformed first and the bands are then cut into windows, because the filter of a deep level is
+    longer than a short window. A span needs at least 2^level samples. The columns are named
+    `channel/band/statistic`.
+
+    Parameters
+    ----------
+    window, overlap, aggregate
+        How a span is divided into windows, and how their values are combined. See `Time`.
+    taper : bool, default False
+        Whether to multiply each window by a Hann taper.
+    statistics, threshold, lag, bandwidth
+        The statistics to compute for each sub-band, and their settings. See `Time`.
+    level : int, default 6
+        The number of levels. The detail band Dj covers about sfreq / 2^(j + 1) to sfreq / 2^j Hz,
+        and the approximation covers all frequencies below the deepest detail band.
+    details : int or None, default None
+        How many of the deepest detail bands to use. With None, all are used.
+    approximation : bool, default True
+        Whether to use the approximation too.
+    wavelet : str, default "db4"
+        An orthogonal wavelet: haar, db1 to db38, sym2 to sym20 or coif1 to coif17.
+
+    Notes
+    -----
+    With A0 for the span's N samples, and g and h for the low-pass and high-pass filters::
+
+        Aj[t] = sum_l g[l] A(j-1)[(t - 2^(j-1) l) mod N] / sqrt(2)
+        Dj[t] = sum_l h[l] A(j-1)[(t - 2^(j-1) l) mod N] / sqrt(2)
+
+    These are equations 10 and 11 of Mathew et al. 2023. The taps are in Daubechies' order.
+    `pywt.swt` applies them in reverse order, which changes a band's skewness.
+
+    Examples
+    --------
+    The energies of the bands add up to the energy of the signal:
+
+    >>> import numpy as np
+    >>> from ictal.features import Modwt
+    >>> spans = np.random.default_rng(0).normal(0, 20, (1, 1, 512))
+    >>> energies = Modwt(statistics=["energy"], level=4).compute(spans, ["C3"], sfreq=128)
+    >>> energies.shape, bool(np.isclose(energies.sum(), (spans**2).sum()))
+    ((1, 5), True)
     """
 
     def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
@@ -246,7 +344,7 @@ class Modwt(Orthogonal):
         return n_times
 
     def of_bands(self, bands: list[np.ndarray], sfreq: float) -> np.ndarray:
-        """(rows, features), from the `bands` of those rows."""
+        """Compute the array (rows, features) from bands that have already been computed."""
         frames = self._frames(bands[0], sfreq)
         return self._join(frames.by_row(self._table(replace(frames, rows=band) for band in bands)))
 
@@ -256,11 +354,55 @@ class Modwt(Orthogonal):
 
 @dataclass(frozen=True, kw_only=True)
 class Dtcwt(Subbands):
-    """Statistics of the magnitudes of each window's dual-tree transform: see `dtcwt`."""
+    """Statistics of the sub-bands of the dual-tree complex wavelet transform (DTCWT).
+
+    Each window of each channel is transformed, and each statistic is computed from the magnitudes
+    of each band's coefficients. These change less than DWT coefficients when the signal is shifted
+    in time. A window needs at least 2^level samples. The columns are named
+    `channel/band/statistic`.
+
+    Parameters
+    ----------
+    window, overlap, aggregate
+        How a span is divided into windows, and how their values are combined. See `Time`.
+    taper : bool, default False
+        Whether to multiply each window by a Hann taper.
+    statistics, threshold, lag, bandwidth
+        The statistics to compute for each sub-band, and their settings. See `Time`.
+    level : int, default 6
+        The number of levels. The detail band Dj covers about sfreq / 2^(j + 1) to sfreq / 2^j Hz,
+        and the approximation covers all frequencies below the deepest detail band.
+    details : int or None, default None
+        How many of the deepest detail bands to use. With None, all are used.
+    approximation : bool, default True
+        Whether to use the approximation too.
+
+    Notes
+    -----
+    Two wavelet transforms, the trees a and b, give the real and imaginary parts of a coefficient::
+
+        magnitude[t] = sqrt(a[t]^2 + b[t]^2)
+
+    The transform is that of Kingsbury 2001, with the filters near_sym_a and qshift_a and symmetric
+    extension. The options `dtcwt_entropy`, `dtcwt_energy` and `dtcwt_hybrid` follow Saminu et al.
+    2023.
+
+    Examples
+    --------
+    At 128 Hz, a 12 Hz sine wave is strongest in D3, which covers 8 to 16 Hz:
+
+    >>> import numpy as np
+    >>> from ictal.features import Dtcwt
+    >>> spans = 50 * np.sin(2 * np.pi * 12 * np.arange(512) / 128).reshape(1, 1, -1)
+    >>> feature = Dtcwt(statistics=["energy"], level=4)
+    >>> names = feature.names(["C3"], sfreq=128, n_times=512)
+    >>> names[feature.compute(spans, ["C3"], sfreq=128).argmax()]
+    'C3/D3/energy'
+    """
 
     def _transform(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         for band in dtcwt(rows, self.level):
-            pairs = band.view(np.complex128)  # the approximation's two trees too
+            pairs = band.view(np.complex128)  # this also pairs the approximation's two trees
             yield np.sqrt(pairs.real**2 + pairs.imag**2)
 
     def _fewest_coefficients(self, length: int) -> int:
@@ -268,8 +410,9 @@ class Dtcwt(Subbands):
 
 
 def transform_of(feature: object) -> Modwt | None:
-    """Equal for features that can share their transform. None for one that cannot."""
-    if type(feature) is not Modwt or feature.aggregate == "concat":  # whose tables are large
+    """Return a value that is equal for features that can share one MODWT, or else None."""
+    # With aggregate=concat, the shared table would be too large.
+    if type(feature) is not Modwt or feature.aggregate == "concat":
         return None
     kept = ("wavelet", "level", "details", "approximation")
     return Modwt(statistics=["mean"], **{name: getattr(feature, name) for name in kept})
@@ -277,7 +420,10 @@ def transform_of(feature: object) -> Modwt | None:
 
 @dataclass(frozen=True)
 class SharedModwt:
-    """The columns of all its `members`, one after another. They have one `transform_of`."""
+    """Several `Modwt` features with the same `transform_of`, computed from one transform.
+
+    The columns of the `members` follow one another, and start with the member's position.
+    """
 
     members: Sequence[Modwt]
 

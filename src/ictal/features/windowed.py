@@ -1,4 +1,8 @@
-"""Features that take statistics of windows of a span: their bases, `Time` and `Spectrum`."""
+"""The base classes of features that divide a span into windows, and `Time` and `Spectrum`.
+
+`Windowed` cuts the windows and combines their values. Its subclass `PerChannel` measures each
+channel separately, and `Joint` measures all channels together.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,12 +15,15 @@ from ictal.base.errors import IctalError
 from ictal.features.frames import Frames, blocks, hann, ratio, step_for
 from ictal.features.statistics import PARAMETERS, STATISTICS, entropy_of_power
 
-_FEWEST_SAMPLES = 4  # as many as the moments that are estimated from them
+_FEWEST_SAMPLES = 4  # four moments are estimated from a window
 
 
 @dataclass(frozen=True, kw_only=True)
 class Windowed(ABC):
-    """`window` is in seconds (None: the whole span) and `overlap` in per cent."""
+    """The base of features that measure each window of a span, and then combine the windows.
+
+    `Time` describes the parameters.
+    """
 
     window: float | None = None
     overlap: float = 0
@@ -33,10 +40,10 @@ class Windowed(ABC):
 
     @abstractmethod
     def _labels(self, sfreq: float, n_times: int) -> list[str]:
-        """The names of one window's values. Raises where the settings do not fit the span."""
+        """Return the names of one window's values. Raise if the settings do not suit the span."""
 
     def _length(self, sfreq: float, n_times: int) -> int:
-        """The samples in a window."""
+        """Return the number of samples in a window."""
         length = n_times if self.window is None else round(min(self.window * sfreq, n_times + 1))
         if length > n_times:
             raise IctalError(
@@ -69,7 +76,7 @@ class Windowed(ABC):
         return [f"{name}/w{index + 1}" for name in names for index in range(count)]
 
     def _join(self, values: np.ndarray) -> np.ndarray:
-        """(rows, values, windows) -> (rows, features)."""
+        """Combine the windows, from an array (rows, values, windows) to (rows, features)."""
         if self.aggregate == "concat":
             return values.reshape(len(values), -1)
         return np.median(values, axis=-1) if self.aggregate == "median" else values.mean(axis=-1)
@@ -77,11 +84,11 @@ class Windowed(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class PerChannel(Windowed):
-    """A feature that measures each window of each channel alone."""
+    """A feature that measures each window of each channel separately."""
 
     @abstractmethod
     def _measure(self, frames: Frames, sfreq: float) -> np.ndarray:
-        """(windows, values)."""
+        """Return the values of all windows, as an array (windows, values)."""
 
     def names(self, channels: Sequence[str], sfreq: float, n_times: int) -> list[str]:
         labels = self._joined_names(sfreq, n_times)
@@ -139,7 +146,7 @@ class Tapered(PerChannel):
 
 @dataclass(frozen=True, kw_only=True)
 class WindowStatistics(Tapered):
-    """A feature made of `statistics`, which `ictal.features.statistics` defines."""
+    """The base of features that compute a list of the statistics in `features.statistics`."""
 
     statistics: Sequence[str]
     threshold: float = 20.0
@@ -186,7 +193,69 @@ class WindowStatistics(Tapered):
 
 @dataclass(frozen=True, kw_only=True)
 class Time(WindowStatistics):
-    """Statistics of each window of the signal, with no transform."""
+    """Statistics of the signal itself, for each channel.
+
+    Each statistic is computed in each window, and the windows are then combined. The columns are
+    named `channel/statistic`. The options `hjorth`, `time_skew` and `time_kurt` use this class.
+
+    Parameters
+    ----------
+    window : float or None, default None
+        The length of a window, in seconds. With None, the whole span is one window.
+    overlap : float, default 0
+        The overlap of consecutive windows, in per cent. A partial last window is dropped.
+    aggregate : {"mean", "median", "concat"}, default "mean"
+        How the windows of a span are combined. "concat" keeps separate columns for each window.
+    taper : bool, default False
+        Whether to multiply each window by a Hann taper.
+    statistics : sequence of str
+        The statistics to compute, by the names under Notes.
+    threshold : float, default 20.0
+        The amplitude e of the statistics `threshold` and `sure`, in µV.
+    lag : int, default 1
+        The lag of `correntropy`, in samples or wavelet coefficients.
+    bandwidth : float, default 1.0
+        The kernel width of `correntropy`, in standard deviations of the window.
+
+    Notes
+    -----
+    With x for a window, x' for its first difference and mk = mean((x - mean(x))^k)::
+
+        min, max, median, mean   as usual
+        variance, activity       m2
+        std                      sqrt(m2)
+        rms                      sqrt(mean(x^2))
+        energy                   sum(x^2)
+        zero_crossings           count of changes between x > 0 and x <= 0
+        skew                     m3 / m2^1.5
+        kurt                     m4 / m2^2, which is 3 for a Gaussian
+        mobility                 std(x') / std(x)
+        complexity               mobility(x') / mobility(x)
+        threshold                count(|x| > e)
+        sure                     count(|x| > e) + sum(min(x^2, e^2))
+        shannon                  -sum(p ln p), with p = x^2 / sum(x^2)
+        correntropy              mean_t G(x[t] - x[t - lag]) - mean_ij G(x[i] - x[j]),
+                                 with G(d) = exp(-d^2 / (2 bandwidth^2 m2))
+        teager                   ln |mean(x[t]^2 - x[t - 1] x[t + 1])|
+        log_energy               sum(ln x^2)
+
+    Skewness and kurtosis follow Mathew et al. 2023. Activity, mobility and complexity are from
+    Hjorth 1970, and the last six statistics follow Saminu et al. 2023. In a silent window, every
+    ratio is 0 and every logarithm is finite.
+
+    Examples
+    --------
+    A 10 Hz sine wave with an amplitude of 50 µV has a variance of 50^2 / 2 and a kurtosis of 1.5:
+
+    >>> import numpy as np
+    >>> from ictal.features import Time
+    >>> spans = 50 * np.sin(2 * np.pi * 10 * np.arange(512) / 128).reshape(1, 1, -1)
+    >>> feature = Time(statistics=["variance", "kurt"], window=1)
+    >>> feature.names(["C3"], sfreq=128, n_times=512)
+    ['C3/variance', 'C3/kurt']
+    >>> feature.compute(spans, ["C3"], sfreq=128).round(2).tolist()
+    [[1250.0, 1.5]]
+    """
 
     def _labels(self, sfreq: float, n_times: int) -> list[str]:
         self._require_lag_within(self._length(sfreq, n_times))
@@ -200,18 +269,50 @@ _STATISTICS = ("skew", "kurt", "centroid", "spread", "shannon")
 
 
 def power_spectrum(windows: np.ndarray, n_fft: int | None = None) -> np.ndarray:
-    """|DFT|^2 / length along the last axis, from 0 Hz to half the rate."""
+    """Return |DFT|^2 / length along the last axis, from 0 Hz to half the sampling rate."""
     spectrum = np.fft.rfft(windows, n_fft)
     return (spectrum.real**2 + spectrum.imag**2) / windows.shape[-1]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spectrum(Tapered):
-    """Moments of frequency f, weighted by its share p of a window's power.
+    """Statistics of the shape of the power spectrum, for each channel.
 
-    centroid = sum(p f) and spread^2 = sum(p (f - centroid)^2), in Hz. skew and kurt are
-    sum(p (f - centroid)^k) / spread^k for k = 3 and 4 (Mathew et al. 2023, equations 6 and 7).
-    shannon = -sum(p ln p).
+    The power spectrum of each window is treated as a probability distribution over frequency. The
+    columns are named `channel/spectrum/statistic`. The options `spectral_skew` and `spectral_kurt`
+    use this class.
+
+    Parameters
+    ----------
+    window, overlap, aggregate
+        How a span is divided into windows, and how their values are combined. See `Time`.
+    taper : bool, default False
+        Whether to multiply each window by a Hann taper.
+    statistics : sequence of str
+        Any of "centroid", "spread", "skew", "kurt" and "shannon".
+
+    Notes
+    -----
+    With p for the share of the window's power at the frequency f::
+
+        centroid = sum(p f), in Hz
+        spread   = sqrt(sum(p (f - centroid)^2)), in Hz
+        skew     = sum(p (f - centroid)^3) / spread^3
+        kurt     = sum(p (f - centroid)^4) / spread^4
+        shannon  = -sum(p ln p)
+
+    Skewness and kurtosis are equations 6 and 7 of Mathew et al. 2023.
+
+    Examples
+    --------
+    Equally strong sine waves at 8 and 12 Hz have a centroid of 10 Hz and a spread of 2 Hz:
+
+    >>> import numpy as np
+    >>> from ictal.features import Spectrum
+    >>> phase = 2 * np.pi * np.arange(256).reshape(1, 1, -1) / 128
+    >>> spans = np.sin(8 * phase) + np.sin(12 * phase)
+    >>> Spectrum(statistics=["centroid", "spread"]).compute(spans, ["C3"], sfreq=128).round(2)
+    array([[10.,  2.]])
     """
 
     statistics: Sequence[str]
@@ -237,7 +338,7 @@ class Spectrum(Tapered):
             offset = cycles - centroid[:, None]
             square = offset * offset
             variance = weighted(square)
-            off_centre = variance * level  # silent for a constant or a pure tone
+            off_centre = variance * level  # about 0 for a constant or a pure sine wave
             formulas = {
                 "centroid": lambda: centroid * sfreq,
                 "spread": lambda: np.sqrt(variance) * sfreq,

@@ -1,4 +1,7 @@
-"""Warnings that a recording is unlike what the model was trained on."""
+"""Warns when a recording is unlike a model's training data, or is partly unusable.
+
+`Model` makes a `DriftCheck` for each recording that it scores.
+"""
 
 import logging
 import math
@@ -17,15 +20,19 @@ from ictal.predict.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
 
-_FAR = 3  # standard deviations past the range of the training data
-_MANY, _FEWEST = 0.03, 3  # features past that range at once: a share beyond chance, and a count
-_WORRYING_SHARE = 0.25  # of the spans
+# A span is unusual if one feature is this many standard deviations outside its training range.
+_FAR = 3
+# It is also unusual if many features are outside that range at once: this share more than chance
+# explains, and at least this number.
+_MANY, _FEWEST = 0.03, 3
+_WORRYING_SHARE = 0.25  # of the spans, or of the time, above which a warning is given
 _ROUNDING = 1e-3
-_FOR_EVERY_FILE = {"always": True}  # or nobody could tell which results of a batch to distrust
+# These warnings are repeated for every file, so that the user knows which results to distrust.
+_FOR_EVERY_FILE = {"always": True}
 
 
 def extent_of(values: np.ndarray) -> dict[str, Any]:
-    """What a model keeps of its training features, to know them from others."""
+    """Return the range and standard deviation of each training feature, to store in the model."""
     values = as_table(values)
     spread = np.where(np.ptp(values, axis=0) > 0, values.std(0), 1.0)
     ends = {"low": values.min(0), "high": values.max(0), "spread": spread}
@@ -33,7 +40,7 @@ def extent_of(values: np.ndarray) -> dict[str, Any]:
 
 
 def _extent_by_scaler(pipeline: Pipeline) -> dict[str, Any] | None:
-    """For a model of format 1, which kept no range."""
+    """Estimate the training range from the scaler, for format 1, which did not store it."""
     scaler = pipeline.steps.get("scale")
     if not isinstance(scaler, Standardise):
         return None
@@ -42,7 +49,7 @@ def _extent_by_scaler(pipeline: Pipeline) -> dict[str, Any] | None:
 
 
 class DriftCheck:
-    """Watches one recording go by, in batches."""
+    """Compares one recording with the training data, batch by batch, and logs warnings."""
 
     def __init__(
         self,
@@ -53,7 +60,7 @@ class DriftCheck:
     ) -> None:
         self._name, self._feature_names = recording.name, description["feature_names"]
         self._extent = description.get("feature_extent") or _extent_by_scaler(pipeline)
-        self._unit_doubted = False
+        self._warned_of_unit = False
         self._spans = self._far_spans = self._times = self._flat_times = 0
         self._far_by_feature = np.zeros(len(self._feature_names), int)
         rate = max((recording.channels[index].sfreq for index in recording.eeg), default=math.inf)
@@ -66,23 +73,26 @@ class DriftCheck:
             )
 
     def see_signals(self, excerpts: list[Excerpt]) -> None:
+        """Count flat time, and warn once if the amplitudes suggest a wrong unit."""
         self._times += sum(excerpt.n_times for excerpt in excerpts)
         self._flat_times += sum(excerpt.n_times for excerpt in excerpts if excerpt.flat.all())
-        if self._unit_doubted:
+        if self._warned_of_unit:
             return
         units = {unit for excerpt in excerpts for unit in excerpt.units}
         if doubt := doubt_about_unit(units, [a for each in excerpts for a in each.amplitudes]):
             log.warning("%s: %s. Check its unit (--unit).", self._name, doubt)
-            self._unit_doubted = True
+            self._warned_of_unit = True
 
     def see_features(self, values: np.ndarray) -> None:
+        """Count the spans whose features are far outside the range of the training data."""
         if not (extent := self._extent):
             return
         values = as_table(values)
         low, high, spread = (np.array(extent[key]) for key in ("low", "high", "spread"))
         excess = np.maximum(low - values, values - high) / spread
         outside = excess > _ROUNDING
-        # A new sample of the same kind passes the range of n others with a chance of 2 / (n + 1).
+        # A new value from the same distribution falls outside the range of n training values with
+        # probability 2 / (n + 1), or 2 % for n = 99. Three times that share is allowed for chance.
         many = (_MANY + 3 * 2 / (extent["samples"] + 1)) * values.shape[1]
         far = (excess > _FAR).any(1) | (outside.sum(1) >= max(many, _FEWEST))
         self._spans += len(far)
@@ -90,6 +100,7 @@ class DriftCheck:
         self._far_by_feature += outside[far].sum(0)
 
     def conclude(self, unusable: Intervals) -> None:
+        """Give the warnings that concern the whole recording, once all of it has been seen."""
         if unusable:
             where = some((f"{start:.0f} to {stop:.0f} s" for start, stop in unusable), 3)
             words = unusable_in_words(sum(stop - start for start, stop in unusable))

@@ -1,7 +1,8 @@
-"""The pipeline of a format-1 model, read from its skops file as data.
+"""Reads the pipeline of a model in storage format 1 from its skops file, for `storage`.
 
-scikit-learn cannot load what another version of it stored. But only 1.8 and 1.9 wrote this format,
-so the attributes in it are known, and built-in steps can go straight to their plain forms.
+scikit-learn cannot reliably load what another version of it has stored. But format 1 was written
+only with scikit-learn 1.8 and 1.9, so the attributes in the file are known. This module reads them
+as data, and converts the built-in steps directly to the plain forms in `ictal.learn.plain`.
 """
 
 import io
@@ -17,7 +18,10 @@ from ictal.learn.plain.forms import form_of
 
 
 def plain_steps(file: Path) -> dict[str, Any] | None:
-    """None if a step has no plain form, so that skops has to load the pipeline."""
+    """Return the steps in their plain forms, by name.
+
+    Returns None if a step has no plain form. skops must then load the pipeline.
+    """
     with zipfile.ZipFile(file) as archive:
         schema = json.loads(archive.read("schema.json"))
         steps = {}
@@ -34,7 +38,10 @@ def plain_steps(file: Path) -> dict[str, Any] | None:
 
 
 def _decode(node: dict[str, Any], archive: zipfile.ZipFile) -> Any:
-    """An object becomes a namespace of its attributes. What no plain form needs becomes None."""
+    """Decode a node of the skops schema.
+
+    An object becomes a namespace of its attributes, and a node that no plain form needs, None.
+    """
     content: Any = node.get("content")
     match node["__loader__"]:
         case "JsonNode":

@@ -1,4 +1,9 @@
-"""From features to scores: a trained pipeline, and its arrays in `data/pipeline.npz`."""
+"""The trained steps that turn features into class scores, and their file `data/pipeline.npz`.
+
+Where possible, a step is converted to a plain form: arrays and a formula from `ictal.learn.plain`,
+which do not depend on the version of scikit-learn. `storage` writes and reads the steps, and
+`Model` applies them.
+"""
 
 import dataclasses
 import hashlib
@@ -18,7 +23,7 @@ log = logging.getLogger(__name__)
 
 _FORM_NAMES = {form: name for name, form in FORMS.items()}
 _ESTIMATOR = "estimator"
-_GRAPH = "network.onnx"  # beside the arrays
+_GRAPH = "network.onnx"  # in the same folder as the arrays
 _CHECKED_ROWS = 200
 _ONNX_TOLERANCE = 1e-4  # both compute in float32
 
@@ -42,14 +47,17 @@ class Estimator:
 
 @dataclass(frozen=True)
 class Pipeline:
-    """`steps` are plain forms or `Estimator`s, by name and in order. The last is the model."""
+    """The trained steps of a model, by name and in order. The last step is the classifier.
+
+    Each step is a plain form or an `Estimator`.
+    """
 
     classes: np.ndarray
     steps: Mapping[str, Any]
 
     @property
     def gives_probabilities(self) -> bool:
-        """If not, the scores are decision values."""
+        """Whether the scores are probabilities. Otherwise they are decision values."""
         return bool(list(self.steps.values())[-1].gives_probabilities)
 
     @property
@@ -57,7 +65,7 @@ class Pipeline:
         return {name: s.fitted for name, s in self.steps.items() if isinstance(s, Estimator)}
 
     def scores(self, X: np.ndarray) -> np.ndarray:
-        """(rows, classes). The largest score of a row is its prediction."""
+        """Return scores of shape (rows, classes). The class with the highest one is predicted."""
         return as_read(self._scores, X) if len(X) else np.zeros((0, len(self.classes)))
 
     def _scores(self, X: np.ndarray) -> np.ndarray:
@@ -69,8 +77,9 @@ class Pipeline:
         return X
 
     def check(self, shape: Sequence[int]) -> None:
-        """Raises whatever a step does if the steps do not fit such samples or each other."""
-        # A flat signal has no covariance, say, to work with.
+        """Score two dummy rows of this shape, so that steps which do not fit together raise."""
+        # Signals are filled with noise, because some steps fail on a flat signal, which has no
+        # covariance. A table is filled with zeros.
         X = np.random.default_rng(0).normal(0, 20, (2, *shape)) * (len(shape) > 1)
         with np.errstate(all="ignore"):
             found = self.scores(X).shape
@@ -79,7 +88,10 @@ class Pipeline:
 
 
 def from_fitted(fitted: Any, rows: np.ndarray) -> Pipeline:
-    """Each step of a scikit-learn pipeline in its plain form, if that does the same to `rows`."""
+    """Convert a fitted scikit-learn pipeline.
+
+    A step is replaced by its plain form only if both give the same output for a sample of `rows`.
+    """
     from ictal.learn.labels import without_names
 
     X, steps = _some(rows), {}
@@ -93,6 +105,7 @@ def from_fitted(fitted: Any, rows: np.ndarray) -> Pipeline:
 
 
 def require_same_scores(loaded: Pipeline, fitted: Any, rows: np.ndarray) -> None:
+    """Raise unless the loaded pipeline scores a sample of `rows` as the fitted one does."""
     from ictal.learn import class_scores
 
     X = _some(rows)
@@ -132,7 +145,7 @@ def _plain(part: Any, X: np.ndarray, expected: np.ndarray) -> Callable | None:
 
 
 def write_steps(pipeline: Pipeline, file: Path) -> list[dict[str, Any]]:
-    """Writes the arrays, and returns the rest of each step for `model.json`."""
+    """Write the steps' arrays to `file`, and return their other settings for `model.json`."""
     entries, arrays = [], {}
     for name, step in pipeline.steps.items():
         entry: dict[str, Any] = {"name": name, "form": _FORM_NAMES.get(type(step), _ESTIMATOR)}
@@ -153,6 +166,7 @@ def write_steps(pipeline: Pipeline, file: Path) -> list[dict[str, Any]]:
 def read_steps(
     entries: Sequence[dict[str, Any]], file: Path, estimators: Mapping[str, Any]
 ) -> dict[str, Any]:
+    """Rebuild the steps that `write_steps` stored. `estimators` are those of the skops file."""
     steps: dict[str, Any] = {}
     with file.open("rb") as opened, np.load(opened, allow_pickle=False) as arrays:
         for entry in entries:

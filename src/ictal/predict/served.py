@@ -1,4 +1,4 @@
-"""A model as MLflow calls it: a table with one recording per row."""
+"""The adapter through which MLflow calls a model, in `mlflow.pyfunc` and in its model server."""
 
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,14 @@ from ictal.predict.storage import load
 
 
 class Served:
+    """A model that takes a table with one recording per row.
+
+    The table's columns are `signal`, `channels` and `sfreq`, and optionally `start` and `stop`. The
+    result lists detected events or classified spans, as the parameter `output` chooses.
+    """
+
     def __init__(self, folder: Path) -> None:
-        # Whoever loads a model through MLflow already runs the code that it brings.
+        # MLflow itself runs the code that comes with a model, so its user already trusts that code.
         self._model = load(folder, trust_code=True)
 
     def predict(self, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
@@ -56,6 +62,6 @@ def _read(request: dict[str, Any]) -> tuple[Recording, float | None, float | Non
 
 
 def _between(events: pd.DataFrame, start: float | None, stop: float | None) -> pd.DataFrame:
-    """Those that reach into the time asked for."""
+    """Return the events that overlap the time from `start` to `stop`."""
     ends = events["onset"] + events["duration"]
     return events[(ends > (start or 0)) & (events["onset"] < (np.inf if stop is None else stop))]

@@ -1,4 +1,7 @@
-"""The command of an SzCORE submission: one recording in, and always one events file out."""
+"""The command that runs inside a submission to the SzCORE benchmark.
+
+It reads one recording, and writes one events file even if the recording cannot be scored.
+"""
 
 import logging
 import sys
@@ -20,16 +23,20 @@ _SFREQ = 256
 
 
 def minute_of_noise(channels: Sequence[str]) -> Recording:
-    """The shortest input that the benchmark scores."""
+    """Return a minute of noise, which is the shortest input that the benchmark scores."""
     noise = np.random.default_rng(0).normal(0, 20, (len(channels), 60 * _SFREQ))
     return from_array(noise, channels, _SFREQ)
 
 
 def main(model: Path, arguments: Sequence[str], *, trust_code: bool) -> int:
-    """A recording that cannot be scored has no alarm. Only a model that does not load fails."""
+    """Detect the seizures in one recording, and return the exit code.
+
+    A recording that cannot be scored gives a warning and a file without alarms. The command fails
+    only if its arguments are wrong or the model cannot be loaded.
+    """
     logging.basicConfig(format="Warning: %(message)s")
     if list(arguments) == ["--check"]:
-        logging.disable()  # noise is unlike any training data
+        logging.disable()  # noise would cause warnings that it is unlike the training data
         load(model, trust_code=trust_code).find(minute_of_noise(REFERENTIAL))
         return 0
     if len(arguments) != 2:
@@ -37,7 +44,7 @@ def main(model: Path, arguments: Sequence[str], *, trust_code: bool) -> int:
         return 2
     source, target = map(Path, arguments)
     target.parent.mkdir(parents=True, exist_ok=True)
-    # Written first, so that even a process that is killed leaves a result.
+    # An empty result is written first, so that there is a file even if the process is killed.
     target.write_text(_nothing_in(0).as_szcore(None), encoding="utf-8")
     detector = load(model, trust_code=trust_code)
     try:

@@ -1,4 +1,8 @@
-"""A model's parts from outside ictal: their fitted state in a skops file, and their code."""
+"""Stores and loads the parts of a model that come from outside ictal, for `storage`.
+
+Their fitted state is kept in a skops file. The user's own Python modules are copied into the
+model's folder, and installed libraries are listed as requirements.
+"""
 
 import ast
 import contextlib
@@ -28,13 +32,18 @@ _IMPORTERS = ("import_module", "__import__")
 
 @dataclass
 class BundledCode:
-    modules: list[str] = field(default_factory=list)  # those that were copied
+    """The result of `bundle_code`: copied modules, pinned requirements and warnings."""
+
+    modules: list[str] = field(default_factory=list)
     requirements: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 def bundle_code(modules: Iterable[str], code: Path) -> BundledCode:
-    """Copies the user's own `modules` to `code`, and so on with all that those import."""
+    """Copy the user's `modules` into the folder `code`, and follow their imports recursively.
+
+    A module that was installed from a package index is not copied, but listed as a requirement.
+    """
     carried, todo, seen = BundledCode(), sorted(modules), set(_ALWAYS_THERE)
     distributions = importlib.metadata.packages_distributions() if set(todo) - seen else {}
     while todo:
@@ -43,7 +52,7 @@ def bundle_code(modules: Iterable[str], code: Path) -> BundledCode:
         seen.add(name)
         if pins := _pins(distributions.get(name, [])):
             carried.requirements += [pin for pin in pins if pin not in carried.requirements]
-        elif spec := _spec_of(name):  # if not, its importer does without it here too
+        elif spec := _spec_of(name):  # a module that is not installed must be optional
             sources, left = _files_of(spec)
             for place, source in sources.items():
                 (code / place).parent.mkdir(parents=True, exist_ok=True)
@@ -59,12 +68,12 @@ def bundle_code(modules: Iterable[str], code: Path) -> BundledCode:
 
 
 def public_version(version: str) -> str:
-    """Without a build's label, such as `+cpu`, which the package index does not know."""
+    """Remove a build label such as `+cpu` from a version, as package indexes do not list it."""
     return version.partition("+")[0]
 
 
 def _pins(names: list[str]) -> list[str]:
-    """Of the distributions that came from a package index, not from a folder or a URL."""
+    """Return `name==version` for the distributions from a package index, not a folder or URL."""
     return [
         f"{name}=={public_version(found.version)}"
         for name in names
@@ -80,7 +89,7 @@ def _spec_of(name: str) -> ModuleSpec | None:
 
 
 def _files_of(spec: ModuleSpec) -> tuple[dict[Path, Path], list[str]]:
-    """A module's Python files, by their place in `code`, and the names of its other files."""
+    """Return a module's Python files, by their path in `code`, and its other files' names."""
     if folders := list(spec.submodule_search_locations or ()):
         inside = (path.relative_to(folders[0]) for path in sorted(Path(folders[0]).rglob("*")))
         files = {
@@ -99,7 +108,7 @@ def _files_of(spec: ModuleSpec) -> tuple[dict[Path, Path], list[str]]:
 
 
 def _imports(node: ast.AST) -> Iterator[str]:
-    """The top-level modules that the code may import, unless it is run as a script."""
+    """Yield the top-level modules that the code may import, outside `if __name__ == ...`."""
     match node:
         case ast.Import():
             yield from (alias.name.partition(".")[0] for alias in node.names)
@@ -114,7 +123,7 @@ def _imports(node: ast.AST) -> Iterator[str]:
         yield from _imports(child)
 
 
-# What fitted estimators hold beyond the types that skops trusts by itself.
+# Harmless types that occur in fitted estimators, but that skops does not trust by default.
 _TRUSTED = (
     "ictal.learn.",
     "numpy.dtype",
@@ -134,13 +143,14 @@ _SKOPS_FILE_VERSIONS = {
 
 
 def write_estimators(estimators: dict[str, Any], file: Path) -> None:
+    """Write fitted estimators, by the name of their step, to a skops file."""
     import skops.io
 
     skops.io.dump(estimators, file, compression=zipfile.ZIP_DEFLATED, compresslevel=1)
 
 
 def read_estimators(file: Path) -> Any:
-    """Builds every type that the file names, so ask `outside_types` first."""
+    """Load a skops file. This builds every type in it, so check `outside_types` first."""
     import skops.io
     from sklearn.exceptions import InconsistentVersionWarning
 
@@ -149,7 +159,7 @@ def read_estimators(file: Path) -> Any:
 
 
 def outside_types(file: Path) -> list[str]:
-    """The types in the file that are neither ictal's nor known to be harmless."""
+    """Return the types in a skops file that are neither ictal's nor known to be harmless."""
     import skops.io
 
     unknown = skops.io.get_untrusted_types(file=file)
@@ -157,7 +167,7 @@ def outside_types(file: Path) -> list[str]:
 
 
 def changed_libraries(file: Path, description: dict[str, Any]) -> list[str]:
-    """Pins for the libraries behind the file that are missing now, or have another version."""
+    """Return `name==version` for each library of the model that is now missing or different."""
     with zipfile.ZipFile(file) as archive:
         schema = archive.read("schema.json").decode()
     then = {
@@ -176,7 +186,10 @@ def changed_libraries(file: Path, description: dict[str, Any]) -> list[str]:
 
 @contextlib.contextmanager
 def blaming_libraries(changed: list[str]) -> Iterator[None]:
-    """Puts a failure to load down to the `changed` libraries, if there are any."""
+    """Tell the user to install the `changed` libraries, if there are any.
+
+    The advice is added to the error if loading fails, and is given as a warning if it succeeds.
+    """
     install = f"pip install {' '.join(changed)}"
     try:
         yield
@@ -190,7 +203,7 @@ def blaming_libraries(changed: list[str]) -> Iterator[None]:
             f"The model does not load with the libraries that are installed ({cause}). Install "
             f"those that it was trained with: {install}"
         ) from None
-    # These store nothing of their own in an estimator, so they cannot change its scores.
+    # skops and NumPy store no state of their own in an estimator, so they cannot change its scores.
     if risky := [pin for pin in changed if not pin.startswith(("skops==", "numpy=="))]:
         log.warning(
             "The model holds an estimator from other library versions, so its scores may differ. "
