@@ -92,7 +92,7 @@ def test_a_few_very_high_scores_alarm_as_soon_as_they_could_be_known():
     smoothed = alarm.smoothed(course(scores))
     assert smoothed.events(alarm.sounding(smoothed)) == [(45, 56)]
     assert 45 + alarm.wait == 55 + alarm.delay
-    assert_allclose(smoothed.scores[50], expit(np.log(999 / 200)), atol=1e-6)
+    assert_allclose(smoothed.scores[50], expit(np.log(999 / 100)), atol=1e-6)
 
 
 @pytest.mark.parametrize("level, quick, carried", [(0.9, None, 1), (0.9, 6, 0), (0.995, 6, 1)])

@@ -15,7 +15,7 @@ _DECIMALS = 6  # so that a stored score lies on the same side of the threshold
 _LONGEST_SMOOTHING = 3600
 _STRONG, _EVIDENCE, _CARRIED = 0.8, 4, 15  # a score, the seconds it must last, and those it holds
 CARRY_MEMORY = _EVIDENCE + _CARRIED  # seconds
-_QUICK_ODDS = 200  # times by which the odds of a few seconds must pass those of the threshold
+_QUICK_ODDS = 100  # times by which the odds of a few seconds must pass those of the threshold
 _VERY_STRONG = 0.99
 
 
@@ -96,7 +96,7 @@ class Alarm:
     training chooses the threshold, and none below `floor`. `delay` is set where scores can be given
     live: it is the seconds of later EEG that each one needs before smoothing.
 
-    With `quick`, so many seconds in a row are enough if each has 200 times the threshold's odds.
+    With `quick`, so many seconds in a row are enough if each has 100 times the threshold's odds.
     As that finds brief evidence, only a score above 0.99 is then carried into unusable time.
     """
 
