@@ -1,4 +1,4 @@
-# Band levels, rhythmicity, synchrony and waveform, pooled over any montage
+# Band levels, rhythmicity, synchrony and waveform, pooled over the channels
 _target_: ictal.features.Broad
 window: ${oc.select:window,null}
 overlap: ${oc.select:overlap,0}

@@ -1,6 +1,6 @@
-# Weighted mean of the most peaked independent component
+# Weighted mean of the independent component with the highest kurtosis
 _target_: ictal.features.Ica
-components: 8  # at most; also the number of delayed copies of a lone channel
+components: 8  # the most to unmix; for a single channel, the number of delayed copies
 seed: 0
 window: ${oc.select:window,null}
 overlap: ${oc.select:overlap,0}

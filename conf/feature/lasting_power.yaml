@@ -1,2 +1,2 @@
-# Band power that lasts and that no artefact explains, pooled over any montage
+# Sustained band power, without movement and muscle artefacts, pooled over the channels
 _target_: ictal.features.LastingPower

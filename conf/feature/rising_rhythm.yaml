@@ -1,2 +1,2 @@
-# A lasting rise of band power, and how rhythmic it is, pooled over any channels
+# Sustained rise of band power, and the strength of a slow rhythm, pooled over the channels
 _target_: ictal.features.RisingRhythm

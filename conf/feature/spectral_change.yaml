@@ -1,2 +1,2 @@
-# A lasting rise of band power, its rhythm, and the change of the spectrum's shape, in any channels
+# As rising_rhythm, plus the change in the shape of the spectrum
 _target_: ictal.features.SpectralChange

@@ -4,4 +4,4 @@ statistics: [kurt]
 window: ${oc.select:window,0.5}
 overlap: ${oc.select:overlap,50}
 aggregate: ${oc.select:aggregate,mean}
-taper: true  # Hann
+taper: true  # multiply each window by a Hann taper

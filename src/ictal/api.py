@@ -259,7 +259,33 @@ def _findings(
 def load_model(
     model: str | Path, *, tracking_uri: str | None = None, trust_code: bool = False
 ) -> "Model":
-    """`model` is `models:/NAME@champion`, `runs:/RUN_ID/model` or a model's folder."""
+    """Load a trained model, to apply it to new EEG.
+
+    Parameters
+    ----------
+    model : str or Path
+        One of `models:/NAME@champion` or `models:/NAME/VERSION` for a registered model,
+        `runs:/RUN_ID/model` for the model of a run, `builtin:monitor` for the detector that comes
+        with ictal, or the path of a model's folder.
+    tracking_uri : str, optional
+        The store. By default `$MLFLOW_TRACKING_URI`, else `mlflow.db` in the working folder.
+    trust_code : bool, default False
+        Whether to allow a model that runs code from outside ictal and scikit-learn, such as a
+        user's own feature. Allow it only if you trust the model's author.
+
+    Returns
+    -------
+    Model
+        The model, with the methods `predict`, `features`, `detect` and `live`.
+
+    Examples
+    --------
+    >>> import ictal
+    >>> model = ictal.load_model("builtin:monitor")
+    >>> live = model.live(["C3-P3", "C4-P4"], sfreq=256)
+    >>> list(live.close().columns)
+    ['time', 'score', 'alarm', 'usable']
+    """
     from ictal.predict.storage import load
 
     if Path(model).is_dir():
