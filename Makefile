@@ -15,7 +15,7 @@ COMPILE := $(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -qq -j 0 
 
 .PHONY: help setup setup-deep demo test test-slow test-deep lint test-cluster test-install \
 	test-python test-docs docs reproduce methods networks calibration detector monitor builtin \
-	bench scale lock
+	explain bench scale lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
@@ -66,6 +66,9 @@ methods: $(VENV)/.ictal ## the five methods and `best` on the same data and fold
 
 networks: $(VENV)/.deep ## EEGNet and `best` on the same data and folds
 	$(BIN)/python -m benchmarks.networks
+
+explain: $(VENV)/.deep ## how often `ictal explain` finds a planted channel and band
+	$(BIN)/python -m benchmarks.explain
 
 calibration: $(VENV)/.ictal ## how often the intervals and comparisons are right
 	$(BIN)/python -m benchmarks.calibration

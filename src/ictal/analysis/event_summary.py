@@ -68,23 +68,29 @@ def event_rows(runs: Mapping[str, Metrics]) -> Rows:
     return [*rows, ["always on", *always]]
 
 
-def events_in_words(metrics: Metrics) -> str:
+def _counts_in_words(metrics: Metrics) -> str:
+    """The hours, the seizures found and the false alarms, in one sentence."""
     found = ""
     if metrics["n_seizures"]:
         found = (
             f"finds {metrics['n_seizures_found']:.4g} of {metrics['n_seizures']:.4g} seizures and "
         )
-    scores = [
-        f"{title} {_with_interval(metrics, name)}, always on {shown(always_on, name)}"
-        for name, title in TITLES.items()
-        if (always_on := metrics.get(f"always_on_{name}")) is not None
-    ]
     unusable = ""
-    if _UNUSABLE in metrics:
+    if metrics.get(_UNUSABLE, 0) >= 0.005:
         unusable = f", {metrics[_UNUSABLE]:.2f} h of them unusable,"
+    count = metrics["n_false_alarms"]
+    alarms = f"{count:.4g} false alarm{'s' * (count != 1)}"
+    return f"In {metrics['hours']:.2f} h{unusable} it {found}gives {alarms}."
+
+
+def events_in_words(metrics: Metrics) -> str:
+    """The counts, then each event score beside that of an alarm that is always on."""
+    names = {name: title for name, title in TITLES.items() if f"always_on_{name}" in metrics}
+    own = ", ".join(f"{title} {_with_interval(metrics, name)}" for name, title in names.items())
+    always_on = ", ".join(shown(metrics[f"always_on_{name}"], name) for name in names)
     sentences = [
-        f"In {metrics['hours']:.2f} h{unusable} it {found}gives {metrics['n_false_alarms']:.4g} "
-        f"false alarm(s). By event: {'; '.join(scores)}."
+        _counts_in_words(metrics),
+        f"By event: {own}. An alarm that is always on would get {always_on}.",
     ]
     if BUDGET in metrics:
         rate = shown(metrics["false_alarms_per_day"], "false_alarms_per_day")

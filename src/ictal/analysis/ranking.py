@@ -96,6 +96,7 @@ def _pipeline(run: Run) -> frozenset[tuple[str, str]]:
 
 
 _CLEARLY_FASTER = 2  # times; the same job may take half as long again on a busy machine
+_WORTH_SAVING = 10  # seconds
 Estimate = tuple[float, float, float]  # a value and its 95 % interval
 
 
@@ -255,9 +256,9 @@ class Ranking:
         if entry is tied[0] and self.leader is tied[0]:
             entry = min(tied, key=lambda each: _cost(each, "seconds_evaluation"))
             own, leaders = (_cost(each, "seconds_evaluation") for each in (entry, self.leader))
-            if not own * _CLEARLY_FASTER < leaders:
+            if not max(own * _CLEARLY_FASTER, own + _WORTH_SAVING) < leaders:
                 return f"No {self.rivals} that ties with the leader is simpler or clearly faster."
-            reason = f"trains and tests in {own:.2g} s, where the leader takes {leaders:.2g} s"
+            reason = f"trains and tests in {own:.0f} s, where the leader takes {leaders:.0f} s"
         elif _is_tuned(self.leader) and not _is_tuned(entry):
             reason = "needs no tuning"
         else:
