@@ -89,7 +89,7 @@ def test_a_folder_gets_a_file_for_each_recording_that_can_be_used(model):
     err = ictal("detect", model, "short.edf", "quiet.edf", "slow.edf", "-o", "out", expect=1).err
     assert "short.edf has too little EEG" in err
     assert "slow.edf has under 30 s" in err
-    assert "slow.edf runs at 40 Hz" in err
+    assert "slow.edf is sampled at 40 Hz" in err
     assert {path.name for path in Path("out").iterdir()} == {"quiet_events.tsv", "slow_events.tsv"}
     (row,) = Annotations.loadTsv("out/quiet_events.tsv").events
     assert (row["eventType"].value, row["duration"], row["recordingDuration"]) == ("bckg", 60, 60)

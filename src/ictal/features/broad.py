@@ -232,8 +232,8 @@ class Broad(Joint):
             )
         if sfreq < _FULL_BAND_RATE:
             notes.append(
-                f"feature=broad looks up to 48 Hz. At a rate of {sfreq:g} Hz, its bands above "
-                f"{sfreq / 2:g} Hz are empty."
+                f"feature=broad uses frequencies up to 48 Hz. At a sampling rate of {sfreq:g} Hz, "
+                f"its bands above {sfreq / 2:g} Hz are empty."
             )
         return notes
 

@@ -168,7 +168,7 @@ class Subbands(WindowStatistics):
         if (count := self._fewest_coefficients(self._length(sfreq, n_times))) < _FEW_COEFFICIENTS:
             notes.append(
                 f"At level={self.level} the deepest band has {count} coefficients per window, so "
-                "its statistics say little. A longer window or a lower level gives more."
+                "its statistics are unreliable. A longer window or a lower level gives more."
             )
         return notes
 

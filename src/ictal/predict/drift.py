@@ -67,8 +67,8 @@ class DriftCheck:
         trained = min(description["sfreq"], description["lowest_source_sfreq"])
         if rate < 0.95 * (needed := min(trained, 2 * highest_frequency(feature))):
             log.warning(
-                "%s runs at %g Hz, so it lacks the upper frequencies that the model learnt from, "
-                "which need %g Hz.",
+                "%s is sampled at %g Hz, so it lacks the upper frequencies that the model was "
+                "trained on. These need a sampling rate of %g Hz.",
                 *(recording.name, rate, needed),
             )
 
@@ -107,8 +107,8 @@ class DriftCheck:
             log.warning("%s: %s: %s.", self._name, words, where, extra=_FOR_EVERY_FILE)
         if self._flat_times > _WORRYING_SHARE * self._times:
             log.warning(
-                "%s: every channel is flat for %.0f %% of its time, where a seizure would not "
-                "show. Check the electrodes and the export.",
+                "%s: every channel is flat for %.0f %% of its time, where a seizure cannot be "
+                "detected. Check the electrodes and the export.",
                 *(self._name, 100 * self._flat_times / self._times),
                 extra=_FOR_EVERY_FILE,
             )

@@ -71,7 +71,7 @@ class Pipeline:
     def _scores(self, X: np.ndarray) -> np.ndarray:
         X = _as_in_training(X)
         if not np.isfinite(X).all():
-            raise IctalError("The features hold values that are not finite. Check the signal.")
+            raise IctalError("Some features are not finite (NaN or infinite). Check the signal.")
         for step in self.steps.values():
             X = step(X)
         return X
@@ -192,5 +192,5 @@ def read_steps(
 
 def _numbers(array: np.ndarray) -> np.ndarray:
     if array.dtype.kind not in "biuf" or np.isnan(array).any():
-        raise ValueError("an array holds something other than numbers")
+        raise ValueError("an array contains something other than numbers")
     return array

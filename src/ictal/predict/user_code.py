@@ -61,7 +61,7 @@ def bundle_code(modules: Iterable[str], code: Path) -> BundledCode:
             carried.modules += [name] * bool(sources)
             if left:
                 carried.notes.append(
-                    f"The model carries only the Python files of {name}, and not {some(left, 3)}. "
+                    f"The model includes only the Python files of {name}, and not {some(left, 3)}. "
                     f"If it needs those, install {name} wherever the model is used."
                 )
     return carried
@@ -206,8 +206,8 @@ def blaming_libraries(changed: list[str]) -> Iterator[None]:
     # skops and NumPy store no state of their own in an estimator, so they cannot change its scores.
     if risky := [pin for pin in changed if not pin.startswith(("skops==", "numpy=="))]:
         log.warning(
-            "The model holds an estimator from other library versions, so its scores may differ. "
-            "To be sure of them: pip install %s",
+            "The model was trained with other library versions, so its scores may differ. "
+            "To get the original scores: pip install %s",
             " ".join(risky),
         )
 
