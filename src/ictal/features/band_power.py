@@ -1,4 +1,8 @@
-"""The detectors' features: band power that lasts, less what artefacts explain, and its rhythm."""
+"""The features of the seizure detectors: `LastingPower`, `RisingRhythm` and `SpectralChange`.
+
+All three start from `bands_of`, which measures sustained power in three frequency bands and removes
+the part that movement and muscle artefacts explain.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,22 +15,23 @@ from ictal.data.signal.spectra import range_sums, scaled, spectra_of
 from ictal.features.base import ChannelwiseFeature
 from ictal.features.frames import FLAT, blocks, end_to_end, hann, quantile
 
-# In Hz. There is no alpha band, as closing the eyes raises it as much as a seizure does.
+# In Hz. The alpha band is left out, because closing the eyes raises it as much as a seizure does.
 BANDS = ((2, 4), (4, 8), (13, 25))
 HIGHEST = BANDS[-1][1]
 FLOOR = FLAT / 100  # µV
-HISS = (30, 45)
+MUSCLE_BAND = (30, 45)
 _DRIFT, _RHYTHMS, _PEAK_WIDTH = (0.5, 1.5), (1.5, 8.5), 1.25
 _SHORTEST = 2  # seconds
-_LEAST_UNEXPLAINED = 1e-3
-_VALUES_AT_ONCE = 2**19  # few enough to stay in the processor's cache
+_SMALLEST_SHARE = 1e-3
+_VALUES_AT_ONCE = 2**19  # small enough for the processor's cache
 
 
 def check_spans(option: str, sfreq: float, n_times: int) -> None:
+    """Raise if the sampling rate is too low, or the spans too short, for the feature `option`."""
     if sfreq < 2 * HIGHEST:
         raise IctalError(
-            f"feature={option} looks up to {HIGHEST} Hz, which a rate of {sfreq:g} Hz lacks. "
-            "Raise preprocess.sfreq."
+            f"feature={option} uses frequencies up to {HIGHEST} Hz, which a sampling rate of "
+            f"{sfreq:g} Hz does not contain. Raise preprocess.sfreq."
         )
     if n_times < round(_SHORTEST * sfreq):
         raise IctalError(
@@ -39,13 +44,15 @@ def bands_of(
     signals: np.ndarray,
     channels: Sequence[str],
     sfreq: float,
-    muscle: Sequence[tuple[float, float]] = (HISS,),
+    muscle: Sequence[tuple[float, float]] = (MUSCLE_BAND,),
     rhythm: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The log of each band's lasting amplitude, and of its median one with the artefacts left in.
+    """Return each band's sustained and median log amplitude, as `LastingPower` defines them.
 
-    Both are (spans, derived channels, bands), and NaN where a channel is flat. Muscle is judged in
-    whichever of its ranges shows most. `rhythm` adds a column to the first.
+    Artefacts are removed from the sustained amplitude only. Both arrays have the shape (spans,
+    derived channels, bands), and are NaN where a channel is flat. Muscle noise is estimated in each
+    frequency range of `muscle`, and the largest estimate is used. With `rhythm`, the first array
+    has the rhythm as one more column.
     """
     layout, length, parts = layout_of(tuple(channels)), signals.shape[-1], []
     hertz = _hertz(length, sfreq)
@@ -54,12 +61,14 @@ def bands_of(
         rows = layout.derive(signal)
         _, power, means = spectra_of(rows, starts, hann(length), len(hertz))
         lasting, median = _over_seconds(rows, starts, length, means, sfreq)
-        lasting *= _unexplained(power, hertz, muscle)
+        lasting *= _share_without_artefacts(power, hertz, muscle)
         values, levels = np.log(np.maximum([lasting, median], FLOOR**2)) / 2
         if rhythm:
             values = np.concatenate([values, _rhythm(power, hertz)], axis=-1)
-        is_live = range_sums(median, [(0, len(BANDS))]) > FLAT**2
-        parts.append([np.where(is_live, each, np.nan).swapaxes(0, 1) for each in (values, levels)])
+        has_signal = range_sums(median, [(0, len(BANDS))]) > FLAT**2
+        parts.append(
+            [np.where(has_signal, each, np.nan).swapaxes(0, 1) for each in (values, levels)]
+        )
     values, levels = map(np.concatenate, zip(*parts, strict=True))
     return values, levels
 
@@ -67,10 +76,11 @@ def bands_of(
 def _over_seconds(
     rows: np.ndarray, starts: np.ndarray, length: int, means: np.ndarray, sfreq: float
 ) -> np.ndarray:
-    """The lower quartile and the median of the band power in each span's half-overlapping seconds.
+    """Return the lower quartile and the median of band power over each span's 1 s windows.
 
-    A second that spans share is transformed once, around its own mean. The step from there to a
-    span's mean adds that multiple of the taper's spectrum.
+    The windows overlap by half. To save time, a window that belongs to several spans is transformed
+    only once, after subtracting its own mean. Its spectrum is then corrected to what subtracting
+    each span's mean would give: the difference of the means, times the taper's spectrum, is added.
     """
     from ictal.features import kernels
 
@@ -90,7 +100,7 @@ def _over_seconds(
 
 
 def _rhythm(power: np.ndarray, hertz: np.ndarray) -> np.ndarray:
-    """The share of the power that lies in one slow peak, once the 1/f slope of EEG is taken off."""
+    """Return the share of power in the strongest slow peak, after correcting EEG's 1/f slope."""
     from ictal.features import kernels
 
     low, high, top = np.searchsorted(hertz, np.array([*_RHYTHMS, HIGHEST]) - 0.05)
@@ -100,32 +110,33 @@ def _rhythm(power: np.ndarray, hertz: np.ndarray) -> np.ndarray:
     return peak / np.maximum(range_sums(power, [(low, top)], hertz), FLOOR**2)
 
 
-def _unexplained(
+def _share_without_artefacts(
     power: np.ndarray, hertz: np.ndarray, muscle: Sequence[tuple[float, float]]
 ) -> np.ndarray:
-    """The share of each band's power that is neither drift nor muscle."""
+    """Return the share of each band's power that neither drift nor muscle noise explains."""
     slow, *fast = (slice(*np.searchsorted(hertz, edges)) for edges in (_DRIFT, *muscle))
     drift = range_sums(power, [(slow.start, slow.stop)], hertz**2 / len(hertz[slow]))
     explained = drift * _by_band(np.maximum(hertz, 1) ** -2, hertz)
-    # The median ignores a line of aliased mains. For noise it is ln 2 of the mean.
+    # The median is not affected by a narrow peak of aliased mains interference. For noise, the
+    # median power of a bin is ln 2 times the mean power.
     medians = [
         np.sort(power[..., own])[..., n // 2, None] for own in fast if (n := len(hertz[own]))
     ]
     if medians:
-        hiss = np.max(medians, axis=0) / np.float32(np.log(2))
-        explained += hiss * _by_band(np.ones_like(hertz), hertz)
+        noise_per_bin = np.max(medians, axis=0) / np.float32(np.log(2))
+        explained += noise_per_bin * _by_band(np.ones_like(hertz), hertz)
     total = np.maximum(_by_band(power, hertz), FLOOR**2)
-    return np.maximum(1 - explained / total, _LEAST_UNEXPLAINED)
+    return np.maximum(1 - explained / total, _SMALLEST_SHARE)
 
 
 def _hertz(length: int, sfreq: float) -> np.ndarray:
-    """Of the bins in use."""
+    """Return the frequencies of the spectrum's bins, up to the highest one that is used."""
     hertz = np.arange(length // 2 + 1, dtype=np.float32) * np.float32(sfreq / length)
-    return hertz[hertz < HISS[1]]
+    return hertz[hertz < MUSCLE_BAND[1]]
 
 
 def _edges(hertz: np.ndarray) -> np.ndarray:
-    """Of each band, in bins. An edge gives way a little, for a rate like 173.61 Hz."""
+    """Return each band's edges as bin indices, with 0.05 Hz of slack for rates like 173.61 Hz."""
     return np.searchsorted(hertz, np.array(BANDS) - 0.05)
 
 
@@ -138,13 +149,41 @@ _POOLS = {"median": 0.5, "upper": 0.8}
 
 @dataclass(frozen=True)
 class LastingPower(ChannelwiseFeature):
-    """How far each band's log amplitude rises in half of the channels, and in a fifth of them.
+    """The sustained rise in amplitude of three frequency bands, pooled over the channels.
 
-    A band's power is its lower quartile over the span's half-overlapping seconds, which a blink or
-    an electrode pop does not reach. It is then cut by the share that two artefacts account for:
-    movement, as a 1/f^2 spectrum fitted at 0.5-1.5 Hz, and muscle, as a flat one fitted at
-    30-45 Hz. The rise is counted from the baseline of the channel's median power, else from 1 nV,
-    and is never below 0. Channels are derived as in `scalp`, and flat ones are left out.
+    This is the feature of `experiment=detector`. The bands are 2-4, 4-8 and 13-25 Hz. The alpha
+    band is left out, because closing the eyes raises it as much as a seizure does. There are no
+    parameters. A span must last at least 2 s, and the sampling rate must be at least 50 Hz.
+
+    Notes
+    -----
+    The method is ictal's own. Channels are first re-derived so that the recording's reference
+    cancels, and flat channels are left out. Then, for each channel and band:
+
+    1. The power is measured in 1 s windows that overlap by half. P is its lower quartile over the
+       span, which a brief blink or electrode pop does not change.
+    2. Two artefacts are estimated from the spectrum of the whole span: movement, as a 1/f^2
+       spectrum fitted at 0.5-1.5 Hz, and muscle, as a flat spectrum fitted at 30-45 Hz. A is the
+       share of the band's power that they explain, at most 0.999.
+    3. The rise is the log amplitude above the baseline::
+
+           rise = max(0, ln(P (1 - A)) / 2 - baseline)
+
+    The baseline is estimated from ln(M) / 2, where M is the median power of the 1 s windows,
+    artefacts included. Without a baseline, the rise is counted from 0.001 µV. The six columns are
+    the median and the 80th percentile (`upper`) of each band's rise over the channels.
+
+    Examples
+    --------
+    A 6 Hz rhythm raises the 4-8 Hz band most:
+
+    >>> import numpy as np
+    >>> from ictal.features import LastingPower
+    >>> noise = np.random.default_rng(0).normal(0, 10, (1, 512))
+    >>> spans = np.array([noise, noise + 80 * np.sin(2 * np.pi * 6 * np.arange(512) / 128)])
+    >>> before, during = LastingPower().compute(spans, ["C3-P3"], sfreq=128)
+    >>> LastingPower().names(["C3-P3"], sfreq=128, n_times=512)[(during - before).argmax()]
+    '4-8Hz/median'
     """
 
     highest_frequency = HIGHEST
@@ -159,7 +198,7 @@ class LastingPower(ChannelwiseFeature):
     def by_channel(
         self, signals: np.ndarray, channels: Sequence[str], sfreq: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The lasting and the median log amplitude: (spans, channels, bands), NaN where flat."""
+        """Return the sustained and the median log amplitudes, as `bands_of` does."""
         return bands_of(signals, channels, sfreq)
 
     def pool(self, lasting: np.ndarray, usual: np.ndarray) -> np.ndarray:
@@ -168,16 +207,45 @@ class LastingPower(ChannelwiseFeature):
 
 
 _POOL = 0.8
-_MUSCLE = ((24, 29), HISS)  # Hz; many recorders keep nothing above 30
+# In Hz. The lower range is needed because many recorders filter out everything above 30 Hz.
+_MUSCLE_BANDS = ((24, 29), MUSCLE_BAND)
 
 
 @dataclass(frozen=True)
 class RisingRhythm(ChannelwiseFeature):
-    """The rise of `LastingPower`'s bands and the strength of a slow rhythm, in a fifth of channels.
+    """The sustained rise of three frequency bands, and the strength of a slow rhythm.
 
-    A rise levels off, as tanh of its logarithm: a huge artefact in one band then weighs less than
-    a seizure's rise in all. There is one pool, since the gap between two would tell a model how
-    many channels a file has. Without a baseline, the log amplitudes stand in for the rises.
+    This is the feature of `experiment=monitor`. There are no parameters. A span must last at least
+    2 s, and the sampling rate must be at least 50 Hz.
+
+    Notes
+    -----
+    The method is ictal's own. It starts from the rises that `LastingPower` defines, with one
+    change: muscle noise is estimated at both 24-29 Hz and 30-45 Hz, and the larger estimate is
+    used, because many recorders filter out everything above 30 Hz. For each channel::
+
+        band   = tanh(rise), for 2-4, 4-8 and 13-25 Hz
+        rhythm = the largest sum of f S(f) over a range 1.25 Hz wide within 1.5-8.5 Hz,
+                 divided by the sum of f S(f) over 1.5-25 Hz
+
+    S is the span's power spectrum, and the factor f corrects the 1/f slope of EEG. tanh limits each
+    rise to 1, so that a huge artefact in one band counts for less than a seizure that raises all
+    bands. Without a baseline, the log amplitude replaces tanh(rise).
+
+    Each column is the 80th percentile over the channels. The median is not given as well, because
+    the difference between the two would reveal to a classifier how many channels a file has.
+
+    Examples
+    --------
+    A 3 Hz wave brings the rhythm close to 1:
+
+    >>> import numpy as np
+    >>> from ictal.features import RisingRhythm
+    >>> RisingRhythm().names(["C3-P3"], sfreq=128, n_times=512)
+    ['2-4Hz', '4-8Hz', '13-25Hz', 'rhythm']
+    >>> spans = 80 * np.sin(2 * np.pi * 3 * np.arange(512) / 128).reshape(1, 1, -1)
+    >>> RisingRhythm().compute(spans, ["C3-P3"], sfreq=128)[:, -1].round(2)
+    array([1.])
     """
 
     highest_frequency = HIGHEST
@@ -192,7 +260,7 @@ class RisingRhythm(ChannelwiseFeature):
     def by_channel(
         self, signals: np.ndarray, channels: Sequence[str], sfreq: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        return bands_of(signals, channels, sfreq, _MUSCLE, rhythm=True)
+        return bands_of(signals, channels, sfreq, _MUSCLE_BANDS, rhythm=True)
 
     def pool(self, values: np.ndarray, usual: np.ndarray) -> np.ndarray:
         return _pooled(_rises_and_rhythm(values, usual))
@@ -206,14 +274,24 @@ def _rises_and_rhythm(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class SpectralChange(RisingRhythm):
-    """The columns of `RisingRhythm`, and how far the shape of the spectrum has changed.
+    """The columns of `RisingRhythm`, and a measure of how much the spectrum's shape has changed.
 
-    A higher gain, and most movement, lift all bands alike, where a seizure lifts some more than
-    others. The last column is the difference between the largest and the smallest change of a
-    band's log amplitude, levelled off by tanh. Without a baseline it is their range.
+    This is the feature of `experiment=ward`. A higher gain and most movements raise all bands
+    equally, whereas a seizure raises some bands more than others. There are no parameters.
+
+    Notes
+    -----
+    The method is ictal's own. With M for a band's median power, as in `LastingPower`::
+
+        change = ln(M) / 2 - baseline, for each band
+        shape  = tanh(the largest change - the smallest change)
+
+    The column `shape` is the 80th percentile of this over the channels. Without a baseline, the
+    range of ln(M) / 2 over the bands is used, without tanh.
 
     Examples
     --------
+    >>> from ictal.features import SpectralChange
     >>> SpectralChange().names(["C3-P3"], sfreq=128, n_times=512)
     ['2-4Hz', '4-8Hz', '13-25Hz', 'rhythm', 'shape']
     """

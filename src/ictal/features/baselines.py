@@ -1,4 +1,8 @@
-"""Baselines: a recording's own usual level of each measure, found without labels."""
+"""Baselines, which estimate a recording's own usual level of each feature without using labels.
+
+`extractor` subtracts that level from the features. `Baseline` uses the EEG on both sides of a span.
+`PastBaseline` and `AdaptiveBaseline` use only earlier EEG, so they are called live baselines.
+"""
 
 import math
 from collections.abc import Callable
@@ -25,7 +29,43 @@ _STEPS_PER_WINDOW = 10
 
 @dataclass(frozen=True)
 class Baseline:
-    """A low percentile of each measure, over the `window` seconds around a span."""
+    """A low percentile of each measure in the surrounding minutes (`baseline=recording`).
+
+    The baseline is subtracted from the measure, so that differences between patients and amplifiers
+    cancel. A measure that grows with the gain, such as a power, is first replaced by its logarithm.
+    This baseline uses later EEG too, so it cannot run live. A recording needs at least 10 s of EEG
+    and 5 spans.
+
+    Parameters
+    ----------
+    percentile : float, default 10
+        The percentile that counts as the usual level, from 1 to 99. With 10, a seizure can fill
+        nearly 90 % of the window before it becomes the baseline.
+    window : float, default 900
+        The length of the time around each span, in seconds. It must be at least 30.
+
+    Notes
+    -----
+    For a measure x at the time t::
+
+        feature(t) = x(t) - percentile of x from t - window / 2 to t + window / 2
+
+    Near the ends of a recording, the window is shifted to stay inside it. The percentile is
+    computed about ten times per window length, and is interpolated in between. Flat and unusable
+    spans are left out. Clips share one baseline if they have the same recording and channels.
+
+    Examples
+    --------
+    A minute of raised values does not move the baseline:
+
+    >>> import numpy as np
+    >>> from ictal.features import Baseline
+    >>> levels = np.ones((600, 1))  # one measure, once per second
+    >>> levels[300:360] = 5
+    >>> usual = Baseline(percentile=10, window=300).follower(hop=1)(levels)
+    >>> (levels - usual)[[100, 330], 0].tolist()
+    [0.0, 4.0]
+    """
 
     percentile: float = 10
     window: float = 900
@@ -44,7 +84,7 @@ class Baseline:
         require(self.window >= _ADVISED_SECONDS, "baseline.window", self.window, expected)
 
     def check(self, name: str, seconds: float, spans: int, fix: str) -> bool:
-        """Raises for too little EEG. Returns whether there is enough to trust."""
+        """Raise if there is too little EEG. Otherwise return whether it is the advised amount."""
         if seconds < _LEAST_SECONDS - 1e-3 or spans < _FEWEST_SPANS:
             raise IctalError(
                 f"{name} has too little EEG for baseline=recording: {seconds:.3g} s in {spans} "
@@ -57,19 +97,19 @@ class Baseline:
 
     @property
     def stored(self) -> dict[str, Any]:
-        """What a model keeps of it, for `from_stored`."""
+        """The settings as a model stores them, which `from_stored` reads."""
         return vars(self) | dict.fromkeys(self._stored_flags, True)
 
     def delay(self, slide: SlidingWindow, preprocess: Preprocess, sfreq: float) -> float | None:
-        """The seconds of later EEG that a second's score needs, if it can be given live."""
+        """Return the seconds of later EEG that a live score needs, or None if it is not live."""
         return None
 
     def overall(self, levels: np.ndarray) -> np.ndarray:
-        """Of (spans, ...) in any order. NaN, for a flat or faulty span, does not count."""
+        """Return one baseline for all spans (the first axis), ignoring NaN."""
         return quantile(levels, [self.percentile / 100], axis=0)[0]
 
     def following(self, levels: np.ndarray, hop: float) -> np.ndarray:
-        """For each of consecutive spans. Near an end, the window stays inside the recording."""
+        """Return the baseline at each of a recording's spans, which start `hop` seconds apart."""
         count, width = len(levels), max(round(self.window / hop), _FEWEST_SPANS)
         if count <= width:
             return np.broadcast_to(self.overall(levels), levels.shape)
@@ -79,43 +119,81 @@ class Baseline:
         position = np.interp(np.arange(count), firsts + (width - 1) / 2, np.arange(steps + 1))
         before = np.minimum(position.astype(int), steps - 1)
         share = (position - before).astype(levels.dtype).reshape(-1, *[1] * (levels.ndim - 1))
-        # A window without sound EEG has no level, so its neighbour's holds.
+        # A window without usable EEG has no baseline, so that of its neighbour is used.
         earlier, later = usual[before], usual[before + 1]
         return np.where(np.isnan(earlier), later, earlier + np.nan_to_num(later - earlier) * share)
 
     def follower(self, hop: float) -> Callable[[np.ndarray], np.ndarray]:
-        """Takes the levels of a recording's spans: all at once or, if `is_live`, in batches."""
+        """Return a function that maps the levels of a recording's spans to their baselines.
+
+        It needs all the spans at once, unless the baseline `is_live`. It then takes them in
+        consecutive batches.
+        """
         return lambda levels: self.following(levels, hop)
 
 
 def least_seconds(span: float, hop: float) -> float:
-    """Of a whole recording that has a baseline."""
+    """Return the length in seconds of the shortest recording for which `Baseline` works."""
     return max(_LEAST_SECONDS, span + (_FEWEST_SPANS - 1) * hop)
 
 
-# In seconds. The lag keeps the slow start of a seizure out of its own baseline.
+# In seconds: the time between updates, the EEG needed for a first baseline, and the age at which
+# EEG enters the baseline. That lag keeps the slow onset of a seizure out of its own baseline.
 _STEP, _LEAST, _LAG = 10, 20, 30
 
 
 @dataclass(frozen=True)
 class PastBaseline(Baseline):
-    """A high percentile of each measure, over the `window` seconds that ended half a minute ago.
+    """A high percentile of each measure in the preceding minutes (`baseline=past`).
 
-    What has filled a fifth of that time is nothing new, be it sleep, bursts or chewing. A lasting
-    rise far above it stays out, so that a seizure does not become its own baseline.
+    It is subtracted as `Baseline` is, but uses only earlier EEG, so it can run live. Because the
+    percentile is high, activity that has filled a fifth of the window counts as usual, whether it
+    is sleep, bursts or chewing. It needs whole recordings, and is not available during their first
+    20 s.
+
+    Parameters
+    ----------
+    percentile : float, default 80
+        The percentile that counts as the usual level, from 1 to 99.
+    window : float, default 900
+        The length of the past that is used, in seconds. It must be at least 30.
+
+    Notes
+    -----
+    For a measure x at the time t, updated every 10 s::
+
+        feature(t) = x(t) - percentile of x from t - 30 s - window to t - 30 s
+
+    The first 20 s of a recording are used at once, without the lag of 30 s. To keep a seizure out
+    of its own baseline, a step of 10 s is left out if most of its values exceed Tukey's fence for
+    outliers, Q3 + 1.5 (Q3 - Q1), where Q1 and Q3 are the quartiles of the window.
+
+    Examples
+    --------
+    There is no baseline at first, and a rise that lasts two minutes does not enter it:
+
+    >>> import numpy as np
+    >>> from ictal.features import PastBaseline
+    >>> levels = np.ones((300, 1))  # one measure, once per second
+    >>> levels[180:] = 5
+    >>> PastBaseline().follower(hop=1)(levels)[[0, 100, 299], 0].tolist()
+    [nan, 1.0, 1.0]
     """
 
     percentile: float = 80
 
     is_live: ClassVar[bool] = True
     _stored_flags: ClassVar[tuple[str, ...]] = ("past",)
-    short: ClassVar[str] = f"under {2 * _LEAST} s of EEG, of which {_LEAST} s go to the baseline"
+    short: ClassVar[str] = (
+        f"under {2 * _LEAST} s of EEG, of which the first {_LEAST} s are needed for the baseline"
+    )
 
     def check(self, name: str, seconds: float, spans: int, fix: str) -> bool:
         return seconds >= 2 * _LEAST
 
     def delay(self, slide: SlidingWindow, preprocess: Preprocess, sfreq: float) -> float:
-        # A second is scored between two spans, and signal quality goes by whole seconds.
+        # A second's score is interpolated between two spans, and signal quality is assessed in
+        # whole seconds.
         seconds = 1 + slide.hop + slide.duration / 2 + preprocess.margin(sfreq, sfreq) / sfreq
         if seconds > LONGEST_WAIT:
             raise IctalError(
@@ -141,23 +219,39 @@ class PastBaseline(Baseline):
 
 @dataclass(frozen=True)
 class AdaptiveBaseline(PastBaseline):
-    """A `PastBaseline` that follows a change of gain, and recovers from a loud or a dead start.
+    """A `PastBaseline` that also follows a fall in gain (`baseline=adaptive`).
 
-    If a channel has lain below its past in every band for 30 s, that past is moved down to it. It
-    is moved back if the earlier level returns. A past too faint to be EEG is dropped as soon as
-    the signal grows to three times its size.
+    It recovers as well from a recording that starts with large artefacts, or before the electrodes
+    are connected. It works only with `LastingPower`, `RisingRhythm` and `SpectralChange`.
 
     Parameters
     ----------
-    percentile : float
-        The percentile of the past that counts as its usual level, from 1 to 99.
-    window : float
-        The seconds of the past that it remembers.
+    percentile : float, default 80
+        The percentile that counts as the usual level, from 1 to 99.
+    window : float, default 900
+        The length of the past that is used, in seconds. It must be at least 30.
+
+    Notes
+    -----
+    The method is ictal's own. It adds three rules for each channel's log amplitudes:
+
+    1. If, in every band, the upper quartile of the last 30 s is more than 0.1 (about 10 %) below
+       the lower quartile of the past, the past is shifted to the median of those 30 s. In the first
+       five minutes, a fall to less than half in one band is enough.
+    2. If the earlier level returns within `window` seconds, the shift is undone.
+    3. If the baseline has stayed below 2 µV from the start and the amplitude then exceeds three
+       times the baseline, the channel counts as newly connected, and its baseline starts again.
 
     Examples
     --------
-    >>> AdaptiveBaseline(percentile=80, window=900).is_live
-    True
+    A minute after the log amplitudes have fallen from 3 to 2, the baseline has followed:
+
+    >>> import numpy as np
+    >>> from ictal.features import AdaptiveBaseline
+    >>> levels = np.full((400, 1, 3), 3.0)  # (seconds, channels, bands)
+    >>> levels[300:] = 2
+    >>> AdaptiveBaseline().follower(hop=1)(levels)[[299, 360], 0, 0].tolist()
+    [3.0, 2.0]
     """
 
     _stored_flags: ClassVar[tuple[str, ...]] = ("past", "adaptive")
@@ -177,18 +271,18 @@ class AdaptiveBaseline(PastBaseline):
 
 
 def from_stored(stored: dict[str, Any]) -> Baseline:
-    """The baseline that a model's description holds."""
+    """Rebuild a baseline from the settings in a model's description."""
     settings = dict(stored)
     past, adaptive = settings.pop("past", False), settings.pop("adaptive", False)
     return (AdaptiveBaseline if adaptive else PastBaseline if past else Baseline)(**settings)
 
 
 def check_amounts(baseline: Baseline, data: Data) -> list[str]:
-    """Raises if a recording has too little EEG, and notes those that have little."""
+    """Raise if a recording is too short for the baseline. Return a warning about short ones."""
     if baseline.is_live and len(data.clips):
         raise IctalError(
-            "A live baseline follows whole recordings, and clips have no past. Use "
-            "dataset.task=continuous, or baseline=recording."
+            "A live baseline is estimated from the earlier EEG of a whole recording, and clips "
+            "have no past. Use dataset.task=continuous, or baseline=recording."
         )
     for each in data.recordings[:1]:
         baseline.delay(each.slide, data.preprocess, data.sfreq)

@@ -1,4 +1,7 @@
-"""From signals to rows of features: the one path, for training, prediction and detection."""
+"""Applies a feature and its baseline to spans of signal.
+
+Training, prediction and detection all use `FeatureExtractor`, so they compute the same features.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,22 +20,26 @@ _SPANS_AT_ONCE = 4096
 
 
 class Measures(NamedTuple):
-    """Of one part of a feature, with spans on the first axis."""
+    """The measurements of one part of a feature, before the baseline. Spans are the first axis."""
 
     values: np.ndarray
-    levels: np.ndarray  # what the baseline of the values is taken from
+    levels: np.ndarray  # the values from which the baseline is estimated
 
 
 class SpanFeatures(NamedTuple):
-    """Of consecutive spans of a whole recording."""
+    """The finished features of consecutive spans of a whole recording."""
 
     values: np.ndarray  # (spans, features)
-    has_baseline: np.ndarray  # False while a live baseline has too little past to go by
+    has_baseline: np.ndarray  # False while a live baseline has not yet seen enough EEG
 
 
 @dataclass(frozen=True)
 class FeatureExtractor:
-    """Measures spans of one montage, then takes the baseline off and pools the channels."""
+    """Computes a feature for spans that have the same channels.
+
+    There are three steps: `measure` measures the spans, `usual` estimates their baseline, and
+    `finish` subtracts it and pools the channels. `along` does the last two for a whole recording.
+    """
 
     feature: Feature
     baseline: Baseline | None
@@ -45,7 +52,11 @@ class FeatureExtractor:
         return self.baseline is not None and self.baseline.is_live
 
     def measure(self, signals: np.ndarray, faulty: np.ndarray | None = None) -> list[Measures]:
-        """What is `faulty` (spans, channels) enters no baseline, and shows nothing unusual."""
+        """Measure spans (spans, channels, times) with each part of the feature.
+
+        `faulty` (spans, channels) flags unusable signal. It is left out of the baseline, and never
+        counts as a deviation from the baseline.
+        """
         if self.baseline is None:
             values = self._compute(self.feature, signals)
             return [Measures(values, values[:, :0])]
@@ -54,31 +65,31 @@ class FeatureExtractor:
         measures = []
         for part, in_logs in zip(self._parts, self._in_logs, strict=True):
             if isinstance(part, ChannelwiseFeature):
-                spoilt = layout_of(tuple(self.channels)).touched(faulty)[..., None]
+                unusable = layout_of(tuple(self.channels)).touched(faulty)[..., None]
                 found = part.by_channel(signals, self.channels, self.sfreq)
-                measures.append(Measures(*(np.where(spoilt, np.nan, each) for each in found)))
+                measures.append(Measures(*(np.where(unusable, np.nan, each) for each in found)))
                 continue
             values = self._compute(part, signals).astype(float)
             values[:, in_logs] = np.log(np.maximum(values[:, in_logs], SILENCE**2))
             is_flat = np.ptp(signals, axis=-1).max(axis=-1, keepdims=True) < FLAT
-            spoilt = is_flat | self._spoilt_columns(part, faulty, signals.shape[-1])
-            measures.append(Measures(values, np.where(spoilt, np.nan, values)))
+            unusable = is_flat | self._unusable_columns(part, faulty, signals.shape[-1])
+            measures.append(Measures(values, np.where(unusable, np.nan, values)))
         return measures
 
     def finish(self, measures: list[Measures], usual: Iterable[np.ndarray]) -> np.ndarray:
-        """(spans, features). `usual` is the baseline of each part's levels."""
+        """Subtract each part's baseline, `usual`, and return the array (spans, features)."""
         if self.baseline is None:
             return measures[0].values
         columns = []
         for part, (values, levels), level in zip(self._parts, measures, usual, strict=True):
             if isinstance(part, ChannelwiseFeature):
                 columns.append(part.pool(values, level))
-            else:  # a flat or faulty span shows nothing unusual
+            else:  # a flat or unusable span gets 0, as if it were at its baseline
                 columns.append(np.where(np.isnan(levels + level), 0.0, values - level))
         return np.hstack(columns)
 
     def usual(self, measures: list[Measures], hop: float | None) -> list[np.ndarray]:
-        """The baselines of spans that follow each other by `hop`, or of clips in no order."""
+        """Return each part's baseline, for spans `hop` seconds apart or, with None, for clips."""
         if (baseline := self.baseline) is None:
             return []
         if hop is None:
@@ -86,7 +97,10 @@ class FeatureExtractor:
         return [baseline.follower(hop)(part.levels) for part in measures]
 
     def follower(self, hop: float) -> Callable[[list[Measures]], SpanFeatures]:
-        """Takes a recording's batches of spans in turn. The baseline must be live, or None."""
+        """Return a function that finishes a recording's batches of spans, one after another.
+
+        The baseline must be live, or None.
+        """
         followers = [self.baseline.follower(hop) for _ in self._parts] if self.baseline else []
 
         def follow(batch: list[Measures]) -> SpanFeatures:
@@ -99,7 +113,10 @@ class FeatureExtractor:
         return follow
 
     def along(self, batches: Iterable[list[Measures]], hop: float) -> Iterator[SpanFeatures]:
-        """The features of a whole recording, in batches. Only a live baseline streams."""
+        """Yield the features of a whole recording, in batches.
+
+        If the baseline is not live, the whole recording is measured before the first batch.
+        """
         if self.baseline is None or self.baseline.is_live:
             yield from map(self.follower(hop), batches)
             return
@@ -111,15 +128,15 @@ class FeatureExtractor:
                 self.finish(subset(measures, rows), [each[rows] for each in usual])
             )
 
-    def _spoilt_columns(self, part: Feature, faulty: np.ndarray, n_times: int) -> np.ndarray:
-        """A column that is named after a channel goes by that one, and any other by most."""
+    def _unusable_columns(self, part: Feature, faulty: np.ndarray, n_times: int) -> np.ndarray:
+        """Flag the columns of faulty channels, and all others if most channels are faulty."""
         rows = {name: row for row, name in enumerate(self.channels)}
         names = part.names(self.channels, self.sfreq, n_times)
         owners = [rows.get(name.partition("/")[0], -1) for name in names]
         return np.column_stack([faulty, faulty.mean(1) > 0.5])[:, owners]
 
     def _compute(self, feature: Feature, signals: np.ndarray) -> np.ndarray:
-        # A copy, as spans may share their samples, and a feature may work in place.
+        # The spans are copied, because they may share samples and a feature may work in place.
         values = checked_compute(feature, np.array(signals, order="C"), self.channels, self.sfreq)
         if len(bad := np.argwhere(~np.isfinite(values))):
             row, column = bad[0]
@@ -137,9 +154,10 @@ class FeatureExtractor:
 
     @cached_property
     def _in_logs(self) -> list[np.ndarray]:
-        """Of each part, the columns that a gain multiplies, such as a power.
+        """For each part, flag the columns that scale with the gain, such as a power.
 
-        They are told by doubling seeded noise. A baseline cancels the gain only in their logs.
+        They are found by comparing the features of seeded noise with those of the same noise
+        doubled. Subtracting a baseline cancels the gain only if these columns are logarithms.
         """
         noise = np.random.default_rng(0).normal(0, 20, (8, len(self.channels), self.n_times))
         found = []
@@ -155,12 +173,14 @@ def _with_baseline(values: np.ndarray) -> SpanFeatures:
 
 
 def _is_known(levels: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """Whether a sound channel of each span has a baseline or, if none is sound, any channel."""
-    sound, known = (~np.isnan(each).reshape(len(levels), -1) for each in (levels, usual))
-    return (known & (sound | ~sound.any(axis=1, keepdims=True))).any(axis=1)
+    """Return whether each span has a baseline in a usable channel (in any, if none is usable)."""
+    usable, known = (~np.isnan(each).reshape(len(levels), -1) for each in (levels, usual))
+    return (known & (usable | ~usable.any(axis=1, keepdims=True))).any(axis=1)
 
 
 class NotFinite(IctalError):
+    """A feature returned NaN or infinity for the span at `row` of its batch."""
+
     def __init__(self, what: str, row: int = 0) -> None:
         super().__init__(what, row)
         self.what, self.row = what, row
@@ -175,10 +195,12 @@ class NotFinite(IctalError):
 
 
 def subset(measures: list[Measures], rows: Any) -> list[Measures]:
+    """Select the same spans from every part."""
     return [Measures(part.values[rows], part.levels[rows]) for part in measures]
 
 
 def joined(batches: Sequence[list[Measures]]) -> list[Measures]:
+    """Concatenate batches of spans, part by part."""
     return [
         Measures(*map(np.concatenate, zip(*part, strict=True)))
         for part in zip(*batches, strict=True)

@@ -1,4 +1,9 @@
-"""The percentiles of a moving window of the past. Import this module late: it loads numba."""
+"""The compiled computation behind `PastBaseline` and `AdaptiveBaseline`.
+
+Their docstrings describe the method. Spans are processed in steps of about 10 s, and the values of
+the moving window are kept sorted. NaN stands for an unusable value. Import this module inside the
+function that needs it, because loading numba is slow.
+"""
 
 from typing import NamedTuple
 
@@ -7,11 +12,15 @@ from numba import uint64
 
 from ictal.base.compiling import compiled_in_order
 
-_FENCE = 1.5  # interquartile ranges above the upper quartile: Tukey's mark of an outlier
+_FENCE = 1.5  # Tukey's limit for outliers, in interquartile ranges above the upper quartile
 
 
 class Window(NamedTuple):
-    """`least`, `lag` and `length`, which includes the lag, are in steps of `size` spans."""
+    """The settings of the moving window, counted in steps of `size` spans.
+
+    `least` steps are needed for a first baseline. A step enters the window after `lag` steps, and
+    leaves it after `length` steps. `share` is the percentile, from 0 to 1.
+    """
 
     size: int
     least: int
@@ -21,7 +30,10 @@ class Window(NamedTuple):
 
 
 class MovingPercentiles:
-    """Renews the level after each step of spans. It is NaN until there is enough sound EEG."""
+    """Maps consecutive batches of levels (spans, ...) to their baselines.
+
+    The baseline is updated after each step, and is NaN until there has been enough usable EEG.
+    """
 
     def __init__(self, window: Window) -> None:
         self._window, self._seen = window, 0
@@ -50,10 +62,11 @@ def _follow(
     counts: np.ndarray,
     limits: np.ndarray,
 ) -> None:
-    """Puts the usual level in each value's place.
+    """Replace each value in `columns` with the baseline at its time.
 
-    For each column, `steps` is a ring of the latest steps, `ordered` starts with the `counts` sound
-    values of the window, sorted, and `limits` holds the usual level and the fence.
+    For each column, `steps` is a ring buffer of the latest steps. The first `counts` entries of
+    `ordered` are the window's usable values, sorted. `limits` has the baseline and the outlier
+    limit.
     """
     size, slots = window.size, window.length + 1
     for column in range(len(columns)):
@@ -73,7 +86,7 @@ def _follow(
 def _take_step(
     ring: np.ndarray, past: np.ndarray, count: int, limit: np.ndarray, step: int, window: Window
 ) -> int:
-    """Moves the window on, now that `step` is complete. Returns the new `count`."""
+    """Advance the window by the completed `step`, and return the new number of values in it."""
     slots, outliers = window.length + 1, 0
     for place in range(window.size):
         outliers += ring[step % slots, place] > limit[1]
@@ -122,7 +135,7 @@ def _remove(past: np.ndarray, count: int, values: np.ndarray) -> int:
 @compiled_in_order
 def _below(past: np.ndarray, count: int, value: float) -> int:
     below = 0
-    for at in range(count):  # quicker than bisecting, as it vectorises
+    for at in range(count):  # faster than a binary search, because it is vectorised
         below += past[at] < value
     return below
 
@@ -134,33 +147,30 @@ def _quantile(past: np.ndarray, count: int, share: float) -> float:
     return low + (high - low) * past.dtype.type(position - int(position))
 
 
-# Levels are natural logarithms of microvolts, so 0.1 is about a tenth.
+# Levels are natural logarithms of microvolts, so a difference of 0.1 is about 10 %.
 _CLEAR_FALL = 0.1  # from the past's lower quartile to the upper one of the latest steps
-_EARLY_FALL, _EARLY_STEPS = (
-    np.log(2),
-    30,
-)  # in the first steps, so deep a fall of one band is enough
-_TOLERANCE = 0.15  # beyond its quartiles, within which an earlier level counts as back
-_FAINT, _CONNECTED = (
-    2.0,
-    3.0,
-)  # µV that are too few for EEG, and the factor by which EEG exceeds them
+# During the first steps, a fall of this size in a single band is enough.
+_EARLY_FALL, _EARLY_STEPS = np.log(2), 30
+_TOLERANCE = 0.15  # the earlier level has returned if a value is this close to its quartiles
+_FAINT = 2.0  # µV; a smaller amplitude is not taken for EEG
+_CONNECTED = 3.0  # a faint channel that grows by this factor has just been connected
 
 
 class _Channel(NamedTuple):
-    """All that is remembered of a channel. The first axis of each array is the band."""
+    """The state of one channel. The first axis of each array but `clock` is the band."""
 
-    ring: np.ndarray  # the latest steps, less their outliers
-    past: np.ndarray  # starts with the `counts` sound values of the window, sorted
+    ring: np.ndarray  # a ring buffer of the latest steps, without the outliers
+    past: np.ndarray  # its first `counts` entries are the window's usable values, sorted
     counts: np.ndarray
-    limits: np.ndarray  # the usual level and the fence
-    latest: np.ndarray  # the steps of the lag as they came
-    before_fall: np.ndarray  # the range of the level then, and how far the past was moved since
-    clock: np.ndarray  # the steps since it began, those left to undo a fall, and if it has seen EEG
+    limits: np.ndarray  # the baseline and the outlier limit
+    latest: np.ndarray  # the last `lag` steps, outliers included
+    before_fall: np.ndarray  # the lower and upper limit of the earlier level, and the shift since
+    # The steps so far, the steps left in which a shift can be undone, and whether EEG was seen.
+    clock: np.ndarray
 
 
 class AdaptivePercentiles:
-    """`MovingPercentiles` of (spans, channels, bands), whose past follows a change of gain."""
+    """`MovingPercentiles` for (spans, channels, bands), with the rules of `AdaptiveBaseline`."""
 
     def __init__(self, window: Window) -> None:
         self._window, self._seen = window, 0
@@ -200,7 +210,7 @@ def _adapt(
     before_fall: np.ndarray,
     clock: np.ndarray,
 ) -> None:
-    """Puts the usual level in the place of each of a channel's `levels` (spans, bands)."""
+    """Replace each of a channel's `levels` (spans, bands) with the baseline at its time."""
     bands, slots = levels.shape[1], window.length + 1
     for at in range(len(levels)):
         step, place, level = clock[0], (seen + at) % window.size, levels[at]
@@ -217,7 +227,7 @@ def _adapt(
         for band in range(bands):
             medians[band] = _quartiles(latest[band, step % window.lag], window.size / 2)[0]
         if step == 0 and np.isnan(medians[0]):
-            continue  # it begins with the first sound step
+            continue  # the baseline starts at the first usable step
         if not clock[2] and _amplitude(medians) > _CONNECTED * _amplitude(limits[:, 0]):
             clock[0] = clock[1] = 0
             for band in range(bands):
@@ -250,7 +260,7 @@ def _follow_fall(
     before_fall: np.ndarray,
     clock: np.ndarray,
 ) -> None:
-    """Moves the past to the latest steps, if those lie clearly below it."""
+    """Shift the past to the level of the latest steps, if they are clearly below it."""
     medians, least, most = np.empty(len(past)), np.inf, -np.inf
     for band in range(len(past)):
         medians[band], upper = _quartiles(latest[band].ravel(), 0.75 * window.lag * window.size)
@@ -276,7 +286,7 @@ def _follow_fall(
 def _move(
     ring: np.ndarray, past: np.ndarray, count: int, step: int, kept: int, change: float
 ) -> None:
-    """Adds `change` to the window, and to all but the `kept` latest steps."""
+    """Add `change` to the window's values, and to the ring buffer but its `kept` latest steps."""
     for at in range(count):
         past[at] += change
     for age in range(kept, min(step + 1, len(ring))):
@@ -294,7 +304,7 @@ def _is_back(level: np.ndarray, before_fall: np.ndarray) -> bool:
 
 @compiled_in_order
 def _amplitude(level: np.ndarray) -> float:
-    """Of all bands together, in µV."""
+    """Return the amplitude of all bands together, in µV."""
     power = 0.0
     for own in level:
         power += np.exp(2 * own)
@@ -303,7 +313,7 @@ def _amplitude(level: np.ndarray) -> float:
 
 @compiled_in_order
 def _quartiles(values: np.ndarray, fewest: float) -> tuple[float, float]:
-    """The median and the upper quartile, or NaN if too few of the values are sound."""
+    """Return the median and the upper quartile, or NaN if too few values are usable."""
     ordered = np.empty(len(values))
     count = _insert(ordered, 0, values)
     if count < fewest:

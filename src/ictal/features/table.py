@@ -1,4 +1,8 @@
-"""From a dataset to its feature table, through the cache: clips, whole recordings or signals."""
+"""Computes the feature table of a dataset, or reads it from the cache.
+
+A job calls `check` before any EEG is read, and then `extract`. The table has a row for each clip,
+followed by a row for each span of the whole recordings.
+"""
 
 from __future__ import annotations
 
@@ -29,14 +33,14 @@ if TYPE_CHECKING:
     from ictal.data import Data, Preprocess
     from ictal.data.samples.whole_recordings import WholeRecording
 
-_MOST_SKIPPED = 8  # reading through this many unwanted spans is quicker than starting anew
+_MOST_SKIPPED = 8  # reading up to this many unwanted spans is faster than starting a new read
 
 
 @dataclass(frozen=True, eq=False)
 class LazySignals:
-    """Stands for an array (spans, channels, times) of the `rows` of `data.spans`.
+    """An array (spans, channels, times) of the `rows` of `data.spans` that is read on demand.
 
-    Indexing picks spans and reads nothing. `np.asarray` reads them.
+    Indexing selects spans without reading them. `np.asarray` reads them.
     """
 
     data: Data
@@ -63,7 +67,7 @@ class LazySignals:
         return values.astype(dtype or self.dtype, copy=False)
 
     def _read(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """The spans of the sorted `rows`: clips from the cache, the others from their files."""
+        """Yield the spans of the sorted `rows`: clips from the cache, others from their files."""
         data = self.data
         n_clips = len(data.clip_channels)
         yield from data.signals(rows[rows < n_clips].tolist())
@@ -89,7 +93,7 @@ class LazySignals:
                 yield from [span] * count
 
 
-# Runs tasks, perhaps at once, and gives their results in order.
+# A function that runs tasks, possibly in parallel, and returns their results in order.
 Runner = Callable[[Sequence[Callable[[], Any]]], Iterable[Any]]
 
 _KIND, _QUALITY = "recordings", "quality"
@@ -97,13 +101,17 @@ _NOT_READING = ("path", "label", "patient", "recording", "seizure", "split")
 
 
 def one_by_one(tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
+    """Run the tasks in this process, one after another. This is the default `Runner`."""
     return (task() for task in tasks)
 
 
 def describe_all(
     feature: Feature, baseline: Baseline | None, version: str, data: Data, cache: Cache, run: Runner
 ) -> Iterator[Entry]:
-    """The `SpanFeatures` of each recording. `version` stands for the feature and the baseline."""
+    """Return a cache entry with the `SpanFeatures` of each whole recording.
+
+    `version` is the fingerprint of the feature, the baseline and their code.
+    """
     fetches, missing = [], []
     for whole in data.recordings:
         key = _key(whole, data.preprocess, version)
@@ -111,7 +119,8 @@ def describe_all(
         fetches.append(partial(cache.fetch, _KIND, key, build))
         if not cache.has(_KIND, key):
             missing.append(partial(fetches[-1], wait=False))
-    # First those that no other job is working on, so that jobs share the work and do not queue.
+    # Recordings that another job is working on are skipped at first, so that jobs share the work
+    # instead of waiting for each other.
     for _ in track(run(missing) if missing else (), "Extracting features", len(missing)):
         pass
     return (fetch() for fetch in fetches)
@@ -120,19 +129,22 @@ def describe_all(
 def have_baseline(
     feature: Feature, baseline: Baseline, data: Data, cache: Cache
 ) -> Iterator[np.ndarray]:
-    """For each recording, which of its spans have a baseline. Call it after `extract`."""
+    """Return for each recording which of its spans have a baseline. Call it after `extract`."""
     entries = describe_all(feature, baseline, _version(feature, baseline), data, cache, one_by_one)
     return (entry.arrays["has_baseline"] for entry in entries)
 
 
 def unusable_time(data: Data, cache: Cache) -> dict[str, Intervals]:
-    """By recording. It is found as features are extracted, and else by a reading of its own."""
+    """Return the unusable intervals of each recording, by its name.
+
+    They are cached during feature extraction. A recording without such an entry is read again.
+    """
 
     def read(whole: WholeRecording) -> Entry:
         with blaming(whole.source.file):
-            batches, watch = _read(whole, data.preprocess)
+            batches, finder = _read(whole, data.preprocess)
             deque(batches, maxlen=0)
-        return Entry(watch.unusable)
+        return Entry(finder.unusable)
 
     found = {}
     for whole in track(data.recordings, "Checking signal quality", len(data.recordings)):
@@ -152,10 +164,10 @@ def _read(
     whole: WholeRecording, preprocess: Preprocess, live: bool = False
 ) -> tuple[Iterator[Batch], BadSegmentFinder]:
     recording = open_span(whole.source)
-    watch = BadSegmentFinder(recording, whole.channels, whole.marked_bad)
+    finder = BadSegmentFinder(recording, whole.channels, whole.marked_bad)
     return whole.slide.read(
-        recording, whole.stretches, whole.channels, preprocess, watch, live
-    ), watch
+        recording, whole.stretches, whole.channels, preprocess, finder, live
+    ), finder
 
 
 def _describe(
@@ -167,12 +179,12 @@ def _describe(
     cache: Cache,
 ) -> Entry:
     slide = whole.slide
-    describer = FeatureExtractor(feature, baseline, whole.channels, sfreq, slide.n_times(sfreq))
+    extractor = FeatureExtractor(feature, baseline, whole.channels, sfreq, slide.n_times(sfreq))
     with blaming(whole.source.file):
-        batches, watch = _read(whole, preprocess, describer.is_live)
-        measures = (describer.measure(batch.spans, batch.faulty) for batch in batches)
-        values, known = map(np.concatenate, zip(*describer.along(measures, slide.hop), strict=True))
-    cache.fetch(_QUALITY, _key(whole, preprocess), lambda: Entry(watch.unusable))
+        batches, finder = _read(whole, preprocess, extractor.is_live)
+        measures = (extractor.measure(batch.spans, batch.faulty) for batch in batches)
+        values, known = map(np.concatenate, zip(*extractor.along(measures, slide.hop), strict=True))
+    cache.fetch(_QUALITY, _key(whole, preprocess), lambda: Entry(finder.unusable))
     return Entry(arrays={"values": values, "has_baseline": known})
 
 
@@ -183,9 +195,9 @@ _LIBRARIES = ("numpy", "numba", "pywavelets", "scikit-learn")
 
 @dataclass(frozen=True)
 class FeatureTable:
-    """Finite float64 `values` (samples, features), and the `names` of the columns.
+    """The features of a dataset: finite float64 `values` (spans, features), and column `names`.
 
-    With `feature=raw` the values are `LazySignals`, and the names are those of their channels.
+    With `feature=raw`, the values are `LazySignals` and the names are those of the channels.
     """
 
     values: Any
@@ -193,7 +205,10 @@ class FeatureTable:
 
 
 def check(feature: Feature, data: Data, baseline: Baseline | None = None) -> list[str]:
-    """Raises `IctalError` if the feature does not fit the data, or returns notes. Reads no EEG."""
+    """Raise `IctalError` if the feature does not suit the data, and otherwise return warnings.
+
+    No EEG is read.
+    """
     _names(feature, data)
     if baseline:
         require_table(feature, "A baseline")
@@ -209,7 +224,7 @@ def extract(
     baseline: Baseline | None = None,
     run: Runner = one_by_one,
 ) -> FeatureTable:
-    """The feature table, one row for each of `data.spans`, from the cache if it is there."""
+    """Return the feature table, with a row for each of `data.spans`. The result is cached."""
     version, names = _version(feature, baseline), _names(feature, data)
     if gives_signals(feature):
         return FeatureTable(LazySignals(data, np.arange(len(data.spans))), names)
@@ -221,12 +236,12 @@ def extract(
 
 
 def key_of(feature: Feature, data: Data, baseline: Baseline | None = None) -> str:
-    """Of the clips' table in the cache."""
+    """Return the cache key of the clips' feature table."""
     return fingerprint(data.key, _version(feature, baseline))
 
 
 def extract_among(feature: Modwt, together: SharedModwt, data: Data, cache: Cache) -> None:
-    """Caches the table of one member, from a pass over the clips that serves them all."""
+    """Cache the table of one member of `together`, computing one MODWT for all the members."""
 
     def build() -> Entry:
         table = extract(together, data, cache)
@@ -234,12 +249,13 @@ def extract_among(feature: Modwt, together: SharedModwt, data: Data, cache: Cach
         own = [name.startswith(prefix) for name in table.names]
         return Entry(arrays={"values": np.ascontiguousarray(table.values[:, own])})
 
-    with contextlib.suppress(IctalError):  # which may be another member's; `extract` will tell
+    # The error may be another member's. If it is this one's, `extract` raises it later.
+    with contextlib.suppress(IctalError):
         cache.fetch("features", key_of(feature, data), build)
 
 
 def warm_up(feature: Feature, data: Data, cache: Cache, baseline: Baseline | None) -> None:
-    """If the table is yet to be computed, loads the libraries and the kernels that this takes."""
+    """Load the feature's libraries and compiled kernels, unless its table is already cached."""
     if data.clip_channels and not cache.has("features", key_of(feature, data, baseline)):
         feature.compute(next(data.signals([0]))[None], data.clip_channels[0], data.sfreq)
 
@@ -250,7 +266,7 @@ def _version(feature: Feature, baseline: Baseline | None) -> str:
 
 
 def _column_order(feature: Feature) -> list[object]:
-    """The order of a combination's parts, which a fingerprint's sorted keys would lose."""
+    """Return the order of a combination's parts, which is lost when a fingerprint sorts keys."""
     return [[key, _column_order(part)] for key, part in getattr(feature, "parts", {}).items()]
 
 
@@ -295,7 +311,7 @@ def _names(feature: Feature, data: Data) -> list[str]:
 def _describe_clips(feature: Feature, baseline: Baseline | None, data: Data, width: int) -> Entry:
     clips, montages = data.clips, data.clip_channels
     shortest = int(data.samples["n_times"].min())
-    describers = {
+    extractors = {
         m: FeatureExtractor(feature, baseline, m, data.sfreq, shortest) for m in set(montages)
     }
     measured: dict[tuple[str, ...], list[list[Measures]]] = defaultdict(list)
@@ -303,26 +319,26 @@ def _describe_clips(feature: Feature, baseline: Baseline | None, data: Data, wid
     signals = track(data.signals(), "Extracting features", len(clips))
     for batch, montage in _batches(signals, montages):
         try:
-            measured[montage].append(describers[montage].measure(batch))
+            measured[montage].append(extractors[montage].measure(batch))
         except NotFinite as error:
             raise error.of(f"sample {clips['sample'].iloc[done + error.row]}") from None
         done += len(batch)
 
     values = np.empty((len(clips), width))
     for montage, batches in measured.items():
-        describer, measures = describers[montage], joined(batches)
+        extractor, measures = extractors[montage], joined(batches)
         rows = np.flatnonzero([each == montage for each in montages])
         together = clips.iloc[rows].groupby("recording").indices.values() if baseline else [...]
         for members in together:
             own = subset(measures, members)
-            values[rows[members]] = describer.finish(own, describer.usual(own, None))
+            values[rows[members]] = extractor.finish(own, extractor.usual(own, None))
     return Entry(arrays={"values": values})
 
 
 def _batches(
     signals: Iterable[np.ndarray], channels: Iterable[tuple[str, ...]]
 ) -> Iterator[tuple[np.ndarray, tuple[str, ...]]]:
-    """Stacks of consecutive signals of one length and montage, of bounded size."""
+    """Stack consecutive signals of the same length and channels into batches of limited size."""
     pairs = zip(signals, channels, strict=True)
     for (shape, names), alike in groupby(pairs, lambda pair: (pair[0].shape, pair[1])):
         while held := [signal for signal, _ in islice(alike, -(-_BATCH_VALUES // prod(shape)))]:
@@ -332,9 +348,14 @@ def _batches(
 def extract_pieces(
     feature: Feature, data: CutData, cache: Cache, baseline: Baseline | None, run: Runner
 ) -> FeatureTable:
-    """A baseline gets the earlier EEG that it needs. Neither it nor a filter reads past a cut."""
+    """Return the feature table for recordings that were cut into pieces in time.
+
+    Each piece's baseline is given the earlier EEG that it needs. Neither the baseline nor a filter
+    uses EEG from after the end of the piece.
+    """
     margin = filter_margin(data)
-    # A live baseline never looks ahead, and may remember any time. Signals are read span by span.
+    # A live baseline never uses later EEG, but may depend on any earlier time, and raw signals are
+    # read span by span. Both can therefore use the uncut recording.
     if (baseline and baseline.is_live) or gives_signals(feature):
         read, sources = uncut(data), [piece.whole for piece in data.pieces]
     else:

@@ -1,4 +1,4 @@
-"""What a stored model says about itself in `data/model.json`."""
+"""Reads and validates `data/model.json`, which has the settings and format of a stored model."""
 
 import json
 from collections.abc import Callable
@@ -11,12 +11,12 @@ from ictal.base.errors import IctalError
 from ictal.base.settings import is_number, targets
 from ictal.features.baselines import least_seconds
 
-FORMAT_VERSION = 4  # the latest that can be read
-WHY_NO_MODEL = "why_no_model.txt"  # all that the folder holds of a model that cannot be stored
+FORMAT_VERSION = 4  # the latest format that this release can read
+WHY_NO_MODEL = "why_no_model.txt"  # the only file in the folder of a model that could not be stored
 
 
 def lowest_format(description: dict[str, Any]) -> int:
-    """The first format that holds all of this model, so that older releases load what they can."""
+    """Return the oldest format that can store this model, so that older releases can load it."""
     needs_3 = [
         "signal_shape" in description,
         any(step["form"] == "onnx" for step in description["pipeline"]),
@@ -40,7 +40,7 @@ def _positive(value: Any) -> bool:
     return is_number(value) and value > 0
 
 
-# What every version holds and prediction relies on.
+# The keys that every format has and that prediction needs, each with a test of its value.
 _VALID: dict[str, Callable[[Any], bool]] = {
     **dict.fromkeys(("classes", "channels", "feature_names"), lambda v: _names(v) and v != []),
     **dict.fromkeys(("channel_choices", "requirements"), _names),
@@ -52,6 +52,7 @@ _VALID: dict[str, Callable[[Any], bool]] = {
 
 
 def read_description(folder: Path) -> Any:
+    """Return the contents of `data/model.json`. Raise if it is damaged or from a later release."""
     try:
         description = json.loads((folder / "data" / "model.json").read_bytes())
         later = description["format_version"] > FORMAT_VERSION
@@ -72,12 +73,12 @@ def read_description(folder: Path) -> Any:
     return description
 
 
-# All that `example_request` goes by.
+# The keys of a description that `example_request` uses.
 EXAMPLE_KEYS = ("channels", "channel_choices", "sfreq", "shortest_span", "baseline", "span", "hop")
 
 
 def example_request(description: dict[str, Any]) -> dict[str, Any]:
-    """The shortest request that the model takes, made of seeded noise."""
+    """Return the shortest request that the served model accepts, filled with seeded noise."""
     channels = description["channel_choices"][:1] or description["channels"]
     seconds = description["shortest_span"]
     if description.get("baseline"):

@@ -1,4 +1,4 @@
-"""What a detector found in a recording, or in one of its files, as tables and annotations."""
+"""The result of running a detector on a recording, and its export as events or annotations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +16,8 @@ _SEIZURE, _BACKGROUND, _MISSING = "sz", "bckg", "n/a"
 
 @dataclass(frozen=True)
 class Detections:
+    """The score of each second of a recording, and the alarms that the rule `alarm` raises."""
+
     course: ScoreTimeCourse  # before smoothing
     alarm: Alarm
     duration: float  # of the recording
@@ -27,7 +29,7 @@ class Detections:
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        """`onset`, `duration` and `confidence`, the mean score, of each alarm."""
+        """The alarms: `onset` and `duration` in seconds, and `confidence`, their mean score."""
         course = self.smoothed
         sounding = self.alarm.sounding(course)
         rows = [
@@ -39,13 +41,14 @@ class Detections:
         return pd.DataFrame(rows, columns=["onset", "duration", "confidence"], dtype=float)
 
     def as_annotations(self) -> Any:
+        """Return the alarms as `mne.Annotations` with the description "sz"."""
         import mne
 
         events = self.events
         return mne.Annotations(events["onset"], events["duration"], [_SEIZURE] * len(events))
 
     def as_szcore(self, started: datetime | None) -> str:
-        """An events file. Without a seizure it has one row of background."""
+        """Return the text of an SzCORE events file. Without alarms it has one background row."""
         table = self.events.assign(eventType=_SEIZURE)
         if table.empty:
             table = pd.DataFrame(
@@ -60,7 +63,10 @@ class Detections:
 
 
 def portion(found: Detections, start: float, stop: float) -> Detections:
-    """From `start` to `stop`, counted from `start`. An alarm is cut there, not judged again."""
+    """Return the detections between `start` and `stop`, with times counted from `start`.
+
+    An alarm that crosses either end is cut there. The alarm rule is not applied again.
+    """
 
     def cut(course: ScoreTimeCourse) -> ScoreTimeCourse:
         own = (course.seconds + 0.5 >= start) & (course.seconds + 0.5 < stop)

@@ -1,4 +1,4 @@
-"""Predictions for MNE's `Epochs`, each of which is read as a short recording."""
+"""Predictions for MNE's `Epochs`, for `Model.predict`. Each epoch is read as a short recording."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 from ictal.base.errors import IctalError
 from ictal.data import Recording, from_raw
 
-# A model's predictions for a recording, from a start to a stop, in a channel.
+# The signature of `Model.stream`: recording, start, stop and channel.
 Stream = Callable[[Recording, float | None, float | None, str | None], Iterator[pd.DataFrame]]
 
 
@@ -26,13 +26,16 @@ def predict_epochs(
     stop: float | None,
     channel: str | None,
 ) -> pd.DataFrame:
-    """The rows of all the epochs, numbered in a column `epoch`. Times are as in `epochs.times`."""
+    """Return the predictions for all epochs, with each epoch's position in the column `epoch`.
+
+    Times are given as in `epochs.times`.
+    """
     import mne
 
     if description.get("baseline"):
         raise IctalError(
             "The model compares each window with the rest of its recording, which Epochs do not "
-            "hold. Give it the Raw that they were cut from."
+            "contain. Give it the Raw that they were cut from."
         )
     if start is not None or stop is not None:
         raise IctalError("start and stop apply to a Raw. Shorten Epochs with epochs.crop().")

@@ -1,7 +1,7 @@
-"""Detecting seizures in EEG as it arrives.
+"""Detects seizures in EEG that arrives piece by piece, for `Model.live`.
 
-The signal is held as a recording that grows, so the code that reads, measures and scores a file
-does the same here. What this module adds is when a span can be read and when a second is final.
+The signal is kept as a recording that grows, so the same code reads, measures and scores it as for
+a file. This module adds the timing: when a span can be read, and when a second's result is final.
 """
 
 import math
@@ -36,18 +36,34 @@ _Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class LiveDetector:
-    """Scores one recording piece by piece. Get one from `model.live(channels, sfreq)`.
+    """A stream that detects seizures in one recording, piece by piece.
 
-    Each second gets one row, in order, as soon as no later EEG can change it. With a live baseline
-    that takes at most 15 s. Memory and time for a piece do not grow with the recording's length.
+    Get one from `model.live(channels, sfreq)`. Pass each piece of signal to `push`, and call
+    `close` at the end. Each second gets one row, in order, as soon as later EEG can no longer
+    change it. With `baseline=past` or `baseline=adaptive`, that takes at most 15 s, unless
+    `alarm.min_duration` is set. The memory and time needed for a piece do not grow with the length
+    of the recording.
 
-    ======  ===========================================================================
-    time    The start of the second, counted from the first sample.
-    score   The smoothed score from 0 to 1, which the model compares with its threshold.
-    alarm   Whether the alarm sounds.
-    usable  False where a seizure would not show: in a gap, in faulty EEG, and while
-            there is no baseline.
-    ======  ===========================================================================
+    The rows have these columns:
+
+    - `time`: the start of the second, counted in seconds from the first sample.
+    - `score`: the smoothed score from 0 to 1, which the model compares with its threshold.
+    - `alarm`: whether an alarm is raised during this second.
+    - `usable`: False where a seizure could not be detected: in a gap, in unusable EEG, and while
+      there is no baseline yet.
+
+    Examples
+    --------
+    A minute of simulated noise, in pieces of 10 s, gives 60 rows and no alarm:
+
+    >>> import ictal
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> live = ictal.load_model("builtin:monitor").live(["C3-P3", "C4-P4"], sfreq=256)
+    >>> pieces = np.random.default_rng(0).normal(0, 20, (6, 2, 10 * 256))
+    >>> rows = pd.concat([*map(live.push, pieces), live.close()], ignore_index=True)
+    >>> len(rows), int(rows["alarm"].sum())
+    (60, 0)
     """
 
     def __init__(
@@ -61,7 +77,7 @@ class LiveDetector:
         alarm: Alarm,
         drift: DriftCheck,
     ) -> None:
-        """`score` gives the seizure's score, from 0 to 1, for each row of features."""
+        # `score` returns the seizure score, from 0 to 1, for each row of features.
         self._recording, self._montage, self._preprocess = recording, montage, preprocess
         self._slide, self._extractor, self._score_of, self._drift = slide, extractor, score, drift
         rate, target = recording.sfreq, extractor.sfreq
@@ -69,45 +85,41 @@ class LiveDetector:
             terms = derive(recording, montage, preprocess.reference)
             preprocess.check_rate(rate)
             self._margin = (preprocess.margin(rate, target) + 1) / rate
-            # Reading starts at a sample on which one of the resampled signal falls.
+            # Reading must start at a sample that coincides with one of the resampled signal.
             self._look_back = self._margin + LOOK_AROUND + (ratio(rate, target)[1] + 2) / rate
         self._picks = sorted({pick for each in terms for pick in each})
         self._watch = BadSegmentFinder(recording, montage)
         self._follow = extractor.follower(slide.hop)
         self._pending: list[np.ndarray] = []
         self._n_pending = 0
-        self._holes = np.empty((0, 2))  # the latest time that is NaN in the way that makes a gap
+        self._holes = np.empty((0, 2))  # the recent intervals whose NaN samples make a gap
         self._done = 0.0  # the end of the last stretch that is complete
         self._open: tuple[SpanReader, _StretchScores] | None = None
         self._alarms, self._is_closed = _Alarms(alarm), False
         self._no_rows = _as_table([_gap(0, 0)])
 
     def push(self, signal: Any) -> pd.DataFrame:
-        """Takes the next piece of the recording.
+        """Add the next piece of the recording, and return the seconds that have become final.
 
         Parameters
         ----------
         signal : array of shape (channels, samples)
-            Microvolts, from one sample up. Give NaN for what was not recorded, so that times stay
-            right. NaN in some channels costs only those, if the model's feature pools channels.
+            The signal in µV, of any length from one sample up. Pass NaN for samples that were not
+            recorded, so that later times stay right. If the model's feature pools the channels, NaN
+            in some channels leaves the others in use.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each second that has become final, which may be none: `time`, `score`,
-            `alarm` and `usable`. A second in a gap has the score 0, and is not usable.
-
-        Examples
-        --------
-        >>> rows = live.push(piece)
-        >>> rows.loc[rows["alarm"], "time"]
+            The columns `time`, `score`, `alarm` and `usable`, with a row for each second that has
+            become final. There may be none. A second in a gap has the score 0, and is not usable.
         """
         if self._is_closed:
             raise IctalError("This stream is closed. Start another with model.live(...).")
         piece, rate = self._checked(signal), self._recording.sfreq
         rows, step = [], math.ceil(_LONGEST_STEP * rate)
         for first in range(0, piece.shape[1], step):
-            # A copy, as the caller may fill its array again.
+            # The piece is copied, because the caller may reuse its array.
             self._pending.append(np.array(piece[:, first : first + step], float))
             self._n_pending += self._pending[-1].shape[1]
             if self._n_pending * _CHECKS_A_SECOND >= rate:
@@ -115,16 +127,12 @@ class LiveDetector:
         return _as_table(rows) if rows else self._no_rows.copy()
 
     def close(self) -> pd.DataFrame:
-        """Ends the recording.
+        """End the recording, and return the remaining seconds.
 
         Returns
         -------
         pandas.DataFrame
-            The rows of the seconds that are left, as from `push`. A second call returns none.
-
-        Examples
-        --------
-        >>> rows = pd.concat([*map(live.push, pieces), live.close()], ignore_index=True)
+            The same columns as from `push`. A second call returns no rows.
         """
         was_closed, self._is_closed = self._is_closed, True
         rows = [] if was_closed else self._advance()
@@ -152,7 +160,7 @@ class LiveDetector:
         if self._pending:
             self._take(np.concatenate(self._pending, axis=1))
             self._pending, self._n_pending = [], 0
-        # Up to here it is known what is a gap.
+        # Up to this time, later samples cannot change what counts as a gap.
         settled = recording.duration - LOOK_AROUND * (not self._is_closed)
         for start, stop in around(recording.parts[0], self._holes, bridge_lone=True):
             if stop <= self._done + _ROUNDING:
@@ -203,14 +211,15 @@ class LiveDetector:
             needed = reader.start + reader.count * reader.slide.hop
         self._recording.forget(needed - self._look_back)
         self._watch.forget(scores.oldest if self._open else settled)
-        # What seems a stretch where older holes are forgotten counts as done, unless it is open.
+        # Once old gaps are forgotten, their time would look like signal that is still to be scored.
+        # It is therefore recorded as done. The open stretch is not affected.
         horizon = min(needed, settled) - self._look_back
         self._holes = self._holes[self._holes[:, 1] >= horizon - LOOK_AROUND]
         self._done = max(self._done, horizon)
 
 
 class _StretchScores:
-    """Turns the scores of a stretch's spans into those of its seconds, before smoothing."""
+    """Turns the span scores of a stretch without gaps into unsmoothed scores per second."""
 
     def __init__(self, start: float, span: float) -> None:
         self._start, self._half = start, span / 2
@@ -220,7 +229,7 @@ class _StretchScores:
 
     @property
     def oldest(self) -> float:
-        """No earlier time bears on a second that is still to come."""
+        """The earliest time that can still affect a second that is not yet final."""
         return self._next_second - CARRY_MEMORY - 4 * self._half - 1
 
     def add(self, starts: np.ndarray, scores: np.ndarray, has_baseline: np.ndarray) -> None:
@@ -230,13 +239,14 @@ class _StretchScores:
         self._has_baseline = np.concatenate([self._has_baseline[kept], has_baseline])
 
     def final_seconds(self, faulty: Intervals, stop: float | None) -> tuple[np.ndarray, ...]:
-        """The score of each second that has become final, whether that is carried, and usable.
+        """Return three arrays for the seconds that have become final.
 
-        `stop` is the end of a stretch that is complete.
+        They give each second's score, whether that score was carried over unusable EEG, and whether
+        the second is usable. `stop` is the end of the stretch, or None while it continues.
         """
         middles, first = self._middles, self._next_second
         if stop is None:
-            # Quality is judged by whole seconds, and a fault reaches half a span back.
+            # Quality is assessed in whole seconds, and a fault affects half a span before it.
             seen = middles[-1] + self._half - self._start if len(middles) else 0
             stop = self._start + math.floor(seen + _ROUNDING)
             last = math.ceil(stop - self._half - 0.5 - _ROUNDING)
@@ -257,9 +267,9 @@ class _Alarms:
     """Applies the alarm rule to consecutive seconds, and keeps only the latest."""
 
     def __init__(self, alarm: Alarm) -> None:
-        self._alarm, self._is_sounding = alarm, False
+        self._alarm, self._is_raised = alarm, False
         self._first = self._next = 0  # the first second that is kept, and the first without a row
-        # The score of each, whether that is carried, and whether it is usable.
+        # For each kept second: its score, whether that was carried over, and whether it is usable.
         self._kept: tuple[np.ndarray, ...] = _gap(0, 0)[1:]
 
     def add(self, *columns: np.ndarray) -> None:
@@ -269,12 +279,12 @@ class _Alarms:
         self._first += old
 
     def gap_until(self, time: float) -> list[_Rows]:
-        """A gap that holds a second ends the smoothing and any alarm, as in a file."""
+        """Add a gap up to `time`. If it covers a second, it ends the smoothing and any alarm."""
         first, last = self._first + len(self._kept[0]), math.ceil(time - 0.5)
         if last <= first:
             return []
         rows = [*self.final_rows(is_end=True), _gap(first, last)]
-        self._kept, self._is_sounding = _gap(0, 0)[1:], False
+        self._kept, self._is_raised = _gap(0, 0)[1:], False
         self._first = self._next = last
         return rows
 
@@ -287,17 +297,17 @@ class _Alarms:
             return []
         seconds = self._first + np.arange(len(scores))
         smoothed = alarm.smoothed(ScoreTimeCourse(seconds, scores, carried)).scores
-        # An alarm that sounds goes on as if it had started just before.
-        lead = np.ones((least + 1) * self._is_sounding)
+        # To continue an alarm that is already raised, high scores are put before the new seconds.
+        lead = np.ones((least + 1) * self._is_raised)
         later = np.concatenate([lead, smoothed[new.start :]])
         sounding = alarm.sounding(ScoreTimeCourse(np.arange(len(later)), later))
         sounding = sounding[len(lead) :][: new.stop - new.start]
-        self._next, self._is_sounding = self._first + new.stop, bool(sounding[-1])
+        self._next, self._is_raised = self._first + new.stop, bool(sounding[-1])
         return [(seconds[new], smoothed[new], sounding, usable[new])]
 
 
 class GrowingRecording(Recording):
-    """Its time counts from the first sample ever, and it holds only the latest ones."""
+    """A recording that keeps only its latest samples, with times counted from the very first."""
 
     def __init__(self, labels: Sequence[str], sfreq: float) -> None:
         require_positive("sfreq", sfreq, "the sampling rate in Hz")

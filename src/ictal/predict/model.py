@@ -1,4 +1,7 @@
-"""Classifying new recordings, and finding their seizures, along the path that training took."""
+"""`Model`, which classifies new recordings and detects their seizures.
+
+It reads, preprocesses and measures a recording with the same code and settings as in training.
+"""
 
 import itertools
 import logging
@@ -47,7 +50,7 @@ _USE_LIVE = " To score a recording piece by piece, use model.live(channels, sfre
 def tiles(
     description: dict[str, Any], recording: Recording, start: float | None, stop: float | None
 ) -> Iterator[tuple[float, float]]:
-    """Spans end to end, as long as those of training."""
+    """Yield the start and stop of consecutive spans, each as long as those used in training."""
     length, shortest = description["span"], description["shortest_span"]
     begin = 0.0 if start is None else float(start)
     end = recording.duration if stop is None else float(stop)
@@ -86,7 +89,7 @@ def tiles(
 def with_gaps(
     montages: list[Sequence[str]], recording: Recording, reference: str | None, pooled: bool
 ) -> list[Sequence[str]]:
-    """Settles the recording's `stretches`, and returns the montages that are left to read."""
+    """Set the recording's `stretches` without gaps, and return the montages that can be read."""
     pooled = pooled and len(montages) == 1
     with blaming(recording.name):
         wanted = [name for montage in montages for name in montage]
@@ -104,15 +107,15 @@ def _warn_of_gaps(recording: Recording, stretches: Sequence[Stretch]) -> None:
 def montages_for(
     description: dict[str, Any], feature: Feature, recording: Recording, channel: str | None
 ) -> list[Sequence[str]]:
-    """The channels to read: one set, or for a single-channel model perhaps several.
+    """Return the sets of channels to read. Only a single-channel model may have more than one.
 
-    The recording's channels first get the new names that those of training got.
+    The recording's channels are first renamed as those of the training files were.
     """
     _rename(recording, description.get("rename") or {})
     trained_on, reference = description["channels"], description["preprocess"]["reference"]
     if trained_on != [ANY_CHANNEL]:
         if channel is not None:
-            raise IctalError("The model knows its channels by name. Leave out --channel.")
+            raise IctalError("The model selects its channels by name. Leave out --channel.")
         if not pools_channels(feature):
             return [trained_on]
         offered = channels_offered(recording, trained_on, reference)
@@ -141,7 +144,7 @@ def _rename(recording: Recording, new_names: dict[str, str]) -> None:
     before = recording.labels
     recording.rename(new_names)
     if changed := [f"{a} as {b}" for a, b in zip(before, recording.labels, strict=True) if a != b]:
-        log.warning("%s: as in training, it reads %s.", recording.name, some(changed, 3))
+        log.warning("%s: as in training, the model reads %s.", recording.name, some(changed, 3))
 
 
 _BATCH_VALUES = 2**19
@@ -150,7 +153,31 @@ _USUAL_START = 30  # seconds
 
 @dataclass(frozen=True)
 class Model:
-    """Get one from `ictal.load_model`. `predict`, `features`, `detect` and `live` are public."""
+    """A trained pipeline that can be applied to new EEG.
+
+    Get one from `ictal.load_model`. It applies the channel selection, preprocessing, feature and
+    baseline that were used in training, so give it EEG that you have not filtered or resampled. Use
+    `predict` to classify, `detect` or `live` to find seizures, and `features` to see the
+    classifier's input. Its other members are not public.
+
+    Examples
+    --------
+    The built-in detector, on a minute of simulated noise:
+
+    >>> import ictal
+    >>> import mne
+    >>> import numpy as np
+    >>> volts = np.random.default_rng(0).normal(0, 20e-6, (2, 60 * 256))
+    >>> info = mne.create_info(["C3-P3", "C4-P4"], 256, "eeg")
+    >>> raw = mne.io.RawArray(volts, info, verbose=False)
+    >>> model = ictal.load_model("builtin:monitor")
+    >>> len(model.detect(raw))
+    0
+    >>> list(model.predict(raw).columns)
+    ['start', 'stop', 'predicted', 'score_background', 'score_seizure']
+    >>> list(model.features(raw).columns[:3])
+    ['2-4Hz', '4-8Hz', '13-25Hz']
+    """
 
     description: dict[str, Any]
     preprocess: Preprocess
@@ -165,10 +192,30 @@ class Model:
         stop: float | None = None,
         channel: str | None = None,
     ) -> pd.DataFrame:
-        """A row per span of an MNE `Raw`: `start`, `stop`, `predicted` and a score per class.
+        """Classify a recording, span by span.
 
-        It also takes `mne.Epochs`. A first column, `epoch`, then gives each epoch's position, and
-        `start` and `stop` are in the epochs' own times.
+        The recording is cut into consecutive spans of the length used in training. A shorter
+        remainder is left out, with a warning. If the training clips differed in length and `stop`
+        is given, the time from `start` to `stop` is classified as one span.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw or mne.Epochs
+            The EEG. Each epoch is treated as a short recording. A model with a baseline needs a
+            Raw.
+        start, stop : float, optional
+            The part of a Raw to classify, in seconds from its first sample. By default, all of it.
+        channel : str, optional
+            The channel to use, if the model takes a single channel.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each span, with `start` and `stop` in seconds, the `predicted` class and a
+            column `score_CLASS` for each class. The scores are probabilities if the classifier
+            gives them, and decision values otherwise. A column `channel` is added if `channel` is
+            given or the model was trained on a choice of channels. For Epochs, the column `epoch`
+            has each epoch's position, and times are as in `epochs.times`.
         """
         if is_epochs(raw):
             return predict_epochs(self.stream, self.description, raw, start, stop, channel)
@@ -182,40 +229,77 @@ class Model:
         stop: float | None = None,
         channel: str | None = None,
     ) -> pd.DataFrame:
-        """The features behind `predict`, row for row."""
+        """Compute the features from which `predict` classifies each span.
+
+        A model that was trained with `feature=raw` has no feature table, and raises an error.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            The EEG.
+        start, stop : float, optional
+            The part to use, in seconds from the first sample. By default, all of it.
+        channel : str, optional
+            The channel to use, if the model takes a single channel.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each row of `predict`, and a column for each feature. The baseline has been
+            subtracted, but the features are not yet scaled or selected.
+        """
         require_table(self.feature, "Model.features")
         batches = self._extract(from_raw(raw), start, stop, channel)
         values = np.concatenate([values for _, values in batches])
         return pd.DataFrame(values, columns=self.description["feature_names"])
 
     def detect(self, raw: Any, *, channel: str | None = None) -> Any:
-        """The seizures in an MNE `Raw`, as `mne.Annotations` that `raw.set_annotations` takes."""
+        """Find the seizures in a whole recording.
+
+        A span slides along the recording, each second gets a score, and the model's alarm rule
+        turns the scores into events. The model must distinguish seizures from background.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            The whole recording. For EEG that arrives in pieces, use `live`.
+        channel : str, optional
+            The channel to use, if the model takes a single channel.
+
+        Returns
+        -------
+        mne.Annotations
+            One annotation "sz" for each alarm, with its onset in seconds from the first sample.
+            They can be passed to `raw.set_annotations`.
+        """
         return self.find(from_raw(raw), channel).as_annotations()
 
     def live(
         self, channels: Sequence[str], sfreq: float, *, channel: str | None = None
     ) -> LiveDetector:
-        """Starts to detect seizures in EEG that arrives piece by piece.
+        """Start detecting seizures in EEG that arrives piece by piece.
 
         Pieces of any length give the scores and alarms that `detect` gives on the whole recording.
-        A model with `baseline=recording` looks minutes ahead, and is refused.
+        A model with `baseline=recording` needs minutes of later EEG, and raises an error.
 
         Parameters
         ----------
         channels : sequence of str
-            The name of each row of the signal, as a file would have it.
+            The name of each row of the signal, as it would be in a file.
         sfreq : float
             The signal's sampling rate, in Hz.
         channel : str, optional
-            The one to use, if the model takes a single channel.
+            The channel to use, if the model takes a single channel.
 
         Returns
         -------
         LiveDetector
-            Its `push` takes the next piece, and its `close` ends the recording.
+            The stream. Its `push` takes the next piece, and its `close` ends the recording.
 
         Examples
         --------
+        >>> import ictal
+        >>> import numpy as np
         >>> live = ictal.load_model("builtin:monitor").live(["C3-P3", "C4-P4"], sfreq=256)
         >>> rows = live.push(np.random.default_rng(0).normal(0, 20, (2, 60 * 256)))
         >>> list(rows.columns)
@@ -243,7 +327,7 @@ class Model:
     def stream(
         self, recording: Recording, start: float | None, stop: float | None, channel: str | None
     ) -> Iterator[pd.DataFrame]:
-        """Predictions in batches of bounded size."""
+        """Yield the rows of `predict` in batches, so that a long recording needs little memory."""
         classes = self.pipeline.classes
         for spans, values in self._extract(recording, start, stop, channel):
             scores = self.pipeline.scores(values)
@@ -253,22 +337,22 @@ class Model:
             )
 
     def require_detector(self) -> int:
-        """The column of the seizure's score."""
+        """Return the column of the seizure class in the scores, or raise if there is none."""
         classes = self.pipeline.classes.tolist()
         if (positive := positive_class(classes)) is None:
             raise IctalError(
-                f"The model tells {some(classes, 8)} apart, not seizures from background, so it "
-                "cannot detect. Use `ictal predict`, or train with experiment=detector."
+                f"The model distinguishes {some(classes, 8)}, not seizures from background, so it "
+                "cannot detect seizures. Use `ictal predict`, or train with experiment=detector."
             )
         return classes.index(positive)
 
     def seizure_scores(self, values: np.ndarray) -> np.ndarray:
-        """From 0 to 1, for each row of features."""
+        """Return the seizure score, from 0 to 1, for each row of features."""
         scores, column = self.pipeline.scores(values), self.require_detector()
         return from_zero_to_one(scores, column, self.pipeline.gives_probabilities)
 
     def find(self, recording: Recording, channel: str | None = None) -> Detections:
-        """The score of every second, and the alarms."""
+        """Score every second of a recording, and return the scores with their alarms."""
         pooled, is_live = pools_channels(self.feature), self.baseline and self.baseline.is_live
         if pooled and is_live:
             unmark_empty_channels(recording)
@@ -276,24 +360,26 @@ class Model:
         with blaming(recording.name):
             stretches = stretches_to_score(recording, montage, self.preprocess.reference, pooled)
         _warn_of_gaps(recording, stretches)
-        doubts, watch = self._drift_check(recording), BadSegmentFinder(recording, montage)
-        batches = self._slide_over(recording, stretches, montage, doubts, watch)
+        drift, finder = self._drift_check(recording), BadSegmentFinder(recording, montage)
+        batches = self._slide_over(recording, stretches, montage, drift, finder)
         scores, known = [], []
         for values, has_baseline in self._extractor(montage).along(batches, self._slide.hop):
-            doubts.see_features(values)
+            drift.see_features(values)
             scores.append(self.seizure_scores(values))
             known.append(has_baseline)
-        middles, faulty = self._slide.middles(stretches), watch.unusable
+        middles, faulty = self._slide.middles(stretches), finder.unusable
         course = ScoreTimeCourse.of(middles, np.concatenate(scores), stretches, faulty)
-        blind = time_without_baseline(middles, np.concatenate(known), stretches) if is_live else []
-        unusable = [(start, stop) for start, stop in union([faulty, blind]).tolist()]
-        # Every recording starts without a baseline, which deserves no warning of its own.
-        is_usual = not faulty and seconds_in(blind) <= _USUAL_START
-        doubts.conclude([] if is_usual else unusable)
+        no_baseline = (
+            time_without_baseline(middles, np.concatenate(known), stretches) if is_live else []
+        )
+        unusable = [(start, stop) for start, stop in union([faulty, no_baseline]).tolist()]
+        # Every recording starts without a live baseline, so that alone gives no warning.
+        is_usual = not faulty and seconds_in(no_baseline) <= _USUAL_START
+        drift.conclude([] if is_usual else unusable)
         return Detections(course, self.alarm, recording.duration, unusable)
 
     def _montage_to_search(self, recording: Recording, channel: str | None) -> Sequence[str]:
-        """The channels in which seizures are looked for."""
+        """Return the channels in which to look for seizures."""
         self.require_detector()
         montage, *others = montages_for(self.description, self.feature, recording, channel)
         if others:
@@ -331,11 +417,11 @@ class Model:
         recording: Recording,
         stretches: Sequence[Stretch],
         montage: Sequence[str],
-        doubts: DriftCheck,
-        watch: BadSegmentFinder,
+        drift: DriftCheck,
+        finder: BadSegmentFinder,
     ) -> Iterator[list[Measures]]:
-        slide, describer = self._slide, self._extractor(montage)
-        advice = _USE_LIVE * describer.is_live
+        slide, extractor = self._slide, self._extractor(montage)
+        advice = _USE_LIVE * extractor.is_live
         if not (count := len(slide.starts(stretches))):
             raise IctalError(
                 f"{recording.name} has no {slide.duration:g} s without a gap, as the model needs."
@@ -346,10 +432,10 @@ class Model:
         if self.baseline and not self.baseline.check(recording.name, seconds, count, fix):
             log.warning(f"%s has {self.baseline.short}.{advice}", recording.name)
         for spans, faulty, excerpt, _ in slide.read(
-            recording, stretches, montage, self.preprocess, watch, describer.is_live
+            recording, stretches, montage, self.preprocess, finder, extractor.is_live
         ):
-            doubts.see_signals([excerpt])
-            yield describer.measure(spans, faulty)
+            drift.see_signals([excerpt])
+            yield extractor.measure(spans, faulty)
 
     def _extract(
         self, recording: Recording, start: float | None, stop: float | None, channel: str | None
@@ -357,18 +443,18 @@ class Model:
         montages = montages_for(self.description, self.feature, recording, channel)
         pooled = pools_channels(self.feature)
         montages = with_gaps(montages, recording, self.preprocess.reference, pooled)
-        doubts = self._drift_check(recording)
-        describer, sfreq = self._extractor(montages[0]), self.description["sfreq"]
+        drift = self._drift_check(recording)
+        extractor, sfreq = self._extractor(montages[0]), self.description["sfreq"]
         # The baseline is that of the whole recording, as in `find`.
-        watches = [
+        finders = [
             BadSegmentFinder(recording, each) for each in (montages if self.baseline else [])
         ]
         usual = [
-            describer.usual(
-                joined(list(self._slide_over(recording, recording.stretches, each, doubts, watch))),
+            extractor.usual(
+                joined(list(self._slide_over(recording, recording.stretches, each, drift, finder))),
                 self._slide.hop,
             )
-            for each, watch in zip(montages, watches, strict=False)
+            for each, finder in zip(montages, finders, strict=False)
         ]
         spans = tiles(self.description, recording, start, stop)
         todo = ((*span, pick) for span in spans for pick in range(len(montages)))
@@ -378,17 +464,17 @@ class Model:
                 read_excerpt(recording, montages[pick], begin, end, self.preprocess)
                 for begin, end, pick in batch
             ]
-            doubts.see_signals(excerpts)
+            drift.see_signals(excerpts)
             signals = (excerpt.preprocessed(self.preprocess) for excerpt in excerpts)
             alike = itertools.groupby(signals, key=np.shape)
-            measures = joined([describer.measure(np.stack(list(group))) for _, group in alike])
-            values = describer.finish(measures, self._usual_at(batch, usual, recording))
-            doubts.see_features(values)
+            measures = joined([extractor.measure(np.stack(list(group))) for _, group in alike])
+            values = extractor.finish(measures, self._usual_at(batch, usual, recording))
+            drift.see_features(values)
             table = pd.DataFrame([span[:2] for span in batch], columns=["start", "stop"]).round(6)
             if channel or self.description["channel_choices"]:
                 table["channel"] = [montages[pick][0] for _, _, pick in batch]
             yield table, values
-        doubts.conclude(watches[0].unusable if watches else [])
+        drift.conclude(finders[0].unusable if finders else [])
 
     def _usual_at(
         self,
@@ -396,7 +482,7 @@ class Model:
         usual: list[list[np.ndarray]],
         recording: Recording,
     ) -> list[np.ndarray]:
-        """Each span's baseline is that of the nearest sliding span."""
+        """Return each span's baseline, which is that of the nearest sliding span."""
         if not usual:
             return []
         middles = self._slide.middles(recording.stretches)

@@ -1,4 +1,8 @@
-"""A model on disk: `data/model.json`, its pipeline beside that, and users' classes in `code/`."""
+"""Saves a trained model to a folder, and loads it again.
+
+`data/model.json` has the model's settings, and the other files in `data/` have its trained steps.
+`code/` has copies of the user's own modules, if the model needs any.
+"""
 
 import contextlib
 import functools
@@ -37,6 +41,8 @@ from ictal.predict.user_code import bundle_code
 
 @dataclass(frozen=True)
 class TrainingInfo:
+    """What is stored with a model about its training, besides the fitted pipeline."""
+
     data: Data
     configs: dict[str, Any]  # of the feature, the selector and the model
     table: FeatureTable  # the rows that the model was fitted on
@@ -44,7 +50,7 @@ class TrainingInfo:
     baseline: Baseline | None = None
     alarm: Alarm = field(default_factory=Alarm)
     rename: Mapping[str, str] | None = None  # of the training files' channels
-    is_detector: bool = False  # served, it gives events unless asked for spans
+    is_detector: bool = False  # if so, the served model returns events by default, not spans
 
     def describe(self) -> dict[str, Any]:
         data = self.data
@@ -85,7 +91,10 @@ _OWN_FEATURES = {
 
 
 def save(folder: Path, pipeline: Any, training: TrainingInfo) -> list[str]:
-    """The stored form is checked against the fitted `pipeline` on the rows that trained it."""
+    """Write the model into `folder`, and return warnings.
+
+    Each converted step is checked against the fitted `pipeline` on a sample of the training rows.
+    """
     values, configs = training.table.values, training.configs
     stored = from_fitted(pipeline, values)
     (folder / "data").mkdir(parents=True)
@@ -115,7 +124,7 @@ def save(folder: Path, pipeline: Any, training: TrainingInfo) -> list[str]:
 
 
 def load(folder: Path, *, trust_code: bool = False) -> Model:
-    """Builds only ictal's and scikit-learn's own types, unless `trust_code` allows others."""
+    """Load the model in `folder`. Code from outside ictal and scikit-learn needs `trust_code`."""
     description = read_description(folder)
     with _blaming_damage(folder):
         preprocess = Preprocess(**description["preprocess"])
@@ -133,7 +142,7 @@ def _load_feature(folder: Path, description: dict[str, Any], trust_code: bool) -
 
 
 def _own_feature(config: Any) -> Any:
-    """`build` for ictal's own features, which spares prediction the import of Hydra."""
+    """Build one of ictal's own features as `build` would, but without the slow import of Hydra."""
     if isinstance(config, list):
         return [_own_feature(item) for item in config]
     if not isinstance(config, dict):
@@ -167,7 +176,7 @@ def _load_pipeline(folder: Path, description: dict[str, Any], trust_code: bool) 
 def _allowing(
     outside: list[str], folder: Path, description: dict[str, Any], trust_code: bool
 ) -> Iterator[None]:
-    """Lets the model's own `code/` be imported, if it needs any and the user trusts it."""
+    """Make the model's `code/` importable if it needs `outside` code, or raise if not trusted."""
     if not outside:
         yield
         return
@@ -179,7 +188,8 @@ def _allowing(
     sys.path.insert(0, str(folder / "code"))
     try:
         yield
-        # A function may import one of them later, when the folder is out of reach.
+        # The copied modules are imported now, as a function may ask for one after the folder has
+        # left the import path.
         for name in description.get("carried_modules", ()):
             with contextlib.suppress(ImportError):
                 importlib.import_module(name)
@@ -202,18 +212,19 @@ def _blaming_damage(folder: Path) -> Iterator[None]:
 
 
 def in_brief(error: BaseException) -> str:
+    """Return an error's type and the first line of its message, in at most 200 characters."""
     return f"{type(error).__name__}: {error}".partition("\n")[0][:200]
 
 
 def try_to_save(folder: Path, pipeline: Any, training: TrainingInfo) -> list[str]:
-    """Fills `folder` with the model, or else with the reason why not. Returns notes."""
+    """Write the model into `folder`, or else why it cannot be stored. Return warnings."""
     try:
         notes = save(folder, pipeline, training)
-        if any(folder.glob("data/*.skops")):  # skops writes much that it cannot read back
+        if any(folder.glob("data/*.skops")):  # skops cannot read all that it can write
             loaded = load(folder, trust_code=True).pipeline
             require_same_scores(loaded, pipeline, training.table.values)
     except OSError:
-        raise  # no fault of the model's, so the job is worth repeating
+        raise  # the model is not the cause, so repeating the job may succeed
     except Exception as error:  # An estimator may hold anything.
         reason = in_brief(_first_cause(error))
         shutil.rmtree(folder, ignore_errors=True)
@@ -227,6 +238,6 @@ def try_to_save(folder: Path, pipeline: Any, training: TrainingInfo) -> list[str
 
 
 def _first_cause(error: BaseException) -> BaseException:
-    """Past the exporter's summary, and past the advice that loading gives to a model's users."""
+    """Return the original error, from behind those that the ONNX exporter or `load` added."""
     earlier = error.__context__ if isinstance(error, IctalError) else error.__cause__
     return _first_cause(earlier) if earlier else error

@@ -1,6 +1,8 @@
-"""The trained models that come with ictal, a folder each, and the patients that they have seen.
+"""The trained models that come with ictal, and a check for the patients they were trained on.
 
-A released one is never changed. A better one gets a folder, and so a name, of its own.
+Each model is a folder in this package. Start with `builtin_folder`, which finds the folder
+`monitor` for the name `builtin:monitor`. A released model is never changed: an improved model gets
+a new folder, and so a new name.
 """
 
 import json
@@ -17,11 +19,12 @@ _SIDECAR = ".ictal.json"
 
 
 def is_builtin(model: object) -> bool:
+    """Whether `model` is a name that starts with `builtin:`."""
     return isinstance(model, str) and model.startswith(PREFIX)
 
 
 def builtin_folder(model: str) -> Path:
-    """The folder of a model such as `builtin:monitor`."""
+    """Return the folder of a model such as `builtin:monitor`."""
     known = _folders()
     if model not in known:
         raise IctalError(f"{model} does not come with this ictal. {suggest(model, known)}")
@@ -34,9 +37,9 @@ def _folders() -> dict[str, Path]:
 
 
 def record_model(events: Path, model: str) -> None:
-    """Notes beside an events file that a built-in model made it, as SzCORE's format has no place.
+    """Record which built-in model made an events file, in a small JSON file beside it.
 
-    For any other model, the note of an earlier call is removed.
+    SzCORE's format has no column for this. For any other model, an earlier record is removed.
     """
     sidecar = events.with_suffix(_SIDECAR)
     if is_builtin(model):
@@ -46,20 +49,20 @@ def record_model(events: Path, model: str) -> None:
 
 
 def patients_seen(events: Path, tested: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
-    """The tested patients that trained a built-in model whose events files are in a folder.
+    """Find the test patients on whom a built-in model, whose events are being scored, was trained.
 
     Parameters
     ----------
     events : Path
-        The folder. Its files tell their model by what `record_model` left beside them.
+        The folder of events files. Their model is known from the files that `record_model` wrote.
     tested : iterable of (str, str)
-        The patient and the path of each tested file. One is known by the name that its corpus
-        gives it, so a patient and files that were both renamed are not.
+        The patient and the path of each test file. A patient is recognised by the corpus's own name
+        for the patient or the file, and so is missed if both were renamed.
 
     Returns
     -------
     dict
-        By model, the ids that its corpora give these patients. Models without any are left out.
+        For each model that was trained on any of these patients, their ids in its corpora.
     """
     names = {
         re.sub(r"^sub-", "", name, flags=re.IGNORECASE)
