@@ -1,5 +1,5 @@
 # @package _global_
-# The first pipeline for hours and days of EEG; experiment=ward bears rough recordings better
+# The predecessor of experiment=ward, which copes better with a loud start or a fall in gain
 defaults:
   - override /feature: rising_rhythm
   - override /baseline: past

@@ -100,7 +100,7 @@ def test_a_folder_gets_a_file_for_each_recording_that_can_be_used(model):
     [
         ("a_eeg.edf b/a_eeg.edf -o one.tsv", "Name a folder"),
         ("a_eeg.edf b/a_eeg.edf -o out", "would both be written"),
-        ("a_eeg.edf -o .", "may hold its marks"),
+        ("a_eeg.edf -o .", "may contain the recording's annotations"),
         ("a_eeg.edf -o one.csv", "must end in .tsv"),
     ],
 )

@@ -1,4 +1,8 @@
-"""`ictal detect`: files become recordings, whose alarms are written and may be reviewed."""
+"""The command `ictal detect`, which runs a model over EEG files and writes their alarms.
+
+Consecutive files are joined into one recording first. With `--review` it also writes a page for
+reviewing the alarms.
+"""
 
 import contextlib
 import datetime
@@ -29,12 +33,16 @@ log = logging.getLogger(__name__)
 
 
 class FileDetections(NamedTuple):
+    """The part of a recording's detections that falls into one of its files."""
+
     path: Path
     found: Detections  # in the file's own times
     started: datetime.datetime | None
 
 
 class SearchedRecording(NamedTuple):
+    """A recording with its detections, both as a whole and for each of its files."""
+
     recording: Recording
     found: Detections
     files: list[FileDetections]
@@ -43,11 +51,16 @@ class SearchedRecording(NamedTuple):
 def search(
     model: Model, paths: Sequence[Path], arguments: Namespace, faults: list[str]
 ) -> Iterator[SearchedRecording]:
-    """Consecutive files are searched as one. One that cannot be used goes to `faults`."""
+    """Run the model over the files, treating consecutive files as one recording.
+
+    If a file cannot be used, its error message is appended to `faults` and the search continues.
+    """
     groups = _groups(paths, arguments)
     for group in track(groups, "Detecting", len(groups)):
         if len(group) > 1:
-            with contextlib.suppress(IctalError):  # then each file is tried, and blamed, alone
+            with contextlib.suppress(
+                IctalError
+            ):  # each file is then tried alone, to name the bad one
                 yield _search(model, group, arguments)
                 continue
         for path in group:
@@ -58,7 +71,7 @@ def search(
 
 
 def open_files(paths: Sequence[Path], arguments: Namespace) -> Recording:
-    """One file, or several that follow one another. Nothing is logged."""
+    """Open one file, or several consecutive files, as one recording, without logging."""
     if len(paths) == 1:
         return open_file(paths[0], arguments, quietly=True)
     return JoinedRecording(
@@ -85,6 +98,7 @@ def _search(model: Model, paths: list[Path], arguments: Namespace) -> SearchedRe
 
 
 def _groups(paths: Sequence[Path], arguments: Namespace) -> list[list[Path]]:
+    """Group consecutive files, and warn about those that cannot be joined."""
     headers = headers_of(paths, arguments)
     paths = without_later_pieces(paths, headers)
     timed = [headers[path] for path in paths if path in headers]
@@ -110,7 +124,7 @@ PAGE_SUFFIXES = (".html", ".htm")
 
 
 class AlarmReview:
-    """What `ictal detect` does for --review, which is nothing without that flag."""
+    """Collects alarms and writes the page of `--review`. Without that flag it does nothing."""
 
     def __init__(self, arguments: Namespace) -> None:
         self._arguments, self._alarms = arguments, Alarms()
@@ -133,9 +147,10 @@ class AlarmReview:
 
 
 def write_page(path: Path, contents: Contents, table: CorrectedTable | None) -> None:
+    """Write a review page, and beside it the annotations of any sealed patients."""
     from ictal.analysis.review import page
 
-    # Named after the run, so that the page of another never changes what a table includes.
+    # The name is unique to the run, so another run's page cannot overwrite a file that is in use.
     withheld = path.with_name(f"sealed_{contents.key[:8]}.csv")
     rendered = page.render(contents, table, withheld)
     if table and table.withheld:
@@ -145,13 +160,15 @@ def write_page(path: Path, contents: Contents, table: CorrectedTable | None) -> 
         file.write_text(rendered.html, encoding="utf-8")
     for note in rendered.notes:
         console.note(note)
-    console.say(f"{rendered.summary} Wrote {path}, which holds EEG and patients' ids.")
+    console.say(f"{rendered.summary} Wrote {path}, which contains EEG and patients' ids.")
     if table and table.withheld:
-        console.say(f"Keep {withheld}: the page's table takes the sealed patients' marks from it.")
+        console.say(
+            f"Keep {withheld}: the page's table takes the sealed patients' annotations from it."
+        )
 
 
 def detect(arguments: Namespace) -> int:
-    """A file that cannot be used is named, and the others go on."""
+    """Run `ictal detect`. Returns the exit status, which is 1 if any file could not be used."""
     targets = _targets(arguments.files, arguments.output, arguments.bids)
     page = AlarmReview(arguments)
     model = model_for_files(arguments)
@@ -187,10 +204,10 @@ def detect(arguments: Namespace) -> int:
 
 
 def _targets(files: list[Path], output: Path, bids: bool) -> dict[Path, Path]:
-    """The recording of each events file to write."""
+    """Map each events file that will be written to its EEG file."""
     if output.suffix.lower() in (".tsv", ".csv", ".txt") and not output.is_dir():
         if len(files) > 1 or bids:
-            raise IctalError(f"-o {output}: an events file holds one recording. Name a folder.")
+            raise IctalError(f"-o {output}: an events file is for one recording. Name a folder.")
         console.check_output(output, (".tsv",))
         return {output: files[0]}
     if output.exists() and not output.is_dir():
@@ -204,5 +221,8 @@ def _targets(files: list[Path], output: Path, bids: bool) -> dict[Path, Path]:
                 "into separate folders."
             )
         if (bids or target.exists()) and target.parent.resolve() == path.parent.resolve():
-            raise IctalError(f"-o {output}: {target} may hold its marks. Write to another folder.")
+            raise IctalError(
+                f"-o {output}: {target} may contain the recording's annotations. "
+                "Write to another folder."
+            )
     return targets

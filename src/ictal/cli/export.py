@@ -1,4 +1,4 @@
-"""`ictal export`."""
+"""The command `ictal export`, which writes a stored model as a folder for `docker build`."""
 
 import tempfile
 from argparse import Namespace
@@ -16,7 +16,7 @@ def export(arguments: Namespace) -> None:
         raise IctalError(f"-o {output}: it is in use. Name a new or empty folder.")
     beside = output.absolute().parent
     beside.mkdir(parents=True, exist_ok=True)
-    # Beside the output and hidden until it is whole, so that a failure leaves nothing.
+    # The files are written to a hidden folder first, so that a failure leaves no partial output.
     with tempfile.TemporaryDirectory(prefix=".ictal-", dir=beside) as temporary:
         stored, made = Path(arguments.model), Path(temporary, "submission")
         if not stored.is_dir():
@@ -29,5 +29,5 @@ def export(arguments: Namespace) -> None:
         console.note(note)
     console.say(
         f"Wrote {output}. Nothing was built or uploaded: fill in {output / 'entry.yaml'}, and run "
-        "`docker build` on the folder. The model may hold feature values of its training data."
+        "`docker build` on the folder. The model may contain feature values of its training data."
     )

@@ -1,4 +1,9 @@
-"""Alarms against marked seizures, by SzCORE's rules as `timescoring` applies them."""
+"""Event-based scores of a detector: seizures found, false alarms, latency, and their intervals.
+
+Alarms are matched to annotated seizures by SzCORE's rules. Start with `score_events`, which scores
+the held-out timelines of a run. `count_scores` computes scores from a table of counts, new or
+stored, with the columns `patient`, `group`, `repeat` and `EVENT_COUNTS`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,20 +23,19 @@ from ictal.evaluate.measures import (
 from ictal.evaluate.predictions import EventScorer, Timeline
 from ictal.learn.metrics import METRICS
 
-# Scores and intervals from counts of seizures and false alarms, whether new or stored.
-#
-# A table of counts has the columns `patient`, `group`, `repeat` and `EVENT_COUNTS`.
-
 
 def pooled(counts: np.ndarray, repeats: np.ndarray) -> dict[str, float]:
-    """From rows of `EVENT_COUNTS`. Without a seizure to find, there are false alarms alone."""
+    """Scores from rows of `EVENT_COUNTS`, summed within each repeat and averaged over repeats.
+
+    If there are no seizures, only the false alarm rate is returned.
+    """
     sums = np.array([counts[repeats == repeat].sum(0) for repeat in np.unique(repeats)])
     measures = EVENT_MEASURES if sums[:, 0].any() else [FALSE_ALARMS]
     return {m.name: float(m.mean(sums)) for m in measures if not np.isnan(m.score(sums)).all()}
 
 
 def count_scores(table: pd.DataFrame, factor: float) -> dict[str, float]:
-    """The intervals of the pooled scores, and SzCORE's averages. Undefined ones are left out."""
+    """The intervals of the pooled scores, and SzCORE's averages, where they are defined."""
     return _intervals(table, factor) | _szcore_averages(table)
 
 
@@ -52,7 +56,10 @@ def _intervals(table: pd.DataFrame, factor: float) -> dict[str, float]:
 
 
 def count_notes(table: pd.DataFrame) -> list[str]:
-    """The recordings of one patient count as one here, as they say nothing of other patients."""
+    """Warnings about the false alarm rate, based on the hours of EEG of each patient.
+
+    A patient's recordings count as one, because they are no evidence about other patients.
+    """
     hours = (
         _counts_by_patient(table)
         .groupby(["group", "repeat"])["hours"]
@@ -68,7 +75,7 @@ def _counts_by_patient(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _szcore_averages(table: pd.DataFrame) -> dict[str, float]:
-    """As szcore-evaluation: the mean of the patients' scores, without those that are undefined."""
+    """The mean of the patients' scores, skipping undefined ones, as szcore-evaluation does."""
     table, averages = _counts_by_patient(table), {}
     counts = FALSE_ALARMS.counts(table, groups_of([table]))
     for measure in EVENT_MEASURES:
@@ -84,10 +91,12 @@ _THRESHOLDS = (0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.99, 0.995, 0.998, 0.9
 
 @dataclass(frozen=True)
 class EventResults:
+    """The event-based scores of a run, and the tables that are stored with it."""
+
     metrics: dict[str, float]  # without those that are undefined
     alarms: pd.DataFrame
     patients: pd.DataFrame
-    thresholds: pd.DataFrame  # the scores as the threshold moves
+    thresholds: pd.DataFrame  # the scores at each of a range of thresholds
     counts: pd.DataFrame  # per patient, group and repeat, from which runs are compared
 
     @property
@@ -96,21 +105,24 @@ class EventResults:
 
 
 def score_events(timelines: Sequence[Timeline], held_out: pd.DataFrame) -> EventResults:
-    """Pooled over recordings, then averaged over repeats. `held_out` is the predictions table."""
+    """Score the alarms of held-out recordings, pooled over recordings and averaged over repeats.
+
+    `held_out` is the table of predictions, from which the intervals' variance factor is computed.
+    """
     about = predictions.about(timelines)
     rows, alarms, always_on, by_threshold, as_szcore = [], [], [], [], []
     for timeline, ids in zip(timelines, about.to_dict("records"), strict=True):
-        smoothed, judge = timeline.smoothed, EventScorer(timeline)
+        smoothed, scorer = timeline.smoothed, EventScorer(timeline)
         sounding = timeline.alarm.sounding(smoothed)
-        cells = np.bincount((2 * timeline.truth + sounding)[judge.scored], minlength=4)
-        rows.append([*judge.count(sounding), cells.reshape(2, 2), judge.latencies(sounding)])
-        as_szcore.append(szcore.count(timeline, judge, sounding))
-        judged = sounding & judge.judged
-        found = zip(smoothed.events(judged), smoothed.confidences(judged), strict=True)
+        cells = np.bincount((2 * timeline.truth + sounding)[scorer.scored], minlength=4)
+        rows.append([*scorer.count(sounding), cells.reshape(2, 2), scorer.latencies(sounding)])
+        as_szcore.append(szcore.count(timeline, scorer, sounding))
+        counted = sounding & scorer.judged
+        found = zip(smoothed.events(counted), smoothed.confidences(counted), strict=True)
         alarms += [ids | {"onset": a, "duration": b - a, "confidence": c} for (a, b), c in found]
-        always_on.append(judge.count(np.ones(len(sounding), bool)))
+        always_on.append(scorer.count(np.ones(len(sounding), bool)))
         rules = (replace(timeline.alarm, threshold=value) for value in _THRESHOLDS)
-        by_threshold.append([judge.count(rule.sounding(smoothed)) for rule in rules])
+        by_threshold.append([scorer.count(rule.sounding(smoothed)) for rule in rules])
     table = about.join(pd.DataFrame(rows, columns=[*EVENT_COUNTS, "confusion", "latencies"]))
 
     repeats = about["repeat"].to_numpy()

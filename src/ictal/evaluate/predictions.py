@@ -1,4 +1,8 @@
-"""Held-out predictions: a row per tested clip, or per second of a whole recording's timeline."""
+"""Builds the table of held-out predictions, with a row per clip or per second of a recording.
+
+`tasks` calls `of_clips` or `of_seconds`. A `Timeline` contains the scores of one tested recording,
+and `EventScorer` matches its alarms to its annotated seizures.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,39 +37,44 @@ class Timeline:
 
     @property
     def truth(self) -> np.ndarray:
+        """For each second, whether its midpoint lies inside an annotated seizure."""
         return inside(self.recording.marks.seizures, self.course.seconds + 0.5)
 
     @property
     def scored(self) -> np.ndarray:
+        """For each second, whether it is scored. Those in a possible seizure are not."""
         return self.truth | ~inside(self.recording.marks.unsure, self.course.seconds + 0.5)
 
     @property
     def unusable_seconds(self) -> int:
-        """Of the scored ones."""
+        """The number of scored seconds that are unusable."""
         return int((self.scored & inside(self.unusable, self.course.seconds + 0.5)).sum())
 
 
 class EventScorer:
-    """Scores alarms on one recording, by SzCORE's rules as `timescoring` applies them."""
+    """Scores alarms on one recording, by SzCORE's rules as `timescoring` applies them.
+
+    The methods take `sounding`, which is True for each second that is part of an alarm.
+    """
 
     def __init__(self, timeline: Timeline) -> None:
         self._course, self.scored = timeline.course, timeline.scored
         self._wait = timeline.alarm.wait
-        # A possible seizure gets the tolerance of a known one.
+        # Alarms near a possible seizure are ignored, within the same tolerance as for a known one.
         before, after = _RULES.toleranceStart, _RULES.toleranceEnd
         unsure = [(a - before, b + after) for a, b in timeline.recording.marks.unsure]
         self.judged = timeline.truth | ~inside(unsure, self._course.seconds + 0.5)
-        # Scoring takes time by the second from 0, so a piece of a recording counts from its start.
+        # `timescoring` works through every second from 0, so times count from the piece's start.
         self._start = int(timeline.recording.source.start)
         self._marks = self._annotation(timeline.recording.marks.seizures)
 
     def count(self, sounding: np.ndarray) -> list[float]:
-        """The seizures, those found, the false alarms and the hours."""
+        """The numbers of seizures, seizures found and false alarms, and the hours scored."""
         scoring = self._scoring(sounding)
         return [scoring.refTrue, scoring.tp, scoring.fp, self.scored.sum() / 3600]
 
     def latencies(self, sounding: np.ndarray) -> list[float]:
-        """From the onset of each seizure that is found until an alarm near it could be raised."""
+        """For each seizure found, the seconds from its onset until its alarm could be raised."""
         seconds, latencies = self._course.seconds[sounding & self.judged] - self._start, []
         reached = -np.inf
         for onset, end in self._scoring(sounding).ref.events:
@@ -88,6 +97,7 @@ class EventScorer:
 def of_clips(
     samples: pd.DataFrame, folds: list[Fold], scores: np.ndarray, classes: np.ndarray
 ) -> pd.DataFrame:
+    """The predictions table for clips. `scores` has the test rows of all folds, in order."""
     tested = samples.iloc[np.concatenate([fold.test for fold in folds])].reset_index(drop=True)
     sizes = [len(fold.test) for fold in folds]
     units = (unit_names(tested, unit) for unit in UNITS)
@@ -105,12 +115,19 @@ def of_clips(
 
 
 def tagged(predictions: pd.DataFrame, leakage: str) -> pd.DataFrame:
-    """Intervals are worked out from the table alone, so it tells if no patient trained another."""
+    """Add the column `own_model` if each patient was tested with a model of their own.
+
+    Intervals are computed from the table alone, and need to know that patients share no model.
+    """
     return predictions.assign(own_model=1) if leakage == PATIENT_SPECIFIC else predictions
 
 
 def about(timelines: Sequence[Timeline]) -> pd.DataFrame:
-    """A row per timeline. A recording's seconds are too alike to be groups of their own."""
+    """A row per timeline, with its patient, recording, group, repeat and fold.
+
+    The group is the unit for intervals: the patient, or the recording if there is only one patient.
+    Seconds of one recording are too strongly correlated to be such units.
+    """
     table = pd.DataFrame(
         [
             (t.recording.source.patient, t.recording.source.recording, t.repeat, t.fold)
@@ -124,9 +141,10 @@ def about(timelines: Sequence[Timeline]) -> pd.DataFrame:
 
 
 def of_seconds(timelines: Sequence[Timeline], classes: list[str], positive: str) -> pd.DataFrame:
-    """`predicted` is the alarm, and the scores are smoothed.
+    """The predictions table for whole recordings, with a row per scored second.
 
-    There may be millions of rows, so text that repeats is held in categories.
+    `predicted` shows whether the second is part of an alarm, and the scores are the smoothed ones.
+    There may be millions of rows, so repeated text is stored in categorical columns.
     """
     parts, samples = [], []
     for number, timeline in enumerate(timelines):

@@ -1,7 +1,8 @@
 """The two tasks of the evaluation loop: classifying clips, and detecting seizures in recordings.
 
-A task tells the loop which rows of the feature table to train on and to test, and turns their
-scores into predictions. Detection also chooses the alarm rule.
+A task gives the loop the rows of the feature table to train on and to test, and turns their scores
+into predictions. `Detection` also chooses the alarm rule, by tuning or from a budget of false
+alarms.
 """
 
 import itertools
@@ -33,21 +34,25 @@ from ictal.learn.tuners import Tuner
 _BUDGET_FOLDS = 5
 _LOGITS = np.arange(14, -4.1, -0.5)  # thresholds from 0.999999 down to 0.02
 _HALVINGS = 6
-_FEWEST_ALLOWED = 3  # by the rule of three, hours that allow fewer cannot show that a rate is met
+# With no false alarm observed, the 95 % upper bound is 3 (the rule of three). So a budget can be
+# confirmed only on enough hours for it to allow 3.
+_FEWEST_ALLOWED = 3
 _MOST_RULES = 200
 
 
-# A fitted model's scores (rows, classes) of rows of the table, and whether they are probabilities.
+# Gives a fitted model's scores (rows, classes) for some rows, and whether they are probabilities.
 ScoreRows = Callable[[np.ndarray], tuple[np.ndarray, bool]]
-# The training recordings, each scored in one of so many inner folds by a model that did not see it.
+# Takes a number of inner folds, and gives the held-out timelines of the training recordings.
 HeldOut = Callable[[int], list[Timeline]]
 
 
 @dataclass(frozen=True)
 class AlarmChoice:
+    """The alarm rule that was chosen for a fold. It is empty for clips."""
+
     alarm: Alarm | None = None
     params: dict[str, float] = field(default_factory=dict)  # its settings, if they are not fixed
-    budget_hours: float = 0.0  # of EEG on which the threshold was chosen
+    budget_hours: float = 0.0  # the hours of EEG on which the threshold was chosen
 
 
 @dataclass(frozen=True)
@@ -63,38 +68,42 @@ class FoldScores:
 
 
 class Classification:
-    """Classifying clips. Each sample is one row of the feature table.
+    """The task of classifying clips, where each sample is one row of the feature table.
 
-    These methods are all that the loop asks of a task, and `Detection` overrides them. They
-    take positions of samples.
+    These methods are everything that the loop needs from a task, and `Detection` overrides them.
+    Their argument `samples` is an array of positions in the table of samples.
     """
 
     def __init__(self, samples: pd.DataFrame) -> None:
         self._samples = samples
-        self.labels: Any = samples["label"].to_numpy(str)  # of the rows
+        self.labels: Any = samples["label"].to_numpy(str)  # one for each row of the feature table
         self.classes: list[str] = np.unique(self.labels).tolist()
 
     def spread(self, grouping: Grouping) -> Grouping:
-        """The groups of the samples, row by row."""
+        """Expand the samples' groups to one entry for each row of the feature table."""
         return grouping
 
     def trained(self, samples: np.ndarray) -> np.ndarray:
-        """The rows that a model of these samples is fitted on."""
+        """The rows to fit on, when these samples are the training set."""
         return samples
 
     def hard_rows(self, samples: np.ndarray, score: ScoreRows) -> np.ndarray:
-        """Further rows that the fitted model finds hard, with which it is then fitted again."""
+        """Further rows that the fitted model scores badly, to add for a second fit."""
         return samples[:0]
 
     def choose_alarm(self, held_out: HeldOut, tuner: Tuner | None) -> AlarmChoice:
-        """From the training samples alone."""
+        """Choose the alarm rule, using only the training samples."""
         return AlarmChoice()
 
     def choose_alarm_on_test(self, tested: list[FoldScores], metric: str) -> AlarmChoice | None:
-        """For `tuner.nested=false`, which leaks. None if there is nothing to choose."""
+        """Choose the alarm rule on the test data, for the leaky `tuner.nested=false`.
+
+        Returns None if there is nothing to choose.
+        """
         return None
 
     def test(self, samples: np.ndarray, score: ScoreRows, choice: AlarmChoice) -> FoldScores:
+        """Score the test samples of one fold."""
         return FoldScores(choice, score(samples)[0])
 
     def predictions(
@@ -107,7 +116,7 @@ class Classification:
 
 @dataclass(frozen=True)
 class BySpan:
-    """The samples' `values`, looked up by span. Copies for millions of spans would fill memory."""
+    """Looks up a sample's value by span, which avoids copying it for millions of spans."""
 
     values: np.ndarray
     sample_of: np.ndarray
@@ -120,7 +129,11 @@ class BySpan:
 
 
 class Detection(Classification):
-    """Finding seizures in whole recordings. A sample is many spans, and each span is a row."""
+    """The task of finding seizures in whole recordings.
+
+    A sample, which is a seizure or a recording's background, consists of many spans. Each span is
+    one row of the feature table.
+    """
 
     def __init__(
         self,
@@ -130,7 +143,11 @@ class Detection(Classification):
         unusable: Mapping[str, Intervals] | None = None,
         without_baseline: Mapping[str, Intervals] | None = None,
     ) -> None:
-        """The last two are by recording. Time without a baseline is reported as unusable too."""
+        """`candidates` are the alarm rules that a tuner may choose from.
+
+        `unusable` and `without_baseline` map a recording's name to intervals. Both are reported as
+        unusable time.
+        """
         super().__init__(data.samples)
         self.alarm, self.candidates = alarm, candidates
         self._unusable = [(unusable or {}).get(e.source.recording, ()) for e in data.recordings]
@@ -141,33 +158,38 @@ class Detection(Classification):
         self._is_background = (data.samples["label"] != self.positive).to_numpy()
         self._class_of = pd.factorize(data.samples["label"])[0]
         self._edges = np.cumsum([len(data.clips), *(len(each.starts) for each in data.recordings)])
-        self._turns = self._take_turns(data.spans["fit"].to_numpy() & self._are_usable())
+        self._order = self._sampling_order(data.spans["fit"].to_numpy() & self._are_usable())
 
     def tested(self, samples: np.ndarray) -> np.ndarray:
+        """The rows of all spans that belong to these samples."""
         return np.flatnonzero(np.isin(self._sample_of, samples))
 
     def trained(self, samples: np.ndarray) -> np.ndarray:
-        """All the clips, and a bounded number of each class's spans."""
+        """The rows of all clips, and of at most `most` sliding spans of each class."""
         spans = self.tested(samples)
         taken, sliding = [spans[spans < self._edges[0]]], spans[spans >= self._edges[0]]
-        sliding = sliding[np.isfinite(self._turns[sliding])]
+        sliding = sliding[np.isfinite(self._order[sliding])]
         classes = self._class_of[self._sample_of[sliding]]
         for own in (sliding[classes == code] for code in np.unique(classes)):
             count = min(self.most, len(own))
-            taken.append(own[np.argpartition(self._turns[own], count - 1)[:count]])
+            taken.append(own[np.argpartition(self._order[own], count - 1)[:count]])
         if not sum(map(len, taken)):
             raise IctalError(
-                "A fold has nothing to train on: no span lies wholly in a seizure, or dataset.gap "
-                "from one. Lower dataset.gap or dataset.duration."
+                "A fold has nothing to train on: no span lies wholly in a seizure, or at least "
+                "dataset.gap seconds from one. Lower dataset.gap or dataset.duration."
             )
         return np.sort(np.concatenate(taken))
 
     def hard_rows(self, samples: np.ndarray, score: ScoreRows) -> np.ndarray:
-        """Background at random is nearly all easy, so under a budget the hardest joins it."""
+        """With a budget of false alarms, the background spans that score highest.
+
+        Randomly drawn background is nearly all easy, and so shows the model few of the patterns
+        that cause false alarms.
+        """
         if not self.alarm.budget:
             return samples[:0]
         spans = self.tested(samples[self._is_background[samples]])
-        spans = spans[self.is_sliding(spans) & np.isfinite(self._turns[spans])]
+        spans = spans[self.is_sliding(spans) & np.isfinite(self._order[spans])]
         return spans[_highest(self._of_seizure(score, spans), self.most)] if len(spans) else spans
 
     def choose_alarm(self, held_out: HeldOut, tuner: Tuner | None) -> AlarmChoice:
@@ -205,7 +227,7 @@ class Detection(Classification):
 
     @property
     def most(self) -> int:
-        """Of a class's spans in a fit."""
+        """The largest number of spans of one class in a fit (`dataset.train_spans`)."""
         return self._recordings[0].sampling.most
 
     def spread(self, grouping: Grouping) -> Grouping:
@@ -214,10 +236,11 @@ class Detection(Classification):
         return replace(grouping, **spread)
 
     def is_sliding(self, spans: np.ndarray) -> np.ndarray:
+        """Which of the `spans` come from whole recordings, and so are not clips."""
         return spans >= self._edges[0]
 
     def timelines(self, spans: np.ndarray, scores: np.ndarray) -> Iterator[Timeline]:
-        """Of the whole recordings among the sorted `spans`, which have these seizure `scores`."""
+        """A timeline for each whole recording among the sorted `spans`, from their `scores`."""
         positions = itertools.pairwise(np.searchsorted(spans, self._edges))
         recordings = zip(self._recordings, self._unusable, positions, strict=True)
         for each, unusable, (first, last) in recordings:
@@ -255,24 +278,25 @@ class Detection(Classification):
             parts.append(~inside(met, each.starts))
         return np.concatenate(parts)
 
-    def _take_turns(self, fit: np.ndarray) -> np.ndarray:
-        """Each span's place in a queue in which seizures, and recordings, take turns.
+    def _sampling_order(self, fit: np.ndarray) -> np.ndarray:
+        """A random rank for each span within its sample. A fit takes the lowest ranks first.
 
-        A recording's places depend on no other recording. An unfit span has none.
+        Seizures and recordings thus contribute equally, and no recording's ranks depend on another
+        recording. A span that may not be trained on has the rank infinity.
         """
-        turns = np.full(len(fit), np.inf)
+        order = np.full(len(fit), np.inf)
         for each, edges in zip(self._recordings, itertools.pairwise(self._edges), strict=True):
             own, seed = slice(*edges), zlib.crc32(each.source.recording.encode())
             draws = np.random.default_rng([each.sampling.seed, seed]).random(len(each.starts))
             chance = pd.Series(np.where(fit[own], draws, np.nan))
-            turns[own] = (chance.groupby(self._sample_of[own]).rank() + chance).fillna(np.inf)
-        return turns
+            order[own] = (chance.groupby(self._sample_of[own]).rank() + chance).fillna(np.inf)
+        return order
 
 
 def without_baseline(
     feature: Feature, baseline: Baseline | None, data: Data, cache: Cache
 ) -> dict[str, Intervals]:
-    """By recording, the time in which a live baseline has too little past to go by."""
+    """For each recording, the intervals in which a live baseline has too little earlier EEG."""
     if not (baseline and baseline.is_live):
         return {}
     pairs = zip(data.recordings, have_baseline(feature, baseline, data, cache), strict=True)
@@ -285,14 +309,14 @@ def without_baseline(
 
 
 def _highest(scores: np.ndarray, count: int) -> np.ndarray:
-    """Their positions. Of equal scores, the earlier wins."""
+    """The positions of the `count` highest scores. Among equal scores, the earlier comes first."""
     cut = max(len(scores) - count, 0)
     high = np.flatnonzero(scores >= np.partition(scores, cut)[cut])
     return high[np.argsort(-scores[high], kind="stable")[:count]]
 
 
 def alarm_candidates(alarm: Alarm, search: Mapping[str, Any]) -> list[Alarm]:
-    """The grid that `alarm.search` spans."""
+    """The alarm rules on the grid that `alarm.search` describes."""
     try:
         space = parse_space(search, {name: float(value) for name, value in alarm.settings.items()})
     except IctalError as error:
@@ -303,34 +327,40 @@ def alarm_candidates(alarm: Alarm, search: Mapping[str, Any]) -> list[Alarm]:
 
 
 def within_budget(alarm: Alarm, timelines: Sequence[Timeline]) -> Alarm:
-    """From recordings that were scored by models that had not seen them.
+    """The alarm rule with a threshold that meets `alarm.budget` on held-out `timelines`.
 
-    New EEG passes the nth strongest false alarm n times in as many hours, so one fewer is let
-    through than the budget allows. The threshold lies halfway from there to where the next seizure
-    would be lost.
+    Suppose that the budget allows n false alarms in these hours. A threshold just above the nth
+    strongest false alarm lets n - 1 through here, but on average n in as many hours of new EEG. So
+    the lowest acceptable threshold is the one that lets n - 1 through.
+
+    The chosen threshold lies halfway between that one and the threshold at which one more seizure
+    would be missed, and is at least `alarm.floor`.
     """
-    judged = [(EventScorer(each), alarm.smoothed(each.course)) for each in timelines]
+    recordings = [(EventScorer(each), alarm.smoothed(each.course)) for each in timelines]
 
     def counts(threshold: float) -> np.ndarray:
         rule, total = replace(alarm, threshold=threshold), np.zeros(4)
-        for judge, course in judged:
+        for scorer, course in recordings:
             if course.scores.max() > threshold:
-                total += judge.count(rule.sounding(course))
+                total += scorer.count(rule.sounding(course))
         return total
 
     allowed = _allowed(alarm, sum(each.scored.sum() for each in timelines) / 3600)
-    # Past some point alarms merge and grow fewer, so the search stops at the first excess.
+    # At low thresholds alarms merge and their number falls, so stop when it is first too high.
     low = _edge(lambda threshold: counts(threshold)[2] > max(math.floor(allowed) - 1, 0))[0]
     found = counts(low)[1]
     high = _edge(lambda threshold: counts(threshold)[1] >= found)[1] if found else low
     threshold = (low + max(low, high)) / 2
-    if allowed < 1:  # so little EEG is no reason to go lower than was set
+    if allowed < 1:  # too little EEG to justify a threshold below the configured one
         threshold = max(threshold, alarm.threshold)
     return replace(alarm, threshold=round(max(threshold, alarm.floor or 0), 6))
 
 
 def budget_notes(alarm: Alarm, trained_hours: float, tested_hours: float) -> list[str]:
-    """`trained_hours` are the fewest on which a fold chose its threshold."""
+    """Warnings if there is too little EEG to apply or to confirm `alarm.budget`.
+
+    `trained_hours` is the smallest number of hours on which any fold chose its threshold.
+    """
     if alarm.budget is None:
         return []
     if not trained_hours:
@@ -347,11 +377,12 @@ def budget_notes(alarm: Alarm, trained_hours: float, tested_hours: float) -> lis
 
 
 def _allowed(alarm: Alarm, hours: float) -> float:
+    """The number of false alarms that the budget allows in this many hours."""
     return (alarm.budget or 0) * hours / 24
 
 
 def _edge(holds: Callable[[float], bool]) -> tuple[float, float]:
-    """Going down, the last threshold at which it does not hold yet, and the first where it does."""
+    """Lower the threshold until `holds` becomes true, and return those just before and after."""
     above = _LOGITS[0]
     for below in _LOGITS:
         if holds(float(expit(below))):

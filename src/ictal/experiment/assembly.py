@@ -1,4 +1,7 @@
-"""The typed objects that one job's settings describe."""
+"""Builds the objects that a job's settings describe: dataset, feature, model, protocol and so on.
+
+`assemble` returns them as `Parts`, whose methods load the data and extract the features.
+"""
 
 import contextlib
 from collections.abc import Callable
@@ -27,12 +30,16 @@ from ictal.learn.alarms import Alarm
 
 
 def group_of(cv: Any) -> str | None:
-    """What the protocol draws, if it draws its own splits."""
+    """The unit by which the protocol splits, such as "patient", or None if its split is given."""
     return "patient" if isinstance(cv, LeaveOnePatientOut) else getattr(cv, "group", None)
 
 
 def load_for_folds(dataset: Any, cv: Any, load: Callable[[Any], Data]) -> Data:
-    """A protocol that draws recordings would otherwise have one for each day, or only one."""
+    """Load the dataset, without joining consecutive files if the protocol splits by recording.
+
+    Joining would leave such a protocol only one recording per day, or one in all. Files are still
+    joined if the split is by known patients, and an explicit `dataset.join` is always followed.
+    """
     is_open = isinstance(dataset, JoiningCorpus) and dataset.join is None
     group = group_of(cv)
     if not (is_open and group and dataset.task == CONTINUOUS):
@@ -44,6 +51,8 @@ def load_for_folds(dataset: Any, cv: Any, load: Callable[[Any], Data]) -> Data:
 
 @dataclass(frozen=True)
 class Parts:
+    """The objects that one job is made of. `external` is the test dataset of `cv=external`."""
+
     settings: Settings
     cache: Cache
     dataset: Any
@@ -58,7 +67,7 @@ class Parts:
 
     @property
     def data_key(self) -> str:
-        """Equal for parts that load the same data."""
+        """A key that is equal for all jobs that load the same data."""
         group = group_of(self.cv) if hasattr(self.dataset, "join") else None
         sources = self.dataset, self.external, self.preprocess, self.cache, group
         return fingerprint(sources, self._reading)
@@ -70,33 +79,37 @@ class Parts:
 
     @property
     def _feature_is_built_in(self) -> bool:
-        """A user's own may not bear being run in threads, or before a fork."""
+        """A user's own feature may not be safe to run in threads, or before a fork."""
         return all(name.startswith("ictal.") for name in targets(self.settings.values["feature"]))
 
     def load_data(self, **otherwise: bool) -> Data:
-        """`otherwise` may set `pooled` and `opened`, as `load` takes them."""
+        """Load the dataset. `otherwise` may override the arguments `pooled` and `opened`."""
         settings = {"external": self.external, **self._reading, **otherwise}
         loader = partial(load, preprocess=self.preprocess, cache=self.cache, **settings)
         return load_for_folds(self.dataset, self.cv, loader)
 
     def task(self, data: Data) -> Classification:
-        """Call it after `extract`, which finds the unusable time on its way."""
+        """The task for this data. Call it after `extract`, which also finds the unusable time."""
         if not data.recordings:
             return Classification(data.samples)
         slide = data.recordings[0].slide
         delay = self.baseline.delay(slide, data.preprocess, data.sfreq) if self.baseline else None
         alarm, *others = (replace(each, delay=delay) for each in (self.alarm, *self.alarms_to_try))
         whole = uncut(data)
-        blind = without_baseline(self.feature, self.baseline, whole, self.cache)
-        return Detection(data, alarm, others, unusable_time(whole, self.cache), blind)
+        no_baseline = without_baseline(self.feature, self.baseline, whole, self.cache)
+        return Detection(data, alarm, others, unusable_time(whole, self.cache), no_baseline)
 
     def warm_up(self, data: Data) -> None:
-        """While the store opens, loads what each forked worker would. The job reports any fault."""
+        """Load the feature's code while the store opens, so that forked workers inherit it.
+
+        Errors are ignored here, because the job will report them.
+        """
         if self._feature_is_built_in:
             with controlled(), contextlib.suppress(IctalError):
                 warm_up(self.feature, data, self.cache, self.baseline)
 
     def extract(self, data: Data, workers: int) -> features.FeatureTable:
+        """Compute the feature table of the data with this many workers."""
         run = partial(run_all, workers=workers, threads=self._feature_is_built_in)
         with thread_pools().limit(limits=1):
             extract: Any = extract_pieces if isinstance(data, CutData) else features.extract
@@ -114,7 +127,7 @@ class Parts:
 
 
 def assemble(settings: Settings) -> Parts:
-    """Also marks the settings that the model turns out to ignore."""
+    """Build a job's objects, and list the settings that the model ignores in `settings.unused`."""
     values = settings.values
     cv, model = dict(values["cv"]), dict(values["model"])
     if "dataset" in cv and not isinstance(cv["dataset"], dict):

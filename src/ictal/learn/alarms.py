@@ -1,4 +1,8 @@
-"""From a model's scores to alarms: the one path, for evaluation and for detection."""
+"""Turns a model's scores into alarms, in the same way for evaluation and for detection.
+
+`ScoreTimeCourse` converts the scores of spans into one score per second. `Alarm` smooths these
+scores and decides in which seconds an alarm is raised.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,9 +17,10 @@ from ictal.data.samples.whole_recordings import LONGEST_WAIT, inside
 
 _DECIMALS = 6  # so that a stored score lies on the same side of the threshold
 _LONGEST_SMOOTHING = 3600
-_STRONG, _EVIDENCE, _CARRIED = 0.8, 4, 15  # a score, the seconds it must last, and those it holds
+# A score that stays above 0.8 for the 4 s before unusable time is kept for up to 15 s of that time.
+_STRONG, _EVIDENCE, _CARRIED = 0.8, 4, 15
 CARRY_MEMORY = _EVIDENCE + _CARRIED  # seconds
-_QUICK_ODDS = 100  # times by which the odds of a few seconds must pass those of the threshold
+_QUICK_ODDS = 100  # for `quick`, a score's odds p / (1 - p) must be this many times the threshold's
 _VERY_STRONG = 0.99
 
 
@@ -25,7 +30,7 @@ class ScoreTimeCourse:
 
     seconds: np.ndarray
     scores: np.ndarray
-    carried: np.ndarray | None = None  # the seconds whose score is held over unusable time
+    carried: np.ndarray | None = None  # True where an earlier score was carried into unusable time
 
     @classmethod
     def of(
@@ -35,7 +40,10 @@ class ScoreTimeCourse:
         stretches: Sequence[Sequence[float]],
         unusable: Sequence[Sequence[float]] = (),
     ) -> "ScoreTimeCourse":
-        """From the scores of spans. Unusable time scores 0, as does a stretch without spans."""
+        """Interpolate the `scores` of spans, placed at their `middles`, to one per second.
+
+        Unusable time gets the score 0, and so does a stretch that is too short for a span.
+        """
         parts = []
         for start, stop in stretches:
             seconds = np.arange(np.ceil(start - 0.5), np.ceil(stop - 0.5), dtype=int)
@@ -43,12 +51,12 @@ class ScoreTimeCourse:
             known = (middles[own], scores[own]) if own.stop > own.start else ([start], [0.0])
             values, carried = np.interp(seconds + 0.5, *known), np.zeros(len(seconds), bool)
             if met := [(a, b) for a, b in unusable if a < stop and b > start]:
-                _blind(seconds + 0.5, values, carried, met, known[0][0] - start)
+                _score_unusable_time(seconds + 0.5, values, carried, met, known[0][0] - start)
             parts.append((seconds, values, carried))
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def runs(self, mask: np.ndarray) -> np.ndarray:
-        """(runs, 2): the first and past-the-last position of each unbroken run of `mask`."""
+        """The start and exclusive stop index of each run of `mask`. A gap ends a run."""
         goes_on = np.zeros(len(mask) + 1, bool)  # from the second before
         goes_on[1:-1] = mask[:-1] & mask[1:] & (self.seconds[1:] - self.seconds[:-1] == 1)
         (firsts,), (lasts,) = (mask & ~goes_on[:-1]).nonzero(), (mask & ~goes_on[1:]).nonzero()
@@ -59,17 +67,22 @@ class ScoreTimeCourse:
         return [(int(self.seconds[a]), int(self.seconds[b - 1]) + 1) for a, b in self.runs(mask)]
 
     def confidences(self, mask: np.ndarray) -> list[float]:
+        """The mean score of each run of `mask`."""
         return [round(float(self.scores[a:b].mean()), 4) for a, b in self.runs(mask)]
 
 
-def _blind(
+def _score_unusable_time(
     times: np.ndarray,
     scores: np.ndarray,
     carried: np.ndarray,
     unusable: Sequence[Sequence[float]],
     half_span: float,
 ) -> None:
-    """Strong evidence carries a little way in, as a seizure may clip soon after it starts."""
+    """Set the scores of unusable time to 0 in place, except just after a high score.
+
+    A high score is carried up to 15 s into that time, because a seizure may drive the amplifier
+    into clipping soon after its onset.
+    """
     seen = scores.copy()
     scores[inside(unusable, times)] = 0
     for event in merge(Mark(a - half_span, b + half_span, "") for a, b in unusable):
@@ -90,14 +103,19 @@ def time_without_baseline(
 
 @dataclass(frozen=True)
 class Alarm:
-    """It sounds where the mean score of `smooth` seconds passes `threshold` for `min_duration`.
+    """The rule that turns scores into alarms (the `alarm` settings).
 
-    It then goes on while that mean is above `sustain`. With a `budget` of false alarms a day,
-    training chooses the threshold, and none below `floor`. `delay` is set where scores can be given
-    live: it is the seconds of later EEG that each one needs before smoothing.
+    Scores are averaged over `smooth` seconds. An alarm is raised where that mean stays above
+    `threshold` for at least `min_duration` seconds, and continues while the mean is above
+    `sustain`. With a `budget` of false alarms per day, training chooses the threshold, but not
+    below `floor`.
 
-    With `quick`, so many seconds in a row are enough if each has 100 times the threshold's odds.
-    As that finds brief evidence, only a score above 0.99 is then carried into unusable time.
+    With `quick`, an alarm is also raised if that many consecutive seconds each have 100 times the
+    odds of the threshold. Only a score above 0.99 is then carried into unusable time, because this
+    rule already detects brief evidence.
+
+    `delay` is set only if the pipeline can run live. It is the number of seconds of later EEG that
+    a score needs before smoothing.
     """
 
     threshold: float = 0.5
@@ -128,19 +146,19 @@ class Alarm:
 
     @property
     def settings(self) -> dict[str, float]:
-        """Those that are set."""
+        """The settings that are not None, by name."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
     @property
     def wait(self) -> float:
-        """The seconds from an alarm's onset until it could be raised, if that can be done live."""
+        """The seconds from an alarm's onset until it could be raised live, or 0 if not live."""
         if self.delay is None:
             return 0.0
         return self.delay + self.ahead + max(math.ceil(self.min_duration) - 1, 0)
 
     @property
     def memory(self) -> int:
-        """The earlier seconds, at most, whose scores bear on a second's smoothed one."""
+        """The largest number of earlier seconds on which a smoothed score depends."""
         return 2 * self._reach + math.ceil(self.quick or 0)
 
     @property
@@ -149,15 +167,16 @@ class Alarm:
 
     @property
     def ahead(self) -> int:
-        """The later seconds whose scores bear on a second's smoothed one."""
+        """The number of later seconds on which a smoothed score depends."""
         if self.delay is None:
             return self._reach
         return min(self._reach, math.floor(LONGEST_WAIT - self.delay))
 
     def smoothed(self, course: ScoreTimeCourse) -> ScoreTimeCourse:
-        """A mean of the seconds that there are on this side of an end or a gap.
+        """The moving average of the scores, which does not reach across a gap.
 
-        It is centred, as far as a live score may wait.
+        The average is centred, unless a live score would then need more than `LONGEST_WAIT` seconds
+        of later EEG. With `quick`, each second gets the higher of this average and its quick score.
         """
         reach, ahead = self._reach, self.ahead
         kernel = np.clip(max(self.smooth, 1) / 2 + 0.5 - abs(np.arange(-reach, reach + 1)), 0, 1)
@@ -176,7 +195,10 @@ class Alarm:
         return ScoreTimeCourse(course.seconds, scores.round(_DECIMALS))
 
     def _quick_scores(self, scores: np.ndarray) -> np.ndarray:
-        """The least score of `quick` seconds, at lower odds. It looks as far ahead as the mean."""
+        """The minimum over `quick` consecutive seconds, with its odds divided by 100.
+
+        Each second takes the best such run that ends within `ahead` seconds after it.
+        """
         length = math.ceil(self.quick or 1)
         padded = np.concatenate([np.zeros(length - 1), scores, np.zeros(self.ahead)])
         least = sliding_window_view(padded, length).min(axis=1)
@@ -184,7 +206,7 @@ class Alarm:
         return best / (best + _QUICK_ODDS * (1 - best))
 
     def sounding(self, smoothed: ScoreTimeCourse) -> np.ndarray:
-        """Whether it sounds in each second."""
+        """For each second of the smoothed scores, whether it is part of an alarm."""
         mask = smoothed.scores > self.threshold
         if not mask.any():
             return mask
@@ -200,7 +222,7 @@ class Alarm:
 
 
 def from_zero_to_one(scores: np.ndarray, column: int, are_probabilities: bool) -> np.ndarray:
-    """The score of one of two classes. It passes 0.5 where that class is predicted."""
+    """The score of class `column` of two, from 0 to 1. It is above 0.5 where it is predicted."""
     if are_probabilities:
         return scores[:, column]
     return (1 + np.tanh((scores[:, column] - scores[:, 1 - column]) / 2)) / 2

@@ -69,7 +69,7 @@ def as_counted(run, prefix=""):
 def test_verdicts_go_from_the_page_into_the_next_run(studied, store, tab):
     page = tab
     files = sorted(Path("mlruns").rglob("*"))
-    assert "holds EEG and patients' ids" in ictal("review", "-o", "review.html").err
+    assert "contains EEG and patients' ids" in ictal("review", "-o", "review.html").err
     assert sorted(Path("mlruns").rglob("*")) == files
     assert counts_of() == as_counted(stored_runs()[0])
     assert counts_of() == {"Missed seizure": 1, "False alarm": 1, "Found seizure": 4}

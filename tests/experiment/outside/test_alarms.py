@@ -149,7 +149,8 @@ def test_szcores_averages_are_those_of_detect_bids(folder, ward):
     files = sorted(Path("bids").rglob("*.edf"))
     model = f"runs:/{stored_runs()[0].info.run_id}/model"
     assert (
-        "may hold its marks" in ictal("detect", model, *files, "--bids", "-o", "bids", expect=1).err
+        "may contain the recording's annotations"
+        in ictal("detect", model, *files, "--bids", "-o", "bids", expect=1).err
     )
     ictal("detect", model, *files, "--bids", "-o", "found")
 

@@ -1,4 +1,8 @@
-"""Checks a dataset's signals and fingerprints them: clips in full, whole recordings by probes."""
+"""Checks the signals of a dataset while it is loaded, and builds the rows of its table of samples.
+
+`check_signals` reads and hashes every clip in full. `check_whole` does the same for whole
+recordings, but decodes only a few short excerpts (probes) of each.
+"""
 
 import hashlib
 from collections import defaultdict
@@ -38,9 +42,10 @@ class ReadSettings:
     channels: tuple[str, ...]
     preprocess: Preprocess
     pooled: bool = False  # the feature takes whichever channels a file has
-    foreign: bool = False  # the channels are those of another dataset
+    foreign: bool = False  # `channels` come from another dataset, as with cv=external
 
     def channels_of(self, recording: Recording, span: Span) -> list[str]:
+        """The names of the channels to read for this span of this recording."""
         if span.channel or not self.pooled:
             return [span.channel] if span.channel else list(self.channels)
         choose = channels_offered if self.foreign else channels_held
@@ -49,33 +54,36 @@ class ReadSettings:
 
 @dataclass
 class CheckedSamples:
+    """The rows and recordings that passed the check, and the warnings collected on the way."""
+
     rows: Rows = field(default_factory=list)
     recordings: list[WholeRecording] = field(default_factory=list)
     simulated: bool = False
     digests: dict[str, str] = field(default_factory=dict)  # by file
-    doubts: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
-    gaps: list[str] = field(default_factory=list)  # of each whole recording that has some
+    unit_warnings: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    gaps: list[str] = field(default_factory=list)  # a description for each recording with gaps
 
     def note_file(self, recording: Recording, excerpts: Iterable[Excerpt]) -> None:
+        """Record a file's digest, whether it is simulated, and any warning about its unit."""
         amplitudes, units = [], set()
         for excerpt in excerpts:
             amplitudes += excerpt.amplitudes
             units |= excerpt.units
         self.simulated |= recording.simulated
         self.digests[recording.name] = digest_of(recording)
-        if doubt := doubt_about_unit(units, amplitudes):
-            self.doubts[doubt].append(Path(recording.name).name)
+        if warning := doubt_about_unit(units, amplitudes):
+            self.unit_warnings[warning].append(Path(recording.name).name)
 
     def unit_notes(self) -> list[str]:
         return [
-            f"{doubt}, in {counted(len(files), 'file')} ({some(files, 3)}). If the values are in "
+            f"{warning}, in {counted(len(files), 'file')} ({some(files, 3)}). If the values are in "
             "another unit, set dataset.unit to V, mV or uV."
-            for doubt, files in self.doubts.items()
+            for warning, files in self.unit_warnings.items()
         ]
 
 
 def context_hash(excerpt: Excerpt) -> str:
-    """Covers all that the preprocessed span depends on in the file, margins included."""
+    """A hash of everything in the file that the preprocessed span depends on, with its margins."""
     digest = hashlib.sha256()
     for piece in excerpt.pieces:
         digest.update(repr((piece.sfreq, piece.span, piece.lead, excerpt.n_times)).encode())
@@ -92,7 +100,7 @@ def _signal_hash(excerpt: Excerpt) -> str:
 
 
 def check_signals(index: Index, reading: ReadSettings) -> CheckedSamples:
-    """One row for each span of the sound files. The others go to `index.problems`."""
+    """Read every clip and return one row for each. Damaged files go to `index.problems`."""
     result = CheckedSamples()
     found: list[tuple[Span, dict[str, Any]]] = []
 
@@ -125,7 +133,7 @@ def check_signals(index: Index, reading: ReadSettings) -> CheckedSamples:
     }:
         examples = (f"{file} ({some(names, 3)})" for file, names in fewer.items())
         index.notes.append(
-            f"The feature pools channels, so it goes without those that are missing or bad in "
+            f"The feature pools channels, so it leaves out those that are missing or bad in "
             f"{counted(len(fewer), 'file')}: {some(examples, 3)}."
         )
     return result
@@ -136,6 +144,7 @@ def _position(span: Span, names: dict[str, str]) -> tuple:
 
 
 def facts_of(excerpt: Excerpt) -> dict[str, Any]:
+    """The columns of the table of samples that are computed from a span's signal."""
     return {
         "signal": _signal_hash(excerpt),
         "context": context_hash(excerpt),
@@ -149,7 +158,11 @@ _PROBES = 4
 
 
 def slide_of(side: Headers, trained_on: Rows) -> tuple[SlidingWindow, Sampling]:
-    """Unless told otherwise, test spans are as long as all those of training."""
+    """The sliding spans and the sampling settings for the whole recordings of a dataset.
+
+    If `dataset.duration` has its default value and all training spans have one length, the test
+    spans take that length.
+    """
     corpus = cast(AnnotatedCorpus, side.corpus)
     duration = corpus.duration
     lengths = {row["seconds"] for row in trained_on}
@@ -169,7 +182,10 @@ def slide_of(side: Headers, trained_on: Rows) -> tuple[SlidingWindow, Sampling]:
 def check_whole(
     index: Index, reading: ReadSettings, cutting: tuple[SlidingWindow, Sampling], cache: Cache
 ) -> CheckedSamples:
-    """The sound files, and their rows. The others go to `index.problems`."""
+    """Check whole recordings and return them with their rows.
+
+    Files that cannot be used go to `index.problems`.
+    """
     result, found = CheckedSamples(), {}
     sources = [span for span in index.spans if span.file not in index.problems]
     for source in track(sources, "Checking recordings", len(sources)):
@@ -196,12 +212,12 @@ def check_whole(
             f"{some(min(others), 6)}."
         )
     if unsure := sum(len(each.marks.unsure) for each in result.recordings):
-        index.notes.append(f"Not scored: {counted(unsure, 'mark')} that may be seizures.")
+        index.notes.append(f"Not scored: {counted(unsure, 'annotation')} that may be seizures.")
     return result
 
 
 def check_trainable(recordings: list[WholeRecording]) -> None:
-    """A model that has seen one class alone would never alarm, or never stop."""
+    """Raise an IctalError unless there are both seizure and background spans to train on."""
     in_seizure: set[bool] = set()
     for each in recordings:
         events = each.events()[each.fit_for_training()]
@@ -213,8 +229,8 @@ def check_trainable(recordings: list[WholeRecording]) -> None:
         )
     if False not in in_seizure:
         raise IctalError(
-            f"No background lies dataset.gap={recordings[0].sampling.gap:g} s from every mark, so "
-            "there is none to train on. Lower it."
+            f"No background lies dataset.gap={recordings[0].sampling.gap:g} s from every "
+            "annotation, so there is none to train on. Lower it."
         )
 
 
@@ -238,7 +254,7 @@ def _check(
             f"it has no {slide.duration:g} s without a gap, which a span needs. Leave it out, or "
             "shorten dataset.duration."
         )
-    # The probes do not depend on the slide, so that the digest does not either.
+    # The probes are independent of dataset.duration and dataset.hop, so that the digest is too.
     first, last = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
     length = min(AnnotatedCorpus.duration, last - first)
     probes = [
@@ -253,7 +269,7 @@ def _check(
         else:
             index.notes.append(
                 f"{Path(source.file).name}: the seizure at {seizure.start:g} s lies in a gap of "
-                "the recording, and is left out. Times count the gaps."
+                "the recording, and is left out. Times include the gaps."
             )
     marks = Marks(
         *(
@@ -304,7 +320,7 @@ def _pieces(whole: WholeRecording, cache: Cache) -> list[tuple[str, float, float
 
 
 def content_of(path: Path, cache: Cache) -> str:
-    """Of the file's bytes, worked out again only when the file changes."""
+    """A hash of the bytes of a file and its companion files, cached until they change."""
     beside = map(Path, with_companions([str(path)]))
     files = [file for file in beside if file.stem == path.stem or path in file.parents]
 

@@ -1,4 +1,8 @@
-"""Whole recordings cut by time into pieces, which are then trained on and tested apart."""
+"""Cuts whole recordings by time into pieces, so that one can be trained on and a later one tested.
+
+`cv=chronological` uses this. `cut` builds the data of the pieces, and `uncut` restores the whole
+recordings.
+"""
 
 import math
 import zlib
@@ -14,13 +18,16 @@ from ictal.base.cache import fingerprint
 from ictal.data.samples.loaded import Data
 from ictal.data.samples.whole_recordings import WholeRecording
 
-# In seconds. A slide takes a span that passes the end by less than the second.
+# Tolerances in seconds. `SlidingWindow` accepts a span that ends up to `_SPARE` too late.
 _ROUNDING, _SPARE = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
 class Piece:
-    """The seconds of a recording from `start`, where a span starts. It holds its seizures whole."""
+    """The part of a recording from `start` to `stop` seconds.
+
+    `start` must be the start of a span, and no seizure may be cut in two.
+    """
 
     whole: WholeRecording
     start: float = 0.0
@@ -28,12 +35,12 @@ class Piece:
 
     @cached_property
     def recording(self) -> WholeRecording:
-        """The piece alone, under the name and in the times of the whole."""
+        """The piece as a recording of its own, with the name and the times of the whole one."""
         whole, start, stop = self.whole, self.start, self.stop
         stretches = [(max(a, start), min(b, stop)) for a, b in whole.stretches]
         stretches = [(a, b) for a, b in stretches if a < b]
         seizures = [each for each in whole.marks.seizures if start <= each[0] < stop]
-        seed = whole.sampling.seed + zlib.crc32(f"{start:.3f}".encode())  # draws of its own
+        seed = whole.sampling.seed + zlib.crc32(f"{start:.3f}".encode())  # differs between pieces
         return replace(
             whole,
             source=replace(whole.source, start=start, stop=stretches[-1][1]),
@@ -43,22 +50,26 @@ class Piece:
         )
 
     def rows_in(self, recording: WholeRecording, margin: float = 0) -> np.ndarray:
-        """Where its spans are among those of `recording`.
+        """The indices of the piece's spans among the spans of `recording`.
 
-        Within `margin` of a cut, the last span before that stands in for them.
+        Spans that end within `margin` seconds of the cut get the index of the last span before
+        them.
         """
         starts, latest = recording.starts, self.stop - margin - recording.slide.duration
         last = np.searchsorted(starts, latest + _SPARE) - 1
         return np.searchsorted(starts, self.recording.starts - _ROUNDING).clip(max=last)
 
     def fit_for_training(self, margin: float) -> np.ndarray:
-        """As in the whole, but not just before a cut, where that depends on what comes after."""
+        """Which spans may be trained on. Those just before a cut may not.
+
+        Whether they qualify, and their filtered signal, would depend on what follows the cut.
+        """
         own, reach = self.recording, max(self.whole.sampling.gap, margin)
         fit = replace(own, marks=self.whole.marks).fit_for_training()
         return fit & (own.starts + own.slide.duration <= self.stop - reach)
 
     def with_past(self, seconds: float, margin: float) -> WholeRecording:
-        """The piece, after that many recorded `seconds`, and less the `margin` at a cut."""
+        """The piece extended back by `seconds` of recorded EEG, and ending `margin` s earlier."""
         starts = self.whole.starts
         first = np.searchsorted(starts, self.start - _ROUNDING) - seconds // self.whole.slide.hop
         start = float(starts[int(first)]) if first > 0 else 0.0
@@ -67,7 +78,7 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class CutData(Data):
-    """Its `recordings` are the `pieces`, whose number is in the samples' column `piece`."""
+    """Data whose recordings are `pieces`. The samples' column `piece` has the piece's index."""
 
     pieces: Sequence[Piece] = field(default=(), repr=False)
     cut_spans: Any = field(default=None, repr=False)
@@ -79,7 +90,7 @@ class CutData(Data):
 
 
 def uncut(data: Data) -> Data:
-    """As it was before any cut, less the recordings that were left out."""
+    """The data as it was before `cut`, without the recordings of which no piece was kept."""
     if not isinstance(data, CutData):
         return data
     wholes = {id(piece.whole): piece.whole for piece in data.pieces}
@@ -87,13 +98,13 @@ def uncut(data: Data) -> Data:
 
 
 def filter_margin(data: Data) -> float:
-    """Seconds past a span's end that its preprocessing may read."""
+    """The number of seconds after a span's end that its preprocessing may read."""
     rates = data.samples["source_sfreq"].unique()
     return math.ceil(max(data.preprocess.margin(rate, data.sfreq) / rate for rate in rates))
 
 
 def cut(data: Data, pieces: Sequence[Piece]) -> CutData:
-    """The data of these pieces alone."""
+    """The data restricted to these pieces, each of which becomes a recording."""
     rows_of, margin = data.samples.groupby("recording").indices, filter_margin(data)
     spans_of = data.spans.groupby(data.samples["recording"].to_numpy()[data.spans["row"]]).indices
     samples, spans, count = [], [], 0

@@ -1,4 +1,8 @@
-"""Recordings that are scored from end to end: the spans that slide over them, and their labels."""
+"""Recordings that are scored from end to end, and the spans that slide along them.
+
+`WholeRecording` describes one such recording with its annotations. `SlidingWindow` places and reads
+its spans, for training, for `detect` and for live scoring.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,11 +21,13 @@ from ictal.data.signal.recording import Recording
 Intervals = Sequence[Sequence[float]]  # (start, stop) in seconds
 
 LONGEST_WAIT = 15  # seconds of later EEG that a live score may depend on
-_BATCH_VALUES = 2**21  # of a batch's spans, and of the excerpt that they are cut from
+_BATCH_VALUES = 2**21  # the approximate size limit of a batch's spans and of their excerpt
 _ROUNDING_SECONDS = 1e-3
 
 
 class Batch(NamedTuple):
+    """Consecutive preprocessed spans, with the excerpt from which they were cut."""
+
     spans: np.ndarray  # (spans, channels, times), which may be read-only
     faulty: np.ndarray  # (spans, channels)
     excerpt: Excerpt
@@ -59,12 +65,13 @@ class SlidingWindow:
         watch: BadSegmentFinder | None,
         live: bool = False,
     ) -> Iterator[Batch]:
-        """All the spans, in order. Without a `watch`, their quality is not judged."""
+        """Read all spans in order, in batches. Signal quality is checked if `watch` is given."""
         for start, stop in stretches:
             reader = SpanReader(self, recording, start, channels, preprocess, watch, live)
             yield from reader.read(stop)
 
     def cut(self, signal: np.ndarray, starts: np.ndarray, sfreq: float) -> np.ndarray:
+        """Cut the spans (spans, channels, times) from a signal that begins at `starts[0]`."""
         length, step = self.n_times(sfreq), self.hop * sfreq
         offsets = np.round((starts - starts[0]) * sfreq).astype(int)
         if (lacking := offsets[-1] + length - signal.shape[1]) > 0:  # by rounding
@@ -75,7 +82,7 @@ class SlidingWindow:
 
 @dataclass
 class SpanReader:
-    """Reads the spans of the stretch that begins at `start`, at once or as the stretch grows."""
+    """Reads the spans of a gap-free stretch from `start` on, at once or as more EEG arrives."""
 
     slide: SlidingWindow
     recording: Recording
@@ -83,12 +90,12 @@ class SpanReader:
     channels: Sequence[str]
     preprocess: Preprocess
     watch: BadSegmentFinder | None
-    live: bool  # if so, a span depends on nothing past its margin
-    count: int = 0  # of the spans read so far
+    live: bool  # if true, a span depends on no signal beyond its filter margin
+    count: int = 0  # the number of spans read so far
     _offsets: list[np.ndarray] | None = None
 
     def read(self, until: float, stop: float | None = None) -> Iterator[Batch]:
-        """The spans that end by `until` and are not read yet. The stretch lasts until `stop`."""
+        """Read the remaining spans that end by `until`. The stretch itself lasts until `stop`."""
         slide, recording, channels = self.slide, self.recording, self.channels
         rate = max(channel.sfreq for channel in recording.channels)
         size = max(1, int(_BATCH_VALUES / (max(slide.duration, slide.hop) * rate * len(channels))))
@@ -109,42 +116,52 @@ class SpanReader:
 
 @dataclass(frozen=True)
 class Marks:
+    """The annotations of a whole recording, as intervals in seconds."""
+
     seizures: Intervals
     unfit: Intervals  # artefacts and the like: background, but not trained on
     unsure: Intervals  # may be a seizure: neither trained on nor scored
 
     @property
     def for_digest(self) -> list[Any]:
-        """The fixed head keeps the digest of earlier releases, whose runs then rank with ours."""
+        """The annotations in the form that the dataset's digest is computed from.
+
+        The constant first item keeps the digest of earlier releases, so that old and new runs stay
+        in one ranking.
+        """
         source = "07cfb689db57676f763ca77ffcf320bb2102ee8d35056e1e204a0eec8fb78d1f"
         return [["ictal.data.samples.whole", "Marks", source], vars(self)]
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """Which spans a fit may take."""
+    """The settings that decide which spans are used for training."""
 
-    gap: float  # seconds between background and any mark
-    most: int  # of each class
+    gap: float  # the least distance in seconds between background and any annotation
+    most: int  # the largest number of spans of each class
     seed: int
 
 
 @dataclass(frozen=True)
 class WholeRecording:
-    """In a table of samples it has a row for each seizure, then one for any background."""
+    """A recording that is scored from end to end, without its signal.
+
+    In the table of samples it has one row for each seizure, followed by one row for its background,
+    if it has any.
+    """
 
     source: Span
     content: str  # a digest of the file
-    # Each file's name, start, stop and digest, by which `ictal review` tells which has changed.
+    # Each file's name, start, stop and digest, so that `ictal review` can detect a changed file.
     pieces: Sequence[Sequence[Any]] = field(default=(), kw_only=True)
     channels: list[str]
     stretches: Intervals
     marks: Marks
     slide: SlidingWindow
     sampling: Sampling
-    marked_bad: Intervals = ()  # by `BAD_` marks that lie outside the file
-    listed: int = 0  # its place in a lab's table
-    started: str = ""  # in ISO form, if the file tells its date
+    marked_bad: Intervals = ()  # from `BAD_` annotations that are not in the EEG file itself
+    listed: int = 0  # its position in the user's table
+    started: str = ""  # in ISO format, if the file has a date
 
     @classmethod
     def from_json(cls, plain: dict[str, Any]) -> "WholeRecording":
@@ -164,11 +181,14 @@ class WholeRecording:
         )
 
     def events(self) -> np.ndarray:
-        """For each span, the seizure that holds its middle; past the last one is background."""
+        """For each span, the index of the seizure that contains its midpoint.
+
+        Background spans get the number of seizures as their index.
+        """
         return position_in(self.marks.seizures, self.slide.middles(self.stretches))
 
     def fit_for_training(self) -> np.ndarray:
-        """The spans that lie wholly in a seizure, or well away from every mark."""
+        """Which spans lie wholly in a seizure, or at least `gap` s from every annotation."""
         starts, marks, gap = self.starts, self.marks, self.sampling.gap
         stops = starts + self.slide.duration
         fit = np.ones(len(starts), bool)
@@ -180,7 +200,7 @@ class WholeRecording:
 
 
 def position_in(intervals: Intervals, times: np.ndarray) -> np.ndarray:
-    """The number of the interval that holds each of the sorted `times`, else their count."""
+    """For each of the sorted `times`, the index of its interval, or `len(intervals)` if none."""
     positions = np.full(len(times), len(intervals))
     for number, edges in enumerate(intervals):
         first, last = np.searchsorted(times, edges)
@@ -189,4 +209,5 @@ def position_in(intervals: Intervals, times: np.ndarray) -> np.ndarray:
 
 
 def inside(intervals: Intervals, times: np.ndarray) -> np.ndarray:
+    """For each of the sorted `times`, whether it lies in one of the intervals."""
     return position_in(intervals, times) < len(intervals)

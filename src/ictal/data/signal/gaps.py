@@ -1,4 +1,9 @@
-"""Time that was never recorded: in which channels it counts, what fills it, and its warnings."""
+"""Handling of missing signal: samples that are NaN, and time annotated as BAD_ACQ_SKIP.
+
+A brief dropout is filled by linear interpolation. A longer one is a gap, which is left out. This
+module finds the gaps for the channels in use, fills in the values that `reading` needs around them,
+and describes the result for warnings.
+"""
 
 import bisect
 import math
@@ -21,12 +26,12 @@ from ictal.data.signal.intervals import (
 from ictal.data.signal.montage import available_channels, derive
 from ictal.data.signal.recording import Recording
 
-_COSTLY = 0.1  # of the time; a channel that alone lacks more is better left out than the time
-_TOO_SHORT = 10.0  # seconds between gaps, in which no alarm can sound
+_COSTLY = 0.1  # a pooled feature drops a channel with 10 % less recorded time than the best
+_TOO_SHORT = 10.0  # seconds; a shorter stretch between two gaps cannot raise an alarm
 
 
 def mark_empty_channels(recording: Recording) -> list[str]:
-    """An EEG channel that is NaN throughout is a bad one. Returns a note on them."""
+    """Flag EEG channels that are NaN throughout as bad, and return a note if there are any."""
     eeg = recording.eeg
     if not (recording.may_hold_nan and eeg):
         return []
@@ -40,7 +45,10 @@ def mark_empty_channels(recording: Recording) -> list[str]:
 
 
 def unmark_empty_channels(recording: Recording) -> None:
-    """Whether a channel stays NaN is known only at the end, so a live score cannot go by it."""
+    """Undo `mark_empty_channels`, for a model whose scores must also be computable live.
+
+    That a channel stays NaN is known only at the end of the recording.
+    """
     bad = [pick for pick, channel in enumerate(recording.channels) if channel.bad]
     empty = _empty_among(recording, bad)
     recording.channels = tuple(
@@ -57,10 +65,11 @@ def _empty_among(recording: Recording, picks: Sequence[int]) -> list[int]:
 def stretches_to_score(
     recording: Recording, channels: Sequence[str], reference: str | None, pooled: bool
 ) -> list[Stretch]:
-    """The time between the gaps of a recording that is scored from end to end.
+    """The intervals between the gaps of a recording that is scored from end to end.
 
-    For a feature that is `pooled`, NaN makes a gap only where it is in all the channels. Brief
-    dropouts are no gaps. So what counts as a gap depends on at most `LOOK_AROUND` later seconds.
+    If the feature pools channels (`pooled`), NaN is a gap only where it affects all channels. Brief
+    dropouts are never gaps. Whether a sample lies in a gap therefore depends on at most
+    `LOOK_AROUND` seconds of later signal.
     """
     recording.use(picks := picks_of(recording, channels, reference))
     lost = list(recording.lost(picks).values())
@@ -72,9 +81,10 @@ def stretches_to_score(
 def use_channels(
     recording: Recording, channels: Sequence[str], reference: str | None, pooled: bool = False
 ) -> list[str]:
-    """Makes the gaps of `recording` those of `channels`, and returns the channels to read.
+    """Set the gaps of `recording` to those of `channels`, and return the channels to read.
 
-    A feature that is `pooled` goes without a channel that would cost much of the others' time.
+    If the feature pools channels (`pooled`), a channel is dropped if it has over 10 % less recorded
+    time than the most complete one.
     """
     picks = picks_of(recording, channels, reference)
     if pooled and (costly := _costly(recording, picks)):
@@ -99,11 +109,14 @@ def _require_some(stretches: list[Stretch], channels: Sequence[str]) -> list[Str
 
 
 def picks_of(recording: Recording, channels: Sequence[str], reference: str | None) -> list[int]:
+    """The indices of the recorded channels from which the available `channels` are derived."""
     terms = derive(recording, available_channels(recording, channels, reference), reference)
     return sorted({pick for channel in terms for pick in channel})
 
 
 def _costly(recording: Recording, picks: Sequence[int]) -> list[int]:
+    """The channels that have much less recorded time than the most complete one."""
+
     def kept(pick: int) -> float:
         return seconds_in(recording.stretches_of([pick]))
 
@@ -122,9 +135,9 @@ def _mark_bad(recording: Recording, picks: Sequence[int]) -> str:
 
 
 def about_gaps(recording: Recording, stretches: Sequence[Stretch] | None = None) -> str:
-    """What became of the time that the channels in use lack. Empty if they lack none.
+    """Describe how missing signal was handled, for a warning. Empty if none is missing.
 
-    `stretches` are those of `stretches_to_score`, and by default the recording's own.
+    `stretches` is the result of `stretches_to_score`, and defaults to the recording's own.
     """
     picks, stretches = recording.in_use, recording.stretches if stretches is None else stretches
     holes = recording.holes(picks)
@@ -165,16 +178,17 @@ def _seconds(holes: np.ndarray) -> str:
     return f"{round(seconds_in(holes), 3):.10g} s"
 
 
-_PADDING = 1.0  # seconds; MNE fills the last record of an EDF file, and marks that as skipped
+_PADDING = 1.0  # seconds; MNE pads the last record of an EDF file, and annotates that as skipped
 _ROUNDING = 1e-3  # seconds by which a span may pass the end of its stretch, besides one sample
 
 
 def mend(
     recording: Recording, picks: Sequence[int], values: np.ndarray, span: slice, begins: float
 ) -> None:
-    """Refuses a gap in the span, and bridges a dropout. In a margin, the last value is held.
+    """Fill missing samples of `values` in place, or raise an IctalError if `span` has a gap.
 
-    `values` are changed in place. Their first sample is at the second `begins`.
+    A brief dropout in the span is interpolated. In the margins around the span, the nearest valid
+    value is repeated. `begins` is the time of the first sample, in seconds.
     """
     rate = recording.channels[picks[0]].sfreq
     good, skips = np.isfinite(values), recording.skips
@@ -197,16 +211,20 @@ def mend(
             row[after[0] :] = row[after[0] - 1]
 
 
-LOOK_AROUND = 2 * BRIEF  # seconds beside a sample that tell whether its dropout is brief
+LOOK_AROUND = 2 * BRIEF  # seconds around a sample that decide whether its dropout is brief
 
 
 def read_mended(
     recording: Recording, picks: Sequence[int], part: int, samples: range, stretch: Sequence[float]
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Samples of a part, from one of `stretches_to_score` and perhaps a margin beyond its ends.
+    """Read `samples` of one part of a recording, with missing values filled in.
 
-    Brief dropouts are bridged. Where a channel lacks more of the stretch, it is 0, and True in the
-    second array. Past a gap, the last value is held. No value depends on which samples are read.
+    The samples lie in `stretch`, which comes from `stretches_to_score`, or in a margin beyond its
+    ends. Brief dropouts are interpolated, longer ones within the stretch become 0, and in a gap
+    beyond the stretch the nearest valid value is repeated. No value depends on which range is read.
+
+    Returns the values, and a mask of those that were missing and not interpolated. The mask is None
+    if nothing was missing.
     """
     rate, (begins, ends) = recording.channels[picks[0]].sfreq, recording.parts[part]
     values = recording.read_part(picks, part, samples.start, samples.stop)

@@ -1,4 +1,4 @@
-"""Filtering and resampling: the settings, the margin they need, and their application."""
+"""The `preprocess` settings, and the filtering and resampling that `reading` applies."""
 
 import functools
 import math
@@ -12,7 +12,7 @@ from ictal.base.settings import require_positive, require_whole
 
 AUTO = "auto"
 _NOTCH_QUALITY = 30.0
-_TIME_CONSTANTS = 8.0  # of margin, which leaves e^-8 of a filter's transient
+_TIME_CONSTANTS = 8.0  # the length of the margin, after which e^-8 of a transient is left
 _SINC_LOBES, _KAISER_BETA = 10, 5.0  # as in scipy.signal.resample_poly; lobes on each side
 
 
@@ -87,6 +87,7 @@ class Preprocess:
         return {key: value for key, value in named.items() if value is not None}
 
     def check_rate(self, source: float) -> None:
+        """Raise an IctalError if a filter frequency is not below half the rate `source`."""
         for key, value in self._frequencies().items():
             if value >= source / 2:
                 raise IctalError(
@@ -95,7 +96,7 @@ class Preprocess:
                 )
 
     def margin(self, source: float, target: float) -> int:
-        """The samples to read on each side of a span, so that it shows no edge effects."""
+        """The number of samples to read on each side of a span to avoid edge effects."""
         seconds = 0.0 if source == target else (_SINC_LOBES + 1) / min(source, target)
         if edges := [edge for edge in (self.highpass, self.lowpass) if edge]:
             slowest = min(edges[0], source / 2 - edges[-1])
@@ -110,10 +111,11 @@ class Preprocess:
     def apply(
         self, values: np.ndarray, source: float, target: float, offsets: np.ndarray | None = None
     ) -> np.ndarray:
-        """(channels, times) at the rate `source`, filtered and brought to `target`.
+        """Filter `values` (channels, times), and resample them from `source` to `target` Hz.
 
-        Resampling works around each channel's mean. Given their `offsets` in its place, nothing
-        past the margin has any effect.
+        Each channel's mean is subtracted before resampling, and added again afterwards. If
+        `offsets` are given, they replace the means, so that the result does not depend on any
+        signal beyond the margin.
         """
         if self._frequencies():
             from scipy.signal import sosfiltfilt
@@ -121,7 +123,7 @@ class Preprocess:
             for sections in _filters(self, source):
                 too_short = values.shape[1] <= 3 * (2 * len(sections) + 1)
                 values = sosfiltfilt(sections, values, padlen=0 if too_short else None)
-            if offsets is not None:  # which the filters may have taken off
+            if offsets is not None:  # the filters may have removed the given offsets
                 offsets = values[:, : math.ceil(source)].mean(axis=1)
         up, down = ratio(source, target)
         if up == down:

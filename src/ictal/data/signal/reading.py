@@ -1,4 +1,8 @@
-"""From a recording to a preprocessed span: the one path, for training and for prediction."""
+"""Reads a span from a recording and preprocesses it, in the same way for training and prediction.
+
+`read_excerpt` reads the span with the margins that the filters need, and derives the wanted
+channels. `Excerpt.preprocessed` then filters and resamples it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,40 +19,41 @@ from ictal.data.signal.recording import ChannelInfo, Recording
 
 _FLAT_MICROVOLTS = 0.1  # of standard deviation
 _BATCH_VALUES = 2_000_000  # filtered at once, which bounds the temporary copies
-_GLANCE = 64  # every so many samples show of most channels that they are not flat
+_GLANCE = 64  # every 64th sample is checked first, which shows that most channels are not flat
 _ENOUGH_FOR_AMPLITUDE = 2500  # samples
 
 
 @dataclass(frozen=True)
 class ChannelGroup:
-    """The part of the wanted channels that was recorded at one rate, with its margins."""
+    """What the recorded channels of one sampling rate contribute to each wanted channel."""
 
     values: np.ndarray
     sfreq: float
-    span: slice  # of `values`
+    span: slice  # the columns of `values` without the margins
     lead: int  # samples before the span, once resampled
-    lost: np.ndarray | None = None  # which of `values` stand in for NaN
+    lost: np.ndarray | None = None  # True where `values` were filled in for missing samples
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """A span as recorded."""
+    """A span with its margins, in the wanted channels, before filtering and resampling."""
 
     pieces: list[ChannelGroup]
-    sfreq: float  # to be reached
+    sfreq: float  # the sampling rate after preprocessing
     n_times: int
     flat: np.ndarray  # by channel: flat, or derived from a flat electrode
     units: set[str]
 
     @property
     def amplitudes(self) -> list[float]:
+        """The standard deviation of each channel in µV, estimated from a subset of samples."""
         piece = self.pieces[-1]
         rows = piece.values[:, piece.span]
         return rows[:, :: 1 + rows.shape[1] // _ENOUGH_FOR_AMPLITUDE].std(1).tolist()
 
     @property
     def offsets(self) -> list[np.ndarray]:
-        """Of each piece, the level of each channel in its first second."""
+        """For each of `pieces`, the mean of each channel over its first second."""
         return [piece.values[:, : math.ceil(piece.sfreq)].mean(axis=1) for piece in self.pieces]
 
     def preprocessed(
@@ -64,7 +69,7 @@ class Excerpt:
                 whole = preprocess.apply(rows, piece.sfreq, self.sfreq, own)
                 done = whole[:, piece.lead : piece.lead + self.n_times]
                 if whole is rows or done.shape[1] < self.n_times:
-                    # Rounding can ask for a sample past the end of the file: the last one is held.
+                    # Rounding can ask for a sample past the file's end, so the last is repeated.
                     done = whole.take(piece.lead + np.arange(self.n_times), 1, mode="clip")
                 constant = _is_constant(rows[:, piece.span])
                 done[constant] = 0.0 if preprocess.highpass else rows[constant, piece.span][:, :1]
@@ -73,6 +78,7 @@ class Excerpt:
 
 
 def source_rates(recording: ChannelInfo, terms: Sequence[Terms]) -> list[float]:
+    """The distinct sampling rates of the recorded channels in `terms`, in ascending order."""
     return sorted({recording.channels[pick].sfreq for channel in terms for pick in channel})
 
 
@@ -84,7 +90,11 @@ def read_excerpt(
     preprocess: Preprocess,
     stretch: Sequence[float] | None = None,
 ) -> Excerpt:
-    """A span that meets a gap is refused, unless it lies in a `stretch` of `stretches_to_score`."""
+    """Read `channels` from `start` to `stop` seconds, with the margins that `preprocess` needs.
+
+    Missing signal that is too long to interpolate raises an IctalError, unless the span lies in a
+    given `stretch` from `stretches_to_score`.
+    """
     with blaming(recording.name):
         terms = derive(recording, channels, preprocess.reference)
         used = sorted({pick for channel in terms for pick in channel})
@@ -177,7 +187,7 @@ def _read_piece(
 
 
 def _lost_channels(lost: np.ndarray, picks: list[int], terms: Sequence[Terms]) -> np.ndarray:
-    """Under an average reference, the small share that every electrode has does not count."""
+    """Where each derived channel lacks samples. Its small share of an average is ignored."""
     shares = [[abs(channel.get(pick, 0)) >= 0.5 for pick in picks] for channel in terms]
     return np.array([lost[own].any(axis=0) for own in shares])
 
@@ -188,14 +198,14 @@ def _are_alike(rows: np.ndarray) -> bool:
 
 
 def _on_grid(sample: int, source: float, target: float) -> int:
-    """A sample at or before `sample` on which one of the resampled recording falls."""
+    """The nearest sample at or before `sample` that coincides with a resampled one."""
     candidates = np.arange(sample, max(sample - ratio(source, target)[1], -1), -1)
     positions = candidates * (target / source)
     return int(candidates[np.argmin(np.abs(positions - np.round(positions)))])
 
 
 def _combine(values: np.ndarray, picks: list[int], terms: Sequence[Terms]) -> np.ndarray:
-    # Not a matrix product, whose rounding varies along a row and would ripple a flat channel.
+    # A matrix product rounds differently along a row, so a flat channel would not stay constant.
     sources = dict(zip(picks, values, strict=True))
     combined = np.empty((len(terms), values.shape[1]))
     for row, channel in zip(combined, terms, strict=True):
@@ -209,7 +219,7 @@ def _combine(values: np.ndarray, picks: list[int], terms: Sequence[Terms]) -> np
 
 
 def _is_flat(rows: np.ndarray) -> np.ndarray:
-    """A dead electrode is seldom exactly constant once the recorder has filtered it."""
+    """Which rows are constant or nearly so, as a dead electrode is after the recorder's filter."""
     if rows[:, ::_GLANCE].var(axis=1).min() > _GLANCE * _FLAT_MICROVOLTS**2:
         return np.zeros(len(rows), bool)  # even if all the samples between were alike
     spread = rows.std(axis=1)

@@ -1,4 +1,8 @@
-"""A seeded, simulated corpus in the layout of TUSZ, and `dataset=demo`, which reads one."""
+"""Writes a reproducible, simulated corpus in the layout of TUSZ.
+
+`ictal simulate` calls `simulate`. `Demo` (`dataset=demo`) keeps such a corpus in the cache and
+reads it.
+"""
 
 import contextlib
 import shutil
@@ -27,7 +31,7 @@ _RANGE = (-3276.8, 3276.7)  # µV, which makes one digital step 0.1 µV
 
 
 def write_edf(path: Path, signals: dict[str, tuple[np.ndarray, float]]) -> None:
-    """`signals` has the microvolts and the rate, by label."""
+    """Write an EDF file flagged as simulated. `signals` maps labels to (microvolts, rate in Hz)."""
     import edfio
 
     edfio.Edf(
@@ -47,6 +51,7 @@ def write_edf(path: Path, signals: dict[str, tuple[np.ndarray, float]]) -> None:
 
 
 def write_csv(edf: Path, marks: list[Mark], duration: float) -> None:
+    """Write the .csv and .csv_bi annotation files of TUSZ v2 beside an EDF file."""
     terms = [Mark(event.start, event.stop, "seiz", "TERM") for event in merge(marks)]
     for suffix, rows, channel in ((".csv", marks, "FP1-F7"), (".csv_bi", terms, "TERM")):
         _write(
@@ -67,6 +72,7 @@ def write_csv(edf: Path, marks: list[Mark], duration: float) -> None:
 def write_tse_and_lbl(
     edf: Path, marks: list[Mark], duration: float, montage: list[str], reference: str
 ) -> None:
+    """Write the .tse and .lbl annotation files of TUSZ v1.5.2 beside an EDF file."""
     for ending, rows in (("", marks), ("_bi", [mark._replace(kind="seiz") for mark in marks])):
         terms = [Mark(event.start, event.stop, event.marks[0].kind) for event in merge(rows)]
         _write(
@@ -96,7 +102,7 @@ def write_tse_and_lbl(
 
 
 def _covering(marks: list[Mark], duration: float) -> list[Mark]:
-    """The marks, with background between them."""
+    """The annotations, with background annotations filling the time between them."""
     rows, end = [], 0.0
     for mark in sorted(marks):
         rows += [Mark(end, mark.start, "bckg"), mark]
@@ -109,14 +115,15 @@ def _write(path: Path, *lines: str) -> None:
 
 
 RELEASES = ("v2", "v1.5.2")
-# Each pair goes to one patient at 400 Hz and to one at another rate, so the rate tells nothing.
+# Each pair of seizure types goes to one patient at 400 Hz and to one at another rate, so that the
+# sampling rate does not reveal the type.
 _TYPES = (
     *[("tcsz", "fnsz"), ("cpsz", "gnsz"), ("tcsz", "tnsz"), ("cpsz", "spsz"), ("fnsz", "absz")],
     *[("tcsz", "gnsz"), ("cpsz", "absz"), ("fnsz", "spsz"), ("tcsz", "cpsz"), ("gnsz", "tnsz")],
     *[("tcsz", "absz"), ("cpsz", "fnsz"), ("spsz", "tnsz")],
 )
 _OTHER_RATES = (250, 256, 250, 512, 256, 250, 256)
-# By place in the cycle of patients, chosen so that every split has every class.
+# The split by patient number, repeating every 26, chosen so that every split has every class.
 _HELD_OUT = dict.fromkeys((3, 7, 19, 20, 22), "dev") | dict.fromkeys((5, 10, 12, 15), "eval")
 _MONTAGES = ("01_tcp_ar", "01_tcp_ar", "02_tcp_le", "01_tcp_ar", "01_tcp_ar", "03_tcp_ar_a")
 _ROOM_PER_SEIZURE = 8  # seconds, at the least
@@ -177,7 +184,7 @@ class _Plan:
             write_tse_and_lbl(path, marks, self.duration, montage, reference)
 
     def _roughen(self, eeg: np.ndarray, sfreq: float, patient: int, session: int) -> None:
-        """One fault, of each kind in turn, and an episode of each rhythmic artefact."""
+        """Add one episode of each rhythmic artefact, and one fault, whose kind varies by file."""
         random = np.random.default_rng([self.seed, 3, patient, session])
         for kind in ARTEFACTS:
             roughen(eeg, kind, random.uniform(0.1, 0.8) * self.duration, sfreq, random)
@@ -197,6 +204,7 @@ class _Plan:
 
 
 def _soon(random: np.random.Generator, after: float, room: float) -> tuple[float, float]:
+    """The start and end of a short seizure that begins a few seconds after `after`."""
     pause, length = random.uniform(3, 7), random.uniform(6, 14)
     squeeze = min(room / (pause + length + 0.5), 1.0)
     start = round(after + max(pause * squeeze - 1, 0.5), 1)
@@ -204,6 +212,7 @@ def _soon(random: np.random.Generator, after: float, room: float) -> tuple[float
 
 
 def _anywhere(random: np.random.Generator, after: float, room: float) -> tuple[float, float]:
+    """The start and end of a longer seizure, at a random time in the next `room` seconds."""
     length = min(random.uniform(15, 60), max(room / 3, 4.5))
     start = round(after + random.uniform(0.15, 0.85) * (room - length), 1)
     return start, round(start + length, 1)
@@ -221,12 +230,14 @@ def simulate(
     artefacts: bool = False,
     ward: bool = False,
 ) -> Path:
-    """Writes a simulated corpus into `directory`, which must be new or empty.
+    """Write a simulated corpus into `directory`, which must be new or empty.
 
-    Each patient has `recordings` files of `duration` seconds. `seizures` is the total, by default
-    two a file. They come early in a file, so a longer `duration` keeps the same seizures. With
-    `artefacts` the files are like long monitoring: their seizures last longer and come at any time.
-    `ward` adds to those chewing, brushing and patting, and a rough start or a change of gain.
+    Each patient has `recordings` files of `duration` seconds. `seizures` is the total number, by
+    default two per file. They come early in a file, so a longer `duration` keeps the same seizures.
+
+    With `artefacts` the files resemble long-term monitoring: they contain artefacts and sleep, and
+    their seizures last longer and come at any time. `ward` also adds chewing, tooth brushing and
+    patting, and either a loud or dead start or a change of gain.
     """
     require_whole("patients", patients, 1, 100_000)
     require_whole("recordings", recordings, 1, 999)
@@ -237,7 +248,7 @@ def simulate(
     total = files * min(2, most) if seizures is None else seizures
     require_whole("seizures", total, 0, files * most)
     root = Path(directory).expanduser().absolute()
-    # Hidden until it is whole, so that an interrupted corpus is never read.
+    # The corpus is hidden until it is complete, so that an interrupted one is never read.
     partial = root / ".simulating"
     try:
         if root.exists() and (not root.is_dir() or set(root.iterdir()) - {partial}):
@@ -287,17 +298,18 @@ class Demo(TuszLayout):
     """
 
     def locate(self, cache: Cache) -> Path:
+        """The corpus's folder in the cache. It is written again if it is missing or changed."""
         is_long = self.task == CONTINUOUS
         root = cache.folder("demo") / f"{reader_version()}{'-long' * is_long}"
-        seal = root.with_suffix(".seal")
-        if _is_intact(root, seal):
+        state_file = root.with_suffix(".state_file")
+        if _is_intact(root, state_file):
             return root
         try:
             root.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             with FileLock(root.with_suffix(".lock")):
-                if not _is_intact(root, seal):
+                if not _is_intact(root, state_file):
                     shutil.rmtree(root, ignore_errors=True)
-                    seal.write_bytes(
+                    state_file.write_bytes(
                         _state(
                             simulate(root, artefacts=True, **_LONG) if is_long else simulate(root)
                         )
@@ -315,7 +327,7 @@ def _state(root: Path) -> bytes:
     return fingerprint(stamps).encode()
 
 
-def _is_intact(root: Path, seal: Path) -> bool:
+def _is_intact(root: Path, state_file: Path) -> bool:
     with contextlib.suppress(OSError, IctalError):
-        return seal.read_bytes() == _state(root)
+        return state_file.read_bytes() == _state(root)
     return False

@@ -1,4 +1,4 @@
-"""Simulated scalp EEG: background, seizures that evolve and spread, and artefacts."""
+"""Generates simulated scalp EEG for `corpus`: background, evolving seizures, and artefacts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,12 +21,14 @@ _HARMONICS = np.arange(1, 7)[:, None]
 
 
 class Rhythm(NamedTuple):
+    """The discharge of one seizure type, whose frequency moves from `first_hz` to `last_hz`."""
+
     first_hz: float
     last_hz: float
     microvolts: float
     spikiness: float  # the ratio of each harmonic to the one below
     foci: tuple[str, ...]
-    reach: float  # electrode steps within which it is there from the onset
+    reach: float  # the distance from the focus, in electrodes, that is involved from the onset
 
 
 RHYTHMS = {
@@ -42,7 +44,7 @@ RHYTHMS = {
 
 @dataclass(frozen=True)
 class PatientTraits:
-    """What all of one patient's recordings share, and so what ungrouped folds give away."""
+    """What all recordings of a patient share, and what therefore leaks across ungrouped folds."""
 
     microvolts: float
     smoothness: float
@@ -70,14 +72,17 @@ class PatientTraits:
 
 
 def field_of(electrode: str, reach: float) -> np.ndarray:
-    """How strongly each electrode sees a source under `electrode`."""
+    """The gain at each electrode of a source under `electrode`: a Gaussian of width `reach`."""
     return np.exp(-0.5 * (_DISTANCES[TEN_TWENTY.index(electrode)] / reach) ** 2)
 
 
 def background_eeg(
     random: np.random.Generator, traits: PatientTraits, n_times: int, sfreq: float
 ) -> np.ndarray:
-    """(electrodes, times). Drawn time by time, so a longer recording begins like a shorter one."""
+    """Background EEG (electrodes, times) in µV: 1/f noise plus occipital alpha.
+
+    The noise is drawn in time order, so a longer recording begins like a shorter one.
+    """
     from scipy.signal import lfilter, zpk2tf
 
     white = random.standard_normal((n_times, len(TEN_TWENTY) + 2), np.float32).T
@@ -106,7 +111,10 @@ def background_eeg(
 def seizure_eeg(
     random: np.random.Generator, traits: PatientTraits, kind: str, n_times: int, sfreq: float
 ) -> tuple[np.ndarray, dict[str, float]]:
-    """The discharge at each electrode, and the seconds it takes to reach those that it does."""
+    """A seizure's discharge (electrodes, times) in µV, and its delay at each electrode.
+
+    The delays are in seconds from the onset, and list only the electrodes that it reaches.
+    """
     rhythm = RHYTHMS[kind]
     times = np.arange(n_times) / sfreq
     progress = times / times[-1]
@@ -132,7 +140,10 @@ def seizure_eeg(
 def add_artefacts(
     eeg: np.ndarray, random: np.random.Generator, traits: PatientTraits, sfreq: float
 ) -> None:
-    """In place, on (electrodes, times). The patient sleeps through about a third of it."""
+    """Add blinks, muscle, electrode pops, movement and sleep to `eeg` (electrodes, times).
+
+    The array is changed in place. The patient sleeps for a third of the recording.
+    """
     from scipy.signal import butter, lfilter, sosfilt
 
     n_times = eeg.shape[1]
@@ -148,7 +159,7 @@ def add_artefacts(
                 yield slice(start, stop)
 
     def noise(low: float, high: float, rows: int, where: slice) -> np.ndarray:
-        """Of unit variance, fading in and out."""
+        """Band-limited noise of unit variance, which fades in and out."""
         band = butter(2, [low, high], "bandpass", fs=sfreq, output="sos")
         values = sosfilt(band, random.standard_normal((rows, where.stop - where.start)))
         ramp = np.sin(np.linspace(0, np.pi, values.shape[1]))

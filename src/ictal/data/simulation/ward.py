@@ -1,4 +1,8 @@
-"""What a ward does to a recording: rough starts, changes of gain, pauses and rhythmic artefacts."""
+"""Simulated faults of recordings on a ward: bad starts, gain changes and rhythmic artefacts.
+
+`ictal simulate --ward` adds them to simulated EEG with `roughen`. The benchmark of the detectors
+adds them to real seizures with `in_form`.
+"""
 
 from collections.abc import Callable
 
@@ -13,32 +17,32 @@ _PAUSE = 5  # seconds
 
 
 def _cycles(random: np.random.Generator, hertz: float, n_times: int, sfreq: float) -> np.ndarray:
-    """The cycles so far of a hand or a jaw, whose pace wanders from second to second."""
+    """The phase in cycles of a movement at about `hertz`, whose pace varies each second."""
     seconds = np.arange(n_times) / sfreq
     pace = random.normal(hertz, 0.1 * hertz, int(seconds[-1]) + 2)
     return np.cumsum(np.interp(seconds, np.arange(len(pace)), pace)) / sfreq
 
 
 def _muscle(random: np.random.Generator, n_times: int) -> np.ndarray:
-    """Of unit variance, and with more power the higher the frequency."""
+    """Muscle artefact: noise of unit variance, whose power rises with frequency."""
     return np.diff(random.standard_normal(n_times + 1)) / np.sqrt(2)
 
 
 def chewing(random: np.random.Generator, n_times: int, sfreq: float) -> np.ndarray:
-    """A burst of muscle with each bite, on the slow wave of the moving tongue."""
+    """A burst of muscle artefact with each bite, on top of a slow wave from tongue movement."""
     cycles = _cycles(random, random.uniform(1, 1.6), n_times, sfreq)
     return 2 * np.sin(np.pi * cycles) ** 4 * _muscle(random, n_times) + np.sin(2 * np.pi * cycles)
 
 
 def brushing(random: np.random.Generator, n_times: int, sfreq: float) -> np.ndarray:
-    """The head shakes with the toothbrush, in runs of a few seconds, over steady muscle."""
+    """Head movement from brushing teeth, in runs of a few seconds, with steady muscle artefact."""
     strokes = np.sin(2 * np.pi * _cycles(random, random.uniform(3.5, 5), n_times, sfreq))
     runs = np.clip(2 + 3 * np.sin(2 * np.pi * _cycles(random, 0.2, n_times, sfreq)), 0, 1)
     return runs * strokes + 0.4 * _muscle(random, n_times)
 
 
 def patting(random: np.random.Generator, n_times: int, sfreq: float) -> np.ndarray:
-    """Each pat on the back jolts the leads, which swing back once."""
+    """Patting on the back: each pat moves the leads in a damped oscillation."""
     phase = _cycles(random, random.uniform(1.5, 3), n_times, sfreq) % 1
     return np.exp(-4 * phase) * np.sin(4 * np.pi * phase)
 
@@ -55,9 +59,9 @@ FORMS = ("clean", "next_file", *FAULTS, *ARTEFACTS)
 def roughen(
     eeg: np.ndarray, kind: str, at: float, sfreq: float, random: np.random.Generator
 ) -> None:
-    """Adds one of `FAULTS` or `ARTEFACTS` to (channels, times) in µV, in place.
+    """Add one of `FAULTS` or `ARTEFACTS` to `eeg` (channels, times) in µV, in place.
 
-    A rough start lasts until the second `at`, and all else begins there.
+    A loud or dead start lasts until the second `at`. Every other kind begins there.
     """
     first = round(at * sfreq)
     if kind == "loud_start":
@@ -79,10 +83,10 @@ def roughen(
 def in_form(
     eeg: np.ndarray, onset: float, sfreq: float, form: str, seed: int = 0
 ) -> tuple[np.ndarray, float]:
-    """A short recording of a seizure as a ward might have made it, and the seizure's new onset.
+    """Add earlier EEG and a fault to a short seizure recording. Returns it and the new onset.
 
-    The recording is given a past: its own background, played backwards and forwards. `form` is one
-    of `FORMS`. In `next_file`, the pause between the two files is NaN.
+    The earlier EEG is the recording's own background, repeated backwards and forwards. `form` is
+    one of `FORMS`. In `next_file`, the pause between the two files is NaN.
     """
     quiet = eeg[:, : round((onset - _BEFORE_ONSET) * sfreq)]
     seconds = {"loud_start": _LOUD_SECONDS, "dead_start": _DEAD_SECONDS}.get(form, _PAST)
@@ -92,7 +96,7 @@ def in_form(
         resumes = round((seconds + onset - _PAUSE) * sfreq)
         rough[:, resumes - round(_PAUSE * sfreq) : resumes] = np.nan
     elif form != "clean":
-        # What may set off a false alarm comes long before the seizure, or the two would be one.
+        # A fault that may cause a false alarm comes early, or that would merge with the seizure.
         at = seconds if form in ("loud_start", "dead_start", "gain_halved") else _PAST / 2 + 5
         roughen(rough, form, at, sfreq, np.random.default_rng(seed))
     return rough, seconds + onset

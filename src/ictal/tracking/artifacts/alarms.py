@@ -1,4 +1,7 @@
-"""The files that a run on whole recordings stores about its alarms."""
+"""Writes the artifacts of a run on whole recordings: tables of alarms, timelines and curves.
+
+Start with `write_events`, which writes all of them.
+"""
 
 import io
 from collections.abc import Sequence
@@ -21,7 +24,10 @@ from ictal.tracking.artifacts.timelines import TimelineRow
 
 
 def as_first_tested(tested: Sequence[Timeline]) -> list[list[Timeline]]:
-    """By patient and name, the pieces of each recording in order."""
+    """Group timelines by recording, sorted by patient and name, with the pieces in time order.
+
+    Of a piece that was tested several times, only the first test is kept.
+    """
 
     def place(each: Timeline) -> tuple[str, str, float]:
         source = each.recording.source
@@ -32,7 +38,7 @@ def as_first_tested(tested: Sequence[Timeline]) -> list[list[Timeline]]:
 
 
 def joined(rows: Sequence[TimelineRow]) -> TimelineRow:
-    """The pieces' thresholds may differ, so the middle one is shown."""
+    """Join the pieces of a recording into one row, which shows the median of their thresholds."""
     return rows[0]._replace(
         seconds=np.concatenate([row.seconds for row in rows]),
         scores=np.concatenate([row.scores for row in rows]),
@@ -49,12 +55,15 @@ _LABEL_GAP = 18  # pixels
 
 
 def rate_axis(rate: Any) -> Any:
-    """A place on an axis that is logarithmic, as rates differ a hundredfold, and yet holds 0."""
+    """The position of a false alarm rate on an axis that is linear near 0 and then logarithmic.
+
+    Rates can differ by a factor of a hundred, and can also be 0.
+    """
     return np.arcsinh(np.asarray(rate, float) / _LINEAR_BELOW)
 
 
 def rate_ticks(most: float) -> list[float]:
-    """From 0 to the first that is no less than `most`."""
+    """Ticks for false alarm rates, from 0 up to the first that is at least `most`."""
     ticks = _TICKS[: int(np.searchsorted(_TICKS, max(most, 2))) + 1]
     if len(ticks) > 11:
         return [t for t in ticks[:-2] if f"{t:g}".strip("0") in ("", "1")] + [ticks[-1]]
@@ -62,6 +71,10 @@ def rate_ticks(most: float) -> list[float]:
 
 
 def threshold_curve(curve: pd.DataFrame, metrics: dict[str, float], caution: str) -> bytes:
+    """A PNG of sensitivity against false alarms per day, for a range of thresholds.
+
+    If the test data has no seizures, it shows false alarms against the threshold.
+    """
     png, has_seizures = io.BytesIO(), FOUND in metrics
     title = "Seizures found against false alarms" if has_seizures else "False alarms"
     always = f"always_on_{RATE}"
@@ -80,7 +93,7 @@ def threshold_curve(curve: pd.DataFrame, metrics: dict[str, float], caution: str
             ring = {"color": "grey", "mfc": "none", "ms": 11, "label": "always on"}
             axes.plot(always_on, metrics[f"always_on_{FOUND}"], "s", **ring)
         else:
-            # Evenly spaced, or those near 1 would lie on each other.
+            # The thresholds are evenly spaced, because those near 1 would otherwise overlap.
             axes.plot(rates, "o-", color=colour(0), label="threshold")
             axes.set_xticks(range(len(curve)), [f"{t:g}" for t in curve["threshold"]], size=7)
             axes.set_yticks(*marks)
@@ -103,7 +116,7 @@ def _label(axes: Any, points: np.ndarray, thresholds: np.ndarray) -> None:
         shared.setdefault(next(near, index), []).append(threshold)
     for index, own in shared.items():
         text = " to ".join(dict.fromkeys(f"{value:g}" for value in (own[0], own[-1])))
-        # Slanted, as points often lie on one level.
+        # Labels are slanted, because many points have the same sensitivity.
         slant = {"rotation": -50, "rotation_mode": "anchor", "ha": "left", "va": "center"}
         axes.annotate(text, points[index], (3, -4), textcoords="offset points", size=8, **slant)
 
@@ -114,6 +127,7 @@ _ROWS_PER_PICTURE = 50
 def write_events(
     folder: Path, tested: Sequence[Timeline], results: EventResults, caution: str
 ) -> None:
+    """Write the tables and figures into `folder`. `caution` is printed on each figure."""
     write_csv(results.alarms, folder / "events.csv")
     write_csv(results.patients, folder / "patients.csv")
     write_csv(results.thresholds, folder / "thresholds.csv")
@@ -137,6 +151,7 @@ def write_events(
 
 
 def unusable_notes(tested: Sequence[Timeline]) -> list[str]:
+    """A warning that gives the total unusable time and the worst recordings, if there is any."""
     seconds = {
         own[0].recording.source.recording: sum(each.unusable_seconds for each in own)
         for own in as_first_tested(tested)

@@ -1,4 +1,7 @@
-"""A model's folder from its URI. A local store is asked without MLflow, which is slow to load."""
+"""Finds or downloads a model's folder from its URI, for the commands that use a stored model.
+
+A local SQLite store is queried directly where possible, because importing MLflow is slow.
+"""
 
 import contextlib
 import re
@@ -55,7 +58,11 @@ def download_model(model_uri: str, tracking_uri: str | None, folder: Path) -> Pa
 
 
 def _beside(database: Path, uri: re.Match[str]) -> Path | None:
-    """None for all but the usual case, be it a moved store, other tables or no such model."""
+    """The model's folder if it lies in the store's own artifact folder, and otherwise None.
+
+    A moved store, an unknown database schema or a missing model all give None, and are left to
+    MLflow.
+    """
     with contextlib.suppress(sqlite3.Error), reading(database) as connection:
         row = connection.execute(_QUERIES[str(uri.lastgroup)], uri.groupdict()).fetchone()
         folder = local_path(row[0]) if row and row[0] else None
