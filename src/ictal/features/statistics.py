@@ -3,7 +3,7 @@
 Each function returns one value per window. In the formulas, x is the window's N samples or wavelet
 coefficients, x' is their first difference, and mk = mean((x - mean(x))^k) is the biased central
 moment of order k. A ratio that is undefined because the window is silent is returned as 0. The full
-references of the papers are in their presets, in conf/experiment.
+references of the papers are in the YAML files of conf/experiment and conf/feature.
 """
 
 from collections.abc import Callable

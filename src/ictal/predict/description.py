@@ -59,7 +59,7 @@ def read_description(folder: Path) -> Any:
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise IctalError(
             f"{folder} is not an ictal model: data/model.json is missing or damaged. Give the "
-            "folder that holds MLmodel."
+            "folder that contains MLmodel."
         ) from None
     if later:
         raise IctalError(

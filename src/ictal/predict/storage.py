@@ -225,7 +225,7 @@ def try_to_save(folder: Path, pipeline: Any, training: TrainingInfo) -> list[str
             require_same_scores(loaded, pipeline, training.table.values)
     except OSError:
         raise  # the model is not the cause, so repeating the job may succeed
-    except Exception as error:  # An estimator may hold anything.
+    except Exception as error:  # An estimator may contain anything.
         reason = in_brief(_first_cause(error))
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
