@@ -13,7 +13,7 @@ from ictal.tracking.models.submission import write_submission
 def export(arguments: Namespace) -> None:
     output: Path = arguments.output
     if output.exists() and (not output.is_dir() or any(output.iterdir())):
-        raise IctalError(f"-o {output}: it is in use. Name a new or empty folder.")
+        raise IctalError(f"-o {output}: it is not an empty folder. Name a new or empty one.")
     beside = output.absolute().parent
     beside.mkdir(parents=True, exist_ok=True)
     # The files are written to a hidden folder first, so that a failure leaves no partial output.

@@ -111,7 +111,7 @@ def test_a_repeated_name_is_read_only_if_both_channels_agree(tmp_path):
     )
     assert open_recording(path).eeg_names == ("T4-T6", "C3")
     np.testing.assert_array_equal(read_whole(path, ["T4-T6"]), [a])
-    with pytest.raises(IctalError, match="two channels named C3 hold different signals"):
+    with pytest.raises(IctalError, match="two channels named C3 have different signals"):
         read_whole(path, ["C3"])
 
 

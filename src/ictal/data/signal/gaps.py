@@ -102,8 +102,8 @@ def use_channels(
 def _require_some(stretches: list[Stretch], channels: Sequence[str]) -> list[Stretch]:
     if not stretches:
         raise IctalError(
-            f"at no time does it hold all of {some(channels)}: the rest is NaN, infinite or marked "
-            "BAD_ACQ_SKIP. Choose other channels, or leave it out."
+            f"it never has signal in all of {some(channels)} at once, because of NaN, infinite "
+            "values or BAD_ACQ_SKIP annotations. Choose other channels, or leave it out."
         )
     return stretches
 
@@ -167,7 +167,7 @@ def about_gaps(recording: Recording, stretches: Sequence[Stretch] | None = None)
             "that lack it"
         )
     if len(short := union([[s for s in stretches[1:-1] if s.stop - s.start < _TOO_SHORT]])):
-        said.append(f"{_seconds(short)} between gaps is too broken for a seizure to show")
+        said.append(f"{_seconds(short)} between gaps is in pieces too short to show a seizure")
     lacking = [pick for pick, own in recording.lost(picks).items() if len(own)]
     if 0 < len(lacking) < len(picks):
         said.append(f"the NaN is in {some(recording.labels[pick] for pick in lacking)} alone")

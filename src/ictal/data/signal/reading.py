@@ -179,7 +179,7 @@ def _read_piece(
                 recording.read_part([twin, pick], part, first, last)
             ):
                 raise IctalError(
-                    f"two channels named {recording.channels[pick].label} hold different signals. "
+                    f"two channels named {recording.channels[pick].label} have different signals. "
                     "Rename one in the file, or choose other channels."
                 )
     lead = max(round(offset * target) - round(low * target / rate), 0)

@@ -50,7 +50,7 @@ class ArrayRecording(Recording):
         require_positive("sfreq", sfreq)
         if signal.ndim != 2 or not signal.size or signal.dtype.kind not in "iuf":
             raise IctalError(
-                f"it holds {signal.dtype} of shape {signal.shape}, not numbers by channel and time."
+                f"it has {signal.dtype} of shape {signal.shape}, not numbers by channel and time."
             )
         check_channel_count(len(signal))
         if labels is None:
