@@ -1,6 +1,7 @@
 import os
 import re
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,8 @@ from ictal.base.cache import Cache
 from tests.app import ROOT, free_port, unavailable, write_clinic
 
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+# A shell starts a background job with Ctrl-C ignored, which would defeat the tests that send one.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

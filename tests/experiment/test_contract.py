@@ -14,6 +14,7 @@ from ictal.experiment.config.composer import Composer
 from ictal.experiment.config.options import folders, options
 from ictal.tracking.artifacts import figures
 from tests.app import write_edf
+from tests.physionet import write_siena
 
 QUICK = {
     "tuner": ["tuner.trials=4", "tuner.folds=2", "cv.folds=2"],
@@ -23,6 +24,7 @@ QUICK = {
     "experiment=dwt_bpso": ["tuner.trials=2", "selector.iterations=5", "cv.repeats=1"],
     "experiment=best": ["cv.folds=2"],
 }
+ON_WHOLE_RECORDINGS = ("cv=chronological", "experiment=monitor", "experiment=ward")
 TUSZ_FEATURES = {
     "modwt_moments modwt_skew": 7 * 15,
     "mfcc_hjorth hjorth": 3,
@@ -73,7 +75,13 @@ def run(composer, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "choice", every("preprocess", "selector", "model", "tuner", "cv", "balance", "experiment")
+    "choice",
+    [
+        pytest.param(choice, marks=[pytest.mark.slow] * (choice in ON_WHOLE_RECORDINGS))
+        for choice in every(
+            "preprocess", "selector", "model", "tuner", "cv", "balance", "experiment"
+        )
+    ],
 )
 def test_every_option_runs(run, clinic, choice):
     group = choice.partition("=")[0]
@@ -86,6 +94,7 @@ def test_every_option_runs(run, clinic, choice):
         ],
         "experiment=detector": [],
         "experiment=monitor": [],
+        "experiment=ward": [],
         "cv=external": ["dataset.task=detect", "cv.dataset=manifest", f"cv.{clinic[1]}"],
     }.get(choice, clinic)
     result = run(*data, choice, *quick, *["feature=hjorth"] * (group != "experiment"))
@@ -104,6 +113,8 @@ def test_every_dataset_runs(run, clinic, tmp_path, choice, pipeline, request):
         library.data.simulate(root, patients=13, recordings=1, duration=60, release="v1.5.2")
     elif name == "bonn":
         root = request.getfixturevalue("real_data") / "bonn"
+    elif name == "siena":
+        write_siena(root)
     elif name in ("chbmit", "bids"):
         write_detection_corpus(root)
     elif name == "recordings":

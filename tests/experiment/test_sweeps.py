@@ -24,14 +24,14 @@ def test_identical_jobs_run_once(folder, clinic):
 
 def test_finished_jobs_are_skipped_but_still_shown(folder, clinic):
     base = ["run", *clinic, "feature=hjorth", "-m"]
-    ictal(*base, "seed=0,1")
+    ictal(*base, "window=1,2")
     kept = {run.info.run_id for run in stored_runs()}
-    widened = ictal(*base, "seed=1,2,0")
+    widened = ictal(*base, "window=2,4,1")
     assert "Skipping 2 of 3 jobs" in widened.err
     assert all(run_id[:8] in widened.out for run_id in kept)
     assert len(stored_runs()) == len(compared()) == 3
 
-    ictal(*base, "seed=0", "force=true")
+    ictal(*base, "window=1", "force=true")
     assert len(stored_runs()) == 4
     assert [run["run_id"] for run in compared()] == [stored_runs()[-1].info.run_id]
     assert len(library.load_results("manifest-clinic")) == 3
@@ -85,7 +85,7 @@ def test_a_disk_that_fills_while_logging_loses_nothing(folder, clinic, monkeypat
 
     with monkeypatch.context() as patch:
         patch.setattr(MlflowClient, "log_model_artifacts", fail)
-        assert "No space left" in ictal("run", *clinic, expect=1).err
+        assert "is full" in ictal("run", *clinic, expect=1).err
     assert statuses() == ["FAILED"]
     assert "waiting on disk is now logged" in ictal("run", *clinic).err
     assert statuses() == ["FAILED", "FINISHED"]

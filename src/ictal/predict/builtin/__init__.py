@@ -11,7 +11,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ictal.base.errors import IctalError, suggest
-from ictal.predict.description import read_description
 
 PREFIX = "builtin:"
 _HERE = Path(__file__).parent
@@ -64,6 +63,9 @@ def patients_seen(events: Path, tested: Iterable[tuple[str, str]]) -> dict[str, 
     dict
         For each model that was trained on any of these patients, their ids in its corpora.
     """
+    # Imported late, as finding a model by its name must not load pandas.
+    from ictal.predict.description import read_description
+
     names = {
         re.sub(r"^sub-", "", name, flags=re.IGNORECASE)
         for patient, path in tested
