@@ -82,7 +82,7 @@ def extract_features(*overrides: str) -> pd.DataFrame:
     --------
     >>> table = ictal.extract_features("dataset=demo", "feature=hjorth")
     >>> sorted(set(table["label"]))
-    ['CPSZ', 'FNSZ', 'GNSZ']
+    ['CPSZ', 'EGSZ', 'TCSZ']
     """
     from ictal.experiment.planning import feature_table
 
