@@ -9,6 +9,7 @@ import yaml
 import ictal as library
 from ictal.cli.completion import complete
 from tests.app import ictal, write_clinic
+from tests.ward import write_ward
 
 
 def test_help_lists_the_groups_without_loading_the_libraries():
@@ -72,3 +73,11 @@ def test_the_cache_is_shown_and_cleared(folder, clinic):
     assert {"features", "index", "signals"} < set(ictal("cache", "--dir", "kept").out.split())
     ictal("cache", "cache.dir=kept", "--clear")
     assert not list((folder / "kept").iterdir())
+
+
+def test_inspect_lists_the_seizures_of_whole_recordings_as_read(folder):
+    table = write_ward(folder, patients=2, seconds=120)
+    said = ictal(
+        "inspect", "dataset=recordings", f"dataset.root={table}", "dataset.task=continuous"
+    )
+    assert ["w1", "P1", "59.5", "30"] in [line.split() for line in said.out.splitlines()]

@@ -197,7 +197,9 @@ def test_the_printed_link_shows_the_table_and_the_charts(link, page):
     page.goto(link)
     for name in ("mcc", "mcc_ci_low", "mcc_ci_high", "leakage", "model", "Dataset"):
         header(page, name).wait_for()
-    best, worst = (page.get_by_role("link", name=f"model={m}") for m in ("rbf_svm", "dummy"))
+    best, worst = (
+        page.get_by_role("link", name=f"model={m}", exact=True) for m in ("rbf_svm", "dummy")
+    )
     assert best.bounding_box()["y"] < worst.bounding_box()["y"]
     best.click()
     page.get_by_text("About this run").wait_for()

@@ -15,23 +15,28 @@ from ictal.tracking.record import UNCHECKED, Run
 
 
 def outside_settings(runs: Sequence[Run]) -> list[str]:
-    """The params that name outside runs: their name and, if two share one, their digest."""
+    """The params that tell apart "outside" runs, whose predictions another tool has made.
+
+    `outside` is the name that the user gave. `outside.answers` is a digest of the predictions,
+    which is needed only where two runs share their name and seed.
+    """
     named = {
         ((r.params["outside"], r.seed), r.params["outside.answers"]) for r in runs if r.outside
     }
-    return ["outside", "outside.answers"][: bool(named) + (len(dict(named)) < len(named))]
+    share_a_name = len(dict(named)) < len(named)
+    return ["outside"] * bool(named) + ["outside.answers"] * share_a_name
 
 
 def outside_notes(runs: Sequence[Run]) -> list[str]:
     names = list(dict.fromkeys(run.params["outside"] for run in runs if run.outside))
     note = f"{some(names, 8)}: {UNCHECKED}. If it was trained on test data, the score is too high."
-    # A monitor's latency holds its wait for later EEG, which an events file does not tell.
+    # The latency of ictal's detectors includes their look-ahead, which events files don't record.
     if {run.outside for run in runs if "latency" in run.metrics} == {True, False}:
         note += " Its latency counts to the stated onset, without any wait for later EEG."
     return [note] * bool(names)
 
 
-_OF_A_REPEAT = ("seed", "outside.answers", "dataset.root", "cv.dataset.root")
+_MAY_DIFFER_IN_REPEATS = ("seed", "outside.answers", "dataset.root", "cv.dataset.root")
 _NO_LEAK = {
     "none": "patients held out",
     "unknown": "no patient ids, so a patient may be on both sides",
@@ -124,12 +129,14 @@ def split_into_rankings(runs: Sequence[Run], by: str = "mcc") -> list[list[Run]]
 def by_pipeline(runs: Sequence[Run]) -> list[list[Run]]:
     """Joins the runs of one ranking that differ in their seed alone, lowest seed first."""
     pipelines = defaultdict(list)
-    met: Counter[Any] = Counter()
+    times_seen: Counter[Any] = Counter()
     for run in runs:
-        # Two runs with one seed are no repeats: their code differs, or their outside predictions.
-        settings = frozenset(item for item in run.settings.items() if item[0] not in _OF_A_REPEAT)
-        pipelines[settings, met[settings, run.seed]].append(run)
-        met[settings, run.seed] += 1
+        # Two runs with the same seed stay rivals: their code or their outside predictions differ.
+        settings = frozenset(
+            item for item in run.settings.items() if item[0] not in _MAY_DIFFER_IN_REPEATS
+        )
+        pipelines[settings, times_seen[settings, run.seed]].append(run)
+        times_seen[settings, run.seed] += 1
     return [sorted(own, key=lambda run: run.seed) for own in pipelines.values()]
 
 
@@ -183,7 +190,8 @@ def label(run: Run, keys: Sequence[str]) -> str:
 def leakage_gaps(runs: Sequence[Run]) -> list[LeakageGap]:
     """Each pipeline that ran both with a leak and with less of one, the largest gap first."""
 
-    def is_pipeline(key: str) -> bool:
+    def must_match(key: str) -> bool:
+        """Both runs need the same data, pipeline and seed, so only how they are tested differs."""
         return key.partition(".")[0] != "cv" and key not in ("tuner.nested", "dataset.root")
 
     def leaks(run: Run) -> set[str]:
@@ -191,9 +199,9 @@ def leakage_gaps(runs: Sequence[Run]) -> list[LeakageGap]:
 
     alike = defaultdict(list)
     for run in runs:
-        pipeline = frozenset(item for item in run.settings.items() if is_pipeline(item[0]))
+        pipeline = frozenset(item for item in run.settings.items() if must_match(item[0]))
         alike[run.tags["data_digest"], pipeline].append(run)
-    keys = [key for key in differing_settings(runs) if is_pipeline(key)]
+    keys = [key for key in differing_settings(runs) if must_match(key)]
     gaps = [
         LeakageGap(label(leaky, keys), leaky, stricter)
         for group in alike.values()

@@ -240,7 +240,8 @@ def of_rankings(findings: Findings, sweep: str | None = None) -> Export:
         sentences = [ranking.conclusion, ranking.correction, ranking.simplest]
         if effects := ranking.effects(sweep):
             sentences.append(f"{effects.summary} --effects gives each effect.")
-        sentences += [ranking.confirmation, ranking.method, str(ranking.search)]
+        of_leader = f"Run {ranking.leader.run.id[:8]}: {ranking.confirmation}" * bool(ranking.seal)
+        sentences += [of_leader, ranking.method, str(ranking.search)]
         blocks.append(Block(ranking.heading, ranking_rows(ranking), sentences))
         if rows := ranking.event_rows:
             blocks.append(Block("By event", rows, [ranking.event_note]))

@@ -331,9 +331,9 @@ class Ranking:
         sentences += interval_notes(self.n_groups)
         if len(self.entries) > 1:
             sentences.append(
-                f"Each {self.rivals} is compared with the leader on the same {self.unit}. The "
-                f"verdict follows p, which allows for the number of {self.rivals}s (max-t). The "
-                "interval of a difference does not."
+                f"Each {self.rivals} is compared with the leader on the same {self.unit}. It is "
+                f"worse if p is below 0.05, and p allows for the number of {self.rivals}s. The "
+                "interval of how far it is behind makes no such allowance."
             )
         if self.has_seeds:
             sentences.append(

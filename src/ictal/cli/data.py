@@ -15,6 +15,8 @@ from ictal.evaluate.folds import planned
 from ictal.experiment.config.overrides import quoted
 from ictal.experiment.planning import feature_table, single_job
 
+_MOST_SEIZURES = 20
+
 
 def inspect(arguments: Namespace) -> None:
     """Load a dataset, skipping damaged files, and print its summary, its folds and its warnings."""
@@ -41,6 +43,7 @@ def inspect(arguments: Namespace) -> None:
     }
     for title, table in tables.items():
         print(f"\n{title}\n{_as_text(table)}" if len(table) else f"\n{title}: none")
+    print(_seizures(loaded), end="")
     notes = [*parts.settings.notes, *loaded.notes, *summary.warnings]
     if loaded.skipped and getattr(parts.dataset, "on_error", "stop") == "stop":
         notes.append("A run stops at the skipped files, unless you set dataset.on_error=skip.")
@@ -75,6 +78,20 @@ def _extent(loaded: data.Data) -> str:
     seconds = sum(stop - start for each in loaded.recordings for start, stop in each.stretches)
     seizures = sum(len(each.marks.seizures) for each in loaded.recordings)
     return f" ({seconds / 3600:.2f} h, {seizures} seizures)" * bool(seconds)
+
+
+def _seizures(loaded: data.Data) -> str:
+    """List the first seizures of whole recordings as they were read, to check against the table."""
+    rows = [
+        [each.source.recording, each.source.patient, f"{start:.10g}", f"{stop - start:.10g}"]
+        for each in loaded.recordings
+        for start, stop in each.marks.seizures
+    ]
+    if not rows:
+        return ""
+    title = "Seizures" + f", the first {_MOST_SEIZURES}" * (len(rows) > _MOST_SEIZURES)
+    header = ["recording", "patient", "onset, s", "duration, s"]
+    return f"\n{title}\n{text_table([header, *rows[:_MOST_SEIZURES]])}\n"
 
 
 def _skipping(dataset: Any) -> Any:

@@ -82,7 +82,7 @@ def _announce(ranking: Ranking, n_patients: int, *, named: bool) -> None:
     run, rivals = ranking.leader.run, len(ranking.entries)
     console.say(
         f"Opening {counted(n_patients, 'sealed patient')} for run {run.id[:8]} "
-        f"({ranking.leader.label})"
+        f"({ranking.leader.label if rivals > 1 else run.name})"
         + f", the best of {rivals} by {ranking.by.title}" * (rivals > 1)
         + "."
     )

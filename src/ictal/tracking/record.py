@@ -186,6 +186,7 @@ class SealHistory:
                 f"On the {who} this model scores MCC {mcc:z.3f} ({low:z.3f} to {high:z.3f}), "
                 f"against {metrics['mcc']:z.3f} in the run itself."
             )
+            score += " That interval includes 0, which is chance." * (low <= 0 <= high)
         return f"{score} {self._openings} {self._use}"
 
     @property

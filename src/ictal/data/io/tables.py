@@ -85,7 +85,8 @@ def read_table(
         nearest = max(seen, key=lambda names: (len({*names} & {*required}), len(names)), default=[])
         raise IctalError(
             f"it needs a header with the columns {', '.join(required)}; "
-            f"found {some([name[:30] for name in nearest if name], 8) or 'nothing'}."
+            f"found {some([name[:30] for name in nearest if name], 8) or 'nothing'}. "
+            "Rename the columns that are meant."
         )
     if len(tables) > 1:
         raise IctalError(f"it contains several such tables ({some(map(repr, tables))}). Keep one.")

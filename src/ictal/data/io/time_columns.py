@@ -84,7 +84,7 @@ def _floats(cells: Sequence[str]) -> np.ndarray:
 
 
 def _days(dates: Sequence[str]) -> np.ndarray:
-    """Count days since the first date. If day and month are ambiguous, take the fewest."""
+    """Count days since the first date. Of ambiguous dates, take the shortest range."""
     distinct = list(dict.fromkeys(dates))
     readings = [[_day(date, day_first) for date in distinct] for day_first in (True, False)]
     valid = [np.array(days) for days in readings if None not in days]
@@ -108,7 +108,7 @@ def _day(date: str, day_first: bool) -> int | None:
 
 
 def _began(date: str, clock: float) -> Began:
-    """Return the start, dated only if the year comes first. A start at 0 is elapsed time."""
+    """Return the start, dated only if the year comes first. 00:00:00 counts as no start time."""
     day = _day(date, True) if date[:4].isdigit() else None
     if "day" in date or clock >= _DAY or not (clock or day):
         return None
@@ -339,34 +339,39 @@ def _rounded(rate: float, rtol: float) -> float:
     return next((each for each in plain if abs(each - rate) <= rtol * rate), rate)
 
 
-def _fitting_unit(axis: Axis, per_second: float, rtol: float) -> float | None:
+def _fitting_unit(axis: Axis, units_per_second: float, rtol: float) -> float | None:
     """Find a unit, in seconds, with which the column agrees with the given sampling rate."""
     units = [axis.unit] if axis.unit else [*_UNSTATED, *_RARE_UNITS]
-    return next((u for u in units if abs(per_second * u - 1) <= _CLOCKS_DIFFER + rtol), None)
+    return next((u for u in units if abs(units_per_second * u - 1) <= _CLOCKS_DIFFER + rtol), None)
 
 
-def _is_in_ticks(axis: Axis, likely: float, period: float, rtol: float, sfreq: float) -> bool:
+def _is_in_ticks(axis: Axis, guessed_unit: float, period: float, rtol: float, sfreq: float) -> bool:
     """Whether the column counts ticks of the device's own clock, and not a known unit of time.
 
     That is so if no unit agrees with `sfreq`, and the `likely` unit gives a rate that is
     implausible for EEG. A column that runs from 0 to exactly 1 is a fraction of the file, and is
     treated alike.
     """
-    rate = 1 / (period * likely)
+    rate = 1 / (period * guessed_unit)
     is_plausible = rate >= _LOWEST_RATE and bool(axis.unit or rate <= _HIGHEST_RATE)
     is_plausible &= bool(axis.unit or (axis.values[0], axis.values[-1]) != (0, 1))
     return not (is_plausible or _fitting_unit(axis, period * sfreq, rtol))
 
 
 def _agreeing_unit(
-    axis: Axis, likely: float, per_second: float, rtol: float, sfreq: float, is_stated: bool
+    axis: Axis,
+    guessed_unit: float,
+    units_per_second: float,
+    rtol: float,
+    sfreq: float,
+    is_stated: bool,
 ) -> float:
     """Return the column's unit, or raise an error if the column contradicts the user's `sfreq`."""
-    if unit := _fitting_unit(axis, per_second, rtol):
+    if unit := _fitting_unit(axis, units_per_second, rtol):
         return unit
     if is_stated:
-        return likely
-    rate = _rounded(sfreq / (per_second * likely), rtol)
+        return guessed_unit
+    rate = _rounded(sfreq / (units_per_second * guessed_unit), rtol)
     raise IctalError(
         f"sfreq is given as {sfreq:g} Hz, but its time column says {rate:g} Hz. Correct sfreq or "
         "leave it out. If the column is wrong, remove it."

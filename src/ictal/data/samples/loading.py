@@ -2,6 +2,9 @@
 
 Every job and `ictal inspect` load their data here. `_build` has the steps: index the dataset, seal
 patients, choose the channels and the sampling rate, and check the signals.
+
+Sealed patients are set aside for one final test, and `opened` means that they alone are loaded. A
+"side" is one dataset: the training data or, with `cv=external`, the test data.
 """
 
 import contextlib
@@ -38,7 +41,7 @@ from ictal.data.signal.preprocess import Preprocess
 
 
 @contextlib.contextmanager
-def external_keys(position: int) -> Iterator[None]:
+def naming_test_data_in_errors(position: int) -> Iterator[None]:
     """In errors about the test dataset (`position` 1), rename `dataset` to `cv.dataset`."""
     try:
         yield
@@ -229,7 +232,7 @@ def load(
     """
     corpora = []
     for position, each in enumerate([dataset] if external is None else [dataset, external]):
-        with external_keys(position):
+        with naming_test_data_in_errors(position):
             corpus = as_corpus(each)
             root = corpus.locate(cache)
             corpora.append((corpus, root, corpus.files(root)))
@@ -239,7 +242,7 @@ def load(
 def _load(request: _Request, cache: Cache) -> Data:
     states = []
     for position, (corpus, root, files) in enumerate(request.corpora):
-        with external_keys(position):
+        with naming_test_data_in_errors(position):
             states.append(corpus.state(root, files))
     key = fingerprint(request, states, reader_version())
     meta = cache.fetch("index", key, lambda: Entry(_build(request, cache))).meta
@@ -275,14 +278,14 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
     """Index and check the datasets, and return the description that `_load` caches as JSON."""
     indexes = []
     for position, (corpus, root, files) in enumerate(request.corpora):
-        with external_keys(position):
+        with naming_test_data_in_errors(position):
             indexes.append(corpus.index(root, files))
     sealed = sealing.choose(request.seal, indexes)
     sides = []
     for position, ((corpus, root, files), index) in enumerate(
         zip(request.corpora, indexes, strict=True)
     ):
-        with external_keys(position):
+        with naming_test_data_in_errors(position):
             sides.append(Headers.of(corpus, sealing.without(sealed, index, corpus, root, files)))
             if not sides[-1].layout_of:
                 check_damage(sides[-1], [])
@@ -294,9 +297,10 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
     checked: list[CheckedSamples] = []
     skipped = []
     for position, side in enumerate(sides):
-        with external_keys(position):
-            if side.index.annotated:
+        with naming_test_data_in_errors(position):
+            if side.index.annotated:  # whole recordings, over which the spans slide
                 slide = slide_of(side, checked[0].rows if checked else [])
+                # Test files may lack channels that were chosen on the training data.
                 own = replace(reading, foreign=position > 0 or request.opened)
                 checked.append(check_whole(side.index, own, slide, cache))
             else:
@@ -328,7 +332,7 @@ def _build(request: _Request, cache: Cache) -> dict[str, Any]:
         "columns": columns,
         "recordings": [asdict(each) for each in recordings],
         "task": task,
-        "part": indexes[0].part,
+        "part": indexes[0].part,  # in words, if only a part of a public corpus is at hand
         "external_part": "".join(index.part for index in indexes[1:]),
         "channels": reading.channels,
         "choices": choices,

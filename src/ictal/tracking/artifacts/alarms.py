@@ -23,10 +23,11 @@ from ictal.tracking.artifacts.figures import ALERT, colour, drawing
 from ictal.tracking.artifacts.timelines import TimelineRow
 
 
-def as_first_tested(tested: Sequence[Timeline]) -> list[list[Timeline]]:
+def by_recording(tested: Sequence[Timeline]) -> list[list[Timeline]]:
     """Group timelines by recording, sorted by patient and name, with the pieces in time order.
 
-    Of a piece that was tested several times, only the first test is kept.
+    A piece is a stretch of a recording that one fold tests, as with `cv=chronological`. If it was
+    tested several times, only the first test is kept.
     """
 
     def place(each: Timeline) -> tuple[str, str, float]:
@@ -134,7 +135,7 @@ def write_events(
     curve = threshold_curve(results.thresholds, results.metrics, caution)
     (folder / "thresholds.png").write_bytes(curve)
     # Each recording is drawn as it was first tested.
-    ordered = as_first_tested(tested)
+    ordered = by_recording(tested)
     unusable = [
         (*_patient_and_name(each), start, stop - start)
         for each, *_ in ordered
@@ -154,7 +155,7 @@ def unusable_notes(tested: Sequence[Timeline]) -> list[str]:
     """A warning that gives the total unusable time and the worst recordings, if there is any."""
     seconds = {
         own[0].recording.source.recording: sum(each.unusable_seconds for each in own)
-        for own in as_first_tested(tested)
+        for own in by_recording(tested)
     }
     if not (names := sorted(filter(seconds.get, seconds), key=seconds.__getitem__, reverse=True)):
         return []
