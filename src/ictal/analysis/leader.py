@@ -207,7 +207,7 @@ def _candidates(results: list[Result], allow_leaky: bool, by: Measure) -> list[R
     rankings = split_into_rankings(runs if allow_leaky else leak_free, by.name)
     if len(rankings) > 1:
         leaders = [
-            f"  --run {best.id[:8]}   {by.title} {best.metrics.get(by.name, 0):.3f}   {title}"
+            f"  --run {best.id[:8]}   {by.title} {best.metrics.get(by.name, 0):z.3f}   {title}"
             for (best, *_), title in zip(rankings, headings(rankings), strict=True)
         ]
         raise IctalError(

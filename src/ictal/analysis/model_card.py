@@ -48,10 +48,10 @@ def model_card(ranking: Ranking, chosen_from: Ranking | None = None) -> str:
     settings |= {f"alarm.{k}": f"{v:g}" for k, v in alarm if isinstance(v, int | float)}
     pipeline = ", ".join(f"{key}={value}" for key, value in settings.items())
     scores = [
-        f"MCC {entry.mcc[0]:.3f} (95 % interval {interval(entry.mcc)})"
+        f"MCC {entry.mcc[0]:z.3f} (95 % interval {interval(entry.mcc)})"
         + f" as the mean of {len(entry.seeds)} seeds; with this model's seed"
         * (len(entry.seeds) > 1),
-        *(f"{name} {run.metrics[name]:.3f}" for name in _SCORES),
+        *(f"{name} {run.metrics[name]:z.3f}" for name in _SCORES),
     ]
     if ranking.by is not MCC:
         scores.insert(0, f"Ranked by {ranking.in_words(entry.score)}")

@@ -298,7 +298,7 @@ class _Work:
             outcome = execute(planned, self.log, cores, together)
         result = "FAILED"
         if outcome.run:
-            result = f"MCC {outcome.run.metrics['mcc']:.3f} ({outcome.seconds:.1f} s)"
+            result = f"MCC {outcome.run.metrics['mcc']:z.3f} ({outcome.seconds:.1f} s)"
         self.console.say(f"[{position + 1}/{len(self.planned_jobs)}] {planned.name}: {result}")
         return outcome
 

@@ -220,5 +220,5 @@ def _objection(store: Store, current: Any, run: Run, by: Measure) -> str | None:
         return f"version {version} was not scored by {by.title}"
     rival = float(rival)
     if own < rival:
-        return f"version {version} is better ({by.title} {rival:.3f} against {own:.3f})"
+        return f"version {version} is better ({by.title} {rival:z.3f} against {own:z.3f})"
     return None
