@@ -13,6 +13,8 @@ import ictal as library
 from tests.app import artifact, client, ictal, stored_runs, write_clinic, write_edf
 from tests.ward import detector_on, write_ward
 
+pytestmark = pytest.mark.slow
+
 SEALED = ("001", "004")
 STUDY = ["dataset=manifest", "feature=hjorth", "cv.folds=2"]
 SEAL = "seal=['001','004']"
@@ -90,7 +92,6 @@ def test_confirm_scores_the_stored_model_and_the_store_remembers_who_looked(fold
     assert (ranking["seal"]["openings"], ranking["seal"]["used_by"]) == (2, [unsealed])
 
 
-@pytest.mark.slow
 def test_the_first_releases_run_counts_by_its_names(folder):
     (folder / "a").mkdir()
     write_clinic(folder / "a")

@@ -13,6 +13,8 @@ from ictal.data.signal.digest import digest_of
 from tests.app import artifact, ictal, stored_runs, write_clinic
 from tests.ward import detector_on, write_ward
 
+pytestmark = pytest.mark.slow
+
 STUDY = ["run", "dataset=manifest", "feature=hjorth", "cv.folds=2", "diagnostics=false"]
 OWN = [*STUDY, "dataset.root=t.csv"]
 
@@ -53,7 +55,6 @@ def test_a_run_without_patients_has_used_them(rows):
     assert "No unsealed run" not in said
 
 
-@pytest.mark.slow
 def test_pseudonyms_and_another_task_hide_neither_a_use_nor_an_opening(folder):
     table = write_ward(folder / "a", patients=4)
     clips = ["dataset=recordings", f"dataset.root={table}", "feature=hjorth", "cv.folds=2"]
@@ -72,7 +73,6 @@ def test_pseudonyms_and_another_task_hide_neither_a_use_nor_an_opening(folder):
     assert f"1 run(s) in this store used them unsealed ({stored_runs()[0].info.run_id[:8]})" in said
 
 
-@pytest.mark.slow
 def test_another_labs_patient_may_have_the_same_id_and_names(rows):
     ictal(*OWN)
     Path("lab").mkdir()
@@ -104,7 +104,6 @@ def test_training_files_are_refused_though_names_repeat(rows):
     assert "now belongs to the sealed patient P1" in ictal("confirm", expect=1).err
 
 
-@pytest.mark.slow
 def test_a_job_is_repeated_for_a_new_sealed_patient(rows):
     # Of four patients this share seals one, and of five two. The same three are left to train on.
     def sealed():
@@ -123,7 +122,6 @@ def test_a_job_is_repeated_for_a_new_sealed_patient(rows):
     assert "Skipping" in ictal(*OWN, "seal=0.35", "tracking.experiment=growing").err
 
 
-@pytest.mark.slow
 def test_confirm_says_whom_it_could_not_score_and_what_is_new(rows):
     for number in range(4):
         shutil.copy(f"P0/night{number}.edf", f"P1/night{number}.edf")

@@ -13,6 +13,8 @@ from ictal.tracking.queries import Selection
 from tests.app import artifact, client, ictal, stored_runs
 from tests.ward import detector_on, write_ward
 
+pytestmark = pytest.mark.slow
+
 BY_EVENT = ["--by", "event_f1"]
 
 
@@ -117,7 +119,6 @@ def test_every_output_has_the_budget_the_unusable_hours_and_the_warning(swept):
     assert "The budget was 2.5 false alarms a day, and the test gave" in card
 
 
-@pytest.mark.slow
 def test_the_page_names_the_run_to_confirm_and_then_shows_its_sealed_events(folder, page):
     ward = detector_on(write_ward(folder / "ward", patients=6))
     ictal("run", *ward, "seal=[P0,P5]", "cv.folds=2", "-m", "alarm.smooth=9,90")

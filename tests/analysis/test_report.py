@@ -9,6 +9,8 @@ import pytest
 from ictal.base.text import latex_text, markdown_text
 from tests.app import artifact, ictal, stored_runs, write_clinic
 
+pytestmark = pytest.mark.slow
+
 LABELS = ("<b>x</b>", "=1+1 $\\frac$")
 
 
@@ -31,7 +33,6 @@ def inside(swept, monkeypatch):
     monkeypatch.chdir(swept)
 
 
-@pytest.mark.slow
 def test_the_page_works_offline_sorts_and_shows_text_as_text(page):
     ictal("report", "-e", "e", "-o", "report.html")
     address = Path("report.html").absolute().as_uri()

@@ -10,6 +10,8 @@ import pytest
 
 from tests.app import client, ictal, stored_runs, write_clinic
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):

@@ -10,6 +10,8 @@ from tests.app import artifact, client, ictal, stored_runs, write_edf
 from tests.data.making import write_with_gap
 from tests.ward import ELECTRODES, SFREQ, detector_on, ward_eeg, write_ward
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def ward(tmp_path_factory):

@@ -6,6 +6,8 @@ import yaml
 
 from tests.app import ROOT, artifact, ictal, stored_runs
 
+pytestmark = pytest.mark.slow
+
 
 def served_output():
     newest = max(Path().rglob("model.json"), key=lambda path: path.stat().st_mtime_ns)

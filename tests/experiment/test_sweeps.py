@@ -10,6 +10,8 @@ from mlflow import MlflowClient
 import ictal as library
 from tests.app import add_probe_feature, artifact, ictal, statuses, stored_runs, write_clinic
 
+pytestmark = pytest.mark.slow
+
 
 def compared():
     return json.loads(ictal("compare", "--json").out)["rankings"][0]["runs"]
@@ -37,7 +39,6 @@ def test_finished_jobs_are_skipped_but_still_shown(folder, clinic):
     assert len(library.load_results("manifest-clinic")) == 3
 
 
-@pytest.mark.slow
 def test_a_moved_corpus_is_the_same_and_an_edited_one_is_not(folder):
     (folder / "a").mkdir()
     write_clinic(folder / "a", each=2)
@@ -51,7 +52,6 @@ def test_a_moved_corpus_is_the_same_and_an_edited_one_is_not(folder):
     assert len({run.data.tags["data_digest"] for run in stored_runs()}) == 2
 
 
-@pytest.mark.slow
 def test_a_sweep_reads_once_extracts_once_and_survives_a_damaged_cache(folder, clinic):
     def entries(kind):
         return list(folder.glob(f"kept/*/{kind}/*.npz"))
@@ -105,7 +105,6 @@ def test_only_the_patient_predicts_the_label(folder):
     assert "Leakage gap" in ictal("compare").out
 
 
-@pytest.mark.slow
 def test_training_on_one_dataset_and_testing_on_another(folder, clinic):
     other = write_clinic(folder, patients=9, each=3)
     external = ["cv=external", "cv.dataset=manifest", f"cv.dataset.root={other}"]

@@ -15,6 +15,8 @@ from ictal.data import from_array, from_raw
 from tests.app import artifact, ictal, stored_runs, write_edf
 from tests.ward import pink_eeg
 
+pytestmark = pytest.mark.slow
+
 CHANNELS = ["Fp1", "F3", "C3", "P3"]
 HEADER = "path,patient,onset,duration\n"
 BOTH = pytest.mark.parametrize("preset", ["detector", "monitor"])

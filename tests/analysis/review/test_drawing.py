@@ -15,6 +15,8 @@ from tests.analysis.review.pages import data_of, download, page_of_alarms, press
 from tests.app import write_edf
 from tests.ward import ward_eeg
 
+pytestmark = pytest.mark.slow
+
 NINETEEN = [name for name in TEN_TWENTY if not name.startswith("A")]
 ON_SCREEN = """() => {
   const all = (query) => [...document.querySelectorAll(`#eeg ${query}`)];
@@ -106,7 +108,6 @@ def test_packing_rounds_by_less_than_can_be_seen(size):
     assert np.all(abs(again - values).max(1) <= 0.11 * values.std(1))
 
 
-@pytest.mark.slow
 def test_two_hundred_items_of_nineteen_channels_fit_in_20_mb(folder, page):
     write_edf("long.edf", ward_eeg(0, 2300, channels=19, sfreq=256), 256, NINETEEN)
     page_of_alarms("long.edf", [(40 + 10 * n, 45 + 10 * n, 0.6 + n / 1000) for n in range(220)])
