@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import ictal as library
 from ictal.base.errors import IctalError
-from ictal.experiment import job as computing
+from ictal.experiment import job
 from ictal.tracking.models.fetching import download_model
 from tests.app import client, ictal, output_of, python_m_run, statuses, stored_runs, write_edf
 from tests.ward import ELECTRODES, SFREQ, ward_eeg, write_ward
@@ -103,8 +103,8 @@ def own_models(folder, monkeypatch):
 
 
 def test_eegnet_on_whole_recordings_and_then_without_pytorch(folder, monkeypatch):
-    trained, keep = [], computing.keep
-    monkeypatch.setattr(computing, "keep", lambda *a: trained.append(a[1]) or keep(*a))
+    trained, keep = [], job.try_to_save
+    monkeypatch.setattr(job, "try_to_save", lambda *a: trained.append(a[1]) or keep(*a))
     data = ["dataset=recordings", f"dataset.root={write_ward(folder / 'ward', 6)}", "seal=[P5]"]
     quick = ["dataset.train_spans=120", "cv.folds=2", "model.max_epochs=10", "model.lr=0.01"]
     ictal("run", *data, "dataset.task=continuous", "feature=raw", "model=eegnet", *quick)
