@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from timescoring.annotations import Annotation
-from timescoring.scoring import EventScoring
 
 from ictal.base.text import Rows
-from ictal.data.samples.whole_recordings import Intervals
 from ictal.learn.alarms import ScoreTimeCourse
 from ictal.tracking.artifacts.alarms import BUDGET
+from ictal.tracking.artifacts.timelines import missed_seizures
 from ictal.tracking.record import SEALED
 
 Metrics = Mapping[str, float]
@@ -146,25 +144,11 @@ def drawings(predictions: pd.DataFrame, positive: str) -> tuple[list[Drawing], i
         firsts = np.arange(0, len(own), -(-len(own) // _POINTS))
         peaks = zip(course.seconds[firsts], np.maximum.reduceat(course.scores, firsts), strict=True)
         marks, alarms = (course.events((own[c] == positive).to_numpy()) for c in _TRUE_AND_GIVEN)
+        missed = missed_seizures(marks, alarms, int(course.seconds[-1]) + 1)
         boxes = (
             [(start * scale, (stop - start) * scale) for start, stop in events]
-            for events in (marks, _missed(marks, alarms, int(course.seconds[-1]) + 1), alarms)
+            for events in (marks, missed, alarms)
         )
         points = " ".join(f"{(x + 0.5) * scale:.0f},{30 * (1 - y):.1f}" for x, y in peaks)
         drawn.append(Drawing(name, 1000 / scale / 60, points, *boxes))
     return drawn, len(wrong)
-
-
-def _missed(marks: Intervals, alarms: Intervals, length: int) -> Intervals:
-    """By SzCORE's rules, which join seizures that lie close together and split long ones."""
-    if not marks:
-        return []
-    scoring = EventScoring(*(Annotation(list(each), 1, length) for each in (marks, alarms)))
-    rules, sounding = EventScoring.Parameters(), scoring.hyp.events
-    return [
-        (start, stop)
-        for start, stop in scoring.ref.events
-        if not any(
-            a < stop + rules.toleranceEnd and b > start - rules.toleranceStart for a, b in sounding
-        )
-    ]

@@ -24,7 +24,7 @@ def test_as_many_seizures_are_shown_as_missed_as_the_scores_count():
     for _ in range(100):
         marks, alarms = events(rng.integers(1, 6)), events(rng.integers(0, 6))
         scored = EventScoring(*(Annotation(list(each), 1, 3600) for each in (marks, alarms)))
-        assert len(missed_seizures(row(marks, alarms))) == scored.refTrue - scored.tp
+        assert len(missed_seizures(marks, alarms, 3600)) == scored.refTrue - scored.tp
 
 
 def test_a_missed_seizure_gets_a_cross_below_it_and_a_found_one_none():

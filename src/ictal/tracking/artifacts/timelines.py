@@ -51,7 +51,8 @@ def timeline(rows: Sequence[TimelineRow], title: str, caution: str) -> bytes:
             floors.append([(x, -index) for x in (0, 1)])
             marks += _boxes(row.marks or [], length, -index, _HEIGHT)
             alarms += _boxes(row.alarms, length, -index - 0.17, 0.13)
-            missed += [((a + b) / 2 / length, -index - 0.105) for a, b in missed_seizures(row)]
+            own = missed_seizures(row.marks, row.alarms, int(row.seconds[-1]) + 1)
+            missed += [((a + b) / 2 / length, -index - 0.105) for a, b in own]
             unusable += _boxes(row.unusable, length, -index, _HEIGHT)
             labels = {0.5: _clock(length)} if len(rows) > 1 else {0: "0", 0.5: "0.5", 1: "1"}
             for height, label in labels.items():
@@ -95,22 +96,22 @@ def of_detection(name: str, found: Detections, simulated: bool) -> bytes:
     return timeline([row], counted(len(alarms), "alarm"), "SIMULATED DATA" * simulated)
 
 
-def missed_seizures(row: TimelineRow) -> list[tuple[float, float]]:
+def missed_seizures(
+    seizures: Sequence[Sequence[float]] | None, alarms: Sequence[Sequence[float]], length: int
+) -> list[tuple[float, float]]:
     """Returns the start and stop, in seconds, of each seizure that has no alarm near it.
 
     SzCORE's rules apply. They merge events that are close and split long ones, so the result can
-    differ from the annotations.
+    differ from the annotations. `length` is that of the recording, in seconds.
     """
     from timescoring.annotations import Annotation
     from timescoring.scoring import EventScoring
 
-    if not row.marks:
+    if not seizures:
         return []
-    rules, length = EventScoring.Parameters(), int(row.seconds[-1]) + 1
-    marks, alarms = (
-        Annotation([(a, b) for a, b in events], 1, length) for events in (row.marks, row.alarms)
-    )
-    scoring = EventScoring(marks, alarms, rules)
+    rules = EventScoring.Parameters()
+    both = (Annotation([(a, b) for a, b in events], 1, length) for events in (seizures, alarms))
+    scoring = EventScoring(*both, rules)
     return [
         (start, stop)
         for start, stop in scoring.ref.events
